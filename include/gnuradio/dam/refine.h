@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+namespace gr::dam
+{
+
+struct delay_table;
+
+struct refined_path {
+    double delay;     ///< in taps
+    double frequency; ///< radians from one antenna to the next; NaN if the path is no plane wave
+    double power;     ///< summed over the antennas
+};
+
+struct refined_result {
+    std::vector<refined_path> paths;
+    bool detected = false; ///< whether any path is more likely there than not
+    double noise_power = 0;
+    double error_power = 0; ///< expected ||estimate - taps||^2
+};
+
+/// Off-grid estimation for Y = H X + Z: plane waves over a diffuse field. See docs/refined.md.
+class refiner
+{
+public:
+    /// `x` is the (K, N) row-major matrix X, and `rolloff` that of the raised-cosine pulse.
+    refiner(const std::complex<double>* x, std::size_t taps, std::size_t samples, double rolloff);
+
+    std::size_t taps() const;
+    std::size_t samples() const;
+
+    /// `received` is (M, N) and `estimate` (M, K), both row-major. A negative `noise_power` is
+    /// estimated, helped by `spare_count` further noise-only values of energy `spare_energy`.
+    refined_result solve(const std::complex<double>* received, std::size_t antennas,
+                         double noise_power, double spare_energy, double spare_count,
+                         std::complex<double>* estimate) const;
+
+private:
+    std::shared_ptr<const delay_table> d_table;
+};
+
+} // namespace gr::dam

@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+
+namespace gr::dam
+{
+
+using sample = std::complex<float>;
+
+struct spread_state;
+struct combine_state;
+
+/// One stream to M: out[n, m] = sum_l weights[m, l] in[n - delays[l]], starting from silence.
+/// The output does not depend, even in rounding, on how the input is cut into calls.
+class spreader
+{
+public:
+    spreader(const sample* weights, std::size_t antennas, const std::int64_t* delays,
+             std::size_t count);
+    ~spreader();
+    std::size_t antennas() const;
+    void run(const sample* in, std::size_t count, sample* out);
+
+private:
+    std::unique_ptr<spread_state> d_state;
+};
+
+/// M streams to one through taps = spatial (M, rank) times temporal (rank, K):
+/// out[n] = sum_k taps[:, k] . in[n - k, :]. It is as indifferent to cuts as `spreader`.
+class combiner
+{
+public:
+    combiner(const sample* spatial, const sample* temporal, std::size_t antennas, std::size_t rank,
+             std::size_t taps);
+    ~combiner();
+    std::size_t antennas() const;
+    void run(const sample* in, std::size_t count, sample* out);
+
+private:
+    std::unique_ptr<combine_state> d_state;
+};
+
+/// Filters `in` at the fractional times start + i * step; samples outside `in` count as zero.
+/// Row p of `bank`, (phases + 1, width), weighs in[floor(t) - width / 2 + 1 ...] for a time t
+/// whose fraction is p / phases.
+void resample(const sample* in, std::size_t length, const float* bank, std::size_t phases,
+              std::size_t width, double start, double step, sample* out, std::size_t count);
+
+} // namespace gr::dam

@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// One level's kernels. Everything here is in an unnamed namespace, so levels never share a symbol.
+#pragma once
+
+#include "beamform.h"
+#include "bomp.h"
+#include "refine.h"
+#include "stream.h"
+
+#define DAM_KERNEL_TABLE(name)                                                                     \
+    {                                                                                              \
+        name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
+            run_spread, run_combine, run_resample                                                  \
+    }

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Checks shapes, releases the GIL and calls the kernels. phy/ words the errors that users see.
+#include <gnuradio/dam/beamform.h>
+#include <gnuradio/dam/bomp.h>
+#include <gnuradio/dam/refine.h>
+#include <gnuradio/dam/simd.h>
+#include <gnuradio/dam/stream.h>
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+
+namespace py = pybind11;
+using namespace gr::dam;
+
+namespace
+{
+
+using cdouble = std::complex<double>;
+template <typename T>
+using input = py::array_t<T, py::array::c_style | py::array::forcecast>;
+template <typename T>
+using output = py::array_t<T, py::array::c_style>;
+
+void require(bool condition)
+{
+    if (!condition)
+        throw std::invalid_argument("array shapes do not match");
+}
+
+struct bound_bomp {
+    bomp solver;
+    bomp_stop stop;
+    py::ssize_t most_antennas;
+
+    template <typename T>
+    py::object solve(const py::array& received) const
+    {
+        const py::ssize_t antennas = received.shape(0), taps = solver.taps();
+        const bool row_major = received.flags() & py::array::c_style;
+        output<std::complex<T>> estimate({antennas, taps});
+        const auto* in = static_cast<const std::complex<T>*>(received.data());
+        std::complex<T>* out = estimate.mutable_data();
+        std::vector<std::int64_t> chosen(std::min(solver.taps(), solver.samples()));
+        bomp_result r;
+        {
+            py::gil_scoped_release unlocked;
+            r = solver.solve(in, antennas, row_major, stop, out, chosen.data());
+        }
+        output<std::int64_t> support(r.steps);
+        std::copy_n(chosen.data(), r.steps, support.mutable_data());
+        return py::make_tuple(estimate, support, r.noise_power, r.error_power, r.detected);
+    }
+
+    /// None unless `received` can be used as it is.
+    py::object one(py::handle given) const
+    {
+        if (!py::isinstance<py::array>(given))
+            return py::none();
+        const auto received = py::reinterpret_borrow<py::array>(given);
+        if (received.ndim() != 2 || received.shape(0) < 1 || received.shape(0) > most_antennas ||
+            received.shape(1) != py::ssize_t(solver.samples()) ||
+            !(received.flags() & (py::array::c_style | py::array::f_style)) ||
+            reinterpret_cast<std::uintptr_t>(received.data()) %
+                (received.itemsize() / 2 + (received.itemsize() < 2)))
+            return py::none();
+        if (py::isinstance<py::array_t<sample>>(received))
+            return solve<float>(received);
+        if (py::isinstance<py::array_t<cdouble>>(received))
+            return solve<double>(received);
+        return py::none();
+    }
+
+    template <typename T>
+    void many(const output<std::complex<T>>& frames, output<std::complex<T>>& estimates,
+              output<std::int64_t>& supports, output<double>& figures) const
+    {
+        const py::ssize_t n = solver.samples(), k = solver.taps(), most = std::min(n, k);
+        require(frames.ndim() == 3 && frames.shape(2) == n);
+        const py::ssize_t count = frames.shape(0), m = frames.shape(1);
+        require(estimates.size() == count * m * k && supports.size() == count * most &&
+                figures.size() == count * 4);
+        const std::complex<T>* in = frames.data();
+        std::complex<T>* out = estimates.mutable_data();
+        std::int64_t* support = supports.mutable_data();
+        double* figure = figures.mutable_data();
+        py::gil_scoped_release unlocked;
+        for (py::ssize_t f = 0; f < count; ++f) {
+            const bomp_result r =
+                solver.solve(in + f * m * n, m, true, stop, out + f * m * k, support + f * most);
+            for (const double value :
+                 {double(r.steps), r.noise_power, r.error_power, double(r.detected)})
+                *figure++ = value;
+        }
+    }
+};
+
+void bind_bomp(py::module_& m)
+{
+    py::class_<bound_bomp>(m, "Bomp")
+        .def(py::init([](const input<cdouble>& x, std::size_t taps, std::size_t steps,
+                         double epsilon, double noise_power, double floor, bool keep_first,
+                         py::ssize_t most_antennas) {
+            require(x.ndim() == 1 || (x.ndim() == 2 && x.shape(0) == py::ssize_t(taps)));
+            return bound_bomp{x.ndim() == 1 ? bomp::from_pilot(x.data(), x.size(), taps)
+                                            : bomp::from_matrix(x.data(), taps, x.shape(1)),
+                              {steps, epsilon, noise_power, floor, keep_first},
+                              most_antennas};
+        }))
+        .def("one", &bound_bomp::one)
+        .def("many", &bound_bomp::many<float>, py::arg().noconvert(), py::arg().noconvert(),
+             py::arg().noconvert(), py::arg().noconvert())
+        .def("many", &bound_bomp::many<double>, py::arg().noconvert(), py::arg().noconvert(),
+             py::arg().noconvert(), py::arg().noconvert());
+}
+
+void bind_refiner(py::module_& m)
+{
+    py::class_<refiner>(m, "Refiner")
+        .def(py::init([](const input<cdouble>& x, double rolloff) {
+            require(x.ndim() == 2);
+            return refiner(x.data(), x.shape(0), x.shape(1), rolloff);
+        }))
+        .def("solve", [](const refiner& self, const input<cdouble>& received, double noise_power,
+                         double spare_energy, double spare_count) {
+            require(received.ndim() == 2 && received.shape(1) == py::ssize_t(self.samples()));
+            const py::ssize_t antennas = received.shape(0);
+            output<cdouble> estimate({antennas, py::ssize_t(self.taps())});
+            cdouble* out = estimate.mutable_data();
+            refined_result r;
+            {
+                py::gil_scoped_release unlocked;
+                r = self.solve(received.data(), antennas, noise_power, spare_energy, spare_count,
+                               out);
+            }
+            output<double> paths({py::ssize_t(r.paths.size()), py::ssize_t(3)});
+            double* to = paths.mutable_data();
+            for (const refined_path& p : r.paths)
+                *to++ = p.delay, *to++ = p.frequency, *to++ = p.power;
+            return py::make_tuple(estimate, paths, r.noise_power, r.error_power, r.detected);
+        });
+}
+
+void bind_mmse(py::module_& m)
+{
+    m.def("mmse_weights",
+          [](const input<cdouble>& taps, const input<std::int64_t>& positions, double loading) {
+              require(taps.ndim() == 2 && positions.ndim() == 1);
+              output<cdouble> weights({taps.shape(0), positions.size()});
+              cdouble* out = weights.mutable_data();
+              {
+                  py::gil_scoped_release unlocked;
+                  mmse_weights(taps.data(), taps.shape(0), taps.shape(1), positions.data(),
+                               positions.size(), loading, out);
+              }
+              return weights;
+          });
+}
+
+template <typename Filter, bool Spreads>
+void run_filter(Filter& self, const input<sample>& in, output<sample>& out)
+{
+    const py::ssize_t narrow = Spreads ? in.size() : out.size(),
+                      wide = Spreads ? out.size() : in.size();
+    require(wide == narrow * py::ssize_t(self.antennas()));
+    sample* to = out.mutable_data();
+    py::gil_scoped_release unlocked;
+    self.run(in.data(), narrow, to);
+}
+
+void bind_streams(py::module_& m)
+{
+    py::class_<spreader>(m, "Spreader")
+        .def(py::init([](const input<sample>& weights, const input<std::int64_t>& delays) {
+            require(weights.ndim() == 2 && weights.shape(1) == delays.size());
+            return std::make_unique<spreader>(weights.data(), weights.shape(0), delays.data(),
+                                              delays.size());
+        }))
+        .def("run", &run_filter<spreader, true>, py::arg(), py::arg().noconvert());
+    py::class_<combiner>(m, "Combiner")
+        .def(py::init([](const input<sample>& spatial, const input<sample>& temporal) {
+            require(spatial.ndim() == 2 && temporal.ndim() == 2 &&
+                    spatial.shape(1) == temporal.shape(0));
+            return std::make_unique<combiner>(spatial.data(), temporal.data(), spatial.shape(0),
+                                              spatial.shape(1), temporal.shape(1));
+        }))
+        .def("run", &run_filter<combiner, false>, py::arg(), py::arg().noconvert());
+    m.def("resample", [](const input<sample>& in, const input<float>& bank, double start,
+                         double step, std::size_t count) {
+        require(in.ndim() == 1 && bank.ndim() == 2 && bank.shape(0) > 1);
+        output<sample> out(count);
+        sample* to = out.mutable_data();
+        {
+            py::gil_scoped_release unlocked;
+            resample(in.data(), in.size(), bank.data(), bank.shape(0) - 1, bank.shape(1), start,
+                     step, to, count);
+        }
+        return out;
+    });
+}
+
+} // namespace
+
+PYBIND11_MODULE(_kernel, m)
+{
+    m.def("simd_level", &simd_level);
+    m.def("simd_levels", &simd_levels);
+    bind_bomp(m);
+    bind_refiner(m);
+    bind_mmse(m);
+    bind_streams(m);
+}

@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Delay Alignment Modulation for GNU Radio.
+
+The names in `__all__`, and the blocks, are the public interface. The maths needs no GNU Radio;
+a block is imported when it is first asked for.
+"""
+
+import importlib
+from typing import Any
+
+try:
+    from . import _kernel
+except ImportError as missing:
+    raise ImportError(
+        "gr-dam's C++ kernel is missing, or was built for another Python; "
+        "run scripts/setup in the checkout, or install gr-dam again"
+    ) from missing
+
+from .io.channels import load_channels
+from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_to_pmt, training_from_pmt
+from .phy.csi import Csi
+from .phy.estimator import Estimator
+from .phy.metrics import aligned_response, nmse, sinr
+from .phy.pilots import make_pilot
+from .phy.precoder import Precoder, design
+from .phy.scenario import Scenario
+from .version import __version__
+
+simd_level = _kernel.simd_level
+
+__all__ = [
+    "Csi",
+    "Estimator",
+    "Precoder",
+    "Scenario",
+    "__version__",
+    "aligned_response",
+    "csi_from_pmt",
+    "csi_to_pmt",
+    "design",
+    "load_channels",
+    "make_pilot",
+    "nmse",
+    "precoder_from_pmt",
+    "precoder_to_pmt",
+    "simd_level",
+    "sinr",
+    "training_from_pmt",
+]
+
+_NEED_GNU_RADIO = {
+    "pilot_source": "blocks.sources",
+    "symbol_source": "blocks.sources",
+    "channel": "blocks.channel",
+    "bomp_estimator": "blocks.estimator",
+    "transmitter": "blocks.transmitter",
+    "receiver": "blocks.receiver",
+    "monitor": "blocks.monitor",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_GNU_RADIO:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .environment import require_gnuradio
+
+    require_gnuradio()
+    return getattr(importlib.import_module(f".{_NEED_GNU_RADIO[name]}", __name__), name)

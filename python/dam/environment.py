@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finding GNU Radio, and saying what to do when this interpreter has none."""
+
+import importlib.util
+import shutil
+import subprocess
+import sys
+
+
+def has_gnuradio() -> bool:
+    return importlib.util.find_spec("gnuradio.gr") is not None
+
+
+def gnuradio_python() -> str | None:
+    """Another interpreter on this machine that can import GNU Radio."""
+    for name in ("python3", "/usr/bin/python3"):
+        path = shutil.which(name)
+        if (
+            path
+            and not subprocess.run([path, "-c", "from gnuradio import gr"], capture_output=True).returncode
+        ):
+            return path
+    return None
+
+
+def gnuradio_advice() -> str:
+    other = gnuradio_python()
+    install = "" if other else "install GNU Radio 3.10 (apt install gnuradio), then "
+    return f"{install}pip install gr-dam's source in a venv made by `{other or '/usr/bin/python3'} -m venv --system-site-packages`"
+
+
+def require_gnuradio() -> None:
+    if not has_gnuradio():
+        raise ImportError(f"this needs GNU Radio, which {sys.executable} cannot import: {gnuradio_advice()}")
+    import numpy
+
+    try:
+        importlib.import_module("gnuradio.gr")
+    except ImportError as error:
+        raise ImportError(
+            f"GNU Radio does not load beside NumPy {numpy.__version__} ({str(error).strip().splitlines()[0]}); "
+            "if pip replaced the system's NumPy, undo that with `pip uninstall numpy`"
+        ) from error

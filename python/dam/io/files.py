@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writing results so that a reader sees a whole file or none."""
+
+import contextlib
+import csv
+import json
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike, *inputs: PathLike | None) -> None:
+    """Refuses, before any work is done, an output that cannot be written or is one of the `inputs`."""
+    target = Path(path)
+    if target.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if target.exists() and not target.is_file():
+        return
+    if any(other and Path(other).resolve() == target.resolve() for other in inputs):
+        raise ValueError(f"cannot write {path}: this run also uses that file for something else")
+    try:
+        tempfile.TemporaryFile(dir=target.resolve().parent).close()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yields a scratch path, and renames it to `path` if the block ends well."""
+    target = Path(path)
+    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+        yield target
+        return
+    target = target.resolve()
+    scratch = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: PathLike, document: Mapping[str, Any]) -> None:
+    text = json.dumps(document, indent=1, allow_nan=False)
+    with replacing(path) as scratch:
+        scratch.write_text(text + "\n")
+
+
+def read_json(path: PathLike, what: str) -> dict[str, Any]:
+    """A JSON object in UTF-8 or UTF-16, with or without a byte-order mark."""
+    if Path(path).stat().st_size > 2**28:
+        raise ValueError(f"{path} is over 256 MB, too large to be {what}")
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not {what}: it is not valid JSON ({error})") from None
+    if not isinstance(document, dict):
+        raise ValueError(f"{path} is not {what}: it holds no JSON object")
+    return document
+
+
+def check_version(source: object, version: object, known: int) -> None:
+    if version != known:
+        raise ValueError(f"{source} has format version {version!r}, but this gr-dam reads version {known}")
+
+
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float):
+            return f"{value:.6g}"
+        return (
+            f"'{value}"
+            if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+            else value
+        )
+
+    table = [{name: cell(value) for name, value in row.items()} for row in rows]
+    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in table for name in row)))
+        writer.writeheader()
+        writer.writerows(table)

@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The `training`, `csi` and `precoder` messages: PMT dictionaries of plain PMT types. See docs/blocks.md."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..phy.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
+from ..phy.csi import Csi, FoundPaths, strongest_first
+from ..phy.precoder import Precoder, checked_precoder
+from .files import check_version
+
+VERSION = 1
+MAX_FRAME = 2**53
+
+Pmt = Any
+
+
+def to_pmt(fields: Mapping[str, Any]) -> Pmt:
+    """A dictionary of scalars, text and flat vectors. `pmt.to_pmt` is slow and rejects NumPy scalars."""
+    import pmt
+
+    message = pmt.make_dict()
+    for key, value in fields.items():
+        if isinstance(value, np.ndarray):
+            make = {"c": pmt.init_c32vector, "f": pmt.init_f64vector}.get(
+                value.dtype.kind, pmt.init_s32vector
+            )
+            item = make(value.size, value.ravel().tolist())
+        else:
+            plain = value.item() if isinstance(value, np.generic) else value
+            item = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}[
+                type(plain)
+            ](plain)
+        message = pmt.dict_add(message, pmt.intern(key), item)
+    return message
+
+
+def from_pmt(message: Pmt, *required: str) -> dict[str, Any]:
+    import pmt
+
+    fields = {}
+    rest = message
+    while pmt.is_pair(rest) and pmt.is_pair(entry := pmt.car(rest)) and pmt.is_symbol(pmt.car(entry)):
+        fields[pmt.symbol_to_string(pmt.car(entry))] = _value(pmt.cdr(entry))
+        rest = pmt.cdr(rest)
+    if not pmt.is_null(rest):
+        raise ValueError("it is not a PMT dictionary")
+    if missing := [name for name in required if name not in fields]:
+        raise ValueError(f"it has no {' and no '.join(missing)}")
+    return fields
+
+
+def _value(item: Pmt) -> Any:
+    import pmt
+
+    if pmt.is_integer(item):
+        return pmt.to_long(item)
+    if pmt.is_real(item):
+        return pmt.to_double(item)
+    if pmt.is_c32vector(item):
+        return np.array(pmt.c32vector_elements(item), np.complex64)
+    if pmt.is_s32vector(item):
+        return np.array(pmt.s32vector_elements(item), np.int64)
+    return pmt.to_python(item)
+
+
+def _vector(fields: dict[str, Any], name: str, kinds: str) -> Array:
+    vector = np.asarray(fields[name])
+    if vector.ndim != 1 or (vector.size and vector.dtype.kind not in kinds):
+        raise ValueError(f"its {name} is not a vector of {'numbers' if 'f' in kinds else 'integers'}")
+    return vector if "f" in kinds else vector.astype(np.int64)
+
+
+def _header(fields: dict[str, Any], most_columns: int) -> tuple[int, int, int]:
+    """Frame, antennas and columns."""
+    check_version("it", fields["version"], VERSION)
+    shape = _vector(fields, "shape", "iu").tolist()
+    if len(shape) != 2:
+        raise ValueError(f"its shape is {shape}, but must have two entries")
+    frame = whole("frame", fields["frame"], 0, MAX_FRAME)
+    return frame, whole("antennas", shape[0], 1, MAX_ANTENNAS), whole("shape[1]", shape[1], 1, most_columns)
+
+
+def _matrix(fields: dict[str, Any], name: str, rows: int, columns: int) -> Array:
+    values = finite(name, _vector(fields, name, "iufc"))
+    if len(values) != rows * columns:
+        raise ValueError(f"its {name} has {len(values)} values, but {rows} x {columns} are needed")
+    return values.reshape(rows, columns)
+
+
+def training_to_pmt(received: Array, pilot: Array, frame: int) -> Pmt:
+    shape = np.array(received.shape)
+    return to_pmt({"version": VERSION, "frame": frame, "shape": shape, "received": received, "pilot": pilot})
+
+
+def training_from_pmt(message: Pmt) -> tuple[Array, Array, int]:
+    """The (antennas, N) received samples, the pilot and the frame index in a `training` message."""
+    fields = from_pmt(message, "version", "frame", "shape", "received", "pilot")
+    frame, antennas, samples = _header(fields, MAX_PILOTS)
+    return _matrix(fields, "received", antennas, samples), _vector(fields, "pilot", "iufc"), frame
+
+
+def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
+    """The `csi` message for a `Csi`, or for bare (antennas, taps) and their `noise_power`."""
+    if not isinstance(csi, Csi):
+        taps = np.asarray(csi)
+        csi = Csi(taps, strongest_first(taps), noise_power)
+    support = np.asarray(csi.support, np.int64)
+    # Taps that the user set outside the support must not be lost.
+    outside = csi.taps.any(axis=0)
+    outside[support] = False
+    support = np.concatenate([support, np.flatnonzero(outside)])
+    fields = {
+        "version": VERSION,
+        "frame": int(frame),
+        "shape": np.array(csi.taps.shape),
+        "support": support,
+        "taps": csi.taps[:, support].astype(np.complex64, copy=False),
+        "noise_power": float(csi.noise_power),
+        "error_power": float(csi.error_power),
+        "detected": bool(csi.detected),
+    }
+    if csi.paths is not None:
+        fields |= {f"path_{name}": values for name, values in vars(csi.paths).items()}
+    return to_pmt(fields)
+
+
+def csi_from_pmt(message: Pmt) -> tuple[Csi, int]:
+    """The `Csi` and the frame index in a `csi` message. A malformed one raises ValueError."""
+    fields = from_pmt(message, "version", "frame", "shape", "support", "taps", "noise_power")
+    frame, antennas, num_taps = _header(fields, MAX_TAPS)
+    support = _vector(fields, "support", "iu")
+    if len(set(support.tolist())) != len(support) or not np.all((support >= 0) & (support < num_taps)):
+        raise ValueError(f"its support must be distinct taps from 0 to {num_taps - 1}")
+    taps = np.zeros((antennas, num_taps), np.complex64)
+    taps[:, support] = _matrix(fields, "taps", antennas, len(support))
+    noise, error = (number(name, fields.get(name, 0.0)) for name in ("noise_power", "error_power"))
+    names = ("path_delays", "path_angles_deg", "path_powers")
+    paths = FoundPaths(*(_vector(fields, name, "f") for name in names)) if set(names) <= set(fields) else None
+    return Csi(taps, support, noise, error, bool(fields.get("detected", True)), paths), frame
+
+
+def precoder_to_pmt(precoder: Precoder, frame: int) -> Pmt:
+    """The `precoder` message, which a transmitter takes in place of `csi`."""
+    checked = checked_precoder(precoder)
+    return to_pmt(
+        {
+            "version": VERSION,
+            "frame": int(frame),
+            "shape": np.array(checked.weights.shape),
+            "delays": checked.delays,
+            "weights": checked.weights,
+            "dropped": np.array(checked.dropped, np.int64),
+        }
+    )
+
+
+def precoder_from_pmt(message: Pmt) -> tuple[Precoder, int]:
+    """The `Precoder` and the frame index in a `precoder` message. A malformed one raises ValueError."""
+    fields = from_pmt(message, "version", "frame", "shape", "delays", "weights")
+    frame, antennas, count = _header(fields, 4 * MAX_TAPS)
+    dropped = tuple(_vector(fields, "dropped", "iu").tolist()) if "dropped" in fields else ()
+    weights = _matrix(fields, "weights", antennas, count)
+    return checked_precoder(Precoder(_vector(fields, "delays", "iu"), weights, dropped)), frame

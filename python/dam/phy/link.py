@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One frame of a simulated link, as pure functions of the scenario and the frame index.
+
+Blocks and sweeps both go through here, so they see the same channels, pilots and noise.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from .. import _kernel
+from .channel import complex_noise, low_rank, random_paths
+from .checks import Array
+from .csi import Csi, strongest_first
+from .estimator import Estimator
+from .modulation import constellation
+from .pilots import make_pilot
+from .precoder import Precoder, design
+from .scenario import Scenario
+from .units import energy
+
+
+class Draw(IntEnum):
+    """Each use of randomness has its own stream, so changing one setting leaves the others' draws alone."""
+
+    CHANNEL = 0
+    PILOT = 1
+    UPLINK = 2
+    DOWNLINK = 3
+    DATA = 4
+    OFDM = 5
+    RADIO = 6
+
+
+def generator(scenario: Scenario, draw: Draw, frame: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(int(draw), frame)))
+
+
+def true_taps(scenario: Scenario, frame: int, links: Array | None = None) -> Array:
+    """The frame's (M, K) channel: drawn, or taken in turn from `links`, (links, M, K)."""
+    if links is None:
+        rng = generator(scenario, Draw.CHANNEL, frame)
+        paths = random_paths(
+            rng, scenario.antennas, scenario.taps, scenario.paths, scenario.delays == "on-grid"
+        )
+        taps = paths.taps(scenario.taps, scenario.rolloff)
+    else:
+        taps = links[frame % len(links)]
+    if scenario.path_gain is None or not taps.any():
+        return taps
+    return np.asarray(taps * np.sqrt(scenario.path_gain * len(taps) / energy(taps)))
+
+
+def frame_pilot(scenario: Scenario, frame: int) -> Array:
+    """The frame's pilot at the uplink amplitude. Random kinds are drawn anew for every frame."""
+    if isinstance(scenario.pilot, str):
+        symbols = make_pilot(
+            scenario.pilots, scenario.taps, scenario.pilot, generator(scenario, Draw.PILOT, frame)
+        )
+    else:
+        symbols = np.array(scenario.pilot)
+        symbols = symbols * np.sqrt(len(symbols) / energy(symbols))
+    return np.asarray(symbols * np.sqrt(scenario.uplink_power), np.complex64)
+
+
+def frame_data(scenario: Scenario, frame: int) -> Array:
+    points = constellation(scenario.modulation).points
+    return points.take(
+        generator(scenario, Draw.DATA, frame).integers(0, len(points), scenario.frame.data, np.uint8)
+    )
+
+
+class Propagation:
+    """One frame's trip through `taps` and noise, starting from silence. Feed it in pieces of any size.
+
+    The uplink takes (n,) to (n, M), and the downlink (n, M) to (n,).
+    """
+
+    def __init__(self, scenario: Scenario, frame: int, taps: Array, uplink: bool) -> None:
+        self._filter = (
+            _kernel.Spreader(taps, np.arange(taps.shape[1])) if uplink else _kernel.Combiner(*low_rank(taps))
+        )
+        self._rng = generator(scenario, Draw.UPLINK if uplink else Draw.DOWNLINK, frame)
+        self._deviation = np.float32(np.sqrt(scenario.noise_power))
+
+    def __call__(self, samples: Array, out: Array) -> None:
+        self._filter.run(samples, out)
+        if self._deviation:
+            noise = complex_noise(self._rng, *out.shape).view(np.float32)
+            noise *= self._deviation
+            out += noise.view(np.complex64)
+
+
+def train(scenario: Scenario, frame: int, taps: Array) -> Array:
+    """What the base station hears of the frame's pilot: the paper's (M, N) matrix Y."""
+    heard = np.empty((scenario.training_symbols, len(taps)), np.complex64)
+    Propagation(scenario, frame, taps, uplink=True)(frame_pilot(scenario, frame), heard)
+    return heard[scenario.taps - 1 :].T
+
+
+def frame_estimator(scenario: Scenario, frame: int) -> Estimator:
+    noise = None if scenario.estimate_noise else scenario.noise_power
+    sparsity = scenario.sparsity if scenario.estimator in ("bomp", "omp") else None
+    pilot = frame_pilot(scenario, frame)
+    return Estimator(pilot, scenario.taps, scenario.estimator, noise, sparsity, rolloff=scenario.rolloff)
+
+
+def perfect_csi(scenario: Scenario, taps: Array) -> Csi:
+    return Csi(taps, strongest_first(taps), scenario.noise_power)
+
+
+def frame_precoder(scenario: Scenario, csi: Csi) -> Precoder:
+    """The UE's noise is taken to be that of the base station, which the CSI carries."""
+    return design(
+        csi,
+        scenario.beamformer,
+        scenario.downlink_power,
+        None,
+        scenario.threshold,
+        max_taps=scenario.max_taps,
+    )

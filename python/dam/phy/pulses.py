@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Pulse shapes. Time is in symbols."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Array
+
+
+def raised_cosine(time: ArrayLike, rolloff: float) -> Array:
+    """The paper's p(t), written with sincs so that it has no singular point."""
+    t = np.asarray(time, float)
+    taper = np.pi / 4 * (np.sinc(rolloff * t + 0.5) + np.sinc(rolloff * t - 0.5))
+    return np.where(t == np.round(t), t == 0, np.sinc(t) * taper)
+
+
+def raised_cosine_spectrum(frequency: Array, rolloff: float) -> Array:
+    """The transform of `raised_cosine`, at frequencies in cycles a symbol."""
+    edge = np.clip((np.abs(frequency) - 0.5) / max(rolloff, 1e-9), -0.5, 0.5)
+    return np.asarray((1 - np.sin(np.pi * edge)) / 2)
+
+
+def root_raised_cosine(time: ArrayLike, rolloff: float) -> Array:
+    """The unit-energy pulse whose autocorrelation is `raised_cosine`."""
+    t = np.asarray(time, float)
+    sides = np.cos(np.pi * (t + 0.25)) * np.sinc(rolloff * t + 0.25)
+    sides += np.cos(np.pi * (t - 0.25)) * np.sinc(rolloff * t - 0.25)
+    return np.asarray((1 - rolloff) * np.sinc((1 - rolloff) * t) + rolloff * sides)

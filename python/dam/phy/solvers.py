@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's estimators. Their input is already checked; see `Estimator`.
+
+`pilot` is either the sequence behind a Toeplitz X, or any (K, N) matrix X, as OFDM needs.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .. import _kernel
+from .checks import MAX_ANTENNAS, Array, finite
+from .csi import Csi, strongest_first
+from .pilots import pilot_matrix
+from .units import energy
+
+MAX_DENSE_ENTRIES = 2**22
+
+
+def dense_matrix(pilot: Array, num_taps: int, method: str) -> Array:
+    matrix = pilot if pilot.ndim == 2 else pilot_matrix(pilot, num_taps)
+    if matrix.size > MAX_DENSE_ENTRIES:
+        raise ValueError(
+            f"taps times pilots is {matrix.size}, but the limit for {method} is {MAX_DENSE_ENTRIES}; use bomp"
+        )
+    return matrix
+
+
+class Solver(ABC):
+    @abstractmethod
+    def __call__(self, received: Array) -> Csi: ...
+
+    def many(self, frames: Array) -> list[Csi]:
+        return [self(received) for received in frames]
+
+
+class Bomp(Solver):
+    """Algorithm 1, in the kernel. `floor` is the noise test's threshold, in noise powers."""
+
+    def __init__(
+        self,
+        pilot: Array,
+        num_taps: int,
+        noise_power: float | None,
+        sparsity: int | None = None,
+        epsilon: float | None = None,
+        floor: float | None = None,
+    ) -> None:
+        self._num_taps = num_taps
+        self.kernel = _kernel.Bomp(
+            pilot,
+            num_taps,
+            sparsity or 0,
+            -1 if epsilon is None else epsilon,
+            -1 if noise_power is None else noise_power,
+            floor or 0,
+            floor is None,
+            MAX_ANTENNAS,
+        )
+
+    def __call__(self, received: Array) -> Csi:
+        return self.many(np.ascontiguousarray(received)[None])[0]
+
+    def stacked(self, frames: Array) -> tuple[Array, Array, Array]:
+        """Taps, padded supports, and rows of (steps, noise power, error power, detected)."""
+        count, antennas, samples = frames.shape
+        taps = np.empty((count, antennas, self._num_taps), frames.dtype)
+        supports = np.empty((count, min(samples, self._num_taps)), np.int64)
+        figures = np.empty((count, 4))
+        self.kernel.many(frames, taps, supports, figures)
+        return taps, supports, figures
+
+    def many(self, frames: Array) -> list[Csi]:
+        taps, supports, figures = self.stacked(frames)
+        return [
+            Csi(estimate, support[: int(steps)], noise, error, detected > 0)
+            for estimate, support, (steps, noise, error, detected) in zip(
+                taps, supports, figures.tolist(), strict=True
+            )
+        ]
+
+
+class Omp(Solver):
+    """Single atoms of the Kronecker dictionary.
+
+    Atoms of different antennas are orthogonal, so the pursuit splits into one for each antenna. Each
+    stops by itself, at the threshold that noise alone passes on about one antenna in three; stricter
+    and looser thresholds both give OMP a higher NMSE on the reference scenario.
+    """
+
+    def __init__(self, pilot: Array, num_taps: int, noise_power: float | None, sparsity: int | None) -> None:
+        self._pilot, self._num_taps, self._sparsity = pilot, num_taps, sparsity
+        self._noise_power = noise_power
+        # All antennas together tell the noise far better than one can.
+        self._noise_finder = Bomp(pilot, num_taps, None) if noise_power is None else None
+
+    def __call__(self, received: Array) -> Csi:
+        noise = self._noise_finder(received).noise_power if self._noise_finder else self._noise_power
+        floor = math.log(self._num_taps) + 1
+        solver = Bomp(self._pilot, self._num_taps, noise, self._sparsity, floor=floor)
+        rows, _, figures = solver.stacked(received[:, None])
+        taps = rows[:, 0]
+        # One antenna in three passes on noise alone, so more than that must.
+        detected = figures[:, 3].mean() > 1 / 3 + 1.5 / math.sqrt(len(taps)) or figures[:, 3].all()
+        return Csi(taps, strongest_first(taps), figures[0, 1], figures[:, 2].sum(), bool(detected))
+
+
+class LeastSquares(Solver):
+    """Y X^+: the least-squares fit, or with N < K the exact fit of least energy."""
+
+    def __init__(self, pilot: Array, num_taps: int, noise_power: float | None) -> None:
+        self._inverse = np.linalg.pinv(dense_matrix(pilot, num_taps, "ls"), rcond=1e-10)
+        self._judge = Bomp(pilot, num_taps, noise_power)
+
+    def __call__(self, received: Array) -> Csi:
+        taps = (finite("received", received) @ self._inverse).astype(received.dtype)
+        sparse = self._judge(received)
+        error = sparse.noise_power * len(taps) * energy(self._inverse)
+        return Csi(taps, strongest_first(taps), sparse.noise_power, error, sparse.detected)

@@ -1,0 +1,39 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Decibels and energies."""
+
+import math
+
+import numpy as np
+
+from .checks import Array
+
+DB_LIMIT = 300.0
+
+
+def db(ratio: float) -> float:
+    """10 log10, held within +-300 dB so that zero and infinity can be averaged and stored as JSON."""
+    return max(-DB_LIMIT, min(DB_LIMIT, 10 * math.log10(ratio))) if ratio > 0 else -DB_LIMIT
+
+
+def from_db(decibels: float) -> float:
+    return float(10 ** (decibels / 10))
+
+
+def watts(dbm: float) -> float:
+    return from_db(dbm - 30)
+
+
+def power(values: Array) -> Array:
+    """|values|^2, element by element."""
+    return np.asarray(values.real**2 + values.imag**2)
+
+
+def energy(values: Array) -> float:
+    """||values||^2, summed in double precision."""
+    flat = values.astype(complex, copy=False).ravel()
+    return float(np.vdot(flat, flat).real)
+
+
+def ratio(signal: float, rest: float) -> float:
+    """signal / rest, where no signal gives 0 and nothing else gives infinity."""
+    return signal / rest if rest > 0 else math.inf if signal > 0 else 0.0

@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What every command does alike: one-line errors and warnings, progress, tables and exit status."""
+
+import argparse
+import importlib
+import logging
+import os
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..version import __version__
+
+INTERRUPTED = 130
+
+log = logging.getLogger("gnuradio.dam")
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str | None) -> None:
+        super().__init__(
+            prog,
+            description=description,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        # So that -1e3 and -10,0,10 are values, not flags.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
+        self.add_argument("--version", action="version", version=f"gr-dam {__version__}")
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see --help")
+
+
+def _interrupt(*_: object) -> NoReturn:
+    raise KeyboardInterrupt
+
+
+def run_command(module: str, arguments: Sequence[str] | None) -> int:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter(f"dam_{module}: %(message)s"))
+    log.addHandler(handler)
+    shown = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            log.warning("warning: %s", message)
+
+    previous = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            status: int = importlib.import_module(f".{module}", __package__).main(arguments)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        log.error("error: %s", " ".join(str(error).split()) or "out of memory")
+        return 2 if isinstance(error, ValueError) else 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        log.removeHandler(handler)
+
+
+def progress_bar(total: int | None, unit: str, quiet: bool, initial: int = 0) -> Any:
+    """On standard error. Into a file or a pipe it writes only every few seconds."""
+    from tqdm import tqdm
+
+    pause = 0.1 if sys.stderr.isatty() else 5
+    return tqdm(
+        total=total, initial=initial, unit=unit, disable=quiet, leave=False, mininterval=pause, delay=pause
+    )
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """The first column is aligned left, and the others right."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
+    for first, *rest in rows:
+        print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())

@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Monte Carlo sweeps, with no need for GNU Radio. Run one again to resume it or to add trials.
+
+dam_sweep paper --trials 1000 --out results
+dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots
+dam_sweep snr-db -10,0,10,20 --channel munich --out by-snr
+"""
+
+import argparse
+import hashlib
+import itertools
+import math
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..io.channels import scenario_links
+from ..phy.checks import whole
+from ..phy.scenario import Scenario
+from ..sim import paper, setting_sweep
+from ..sim.paper_figures import write_figures
+from ..sim.runner import MAX_TRIALS, Results, Study, Sweep, claimed
+from .flags import FLAGS, add_scenario_flags, flag, given_settings, scenario_from, settings_document
+from .running import INTERRUPTED, Parser, log, print_table, progress_bar
+
+MAX_POINTS = 1000
+
+
+def main(arguments: Sequence[str] | None) -> int:
+    parser = Parser("dam_sweep", __doc__)
+    parser.add_argument("setting", help="'paper', or the name of any flag below")
+    parser.add_argument("values", nargs="*", help="its values: a list, or FIRST:LAST:STEP")
+    parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
+    parser.add_argument(
+        "--trials",
+        "--frames",
+        type=int,
+        default=1000,
+        metavar="COUNT",
+        help="channels a point (default 1000)",
+    )
+    parser.add_argument("--workers", type=int, metavar="COUNT", help="processes (default: one a core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument(
+        "--paper-methods", action="store_true", help="leave refined and robust out of the paper's figures"
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    add_scenario_flags(parser)
+    options = parser.parse_intermixed_args(arguments)
+    whole("trials", options.trials, 1, MAX_TRIALS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)
+    try:
+        (_paper if options.setting == "paper" else _one_setting)(options)
+    except KeyboardInterrupt:
+        log.error("interrupted; run the same command to resume")
+        return INTERRUPTED
+    return 0
+
+
+def _study(measure: Any, scenarios: Sequence[Scenario]) -> tuple[Study, dict[str, Any]]:
+    """The study, and what identifies its inputs: a file's content counts, not its name."""
+    study = Study(measure, [(scenario, scenario_links(scenario)) for scenario in scenarios])
+    digest = hashlib.sha256()
+    for scenario, links in study.cases:
+        digest.update(repr(scenario.pilot).encode() + (b"" if links is None else links.tobytes()))
+    identity = settings_document(scenarios[0]) | {
+        "content of the channel and pilot files": digest.hexdigest()[:16]
+    }
+    del identity["channel"]
+    return study, identity
+
+
+def _run(study: Study, options: argparse.Namespace) -> Results:
+    sweep = Sweep(study, options.trials, options.out)
+    if sweep.restored:
+        log.warning("resuming: %d of %d trials are already done", sweep.restored, options.trials)
+    with progress_bar(options.trials, "trial", options.quiet, sweep.restored) as bar:
+        return sweep.run(options.workers, options.scheduler, bar.update)
+
+
+def _paper(options: argparse.Namespace) -> None:
+    settings = given_settings(options)
+    if options.values:
+        raise ValueError(f"paper takes no values, but was given {' '.join(options.values)}")
+    if varied := [flag(name) for name in ("pilots", "estimator", "beamformer", "delays") if name in settings]:
+        raise ValueError(f"the paper's figures vary {varied[0]} themselves; leave it out")
+    base = scenario_from(settings | {"pilots": paper.PILOTS[0]} if "pilot" not in settings else settings)
+    if not isinstance(base.pilot, str):
+        raise ValueError("the paper's figures vary the pilot's length, so --pilot cannot be a file")
+    kinds = ["file"] if base.channel else ["on-grid", "off-grid"]
+    scenarios = [base if kind == "file" else base.replace(delays=kind) for kind in kinds]
+    study, identity = _study(partial(paper.measure, refined=not options.paper_methods), scenarios)
+    study.trial(0, 0)
+    with claimed(options.out, {"sweep": "paper", "paper_methods": options.paper_methods} | identity):
+        write_figures(options.out, kinds, _run(study, options))
+    print(f"wrote fig1, fig2, fig3 and papr, as .png and .csv, to {options.out}")
+
+
+def _values(name: str, words: Sequence[str]) -> list[Any]:
+    parse = FLAGS[name][1]
+    texts = (
+        list(words)
+        if name in ("channel", "pilot", "axes")
+        else [part for word in words for part in word.split(",")]
+    )
+    values: list[Any] = []
+    for text in texts:
+        try:
+            if ":" in text and parse not in (str, str.lower):
+                first, last, step = map(parse, text.split(":"))
+                count = math.floor((last - first) / step + 1e-9) + 1
+                values += [round(first + index * step, 12) for index in range(min(count, MAX_POINTS + 1))]
+            else:
+                values.append(parse(text))
+        except (ValueError, TypeError, ArithmeticError):
+            raise ValueError(
+                f"{text!r} is neither a value of {flag(name)} nor a range FIRST:LAST:STEP"
+            ) from None
+    if not values:
+        raise ValueError(f"give the values of {name} to sweep, as in: dam_sweep pilots 10:50:5")
+    return list(dict.fromkeys(values))
+
+
+def _one_setting(options: argparse.Namespace) -> None:
+    name, settings = options.setting.replace("-", "_"), given_settings(options)
+    if name not in FLAGS:
+        raise ValueError(f"cannot sweep {options.setting!r}; choose paper, or one of: {', '.join(FLAGS)}")
+    if name in settings:
+        raise ValueError(f"{flag(name)} is being swept, so leave the flag out")
+    lists = {
+        method: settings.get(method, getattr(Scenario, method)).split(",")
+        for method in ("estimator", "beamformer")
+    }
+    lists[name] = _values(name, options.values)
+    if math.prod(map(len, lists.values())) > MAX_POINTS:
+        raise ValueError(f"the sweep has more than {MAX_POINTS} points, which is the limit")
+    cases = [dict(zip(lists, choice, strict=True)) for choice in itertools.product(*lists.values())]
+    study, identity = _study(setting_sweep.measure, [scenario_from(settings | case) for case in cases])
+    study.trial(0, 0)
+    varied = {f"{field} list": [str(value) for value in values] for field, values in lists.items()}
+    labels = [
+        {name: None} | {field: "file" if value is None else value for field, value in case.items()}
+        for case in cases
+    ]
+    with claimed(options.out, {"sweep": name} | varied | identity):
+        rows = setting_sweep.write_sweep(options.out, name, labels, _run(study, options))
+    figures = {
+        "nmse_db": "NMSE (dB)",
+        "sinr_db": "SINR (dB)",
+        "rate": "rate",
+        "perfect_rate": "perfect CSI",
+        "ofdm_rate": "OFDM",
+    }
+    lines = [
+        [*(str(row[field]) for field in labels[0]), *(f"{row[field]:.2f}" for field in figures)]
+        for row in rows
+    ]
+    print_table([[*labels[0], *figures.values()], *lines])
+    print(f"\nwrote sweep.csv and sweep.png to {options.out}")

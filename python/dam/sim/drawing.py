@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Figures that need no display, and reach the disk whole."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..io.files import PathLike, check_writable, replacing
+from ..phy.checks import Array
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def check_picture(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _FORMATS:
+        raise ValueError(f"cannot draw {path}: its name must end in {', '.join(_FORMATS)}")
+    check_writable(path)
+
+
+@contextlib.contextmanager
+def panels(
+    path: PathLike, count: int, title: str = "", width: float = 5.0, sharey: bool = False
+) -> Iterator[list[Any]]:
+    """Yields `count` axes side by side, and saves their figure at the end."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width * count, 4.4), dpi=110, constrained_layout=True)
+    axes = list(figure.subplots(1, count, squeeze=False, sharey=sharey)[0])
+    for panel in axes:
+        panel.grid(alpha=0.3)
+    if title:
+        figure.suptitle(plain(title))
+    yield axes
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower())
+
+
+def plain(text: object) -> str:
+    """Keeps Matplotlib from reading the user's text as TeX."""
+    return str(text).replace("$", r"\$")
+
+
+def relative_db(powers: Array, reference: float, floor: float) -> Array:
+    return np.asarray(10 * np.log10(np.maximum(powers / (reference or 1), 10 ** (floor / 10))))

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One trial of the paper's three figures, and of the PAPR comparison."""
+
+import numpy as np
+
+from ..phy import ofdm
+from ..phy.checks import Array
+from ..phy.csi import Csi
+from ..phy.link import Draw, frame_estimator, frame_pilot, frame_precoder, generator, perfect_csi, train
+from ..phy.metrics import nmse, rate, sinr
+from ..phy.modulation import constellation
+from ..phy.papr import dam_spectra, papr_db
+from ..phy.pilots import pilot_matrix
+from ..phy.precoder import Precoder
+from ..phy.scenario import Scenario
+from ..phy.units import power
+from .runner import Key
+
+PILOTS = range(10, 51, 5)
+FIG3_PILOTS = (15, 30)
+FIG3_POWERS_DBM = range(10, 51, 5)
+_PAPR_ANTENNAS = 8
+
+
+def known_support(received: Array, pilot: Array, taps: Array, noise_power: float) -> Array:
+    """The bound for tap-by-tap estimators: the Wiener estimate, told each true tap's power."""
+    deviation = np.sqrt(power(taps).mean(axis=0))
+    atoms = deviation[:, None] * pilot_matrix(pilot, taps.shape[1])
+    gram = atoms.conj().T @ atoms
+    gram += max(noise_power, 1e-12 * np.trace(gram).real, 1e-300) * np.eye(len(gram))
+    return np.asarray(received @ np.linalg.solve(gram, atoms.conj().T) * deviation)
+
+
+def _dam_rate(scenario: Scenario, taps: Array, csi: Csi, beamformer: str, trained: bool) -> float:
+    precoder = frame_precoder(scenario.replace(beamformer=beamformer), csi)
+    share = scenario.paper_data_share + (0 if trained else scenario.pilots / scenario.block_symbols)
+    return rate(sinr(taps, precoder, scenario.noise_power), share)
+
+
+def measure(scenario: Scenario, trial: int, taps: Array, refined: bool) -> dict[Key, float]:
+    """Keys: ("fig1", estimator, N), ("fig2", scheme, csi, N), ("fig3", scheme, csi, N, dBm) and
+    ("papr", scheme, antenna). N is 0 where the CSI is perfect."""
+    figures: dict[Key, float] = {}
+    pairs = [("zf", "bomp"), ("mrt", "bomp"), ("mmse", "bomp"), *([("robust", "refined")] if refined else [])]
+    truth = perfect_csi(scenario, taps)
+    for beamformer, _ in pairs:
+        figures["fig2", beamformer, "perfect", 0] = _dam_rate(scenario, taps, truth, beamformer, False)
+    figures["fig2", "ofdm", "perfect", 0] = ofdm.rate(scenario, taps)
+    for dbm in FIG3_POWERS_DBM:
+        figures["fig3", "mmse", "perfect", 0, dbm] = _dam_rate(
+            scenario.replace(downlink_dbm=dbm), taps, truth, "mmse", False
+        )
+
+    for pilots in PILOTS:
+        setting = scenario.replace(pilots=pilots)
+        received = train(setting, trial, taps)
+        methods = ("bomp", "omp", "ls", *(["refined"] if refined else []))
+        found = {
+            method: frame_estimator(setting.replace(estimator=method), trial)(received) for method in methods
+        }
+        for method, csi in found.items():
+            figures["fig1", method, pilots] = nmse(csi.taps, taps)
+        bound = known_support(received, frame_pilot(setting, trial), taps, setting.noise_power)
+        figures["fig1", "known-support", pilots] = nmse(bound, taps)
+
+        for beamformer, method in pairs:
+            figures["fig2", beamformer, method, pilots] = _dam_rate(
+                setting, taps, found[method], beamformer, True
+            )
+            for dbm in FIG3_POWERS_DBM if pilots in FIG3_PILOTS else ():
+                louder = setting.replace(downlink_dbm=dbm)
+                figures["fig3", beamformer, method, pilots, dbm] = _dam_rate(
+                    louder, taps, found[method], beamformer, True
+                )
+        for training, method in [(kind, "bomp") for kind in ofdm.TRAININGS] + [
+            ("irregular", "refined")
+        ] * refined:
+            believed = ofdm.estimate(setting, trial, taps, training, method).taps
+            scheme = "ofdm" if training == "equispaced" else f"ofdm-{training}"
+            figures["fig2", scheme, method, pilots] = ofdm.rate(setting, taps, believed, training)
+    return figures | _papr(scenario, trial, truth, [beamformer for beamformer, _ in pairs[2:]])
+
+
+def _papr(scenario: Scenario, trial: int, truth: Csi, beamformers: list[str]) -> dict[Key, float]:
+    """With perfect CSI, over one OFDM symbol's length, on a few antennas spread along the array."""
+    rng = generator(scenario, Draw.DATA, trial)
+    symbols = rng.choice(constellation(scenario.modulation).points, ofdm.carrier_count(scenario.taps))
+    antennas = np.unique(np.linspace(0, scenario.antennas - 1, _PAPR_ANTENNAS).astype(int))
+    spectra = {
+        "ofdm": ofdm.carrier_weights(truth.taps, scenario.downlink_power, scenario.noise_power)[antennas]
+        * symbols
+    }
+    for beamformer in beamformers:
+        precoder = frame_precoder(scenario.replace(beamformer=beamformer), truth)
+        spectra[beamformer] = dam_spectra(Precoder(precoder.delays, precoder.weights[antennas]), symbols)
+    return {
+        ("papr", scheme, antenna): float(value)
+        for scheme, rows in spectra.items()
+        for antenna, value in enumerate(papr_db(rows, scenario.rolloff))
+    }

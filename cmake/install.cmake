@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # Where everything goes, for a wheel and for `cmake --install`.
 
-set(commands dam_loop dam_sweep)
+set(commands dam_estimate dam_loop dam_sweep)
 
 if(SKBUILD)
   set(python_dir .)

@@ -24,14 +24,19 @@ from .phy.metrics import aligned_response, nmse, sinr
 from .phy.pilots import make_pilot
 from .phy.precoder import Precoder, design
 from .phy.scenario import Scenario
+from .radio.air import Air, Impairments
+from .radio.settings import RadioLink
 from .version import __version__
 
 simd_level = _kernel.simd_level
 
 __all__ = [
+    "Air",
     "Csi",
     "Estimator",
+    "Impairments",
     "Precoder",
+    "RadioLink",
     "Scenario",
     "__version__",
     "aligned_response",
@@ -56,6 +61,13 @@ _NEED_GNU_RADIO = {
     "transmitter": "blocks.transmitter",
     "receiver": "blocks.receiver",
     "monitor": "blocks.monitor",
+    "view": "blocks.views",
+    "meter": "blocks.views",
+    "base_station": "radio.blocks.stations",
+    "user_equipment": "radio.blocks.stations",
+    "sounder": "radio.blocks.stations",
+    "emulated_source": "radio.blocks.emulated",
+    "emulated_sink": "radio.blocks.emulated",
 }
 
 

@@ -61,6 +61,16 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """Whether `step` has nothing to do until this input has an item."""
         return True
 
+    def finish(self) -> None:
+        """Called when the flowgraph stops, however it does."""
+
+    def stop(self) -> bool:
+        try:
+            self.finish()
+        except Exception as error:
+            self.fail(error)
+        return True
+
     @property
     def error(self) -> Exception | None:
         """What ended this block, if anything did."""

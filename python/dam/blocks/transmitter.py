@@ -142,7 +142,7 @@ class transmitter(Block):
         self.publish("applied", lambda: precoder_to_pmt(precoder, frame))
         return _kernel.Spreader(precoder.weights, precoder.delays)
 
-    def stop(self) -> bool:
+    def finish(self) -> None:
         sent = self._position - self._frame.data_start
         if (
             self._spreader is not None
@@ -155,4 +155,3 @@ class transmitter(Block):
                 sent,
                 self._frame.data,
             )
-        return True

@@ -12,3 +12,7 @@ def dam_loop(arguments: Sequence[str] | None = None) -> int:
 
 def dam_sweep(arguments: Sequence[str] | None = None) -> int:
     return run_command("sweep", arguments)
+
+
+def dam_estimate(arguments: Sequence[str] | None = None) -> int:
+    return run_command("estimate", arguments)

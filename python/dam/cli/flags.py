@@ -12,7 +12,7 @@ from ..io.channels import scenario_links
 from ..phy.modulation import MODULATIONS
 from ..phy.pilots import PILOT_KINDS
 from ..phy.precoder import SCHEMES
-from ..phy.scenario import DELAY_KINDS, ESTIMATORS, Scenario
+from ..phy.scenario import DELAY_KINDS, ESTIMATORS, Scenario, Settings
 
 
 def decibels(text: str) -> float | None:
@@ -92,7 +92,7 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {field: value for field, value in vars(options).items() if field in FLAGS}
 
 
-def scenario_from(settings: Mapping[str, Any]) -> Scenario:
+def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings:
     """Reads the pilot and channel files that `settings` name, so that a bad one is refused now."""
     fields = dict(settings)
     if fields.get("channel") == "":
@@ -103,7 +103,7 @@ def scenario_from(settings: Mapping[str, Any]) -> Scenario:
             fields["pilot"] = read_vector(pilot)
         except ValueError as error:
             raise ValueError(f"--pilot takes {', '.join(PILOT_KINDS)} or a file: {error}") from None
-    scenario = Scenario(**fields)
+    scenario = kind(**fields)
     if fields.get("pilots", scenario.pilots) != scenario.pilots:
         raise ValueError(
             f"--pilots is {fields['pilots']}, but {pilot} holds {scenario.pilots} after its first K - 1 symbols"

@@ -23,10 +23,16 @@ from ..sim.drawing import check_picture
 from ..sim.frame_plot import plot_frame
 from ..version import __version__
 from .flags import describe, given_settings, scenario_from, settings_document
+from functools import partial
+from ..io.csi_file import CsiWriter
+from ..io.recorder import Recorder
+from ..blocks.recorder import BurstRecorder
+from ..radio.replay import frame_notes, simulation_metadata
+from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
 from .running import INTERRUPTED, log, print_table, progress_bar
 
-RESULT_VERSION = 1
-MAX_FRAMES = 1_000_000
+# Each recorded frame keeps its pilot in the metadata.
+_MOST_RECORDED_SYMBOLS = 8_000_000
 
 _ROWS = (
     ("NMSE (dB)", "nmse_db", ".1f"),
@@ -42,6 +48,7 @@ _ROWS = (
 @dataclass
 class Run:
     scenario: Scenario
+    writer: CsiWriter | None = None
     frames: list[dict[str, Any]] = field(default_factory=list)
     first: Snapshot | None = None
     symbols: Array | None = None
@@ -54,15 +61,18 @@ class Run:
     def note(self, snapshot: Snapshot) -> None:
         self.frames.append(snapshot.result)
         self.first = self.first or snapshot
+        if self.writer is not None:
+            self.writer.add(snapshot.csi, snapshot.result["frame"] * self.scenario.training_symbols, 0.0)
 
     def document(self) -> dict[str, Any]:
         return {"frames": self.frames, "summary": summarise(self.frames)}
 
 
-def _run(scenario: Scenario, frames: int, options: argparse.Namespace) -> Run:
-    run = Run(scenario)
-    graph = Loop(scenario, frames, run.note)
-    with progress_bar(frames, "frame", options.quiet) as bar:
+def _run(run: Run, frames: int, quiet: bool, recorder: Recorder | None = None) -> Run:
+    graph = Loop(run.scenario, frames, run.note)
+    if recorder:
+        graph.connect(graph.uplink, BurstRecorder(run.scenario, recorder, partial(frame_notes, run.scenario)))
+    with progress_bar(frames, "frame", quiet) as bar:
 
         def show() -> bool:
             bar.update(len(run.frames) - bar.n)
@@ -82,27 +92,24 @@ def _run(scenario: Scenario, frames: int, options: argparse.Namespace) -> Run:
 
 
 def simulate(options: argparse.Namespace) -> int:
-    frames = whole("frames", 20 if options.frames is None else options.frames, 1, MAX_FRAMES)
+    frames = whole("frames", DEFAULT_FRAMES if options.frames is None else options.frames, 1, MAX_FRAMES)
     settings = given_settings(options)
     if options.compare and {"estimator", "beamformer"} & set(settings):
         raise ValueError("--compare chooses the estimators and beamformers itself; leave those flags out")
-    scenario = scenario_from(settings)
-    if options.json:
-        check_writable(options.json, scenario.channel, settings.get("pilot"), options.plot)
-    if options.plot:
-        check_picture(options.plot)
+    scenario = scenario_from(settings, Scenario)
+    writer = CsiWriter(options.csi, scenario.antennas, scenario.taps) if options.csi else None
+    recorder = None
+    if options.record:
+        whole("frames, for a recording,", frames, 1, _MOST_RECORDED_SYMBOLS // scenario.training_symbols)
+        recorder = Recorder(options.record, scenario.antennas, scenario.symbol_rate, None, simulation_metadata(scenario))
 
-    runs = [_run(scenario, frames, options)]
+    runs = [_run(Run(scenario, writer), frames, options.quiet, recorder)]
+    if writer is not None:
+        writer.close()
     if options.compare and not runs[0].status:
-        runs.append(_run(scenario.replace(estimator="refined", beamformer="robust"), frames, options))
+        runs.append(_run(Run(scenario.replace(estimator="refined", beamformer="robust")), frames, options.quiet))
     status = runs[-1].status
-    document = {
-        "version": RESULT_VERSION,
-        "software": f"gr-dam {__version__}",
-        "settings": settings_document(scenario) | {"frames": frames},
-        "complete": not status,
-        **runs[0].document(),
-    }
+    document = result_head(scenario, frames, not status) | runs[0].document()
     columns = {run.name: summarise(run.frames) for run in runs if run.frames}
     if options.compare:
         baselines = {}

@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from .checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS, number, one_of, positive, whole
 from .estimator import METHODS
@@ -21,6 +21,8 @@ DELAY_KINDS = ("off-grid", "on-grid")
 ESTIMATORS = (*METHODS, "perfect")
 COHERENCE_SYMBOLS = 100_000
 REFERENCE_SNR_DB = 10.0
+
+Settings = TypeVar("Settings", bound="Scenario")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,42 +59,42 @@ class Scenario:
     frequency_step: float | None = None
     seed: int = 0
 
-    def __post_init__(self) -> None:
-        def check(name: str, rule: Any, *limits: Any, optional: bool = False) -> None:
-            if not (optional and getattr(self, name) is None):
-                object.__setattr__(self, name, rule(name, getattr(self, name), *limits))
+    def _check(self, name: str, rule: Any, *limits: Any, optional: bool = False) -> None:
+        if not (optional and getattr(self, name) is None):
+            object.__setattr__(self, name, rule(name, getattr(self, name), *limits))
 
-        check("antennas", whole, 1, MAX_ANTENNAS)
-        check("taps", whole, 1, MAX_TAPS)
-        check("delays", one_of, DELAY_KINDS)
-        check("paths", whole, 1, self.taps if self.delays == "on-grid" and not self.channel else 1024)
-        check("rolloff", number, 0, 1)
-        check("symbol_rate", positive)
+    def __post_init__(self) -> None:
+        self._check("antennas", whole, 1, MAX_ANTENNAS)
+        self._check("taps", whole, 1, MAX_TAPS)
+        self._check("delays", one_of, DELAY_KINDS)
+        self._check("paths", whole, 1, self.taps if self.delays == "on-grid" and not self.channel else 1024)
+        self._check("rolloff", number, 0, 1)
+        self._check("symbol_rate", positive)
         if isinstance(self.pilot, str):
-            check("pilot", one_of, PILOT_KINDS)
+            self._check("pilot", one_of, PILOT_KINDS)
         else:
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
             object.__setattr__(self, "pilots", len(self.pilot) - self.taps + 1)
-        check("pilots", whole, 1, MAX_PILOTS)
-        check("frame_symbols", whole, 1, MAX_FRAME_SYMBOLS, optional=True)
-        check("modulation", one_of, MODULATIONS)
+        self._check("pilots", whole, 1, MAX_PILOTS)
+        self._check("frame_symbols", whole, 1, MAX_FRAME_SYMBOLS, optional=True)
+        self._check("modulation", one_of, MODULATIONS)
         if self.snr_db != math.inf:
-            check("snr_db", number, -100, 200, optional=True)
+            self._check("snr_db", number, -100, 200, optional=True)
         for name in ("uplink_dbm", "downlink_dbm", "noise_dbm"):
-            check(name, number, -200, 100)
-        check("estimator", one_of, ESTIMATORS)
-        check("sparsity", whole, 1, min(self.taps, self.pilots), optional=True)
-        check("beamformer", one_of, SCHEMES)
-        check("threshold", number, 0, 1)
-        check("max_taps", whole, 1, MAX_TAPS, optional=True)
-        check("lead", number, 0, self.taps - 1, optional=True)
-        check("frequency_step", positive, optional=True)
-        check("seed", whole, 0, 2**53)
+            self._check(name, number, -200, 100)
+        self._check("estimator", one_of, ESTIMATORS)
+        self._check("sparsity", whole, 1, min(self.taps, self.pilots), optional=True)
+        self._check("beamformer", one_of, SCHEMES)
+        self._check("threshold", number, 0, 1)
+        self._check("max_taps", whole, 1, MAX_TAPS, optional=True)
+        self._check("lead", number, 0, self.taps - 1, optional=True)
+        self._check("frequency_step", positive, optional=True)
+        self._check("seed", whole, 0, 2**53)
         object.__setattr__(self, "channel", os.fspath(self.channel))
         if self.snr_db is None and not self.channel:
             raise ValueError("the random model has no path loss of its own: give snr_db, or a channel file")
 
-    def replace(self, **changes: Any) -> "Scenario":
+    def replace(self: Settings, **changes: Any) -> Settings:
         return dataclasses.replace(self, **changes)
 
     @property
@@ -114,6 +116,10 @@ class Scenario:
             return None
         snr_db = REFERENCE_SNR_DB if self.snr_db == math.inf else self.snr_db
         return from_db(snr_db + self.noise_dbm - self.uplink_dbm)
+
+    @property
+    def bits_a_symbol(self) -> int:
+        return MODULATIONS[self.modulation]
 
     @property
     def training_symbols(self) -> int:

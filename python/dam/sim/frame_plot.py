@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One frame in three pictures."""
+"""Pictures of channels and symbols."""
+
+from typing import Any
 
 import numpy as np
 
@@ -39,13 +41,33 @@ def plot_frame(
         )
         arrivals.legend(loc="upper right", ncol=2)
 
-        scatter.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.5)
-        reach = max(1.5, float(np.percentile(np.abs(symbols), 99))) if len(symbols) else 1.5
-        scatter.set(
-            title="Received symbols",
-            xlabel="I",
-            ylabel="Q",
-            aspect="equal",
-            xlim=(-reach, reach),
-            ylim=(-reach, reach),
-        )
+        _constellation(scatter, symbols)
+
+
+def _constellation(panel: Any, symbols: Array) -> None:
+    panel.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.5)
+    reach = max(1.5, float(np.percentile(np.abs(symbols), 99))) if len(symbols) else 1.5
+    panel.set(title="Received symbols", xlabel="I", ylabel="Q", aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
+
+
+def note_profile(profiles: list[Array], taps: Array) -> None:
+    """Keeps the delay profiles of as many frames as a picture can show."""
+    if len(profiles) < 2000:
+        profiles.append(power(taps.astype(complex)).sum(axis=0))
+
+
+def plot_profiles(path: PathLike, profiles: list[Array], symbols: Array | None = None) -> None:
+    """For channels whose truth is unknown: their estimated delay profiles, and the symbols if there are any."""
+    with panels(path, 2 * bool(profiles) + (symbols is not None), width=4.8) as axes:
+        if profiles:
+            table = np.array(profiles)
+            mean = table.mean(axis=0)
+            axes[0].bar(np.arange(len(mean)), relative_db(mean, mean.max(), _FLOOR) - _FLOOR, bottom=_FLOOR)
+            axes[0].set(title="Mean delay profile", xlabel="tap", ylabel="power (dB)")
+            image = axes[1].imshow(relative_db(table, table.max(), -40), aspect="auto", origin="lower", interpolation="nearest")
+            axes[1].set(title="Frame by frame", xlabel="tap", ylabel="frame")
+            axes[1].yaxis.get_major_locator().set_params(integer=True)
+            axes[1].grid(False)
+            axes[1].figure.colorbar(image, ax=axes[1], label="power (dB)")
+        if symbols is not None:
+            _constellation(axes[-1], symbols)

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writes a SigMF recording. It appears under its name when it is closed."""
+
+import base64
+import contextlib
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from ..phy.checks import Array
+from ..version import __version__
+from .files import PathLike, check_writable, replacing
+
+VERSION = 1
+
+
+def symbols_to_text(symbols: Array) -> str:
+    return base64.b64encode(symbols.astype("<c8").tobytes()).decode()
+
+
+def symbols_from_text(text: str) -> Array:
+    return np.frombuffer(base64.b64decode(text, validate=True), "<c8").astype(np.complex64)
+
+
+class Recorder:
+    """`fields` go into the metadata under the `dam:` namespace."""
+
+    def __init__(self, name: PathLike, channels: int, sample_rate: float, frequency: float | None, fields: Mapping[str, Any]) -> None:
+        try:
+            import sigmf
+        except ImportError:
+            raise ImportError("recording needs the sigmf package: pip install sigmf") from None
+        self._sigmf = sigmf
+        self._stem = str(name).removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf")
+        for part in ("data", "meta"):
+            check_writable(f"{self._stem}.sigmf-{part}")
+        self._global = {
+            "core:datatype": "cf32_le",
+            "core:num_channels": channels,
+            "core:sample_rate": sample_rate,
+            "core:recorder": f"gr-dam {__version__}",
+            "core:extensions": [{"name": "dam", "version": f"{VERSION}.0.0", "optional": True}],
+            **{f"dam:{key}": value for key, value in {"version": VERSION, **fields}.items()},
+        }
+        self._tuning = {"core:frequency": frequency} if frequency else {}
+        self._captures: list[dict[str, Any]] = []
+        self._annotations: list[dict[str, Any]] = []
+        self._open = contextlib.ExitStack()
+        self._file: IO[bytes] | None = None
+        self._written = 0
+        self._next: int | None = None
+
+    def write(self, samples: Array, index: int, **notes: Any) -> None:
+        """samples: (n, channels), from this stream index. A jump starts a new capture; `notes` annotate them."""
+        if self._file is None:
+            scratch = self._open.enter_context(replacing(f"{self._stem}.sigmf-data"))
+            self._file = self._open.enter_context(scratch.open("wb"))
+        self._file.write(np.ascontiguousarray(samples, "<c8").data)
+        if index != self._next:
+            self._captures.append({"core:sample_start": self._written, "core:global_index": max(index, 0), **self._tuning})
+        if notes:
+            span = {"core:sample_start": self._written, "core:sample_count": len(samples)}
+            self._annotations.append(span | {f"dam:{key}": value for key, value in notes.items()})
+        self._written += len(samples)
+        self._next = index + len(samples)
+
+    def close(self) -> None:
+        if self._file is None:
+            return
+        self._file = None
+        metadata = self._sigmf.SigMFFile(global_info=self._global | {"dam:samples": self._written})
+        # One at a time, the package would sort the whole list again for each.
+        metadata.set_metadata(metadata.ordered_metadata() | {"captures": self._captures, "annotations": self._annotations})
+        with replacing(f"{self._stem}.sigmf-meta") as scratch, self._open:
+            scratch.write_text(metadata.dumps())

@@ -1,0 +1,194 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base station: hears pilots, and answers each with one timed DAM burst."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _kernel
+from ..phy.checks import Array
+from ..phy.csi import Csi
+from ..phy.metrics import aligned_response, sinr
+from ..phy.modulation import constellation
+from ..phy.precoder import Precoder, design
+from ..phy.units import db, power
+from .arq import MAX_MESSAGE_BYTES, Message, Sender
+from .calibration import add_sounding, uplink_responses
+from .calibrator import Calibrator
+from .downlink import Downlink
+from .packets import ACK_BYTES, NO_SINR, Ack, report_bytes, seal, unseal
+from .settings import RadioLink
+from .shaping import REACH, matched, shape
+from .station import Station
+from .training import Burst, PilotListener, Training
+from .transfer import file_messages
+
+_MOST_QUEUED_BYTES = 2**26
+
+
+def link_training(link: RadioLink) -> Training:
+    sparsity = link.sparsity if link.estimator in ("bomp", "omp") else None
+    return Training(link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 8, sparsity)
+
+
+class Sounder(Station):
+    """Pilots in, CSI out. Event "csi": the `Burst` and its number."""
+
+    name = "sounder"
+
+    def __init__(self, link: RadioLink) -> None:
+        super().__init__(link)
+        self._listener = PilotListener(link_training(link), link.uplink_symbols + link.taps, link.period)
+        self._silent_since = 0
+
+    def feed(self, samples: Array, index: int) -> None:
+        self.now = index + len(samples)
+        for burst in self._listener.feed(samples, index):
+            self._note(burst)
+        # The first warning allows for the time that a UE takes to start.
+        if (silence := self.now - self._silent_since) > max(self.link.sample_rate / 2, 8 * self.link.period * self.link.sps):
+            self._silent_since = self.now
+            self.count("silences", "no pilot for %.1f s: the UE is silent, so nothing is sent", silence / self.link.sample_rate)
+
+    def close(self, failed: bool) -> None:
+        self.finished = True
+        for burst in () if failed else self._listener.flush():
+            self._note(burst)
+
+    def _note(self, burst: Burst) -> None:
+        self._silent_since = self.now
+        if burst.clipped:
+            self.count("clipped", "a pilot reached full scale; lower the receive gain")
+        self.on_event("csi", burst, self.counts["pilots"])
+        self.count("pilots")
+
+
+class BaseStation(Sounder):
+    """Event "sent": a dictionary for each downlink burst."""
+
+    name = "base station"
+
+    def __init__(self, link: RadioLink, calibrator: Calibrator, send: str = "") -> None:
+        super().__init__(link)
+        self.calibrator = calibrator
+        self._downlink = Downlink(link)
+        self._file = file_messages(send) if send else None
+        self._sending_file = bool(send)
+        self._queue: deque[bytes] = deque()
+        self._queued_bytes = 0
+        self.sender = Sender(self._next_message, link.round_trip, link.retries)
+        self._reported_db = NO_SINR
+
+    def enqueue(self, data: bytes) -> None:
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise ValueError(f"it has {len(data)} bytes, but the limit is {MAX_MESSAGE_BYTES}")
+        if self._queued_bytes + len(data) > _MOST_QUEUED_BYTES:
+            raise ValueError(f"{_MOST_QUEUED_BYTES >> 20} MB are already waiting to be sent")
+        self._queue.append(data)
+        self._queued_bytes += len(data)
+
+    def _next_message(self) -> Message | None:
+        if self._queue:
+            self._queued_bytes -= len(self._queue[0])
+            return 0, self._queue.popleft()
+        message = next(self._file, None) if self._file else None
+        if message is None:
+            self._file = None
+        return message
+
+    def feed(self, samples: Array, index: int) -> None:
+        super().feed(samples, index)
+        if self._sending_file and not self.finished:
+            self.check_timeout("a calibration report from the UE" if self.calibrator.wanted and self.counts["pilots"] else "an acknowledgement from the UE")
+
+    def _note(self, burst: Burst) -> None:
+        super()._note(burst)
+        if self.finished:
+            return
+        self.calibrator.tick()
+        if not burst.complete or not self._hear(burst):
+            # Without a valid acknowledgement the burst may be broken, and so may its CSI.
+            self.count("bad_uplinks")
+        elif self._sending_file and self._file is None and self.sender.idle:
+            self.finished = True
+        else:
+            self._answer(burst)
+        if self.sender.file_lost:
+            raise ValueError(f"the file did not get through: a packet was lost {self.link.retries + 1} times, or the UE could not keep it")
+
+    def _hear(self, burst: Burst) -> bool:
+        """By reciprocity, the DAM precoder is also the filter that aligns the uplink's paths."""
+        link, csi = self.link, burst.csi
+        aligner = design(csi, "robust")
+        response = aligned_response(csi.taps, aligner)
+        lag, count = int(np.abs(response).argmax()), link.uplink_symbols - link.message_start
+        heard = matched(burst.samples, link.sps, link.rolloff, burst.start + link.message_start * link.sps, count + lag)
+        filters = np.zeros((link.antennas, aligner.delays.max() + 1), complex)
+        filters[:, aligner.delays] = aligner.weights / (response[lag] or 1)
+        aligned = np.empty(count + lag, np.complex64)
+        _kernel.Combiner(np.eye(link.antennas), filters).run(heard.T, aligned)
+        # Squaring removes BPSK, and leaves twice the phase that the carrier has drifted.
+        blocks = np.pad(aligned[lag:], (0, -count % 64)).reshape(-1, 64)
+        drift = np.unwrap(np.angle(np.sum(blocks**2, axis=1))) / 2
+        data = constellation("bpsk").demodulate((blocks * np.exp(-1j * drift)[:, None]).ravel())
+        body, report = unseal(data, ACK_BYTES, report_bytes(link.window))
+        if body is None:
+            return False
+        ack, before = Ack.unpack(body), (self.sender.bytes_acknowledged, self.calibrator.measurements)
+        self.sender.acknowledge(ack)
+        self._reported_db = ack.sinr_db
+        if report is not None:
+            self.calibrator.report(report)
+        if before != (self.sender.bytes_acknowledged, self.calibrator.measurements):
+            self.progressed()
+        return True
+
+    def _answer(self, burst: Burst) -> None:
+        link, sps = self.link, self.link.sps
+        heard, lead = burst.first + round(burst.start), link.lead_time * link.sample_rate
+        waits = math.ceil((lead - (link.downlink_start - link.uplink_symbols) * sps) / (link.period * sps))
+        index = heard + (link.downlink_start - REACH + max(waits, 0) * link.period) * sps
+        age = (index - heard) / link.sample_rate
+        if age > link.max_csi_age:
+            self.count("stale_csi", "the CSI would be %.0f ms old, over max_csi_age, so nothing is sent", age * 1e3)
+        elif index - self.now < lead / 4:
+            self.count("stale_csi", "the pilot was read too late for its slot, so nothing is sent; raise lead_time")
+        elif self.calibrator.sounding_due and burst.clipped:
+            self.calibrator.reject("the pilot reaches full scale; lower the receive gain")
+        elif self.calibrator.sounding_due:
+            self.send(index, self._sounding(burst))
+        elif not self.calibrator.wanted:
+            self._send_data(burst, index, age)
+
+    def _design(self, csi: Csi, scheme: str) -> tuple[Csi, Precoder]:
+        """The UE's noise is taken to be the base station's. The CSI has the UE's power in it."""
+        link, gains = self.link, self.calibrator.gains
+        downlink = replace(csi, taps=csi.taps * gains[:, None], error_power=csi.error_power * float(power(gains).mean()))
+        return downlink, design(downlink, scheme, link.power_ratio, None, link.threshold, max_taps=link.max_taps)
+
+    def _shape(self, symbols: Array, precoder: Precoder, burst: Burst) -> Array:
+        """Sent on the UE's carrier: the CSI is of the channel there, not at this radio's own."""
+        link = self.link
+        return shape(symbols * np.float32(link.amplitude), precoder, link.sps, link.rolloff, self.calibrator.delays, burst.offset)
+
+    def _sounding(self, burst: Burst) -> Array:
+        """Uncalibrated beams may cancel, so the head goes out from the strongest antenna alone."""
+        strength = power(burst.csi.taps)
+        antenna = int(strength.max(axis=1).argmax())
+        alone = Precoder(np.zeros(1, int), np.eye(self.link.antennas)[:, [antenna]] * 1.5)
+        self.calibrator.sounded(uplink_responses(self.link, burst))
+        head = self._shape(self._downlink.sounding_head, alone, burst)
+        return add_sounding(self.link, head, int(strength[antenna].argmax()), burst.offset)
+
+    def _send_data(self, burst: Burst, index: int, age: float) -> None:
+        link = self.link
+        csi, precoder = self._design(burst.csi, link.beamformer)
+        data = seal(*(packet.pack() for packet in self.sender.frame(link.packets_a_frame)))
+        self.send(index, self._shape(self._downlink.build(constellation(link.modulation).modulate(data)), precoder, burst))
+        predicted = db(sinr(csi.taps, precoder, csi.noise_power))
+        if self._reported_db != NO_SINR and self.calibrator.watch(self._reported_db, predicted):
+            self.count("stale_calibration", "the UE's SINR has fallen behind the prediction: the calibration may be stale")
+        report = {"predicted_sinr_db": predicted, "taps_used": len(precoder.delays), "csi_age": age, "sample": index}
+        self.on_event("sent", {"frame": self.counts["pilots"] - 1, "carrier_offset_hz": burst.offset * link.symbol_rate} | report)

@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What both ends of a radio link share. A station takes samples and gives timed bursts; it has no GNU Radio."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from ..phy.checks import Array
+from .settings import RadioLink
+from .shaping import peak
+
+log = logging.getLogger("gnuradio.dam")
+
+_HEADROOM = 0.95
+
+
+class Station(ABC):
+    """Time is the index of a received sample. `bursts` holds (index, samples) for the radio to send."""
+
+    name: str
+
+    def __init__(self, link: RadioLink) -> None:
+        self.link = link
+        self.counts: Counter[str] = Counter()
+        self.bursts: list[tuple[int, Array]] = []
+        self.finished = False
+        self.now = 0
+        self.on_event: Callable[..., None] = lambda *_: None
+        self._last_progress = 0
+
+    @abstractmethod
+    def feed(self, samples: Array, index: int) -> None:
+        """samples: (n, antennas), from this index on. A jump in the index is a gap."""
+
+    @abstractmethod
+    def close(self, failed: bool) -> None:
+        """The stream has ended, or `feed` has raised."""
+
+    def count(self, what: str, warning: str = "", *values: Any) -> None:
+        """Warns the 1st, 10th, 100th time and so on."""
+        self.counts[what] += 1
+        if warning and str(self.counts[what]).rstrip("0") == "1":
+            log.warning(f"%s: {warning} (%d so far)", self.name, *values, self.counts[what])
+
+    def send(self, index: int, samples: Array) -> None:
+        """Scales the burst down if it would pass full scale, where a radio saturates silently."""
+        if (top := peak(samples)) > _HEADROOM:
+            samples *= _HEADROOM / top
+            self.count("bursts_scaled_down")
+        self.bursts.append((index, samples))
+        self.count("bursts_sent")
+
+    def progressed(self) -> None:
+        self._last_progress = self.now
+
+    def check_timeout(self, waiting_for: str) -> None:
+        if 0 < self.link.timeout < (self.now - self._last_progress) / self.link.sample_rate:
+            raise ValueError(f"gave up after {self.link.timeout:g} s without {waiting_for}")

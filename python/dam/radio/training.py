@@ -1,0 +1,250 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a sighted pilot burst to CSI: timing, tap window, carrier offset and DC."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..phy.checks import Array, number, whole
+from ..phy.csi import Csi
+from ..phy.estimator import Estimator
+from ..phy.pilots import checked_pilot, pilot_matrix
+from ..phy.units import energy, power
+from .finder import Finder, Sighting
+from .shaping import matched, tone
+
+MIN_PILOT_SYMBOLS = 16
+MAX_SEARCHED_TAPS = 1024
+_LEAD = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """What is known of the pilot bursts in a stream.
+
+    pilot: x[1-K] .. x[N-1]. max_offset: of the carrier, in cycles a symbol.
+    phases: the symbol clock is placed to one part in this many of a symbol.
+    """
+
+    pilot: Array
+    taps: int
+    sps: int = 1
+    rolloff: float = 0.5
+    estimator: str = "bomp"
+    max_offset: float = 0.02
+    phases: int = 1
+    sparsity: int | None = None
+
+    def __post_init__(self) -> None:
+        whole("taps", self.taps, 1, MAX_SEARCHED_TAPS)
+        object.__setattr__(self, "pilot", checked_pilot(self.pilot, self.taps))
+        whole("the pilot's length", len(self.pilot), MIN_PILOT_SYMBOLS, 2**15)
+        whole("sps", self.sps, 1, 64)
+        whole("phases", self.phases, 1, 64)
+        number("rolloff", self.rolloff, 0, 1)
+        number("max_offset", self.max_offset, 0, 0.25)
+        if 3 * self.max_offset * len(self.pilot) > 1000:
+            raise ValueError(f"a pilot this long allows a carrier offset of only {333 / len(self.pilot):.2g} cycles a symbol; lower --max-offset")
+
+    def _make(self, pilot: Array) -> Estimator:
+        return Estimator(pilot, self.taps, self.estimator, None, self.sparsity, rolloff=self.rolloff)
+
+    @cached_property
+    def steady(self) -> Estimator:
+        """The paper's: on the N samples in which every tap carries the pilot."""
+        return self._make(self.pilot)
+
+    @cached_property
+    def whole_burst(self) -> Estimator:
+        """With the rise and the fall of the burst as well, for one that has silence around it."""
+        return self._make(np.pad(self.pilot, self.taps - 1))
+
+
+@dataclass(frozen=True)
+class Burst:
+    """start: where, in `samples`, tap 0 of the pilot's first symbol lies; `first` is their stream index.
+
+    samples: (antennas, n), with no DC and no carrier offset. offset: in cycles a symbol.
+    """
+
+    csi: Csi
+    samples: Array
+    first: int
+    start: float
+    offset: float
+    complete: bool
+    clipped: bool
+
+
+class PilotListener:
+    """Turns a stream into `Burst`s, each with its samples up to `length` symbols from its start.
+
+    With a `period`, in symbols, it follows a UE that it has found and skips the time between its
+    bursts; its first search then uses only the pilot's start and a few antennas, to keep up.
+    """
+
+    def __init__(self, training: Training, length: int = 0, period: int = 0) -> None:
+        self._training, self._period = training, period
+        pilot, taps = training.pilot, training.taps
+        self._length = max(length, len(pilot))
+        sought = pilot[: max(128, 2 * taps)] if period else pilot
+        self._finder = Finder(sought, training.sps, training.rolloff, training.max_offset, 2 * taps + 16, self._length + 2 * taps + 16, max(taps, len(sought) - taps), 8 if period else None)
+        self._last = -np.inf
+        self.cut_short = False
+        training.steady  # noqa: B018 (refuses a bad method or size now, not at the first burst)
+
+    def feed(self, samples: Array, index: int) -> Iterator[Burst]:
+        return self._analysed(self._finder.feed(samples, index))
+
+    def flush(self) -> Iterator[Burst]:
+        return self._analysed(self._finder.flush())
+
+    def _analysed(self, sightings: Iterator[Sighting]) -> Iterator[Burst]:
+        sps = self._training.sps
+        for sighting in sightings:
+            if abs(sighting.first + sighting.peak - self._last) < len(self._training.pilot) * sps / 2:
+                continue
+            if burst := _Analysis(self._training, sighting).burst(self._length):
+                self._last = sighting.first + sighting.peak
+                if self._period:
+                    self._finder.expect(sighting.first + sighting.peak, self._period * sps)
+                yield burst
+            # Only the last sighting's answer stays: whether the stream ended inside a pilot.
+            self.cut_short = not burst and sighting.valid.stop < sighting.peak + len(self._training.pilot) * sps
+
+
+class _Analysis:
+    """Works on symbols numbered from the strongest arrival's first; its taps run from -K to K."""
+
+    def __init__(self, training: Training, sighting: Sighting) -> None:
+        self._training, self._sighting = training, sighting
+        self._samples = sighting.samples.copy()
+        self._origin, self._offset = float(sighting.peak), 0.0
+        self._length, self._reach = len(training.pilot), training.taps
+        self._padded = np.pad(training.pilot, 2 * self._reach)
+
+    def _symbols(self, numbers: range, shift: float = 0) -> Array:
+        training = self._training
+        start = self._origin + shift + numbers.start * training.sps
+        return matched(self._samples, training.sps, training.rolloff, start, len(numbers))
+
+    def _turn(self, offset: float) -> None:
+        """Removes a further carrier offset, leaving the phase at the pilot's middle as it is."""
+        sps = self._training.sps
+        self._samples *= tone(-offset / sps, -self._sighting.peak - self._length * sps / 2, self._samples.shape[1])
+        self._offset += offset
+
+    def _covered(self, first: int, end: int) -> range:
+        """Those of these symbols that the stream really holds."""
+        valid, sps = self._sighting.valid, self._training.sps
+        low, high = (int(np.ceil((edge - self._origin) / sps)) for edge in (valid.start, valid.stop))
+        return range(max(first, low), min(end, high))
+
+    def _pilot_for(self, numbers: range) -> Array:
+        """The pilot that explains these symbols through 2 K + 1 taps."""
+        return self._padded[numbers.start + self._reach : numbers.stop + 3 * self._reach]
+
+    def _synchronise(self) -> None:
+        """The carrier offset and the symbol phase at which the strongest arrival is strongest."""
+        training, pilot = self._training, self._training.pilot.conj()
+        self._turn(self._sighting.offset)
+        if training.sps > 1:
+            shifts = np.arange(-training.phases, training.phases + 1) * training.sps / training.phases
+            head = range(min(self._length, 128))
+            self._origin += max(shifts, key=lambda shift: energy(self._symbols(head, shift) @ pilot[: len(head)]))
+        if training.max_offset:
+            size = 8 << self._length.bit_length()
+            heights = power(np.fft.fft(self._symbols(range(self._length)) * pilot, size)).sum(axis=0)
+            offsets = np.fft.fftfreq(size)
+            self._turn(offsets[np.argmax(heights * (np.abs(offsets) <= 1 / min(self._length, 128)))])
+
+    def _is_pilot(self) -> bool:
+        """Whether a few taps explain more than they would of noise, or of someone else's signal."""
+        numbers = self._covered(0, self._length)
+        if len(numbers) < max(self._length - self._reach + 1, MIN_PILOT_SYMBOLS // 2):
+            return False
+        heard, pilot, steps = self._symbols(numbers), self._pilot_for(numbers), min(8, len(numbers) // 8, 2 * self._reach)
+        found = Estimator(pilot, 2 * self._reach + 1, noise_power=0.0, sparsity=steps)(heard)
+        left = heard - found.taps @ pilot_matrix(pilot, 2 * self._reach + 1)
+        total, rest = energy(heard), energy(left)
+        if rest <= 1e-6 * total:
+            return total > 0
+        # Interference from one direction, or in part of the window, has fewer degrees of freedom.
+        antennas = 1 / max(energy(left @ left.conj().T) / rest**2 - 1 / len(numbers), 1 / len(heard))
+        antennas = max(antennas, 1)
+        symbols = min(rest**2 / energy(power(left).sum(axis=0)) * (1 + 1 / antennas), len(numbers))
+        chance = steps * (antennas + 2.5 * np.sqrt(antennas) + 3) + 3 * np.sqrt(antennas) + 15
+        return bool(antennas * symbols * np.log(total / rest) > chance)
+
+    def _polish(self, numbers: range, support: Array) -> tuple[Array, Array]:
+        """Fits DC and carrier offset together with these taps. Returns their powers and the residual."""
+        sps, sighting = self._training.sps, self._sighting
+        atoms = pilot_matrix(self._pilot_for(numbers), 2 * self._reach + 1)[support]
+        times = np.array(numbers) + (self._origin - sighting.peak) / sps - self._length / 2
+        for _ in range(2):
+            heard = self._symbols(numbers).astype(complex)
+            # DC has become a tone, since the carrier offset was removed.
+            basis = np.vstack([atoms, np.exp(-2j * np.pi * self._offset * times) * np.abs(atoms).max()])
+            gram = basis @ basis.conj().T
+            solver = basis.conj().T @ np.linalg.inv(gram + 1e-10 * gram[-1, -1] * np.eye(len(gram)))
+            fit = heard @ solver
+            left = heard - fit @ basis
+            dc = tone(-self._offset / sps, -sighting.peak - self._length * sps / 2, self._samples.shape[1])
+            self._samples -= (fit[:, -1:] * np.abs(atoms).max()).astype(np.complex64) * dc
+            slope = 2j * np.pi * times * (fit[:, :-1] @ atoms)
+            slope -= slope @ solver @ basis
+            if not self._training.max_offset or len(numbers) < len(basis) + 4 or not slope.any():
+                break
+            self._turn(float(np.clip(np.vdot(slope, left).real / energy(slope), -0.2 / len(numbers), 0.2 / len(numbers))))
+        profile = np.zeros(2 * self._reach + 1)
+        profile[support] = power(fit[:, :-1]).sum(axis=0)
+        return profile, power(left).mean(axis=0)
+
+    def _locate(self, numbers: range) -> Array:
+        return Estimator(self._pilot_for(numbers), 2 * self._reach + 1)(self._symbols(numbers)).support
+
+    def _place_window(self, profile: Array) -> int | None:
+        """The number of tap 0. The window holds all the energy it can, its first path a little way in."""
+        taps = self._reach
+        starts = np.arange(-taps, 2)
+        held = np.convolve(profile, np.ones(taps), "valid")
+        inside = [len(self._covered(start + taps - 1, start + self._length)) == self._length - taps + 1 for start in starts]
+        good = starts[(held >= (1 - 1e-3) * held.max()) & inside]
+        if not len(good):
+            return None
+        first = np.flatnonzero(profile >= 10**-2.5 * profile.max())[0] - taps
+        return int(good[np.argmin(np.abs(good - (first - _LEAD)))])
+
+    def burst(self, length: int) -> Burst | None:
+        self._synchronise()
+        if not self._is_pilot():
+            return None
+        taps, training = self._reach, self._training
+        numbers = self._covered(-taps, self._length + taps)
+        self._polish(numbers, self._locate(numbers))
+        profile, left = self._polish(numbers, self._locate(numbers))
+        start = self._place_window(profile)
+        if start is None:
+            return None
+
+        steady, entire = range(start + taps - 1, start + self._length), range(start, start + self._length + taps - 1)
+        alone = _is_even(left, len(self._samples))
+        if not alone:
+            # Other signals beside the burst have spoilt the fit so far; the steady part has none.
+            rough = Estimator(training.pilot, taps)(self._symbols(steady))
+            self._polish(steady, rough.support[: len(steady) // 2 + 1] + start + taps)
+        if alone and len(steady) < 4 * taps and self._covered(entire.start, entire.stop) == entire:
+            csi = training.whole_burst(self._symbols(entire))
+        else:
+            csi = training.steady(self._symbols(steady))
+        position = self._origin + start * training.sps
+        complete = position + length * training.sps <= self._sighting.valid.stop
+        return Burst(csi, self._samples, self._sighting.first, position, self._offset, complete, self._sighting.clipped)
+
+
+def _is_even(left: Array, antennas: int) -> bool:
+    """Whether the fit is as good at both ends as in the middle, as it is for a burst among silence."""
+    head, middle, tail = (float(part.mean()) for part in np.array_split(left, 3))
+    return bool(max(head, tail) < middle * (1.3 + 5 / np.sqrt(antennas * len(left) / 3)))

@@ -17,7 +17,9 @@ include(cmake/python.cmake)
 
 add_library(gnuradio-dam STATIC
   lib/level_portable.cc lib/level_avx2.cc lib/level_avx512.cc
-  lib/beamform.cc lib/bomp.cc lib/dispatch.cc lib/refine.cc lib/stream.cc)
+  lib/beamform.cc lib/bomp.cc lib/dispatch.cc lib/refine.cc lib/stream.cc lib/symbols.cc)
+find_package(Threads REQUIRED)
+target_link_libraries(gnuradio-dam PUBLIC Threads::Threads)
 target_include_directories(gnuradio-dam PUBLIC include)
 target_compile_features(gnuradio-dam PUBLIC cxx_std_17)
 # Values are scaled near 1 and checked for NaN first, so complex products need no special cases.

@@ -8,6 +8,7 @@
 #include <gnuradio/dam/bomp.h>
 #include <gnuradio/dam/refine.h>
 #include <gnuradio/dam/stream.h>
+#include <gnuradio/dam/symbols.h>
 
 #include <algorithm>
 #include <array>
@@ -114,7 +115,7 @@ struct delay_table {
 };
 
 /// Streams are worked in pieces of this many samples, which keeps their scratch in the cache.
-constexpr index stream_piece = 512;
+constexpr index stream_piece = 384;
 
 struct spread_state {
     index antennas = 0, memory = 0;
@@ -124,11 +125,15 @@ struct spread_state {
 };
 
 struct combine_state {
-    index antennas = 0, rank = 0, memory = 0, line_length = 0;
-    buffer<float> spatial;  ///< (2 M, 2 rank) real form
-    buffer<float> temporal; ///< (2, 2 rank K) real form
+    /// Outputs are filtered in groups of this many.
+    static constexpr index group = widest_vector / sizeof(float);
+    index antennas = 0, memory = 0;
+    index width = 0;       ///< floats in a row of `line`: the rank's complex values, padded
+    buffer<float> spatial; ///< for each antenna: real parts, each twice, then imaginary parts alike
+    buffer<float> temporal; ///< each direction's taps, each twice, between runs of zeros
     offsets input_at, spatial_at, temporal_at, line_at;
-    buffer<float> projected, lines, output;
+    buffer<float> line; ///< `memory` past projections, then one piece
+    buffer<float> halves, output;
 };
 
 template <typename T>
@@ -145,6 +150,8 @@ struct kernels {
                              cdouble*);
     void (*spread)(spread_state&, const sample*, index, sample*);
     void (*combine)(combine_state&, const sample*, index, sample*);
+    void (*noise)(sample*, index, float, std::uint64_t, std::uint64_t);
+    comparison (*compare)(const sample*, const sample*, index, int, float, bool);
     void (*resample)(const sample*, index, const float*, index, index, double, double, sample*,
                      index);
 };

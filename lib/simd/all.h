@@ -6,9 +6,10 @@
 #include "bomp.h"
 #include "refine.h"
 #include "stream.h"
+#include "symbols.h"
 
 #define DAM_KERNEL_TABLE(name)                                                                     \
     {                                                                                              \
         name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
-            run_spread, run_combine, run_resample                                                  \
+            run_spread, run_combine, run_noise, run_compare, run_resample                          \
     }

@@ -231,10 +231,10 @@ private:
     void sweep(const T* z)
     {
         constexpr int wide = many_registers ? 4 : 2;
-        constexpr index band = 64;
+        constexpr index rows = 64;
         std::fill_n(d_score.data(), d_width, T(0));
-        for (index m = 0; m < d_antennas; m += band) {
-            index col = 0, end = std::min(d_antennas, m + band);
+        for (index m = 0; m < d_antennas; m += rows) {
+            index col = 0, end = std::min(d_antennas, m + rows);
             for (; col + wide * lanes<T> <= d_width; col += wide * lanes<T>)
                 sweep_panel<wide, Update, Complex>(z, m, end, col);
             for (; col < d_width; col += lanes<T>)

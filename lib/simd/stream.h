@@ -17,7 +17,8 @@ void run_spread(spread_state& s, const sample* in, index count, sample* out)
         multiply(product<float>{reinterpret_cast<const float*>(fresh), 2, s.symbol_at.data(),
                                 s.weights.data(), s.weight_at.data(),
                                 reinterpret_cast<float*>(out + done * s.antennas), 2 * s.antennas,
-                                n, 2 * s.antennas, index(s.symbol_at.size())});
+                                n, 2 * s.antennas, index(s.symbol_at.size()),
+                                reinterpret_cast<float*>(out + done * s.antennas), 2 * s.antennas});
         std::memmove(s.line.data(), s.line.data() + n, s.memory * sizeof(sample));
     }
 }
@@ -25,27 +26,29 @@ void run_spread(spread_state& s, const sample* in, index count, sample* out)
 /// Projects the antennas onto the channel's few spatial directions, then filters only those.
 void run_combine(combine_state& s, const sample* in, index count, sample* out)
 {
-    const index parts = 2 * s.rank, width = padded<float>(parts);
+    const index width = s.width, group = s.group;
+    float* fresh = s.line.data() + s.memory * width;
     for (index done = 0; done < count; done += stream_piece) {
-        const index n = std::min(stream_piece, count - done);
-        multiply(product<float>{
-            reinterpret_cast<const float*>(in + done * s.antennas), 2 * s.antennas,
-            s.input_at.data(), s.spatial.data(), s.spatial_at.data(), s.projected.data(), width, n,
-            (parts + lanes<float> - 1) / lanes<float> * lanes<float>, 2 * s.antennas});
-        for (index p = 0; p < parts; ++p) {
-            float* line = &s.lines[p * s.line_length + s.memory];
-            for (index i = 0; i < n; ++i)
-                line[i] = s.projected[i * width + p];
+        const index n = std::min(stream_piece, count - done), groups = (n + group - 1) / group;
+        const float* from = reinterpret_cast<const float*>(in + done * s.antennas);
+        multiply<true>(product<float>{from, 2 * s.antennas, s.input_at.data(), s.spatial.data(),
+                                      s.spatial_at.data(), s.halves.data(), 2 * width, n, 2 * width,
+                                      s.antennas, from, 2 * s.antennas});
+        // The halves are x Re(g) and x Im(g); the projection is the first plus j times the second.
+        for (index i = 0; i < n; ++i) {
+            const float* a = &s.halves[2 * i * width];
+            for (index c = 0; c < width; c += lanes<float>) {
+                const vec<float> b = load(a + width + c);
+                const auto pairs = reinterpret_cast<vec<std::uint64_t>>(b);
+                const auto turned = ((pairs << 32) | (pairs >> 32)) ^ 0x80000000u;
+                store(fresh + i * width + c, load(a + c) + reinterpret_cast<vec<float>>(turned));
+            }
         }
-        const index depth = s.line_at.size();
-        multiply(product<float>{s.temporal.data(), depth, s.temporal_at.data(), s.lines.data(),
-                                s.line_at.data(), s.output.data(), stream_piece, 2, n, depth});
-        for (index i = 0; i < n; ++i)
-            out[done + i] = {s.output[i], s.output[stream_piece + i]};
-        for (index p = 0; p < parts; ++p) {
-            float* line = &s.lines[p * s.line_length];
-            std::memmove(line, line + n, s.memory * sizeof(float));
-        }
+        std::fill(fresh + n * width, fresh + groups * group * width, 0.0f);
+        multiply<true>(product<float>{fresh, group * width, s.line_at.data(), s.temporal.data(), s.temporal_at.data(),
+                                      s.output.data(), 2 * group, groups, 2 * group, index(s.line_at.size())});
+        std::copy_n(s.output.data(), 2 * n, reinterpret_cast<float*>(out + done));
+        std::memmove(s.line.data(), s.line.data() + n * width, s.memory * width * sizeof(float));
     }
 }
 

@@ -2,7 +2,7 @@
 // Vectors of this level's width, and the one real matrix product behind correlation and filtering.
 #pragma once
 
-#define DAM_UNROLL _Pragma("GCC unroll 8")
+#define DAM_UNROLL _Pragma("GCC unroll 12")
 
 namespace gr::dam
 {
@@ -58,14 +58,43 @@ struct product {
     const index* b_at;
     T* c;
     index c_row, rows, cols, depth;
+    /// A matrix too large for the cache that is being read or written row by row, to fetch ahead.
+    const T* stream = nullptr;
+    index stream_row = 0;
 };
 
-template <int R, int V, typename T>
+/// Rows are worked in bands, so that a band of c stays in the cache while its columns are filled.
+constexpr index band = 48;
+
+/// a[0] in every lane or, with Pairs, a[0] and a[1] in every pair of lanes.
+template <bool Pairs, typename T>
+inline vec<T> broadcast(const T* a)
+{
+    if constexpr (Pairs) {
+        std::int64_t pair;
+        __builtin_memcpy(&pair, a, sizeof pair);
+        return reinterpret_cast<vec<T>>(vec<std::int64_t>{} + pair);
+    } else {
+        return *a - vec<T>{};
+    }
+}
+
+template <int R, int V, bool Streams, bool Pairs, typename T>
 inline void product_tile(const product<T>& p, index row, index col)
 {
     vec<T> sum[R][V] = {};
     const T* a = p.a + row * p.a_row;
+    std::uintptr_t ahead = 0, stride = 0;
+    if constexpr (Streams) {
+        const index bytes = p.stream_row * sizeof(T), vectors = (p.cols + lanes<T> - 1) / lanes<T>;
+        const unsigned share = unsigned(R * bytes) / unsigned(vectors);
+        ahead = reinterpret_cast<std::uintptr_t>(p.stream) + (row + band) * bytes +
+                share * (col / lanes<T>);
+        stride = unsigned(share * V + 2 * p.depth - 1) / unsigned(2 * p.depth);
+    }
     for (index d = 0; d < p.depth; ++d) {
+        for (int half = 0; Streams && half < 2; ++half, ahead += stride)
+            __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);
         vec<T> b[V];
         DAM_UNROLL
         for (int v = 0; v < V; ++v)
@@ -75,7 +104,7 @@ inline void product_tile(const product<T>& p, index row, index col)
         for (int r = 0; r < R; ++r) {
             DAM_UNROLL
             for (int v = 0; v < V; ++v)
-                sum[r][v] += column[r * p.a_row] * b[v];
+                sum[r][v] += broadcast<Pairs>(column + r * p.a_row) * b[v];
         }
     }
     const index last = p.cols - col - (V - 1) * lanes<T>, c_row = p.c_row;
@@ -95,32 +124,32 @@ inline void product_tile(const product<T>& p, index row, index col)
     }
 }
 
-template <int V, typename T>
+template <int V, bool Pairs, typename T>
 void product_panel(const product<T>& p, index row, index end, index col)
 {
-    constexpr int tall = V == 1 ? 8 : 6;
+    constexpr int tall = V <= (many_registers ? 2 : 1) ? 12 : 6;
     for (; row + tall <= end; row += tall)
-        product_tile<tall, V>(p, row, col);
-    for (; row + 2 <= end; row += 2)
-        product_tile<2, V>(p, row, col);
-    if (row < end)
-        product_tile<1, V>(p, row, col);
+        (p.stream ? product_tile<tall, V, true, Pairs, T>
+                  : product_tile<tall, V, false, Pairs, T>)(p, row, col);
+    for (; row + 4 <= end; row += 4)
+        product_tile<4, V, false, Pairs>(p, row, col);
+    for (; row < end; ++row)
+        product_tile<1, V, false, Pairs>(p, row, col);
 }
 
-template <typename T>
+template <bool Pairs = false, typename T>
 void multiply(const product<T>& p)
 {
-    constexpr index band = 48;
     for (index row = 0; row < p.rows; row += band) {
         const index end = std::min(p.rows, row + band);
         index col = 0;
         if constexpr (many_registers)
             for (; p.cols - col > 3 * lanes<T>; col += 4 * lanes<T>)
-                product_panel<4>(p, row, end, col);
+                product_panel<4, Pairs>(p, row, end, col);
         for (; p.cols - col > lanes<T>; col += 2 * lanes<T>)
-            product_panel<2>(p, row, end, col);
+            product_panel<2, Pairs>(p, row, end, col);
         if (col < p.cols)
-            product_panel<1>(p, row, end, col);
+            product_panel<1, Pairs>(p, row, end, col);
     }
 }
 

@@ -29,12 +29,12 @@ private:
     std::unique_ptr<spread_state> d_state;
 };
 
-/// M streams to one through taps = spatial (M, rank) times temporal (rank, K):
+/// M streams to one through taps = spatial (M, rank) times the real temporal (rank, K):
 /// out[n] = sum_k taps[:, k] . in[n - k, :]. It is as indifferent to cuts as `spreader`.
 class combiner
 {
 public:
-    combiner(const sample* spatial, const sample* temporal, std::size_t antennas, std::size_t rank,
+    combiner(const sample* spatial, const float* temporal, std::size_t antennas, std::size_t rank,
              std::size_t taps);
     ~combiner();
     std::size_t antennas() const;

@@ -5,6 +5,7 @@
 #include <gnuradio/dam/refine.h>
 #include <gnuradio/dam/simd.h>
 #include <gnuradio/dam/stream.h>
+#include <gnuradio/dam/symbols.h>
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -180,7 +181,7 @@ void bind_streams(py::module_& m)
         }))
         .def("run", &run_filter<spreader, true>, py::arg(), py::arg().noconvert());
     py::class_<combiner>(m, "Combiner")
-        .def(py::init([](const input<sample>& spatial, const input<sample>& temporal) {
+        .def(py::init([](const input<sample>& spatial, const input<float>& temporal) {
             require(spatial.ndim() == 2 && temporal.ndim() == 2 &&
                     spatial.shape(1) == temporal.shape(0));
             return std::make_unique<combiner>(spatial.data(), temporal.data(), spatial.shape(0),
@@ -201,6 +202,33 @@ void bind_streams(py::module_& m)
     });
 }
 
+void bind_symbols(py::module_& m)
+{
+    m.def(
+        "add_noise",
+        [](output<sample>& values, float deviation, std::uint64_t key, std::uint64_t first) {
+            sample* to = values.mutable_data();
+            const py::ssize_t count = values.size();
+            py::gil_scoped_release unlocked;
+            add_noise(to, count, deviation, key, first);
+        },
+        py::arg().noconvert(), py::arg(), py::arg(), py::arg());
+    m.def(
+        "look_up",
+        [](const input<sample>& points, const input<std::uint8_t>& labels, output<sample>& out) {
+            require(points.size() == 256 && labels.size() == out.size());
+            look_up(points.data(), labels.data(), labels.size(), out.mutable_data());
+        },
+        py::arg(), py::arg(), py::arg().noconvert());
+    m.def("compare", [](const input<sample>& symbols, const input<sample>& sent, int levels,
+                        float step, bool both_axes) {
+        require(symbols.size() == sent.size());
+        const comparison c =
+            compare(symbols.data(), sent.data(), sent.size(), levels, step, both_axes);
+        return py::make_tuple(c.sent_energy, c.error_energy, c.bias, c.bit_errors);
+    });
+}
+
 } // namespace
 
 PYBIND11_MODULE(_kernel, m)
@@ -211,4 +239,5 @@ PYBIND11_MODULE(_kernel, m)
     bind_refiner(m);
     bind_mmse(m);
     bind_streams(m);
+    bind_symbols(m);
 }

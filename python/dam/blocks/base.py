@@ -2,10 +2,12 @@
 """What every block needs to stay clear of GNU Radio 3.10's traps."""
 
 import atexit
+import ctypes
 import inspect
 import logging
 import os
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -22,8 +24,16 @@ log = logging.getLogger("gnuradio.dam")
 
 # gr.WORK_DONE is an enum that the Python gateway cannot convert.
 DONE = -1
-_BUFFER_BYTES = 2**22
-_BUFFER_ITEMS = 2**16
+_BUFFER_BYTES = 2**25
+_BUFFER_ITEMS = 2**18
+
+_WRITABLE = 0x200
+_open_capsule = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_view_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
+    ("PyMemoryView_FromMemory", ctypes.pythonapi)
+)
 
 _kept_alive: set["Block"] = set()
 _unseen_failures: dict[int, str] = {}
@@ -33,6 +43,15 @@ Tag = tuple[int, Pmt, Pmt]
 
 def vector(length: int) -> Any:
     return np.dtype((np.complex64, (length,)))
+
+
+def _as_array(capsule: Any, kind: Any, count: int) -> Array:
+    memory = _view_memory(_open_capsule(capsule, None), count * kind.itemsize, _WRITABLE)
+    return np.frombuffer(memory, kind.base).reshape(count, *kind.shape)
+
+
+def _buffer_items(kind: Any) -> int:
+    return int(min(_BUFFER_BYTES // np.dtype(kind).itemsize, _BUFFER_ITEMS))
 
 
 class Block(gr.basic_block):  # type: ignore[misc]
@@ -48,10 +67,16 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self._error: Exception | None = None
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._idle_since: float | None = None
+        self._thread_state: tuple[int, int] | None = None
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
         for port, kind in enumerate(out_sig):
-            self.set_min_output_buffer(port, min(_BUFFER_BYTES // np.dtype(kind).itemsize, _BUFFER_ITEMS))
+            self.set_min_output_buffer(port, _buffer_items(kind))
+
+    def widen_input(self) -> None:
+        """Gives a stock block upstream a large buffer too. The scheduler sizes it by this block's
+        relative rate, which means nothing else to a block that has an output and moves its own tags."""
+        self.set_relative_rate(1, _buffer_items(self.in_sig().port_types(1)[0]) // 2)
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         """Consumes what it uses and returns the number of items made, or DONE."""
@@ -64,11 +89,20 @@ class Block(gr.basic_block):  # type: ignore[misc]
     def finish(self) -> None:
         """Called when the flowgraph stops, however it does."""
 
+    def start(self) -> bool:
+        # The gateway makes and destroys a Python thread state for every forecast and work call, which
+        # costs more than most of them. Holding a reference from this, the block's own thread, keeps one.
+        self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
+        return True
+
     def stop(self) -> bool:
         try:
             self.finish()
         except Exception as error:
             self.fail(error)
+        if self._thread_state and self._thread_state[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._thread_state[1])
+        self._thread_state = None
         return True
 
     @property
@@ -86,6 +120,21 @@ class Block(gr.basic_block):  # type: ignore[misc]
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Never more than one item: a forecast larger than the buffer silently ends the flowgraph.
         return [int(self._error is None and self.needs(port)) for port in range(ninputs)]
+
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> int:
+        """In place of the gateway's, which defines a class for every array that it makes."""
+        return self.general_work(
+            [
+                _as_array(*port)
+                for port in zip(inputs, self.in_sig().port_types(len(inputs)), available, strict=True)
+            ],
+            [
+                _as_array(*port, room)
+                for port in zip(outputs, self.out_sig().port_types(len(outputs)), strict=True)
+            ],
+        )
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if self._error is not None:

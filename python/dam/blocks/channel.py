@@ -33,6 +33,8 @@ class channel(Block):
         self._cutter = FrameCutter(self, {"taps": chosen.taps})
         self._propagate: Propagation | None = None
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        if uplink:  # bursts are short
+            self.set_min_output_buffer(0, min(4 * chosen.training_symbols, 2**19 // chosen.antennas))
         self.announce("truth")
 
     def set_snr_db(self, snr_db: float | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..io.messages import MAX_FRAME, from_pmt, to_pmt
+from ..io.messages import MAX_FRAME, Pmt, from_pmt
 from ..phy.checks import Array, whole
 from ..phy.scenario import Scenario
 from .base import Block, Tag, log
@@ -43,8 +43,8 @@ def downlink_layout(scenario: Scenario) -> dict[str, Any]:
     return {"taps": scenario.taps, "frame_symbols": scenario.frame.data}
 
 
-def frame_tags(frame: int, layout: Mapping[str, Any]) -> list[Tag]:
-    return [(0, FRAME, pmt.from_long(frame)), (0, LAYOUT, to_pmt(layout))]
+def frame_tags(frame: int, layout: Pmt) -> list[Tag]:
+    return [(0, FRAME, pmt.from_long(frame)), (0, LAYOUT, layout)]
 
 
 class FrameCutter:
@@ -52,6 +52,7 @@ class FrameCutter:
 
     def __init__(self, block: Block, layout: Mapping[str, Any]) -> None:
         self._block, self._layout = block, layout
+        self._agreed = pmt.PMT_NIL
 
     def cut(self, available: int) -> tuple[int | None, int, list[Tag]]:
         """The frame that starts at the first item, if one does; how many items come before the next
@@ -67,8 +68,9 @@ class FrameCutter:
                     frame = whole("the dam_frame tag", pmt.to_python(tag.value), 0, MAX_FRAME)
             elif not pmt.eq(tag.key, LAYOUT):
                 others.append((place, tag.key, tag.value))
-            elif not place:
+            elif not place and not pmt.eq(tag.value, self._agreed):
                 self._compare(from_pmt(tag.value))
+                self._agreed = tag.value
         return frame, count, [tag for tag in others if tag[0] < count]
 
     def _compare(self, sent: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from ..io.messages import VERSION, to_pmt
-from ..phy.checks import Array, finite
+from ..phy.checks import Array
 from ..phy.frame import measure
 from ..phy.modulation import constellation
 from ..phy.scenario import Scenario
@@ -51,12 +51,14 @@ class receiver(Block):
         return self._outbox.flush(outputs[0])
 
     def _finish(self, index: int) -> None:
-        finite(f"frame {index}", self._samples.items.view(np.float32))
+        if not np.isfinite(np.vdot(self._samples.items, self._samples.items)):
+            raise ValueError(f"frame {index} holds NaN or infinite values")
         symbols, lag, gain = self._frame.receive(self._samples.items)
         start = self._frame.data_start
         carried = [
             (place - start, *tag) for place, *tag in self._samples.tags if 0 <= place - start < len(symbols)
         ]
+        # These are still in the collector, which takes nothing more until they have gone out.
         self._outbox.put(symbols, [(0, FRAME, pmt.from_long(index)), *carried])
         sent = self._sent if len(self._sent) else None
         header = {"version": VERSION, "frame": index, "lag": lag, "gain": abs(gain)}

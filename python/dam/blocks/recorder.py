@@ -14,10 +14,14 @@ from .framing import FrameCollector, uplink_layout
 class BurstRecorder(Block):
     """Writes each whole training burst with its frame's `notes`, and closes the recording at the end."""
 
-    def __init__(self, scenario: Scenario, recorder: Recorder, notes: Callable[[int], Mapping[str, Any]]) -> None:
+    def __init__(
+        self, scenario: Scenario, recorder: Recorder, notes: Callable[[int], Mapping[str, Any]]
+    ) -> None:
         super().__init__("recorder", [vector(scenario.antennas)])
         self._recorder, self._notes = recorder, notes
-        self._burst = FrameCollector(self, uplink_layout(scenario), (scenario.training_symbols, scenario.antennas))
+        self._burst = FrameCollector(
+            self, uplink_layout(scenario), (scenario.training_symbols, scenario.antennas)
+        )
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self._burst.take(inputs[0])

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..io.messages import MAX_FRAME, Pmt, from_pmt
+from ..io.messages import MAX_FRAME, Pmt, from_pmt, to_pmt
 from ..phy.checks import Array, whole
-from ..phy.link import frame_data, frame_pilot
+from ..phy.link import frame_labels, frame_pilot
+from ..phy.modulation import constellation
 from ..phy.scenario import Scenario
 from .base import DONE, Block, Outbox, log
 from .framing import IN_FLIGHT, frame_tags, scenario_of, uplink_layout
@@ -30,7 +31,7 @@ class pilot_source(Block):
         super().__init__("pilot_source", out_sig=[np.complex64])
         self._scenario = scenario_of(scenario, settings)
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
-        self._paced = paced
+        self._paced, self._layout = paced, to_pmt(uplink_layout(self._scenario))
         self._outbox = Outbox(self)
         self._sent = self._received = 0
         self._first_wait: float | None = None
@@ -46,9 +47,7 @@ class pilot_source(Block):
             and self._sent < self._frames
             and (not self._paced or self._sent < self._received + IN_FLIGHT)
         ):
-            self._outbox.put(
-                frame_pilot(self._scenario, self._sent), frame_tags(self._sent, uplink_layout(self._scenario))
-            )
+            self._outbox.put(frame_pilot(self._scenario, self._sent), frame_tags(self._sent, self._layout))
             self._sent += 1
         if self._outbox:
             return self._outbox.flush(outputs[0])
@@ -76,13 +75,17 @@ class symbol_source(Block):
         super().__init__("symbol_source", out_sig=[np.complex64])
         self._scenario = scenario_of(scenario, settings)
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
-        self._outbox = Outbox(self)
+        self._points = constellation(self._scenario.modulation)
+        self._labels: Array = np.empty(0, np.uint8)
         self._made = 0
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if not self._outbox:
+        if not len(self._labels):
             if self._made == self._frames:
                 return DONE
-            self._outbox.put(frame_data(self._scenario, self._made))
+            self._labels = frame_labels(self._scenario, self._made)
             self._made += 1
-        return self._outbox.flush(outputs[0])
+        count = min(len(self._labels), len(outputs[0]))
+        self._points.fill(self._labels[:count], outputs[0][:count])
+        self._labels = self._labels[count:]
+        return count

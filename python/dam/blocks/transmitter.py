@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .. import _kernel
-from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt
+from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
 from ..phy.checks import Array
 from ..phy.link import frame_precoder
 from ..phy.precoder import Precoder, unaligned
@@ -33,12 +33,14 @@ class transmitter(Block):
         chosen = scenario_of(scenario, settings)
         super().__init__("transmitter", [np.complex64], [vector(chosen.antennas)])
         self._scenario, self._frame, self._align = chosen, chosen.frame, align
+        self._layout = to_pmt(downlink_layout(chosen))
         self._silence = np.zeros(self._frame.guard, np.complex64)
         self._waiting: deque[tuple[Precoder, int]] = deque()
         self._spreader: _kernel.Spreader | None = None
         self._position = 0
         self._senders_done = False
         self._mismatches: int | None = 0
+        self.widen_input()
         self.listen("csi", self._on_csi)
         self.listen("precoder", self._on_precoder)
         self.listen("system", self._on_system)
@@ -137,7 +139,7 @@ class transmitter(Block):
     def _begin_frame(self) -> _kernel.Spreader:
         precoder, frame = self._waiting.popleft()
         self._position = 0
-        for _, key, value in frame_tags(frame, downlink_layout(self._scenario)):
+        for _, key, value in frame_tags(frame, self._layout):
             self.add_item_tag(0, self.nitems_written(0), key, value)
         self.publish("applied", lambda: precoder_to_pmt(precoder, frame))
         return _kernel.Spreader(precoder.weights, precoder.delays)

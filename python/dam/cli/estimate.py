@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Find every pilot burst in a recording and estimate its channel. It needs no GNU Radio.
 
-  dam_estimate run.sigmf-meta --out csi.npz                          one made by dam_loop --record
-  dam_estimate capture.sigmf --pilot pilot.npy --taps 50 --out csi.npz
-  dam_estimate rx0.dat rx1.dat --pilot pilot.npy --taps 50 --sps 2 --out csi.npz
+dam_estimate run.sigmf-meta --out csi.npz                          one made by dam_loop --record
+dam_estimate capture.sigmf --pilot pilot.npy --taps 50 --out csi.npz
+dam_estimate rx0.dat rx1.dat --pilot pilot.npy --taps 50 --sps 2 --out csi.npz
 """
 
 from collections.abc import Sequence
@@ -22,16 +22,33 @@ from .running import INTERRUPTED, Parser, log, progress_bar
 
 def main(arguments: Sequence[str] | None) -> int:
     parser = Parser("dam_estimate", __doc__)
-    parser.add_argument("capture", nargs="+", help="a SigMF recording, archive or collection, or raw samples; several are one a channel")
-    parser.add_argument("--out", required=True, metavar="FILE", help="the .npz to write: taps is (frames, antennas, taps)")
+    parser.add_argument(
+        "capture",
+        nargs="+",
+        help="a SigMF recording, archive or collection, or raw samples; several are one a channel",
+    )
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="the .npz to write: taps is (frames, antennas, taps)"
+    )
     parser.add_argument("--pilot", metavar="FILE", help="the N + K - 1 pilot symbols, as .npy or .mat")
     parser.add_argument("--taps", type=int, metavar="K", help="taps in the channel window")
     parser.add_argument("--sps", type=int, help="samples a symbol (default: the metadata's, else 1)")
-    parser.add_argument("--rolloff", type=float, metavar="BETA", help="of the root-raised-cosine pulse (default 0.5)")
+    parser.add_argument(
+        "--rolloff", type=float, metavar="BETA", help="of the root-raised-cosine pulse (default 0.5)"
+    )
     parser.add_argument("--estimator", metavar="NAME", help=f"{', '.join(METHODS)} (default bomp)")
-    parser.add_argument("--max-offset", type=float, metavar="CYCLES", help="the largest carrier offset, in cycles a symbol (default 0.02)")
-    parser.add_argument("--channels", type=int, metavar="COUNT", help="interleaved channels in a raw file (default 1)")
-    parser.add_argument("--datatype", metavar="TYPE", help="of a raw file, in SigMF's terms (default cf32_le)")
+    parser.add_argument(
+        "--max-offset",
+        type=float,
+        metavar="CYCLES",
+        help="the largest carrier offset, in cycles a symbol (default 0.02)",
+    )
+    parser.add_argument(
+        "--channels", type=int, metavar="COUNT", help="interleaved channels in a raw file (default 1)"
+    )
+    parser.add_argument(
+        "--datatype", metavar="TYPE", help="of a raw file, in SigMF's terms (default cf32_le)"
+    )
     parser.add_argument("--plot", metavar="FILE", help="draw the delay profiles")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     options = parser.parse_args(arguments)
@@ -41,7 +58,11 @@ def main(arguments: Sequence[str] | None) -> int:
 
     recording = Recording(options.capture, options.channels, options.datatype)
     settings = stored_settings(recording)
-    settings |= {name: value for name in ("taps", "sps", "rolloff", "estimator", "max_offset") if (value := getattr(options, name)) is not None}
+    settings |= {
+        name: value
+        for name in ("taps", "sps", "rolloff", "estimator", "max_offset")
+        if (value := getattr(options, name)) is not None
+    }
     if options.estimator not in (None, "bomp", "omp"):
         settings["sparsity"] = None
     if options.pilot:
@@ -61,10 +82,16 @@ def main(arguments: Sequence[str] | None) -> int:
             log.warning("interrupted; keeping the frames found so far")
             status = INTERRUPTED
     if not len(writer):
-        log.error("error: no frame found in %d samples of %d channels; check --pilot, --sps, --channels and --max-offset", recording.length, recording.channels)
+        log.error(
+            "error: no frame found in %d samples of %d channels; check --pilot, --sps, --channels and --max-offset",
+            recording.length,
+            recording.channels,
+        )
         return status or 1
     writer.close()
-    print(f"wrote {len(writer)} frames of {recording.channels} antennas and {settings['taps']} taps to {options.out}")
+    print(
+        f"wrote {len(writer)} frames of {recording.channels} antennas and {settings['taps']} taps to {options.out}"
+    )
     if options.plot:
         plot_profiles(options.plot, profiles)
     return status

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Run the DAM link in GNU Radio: uplink training, estimation, precoding and downlink data.
 
-  dam_loop                                     the paper's scenario
-  dam_loop --channel munich --compare          ray-traced channels: the paper's methods, ours and OFDM
-  dam_loop --radio emulated --send A --receive B
-  dam_loop --radio usrp --role bs --device addr=192.168.10.2 --freq 3.5e9 --send A
+dam_loop                                     the paper's scenario
+dam_loop --channel munich --compare          ray-traced channels: the paper's methods, ours and OFDM
+dam_loop --radio emulated --send A --receive B
+dam_loop --radio usrp --role bs --device addr=192.168.10.2 --freq 3.5e9 --send A
 """
 
 from collections.abc import Sequence
@@ -20,8 +20,15 @@ from .running import Parser
 
 def main(arguments: Sequence[str] | None) -> int:
     parser = Parser("dam_loop", __doc__)
-    parser.add_argument("--frames", type=int, metavar="COUNT", help=f"frames to run (default {DEFAULT_FRAMES}; a USRP runs until Ctrl-C)")
-    parser.add_argument("--compare", action="store_true", help="run bomp + mmse and refined + robust, beside OFDM")
+    parser.add_argument(
+        "--frames",
+        type=int,
+        metavar="COUNT",
+        help=f"frames to run (default {DEFAULT_FRAMES}; a USRP runs until Ctrl-C)",
+    )
+    parser.add_argument(
+        "--compare", action="store_true", help="run bomp + mmse and refined + robust, beside OFDM"
+    )
     parser.add_argument("--json", metavar="FILE", help="write every frame's figures")
     parser.add_argument("--plot", metavar="FILE", help="draw the channel and the received symbols")
     parser.add_argument("--csi", metavar="FILE", help="write every frame's estimate as .npz")

@@ -57,7 +57,14 @@ class _Log:
         if event == "csi":
             burst, frame = details
             snr = ratio(energy(burst.csi.taps) / self._link.antennas, burst.csi.noise_power)
-            _keep(self.pilots, {"frame": frame, "uplink_snr_db": db(snr), "carrier_offset_hz": burst.offset * self._link.symbol_rate})
+            _keep(
+                self.pilots,
+                {
+                    "frame": frame,
+                    "uplink_snr_db": db(snr),
+                    "carrier_offset_hz": burst.offset * self._link.symbol_rate,
+                },
+            )
             note_profile(self.profiles, burst.csi.taps)
             if self._writer is not None:
                 self._writer.add(burst.csi, burst.first + burst.start, burst.offset)
@@ -88,7 +95,11 @@ def _roles(options: argparse.Namespace) -> list[str]:
         return ["bs", "ue"]
     simulated = ("ideal", *IMPAIRMENTS, "snr_db", "channel", "paths", "delays")
     refuse_unused(options, "does not apply to a real radio", *simulated)
-    for name, text in (("role", "--role bs, ue or sounder"), ("device", "--device ARGS"), ("frequency", "--freq HZ")):
+    for name, text in (
+        ("role", "--role bs, ue or sounder"),
+        ("device", "--device ARGS"),
+        ("frequency", "--freq HZ"),
+    ):
         if not hasattr(options, name):
             raise ValueError(f"--radio usrp needs {text}; there is no default")
     unused = {"bs": ("receive",), "ue": (*_BASE_ONLY, "record", "csi"), "sounder": (*_BASE_ONLY, "receive")}
@@ -106,13 +117,25 @@ def _modem(role: str, link: RadioLink, options: argparse.Namespace) -> Modem:
 
 def run_radio(options: argparse.Namespace) -> int:
     roles, emulated = _roles(options), options.radio == "emulated"
-    settings = ({"timeout": _EMULATED_TIMEOUT} if emulated else {}) | given_settings(options) | given(options, "frequency", *LINK)
+    settings = (
+        ({"timeout": _EMULATED_TIMEOUT} if emulated else {})
+        | given_settings(options)
+        | given(options, "frequency", *LINK)
+    )
     link = scenario_from({"antennas": RadioLink.antennas} | settings, RadioLink)
     with_file = bool(given(options, "send", "receive"))
     if with_file:
         refuse_unused(options, "does not apply with a file: the run ends when the file is through", "frames")
-    frames = whole("frames", options.frames, 1, MAX_FRAMES) if options.frames is not None else DEFAULT_FRAMES if emulated and not with_file else None
-    impairments = (Impairments.ideal if hasattr(options, "ideal") else Impairments)(**given(options, *IMPAIRMENTS))
+    frames = (
+        whole("frames", options.frames, 1, MAX_FRAMES)
+        if options.frames is not None
+        else DEFAULT_FRAMES
+        if emulated and not with_file
+        else None
+    )
+    impairments = (Impairments.ideal if hasattr(options, "ideal") else Impairments)(
+        **given(options, *IMPAIRMENTS)
+    )
     radio = Air(link, impairments) if emulated else Device(**given(options, *DEVICE))
     writer = CsiWriter(options.csi, link.antennas, link.taps) if options.csi else None
     heard = _Log(link, writer, impairments.clock_ppm)
@@ -139,7 +162,9 @@ def run_radio(options: argparse.Namespace) -> int:
         writer.close()
     if options.json:
         head = result_head(link, frames, not status)
-        head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | (asdict(impairments) if emulated else asdict(radio))  # type: ignore[call-overload]
+        head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | (
+            asdict(impairments) if emulated else asdict(radio)
+        )  # type: ignore[call-overload]
         write_json(options.json, head | {"frames": rows, "summary": summary, "counts": counts})
     _print(link, options, summary, counts)
     if options.plot and (heard.profiles or heard.symbols is not None):
@@ -147,13 +172,22 @@ def run_radio(options: argparse.Namespace) -> int:
     return status
 
 
-def _run(graphs: list[Any], modems: dict[str, Modem], rows: list[Any], frames: int | None, options: argparse.Namespace, link: RadioLink) -> int:
+def _run(
+    graphs: list[Any],
+    modems: dict[str, Modem],
+    rows: list[Any],
+    frames: int | None,
+    options: argparse.Namespace,
+    link: RadioLink,
+) -> int:
     size = Path(options.send).stat().st_size if hasattr(options, "send") else None
     stations = [modem._station for modem in modems.values()]
     latest = [0, 0]
 
     def until() -> bool:
-        bar.update((len(rows) if size is None else min(modems["bs"].counts["bytes_acknowledged"], size)) - bar.n)
+        bar.update(
+            (len(rows) if size is None else min(modems["bs"].counts["bytes_acknowledged"], size)) - bar.n
+        )
         if frames is None:
             return False
         if len(rows) > latest[0]:
@@ -162,7 +196,9 @@ def _run(graphs: list[Any], modems: dict[str, Modem], rows: list[Any], frames: i
             raise GraphFailed(f"gave up after {link.timeout:g} s without a frame")
         return len(rows) >= frames
 
-    with progress_bar(frames if size is None else size, "frame" if size is None else "B", options.quiet) as bar:
+    with progress_bar(
+        frames if size is None else size, "frame" if size is None else "B", options.quiet
+    ) as bar:
         try:
             run_graphs(*graphs, until=until)
         except KeyboardInterrupt:
@@ -177,16 +213,24 @@ def _run(graphs: list[Any], modems: dict[str, Modem], rows: list[Any], frames: i
 def _summarise(rows: list[dict[str, Any]], heard: _Log) -> dict[str, Any]:
     summary: dict[str, Any] = {"frames": len(rows)}
     for _, name, _ in _MEANS:
-        source = next((table for table in (rows, heard.sent, heard.pilots) if table and name in table[0]), None)
+        source = next(
+            (table for table in (rows, heard.sent, heard.pilots) if table and name in table[0]), None
+        )
         if source:
             summary[name] = float(np.median([row[name] for row in source]))
     if rows and "bits" in rows[0]:
-        summary |= {name: sum(row[name] for row in rows) for name in ("bits", "bit_errors", "packets", "bad_packets")}
+        summary |= {
+            name: sum(row[name] for row in rows) for name in ("bits", "bit_errors", "packets", "bad_packets")
+        }
     return summary
 
 
-def _print(link: RadioLink, options: argparse.Namespace, summary: dict[str, Any], counts: dict[str, dict[str, int]]) -> None:
-    print(f"{options.radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s at {link.frequency:g} Hz; medians of {summary['frames']} frames\n")
+def _print(
+    link: RadioLink, options: argparse.Namespace, summary: dict[str, Any], counts: dict[str, dict[str, int]]
+) -> None:
+    print(
+        f"{options.radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
+    )
     lines = [[label, format(summary[name], style)] for label, name, style in _MEANS if name in summary]
     if "packets" in summary:
         lines.append(["bad packets", f"{summary['bad_packets']} of {summary['packets']}"])
@@ -194,5 +238,7 @@ def _print(link: RadioLink, options: argparse.Namespace, summary: dict[str, Any]
         print_table(lines)
         print()
     names = dict.fromkeys(name for table in counts.values() for name in table)
-    cells = [[name.replace("_", " "), *(str(table.get(name, "-")) for table in counts.values())] for name in names]
+    cells = [
+        [name.replace("_", " "), *(str(table.get(name, "-")) for table in counts.values())] for name in names
+    ]
     print_table([["", *(_NAMES[role] for role in counts)], *cells])

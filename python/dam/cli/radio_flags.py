@@ -41,24 +41,53 @@ IMPAIRMENTS = {
     "underflow_chance": "that a burst is cut short",
     "fading_rate": "new channels a second",
 }
-OTHERS = ("role", "frequency", "send", "receive", "calibration", "save_calibration", "calibration_interval", "ideal")
+OTHERS = (
+    "role",
+    "frequency",
+    "send",
+    "receive",
+    "calibration",
+    "save_calibration",
+    "calibration_interval",
+    "ideal",
+)
 
 
 def add_radio_flags(parser: argparse.ArgumentParser) -> None:
     """A flag that is not given leaves no attribute."""
-    defaults = {field.name: field.default for settings in (RadioLink, Impairments) for field in fields(settings)}
-    changed = ", ".join(f"{flag(name)} {defaults[name]:g}" for name in ("antennas", "symbol_rate", "pilots", "snr_db"))
-    radio = parser.add_argument_group("radios", f"With --radio, some defaults change: {changed}.", argument_default=argparse.SUPPRESS)
+    defaults = {
+        field.name: field.default for settings in (RadioLink, Impairments) for field in fields(settings)
+    }
+    changed = ", ".join(
+        f"{flag(name)} {defaults[name]:g}" for name in ("antennas", "symbol_rate", "pilots", "snr_db")
+    )
+    radio = parser.add_argument_group(
+        "radios", f"With --radio, some defaults change: {changed}.", argument_default=argparse.SUPPRESS
+    )
     radio.add_argument("--radio", choices=("emulated", "usrp"), help="run a timed TDD link through radios")
-    radio.add_argument("--freq", dest="frequency", type=float, metavar="HZ", help="the carrier (emulated: 3.5e9)")
+    radio.add_argument(
+        "--freq", dest="frequency", type=float, metavar="HZ", help="the carrier (emulated: 3.5e9)"
+    )
     radio.add_argument("--send", metavar="FILE", help="the base station sends this file")
     radio.add_argument("--receive", metavar="FILE", help="the UE writes it here")
-    radio.add_argument("--calibration", metavar="FILE", help="load it, or 'auto' to measure it (the default), or 'none'")
-    radio.add_argument("--no-calibration", dest="calibration", action="store_const", const="none", help="the same as --calibration none")
+    radio.add_argument(
+        "--calibration", metavar="FILE", help="load it, or 'auto' to measure it (the default), or 'none'"
+    )
+    radio.add_argument(
+        "--no-calibration",
+        dest="calibration",
+        action="store_const",
+        const="none",
+        help="the same as --calibration none",
+    )
     radio.add_argument("--save-calibration", metavar="FILE", help="write what is measured")
-    radio.add_argument("--calibration-interval", type=float, metavar="SECONDS", help="measure it again this often")
+    radio.add_argument(
+        "--calibration-interval", type=float, metavar="SECONDS", help="measure it again this often"
+    )
     usrp = parser.add_argument_group("--radio usrp", argument_default=argparse.SUPPRESS)
-    usrp.add_argument("--role", choices=("bs", "ue", "sounder"), help="a sounder only receives: pilots in, CSI out")
+    usrp.add_argument(
+        "--role", choices=("bs", "ue", "sounder"), help="a sounder only receives: pilots in, CSI out"
+    )
     emulated = parser.add_argument_group("--radio emulated", argument_default=argparse.SUPPRESS)
     emulated.add_argument("--ideal", action="store_true", help="only the impairments that are given as flags")
     for group, table in ((radio, LINK), (usrp, DEVICE), (emulated, IMPAIRMENTS)):

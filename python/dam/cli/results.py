@@ -14,4 +14,9 @@ MAX_FRAMES = 1_000_000
 
 def result_head(scenario: Scenario, frames: int | None, complete: bool) -> dict[str, Any]:
     settings = settings_document(scenario) | {"frames": frames}
-    return {"version": RESULT_VERSION, "software": f"gr-dam {__version__}", "settings": settings, "complete": complete}
+    return {
+        "version": RESULT_VERSION,
+        "software": f"gr-dam {__version__}",
+        "settings": settings,
+        "complete": complete,
+    }

@@ -3,6 +3,7 @@
 
 import argparse
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ import numpy as np
 from ..blocks.graph import GraphFailed, run_graphs
 from ..blocks.loop import Loop
 from ..blocks.monitor import Snapshot
+from ..blocks.recorder import BurstRecorder
 from ..io.channels import scenario_links
-from ..io.files import check_writable, write_json
+from ..io.csi_file import CsiWriter
+from ..io.files import write_json
+from ..io.recorder import Recorder
 from ..phy import ofdm
 from ..phy.checks import Array, whole
 from ..phy.link import true_taps
@@ -19,15 +23,9 @@ from ..phy.metrics import nmse
 from ..phy.scenario import Scenario
 from ..phy.scoring import summarise
 from ..phy.units import db
-from ..sim.drawing import check_picture
-from ..sim.frame_plot import plot_frame
-from ..version import __version__
-from .flags import describe, given_settings, scenario_from, settings_document
-from functools import partial
-from ..io.csi_file import CsiWriter
-from ..io.recorder import Recorder
-from ..blocks.recorder import BurstRecorder
 from ..radio.replay import frame_notes, simulation_metadata
+from ..sim.frame_plot import plot_frame
+from .flags import describe, given_settings, scenario_from
 from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
 from .running import INTERRUPTED, log, print_table, progress_bar
 
@@ -101,13 +99,17 @@ def simulate(options: argparse.Namespace) -> int:
     recorder = None
     if options.record:
         whole("frames, for a recording,", frames, 1, _MOST_RECORDED_SYMBOLS // scenario.training_symbols)
-        recorder = Recorder(options.record, scenario.antennas, scenario.symbol_rate, None, simulation_metadata(scenario))
+        recorder = Recorder(
+            options.record, scenario.antennas, scenario.symbol_rate, None, simulation_metadata(scenario)
+        )
 
     runs = [_run(Run(scenario, writer), frames, options.quiet, recorder)]
     if writer is not None:
         writer.close()
     if options.compare and not runs[0].status:
-        runs.append(_run(Run(scenario.replace(estimator="refined", beamformer="robust")), frames, options.quiet))
+        runs.append(
+            _run(Run(scenario.replace(estimator="refined", beamformer="robust")), frames, options.quiet)
+        )
     status = runs[-1].status
     document = result_head(scenario, frames, not status) | runs[0].document()
     columns = {run.name: summarise(run.frames) for run in runs if run.frames}

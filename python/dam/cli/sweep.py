@@ -87,7 +87,9 @@ def _paper(options: argparse.Namespace) -> None:
         raise ValueError(f"paper takes no values, but was given {' '.join(options.values)}")
     if varied := [flag(name) for name in ("pilots", "estimator", "beamformer", "delays") if name in settings]:
         raise ValueError(f"the paper's figures vary {varied[0]} themselves; leave it out")
-    base = scenario_from(settings | {"pilots": paper.PILOTS[0]} if "pilot" not in settings else settings, Scenario)
+    base = scenario_from(
+        settings | {"pilots": paper.PILOTS[0]} if "pilot" not in settings else settings, Scenario
+    )
     if not isinstance(base.pilot, str):
         raise ValueError("the paper's figures vary the pilot's length, so --pilot cannot be a file")
     kinds = ["file"] if base.channel else ["on-grid", "off-grid"]
@@ -138,7 +140,9 @@ def _one_setting(options: argparse.Namespace) -> None:
     if math.prod(map(len, lists.values())) > MAX_POINTS:
         raise ValueError(f"the sweep has more than {MAX_POINTS} points, which is the limit")
     cases = [dict(zip(lists, choice, strict=True)) for choice in itertools.product(*lists.values())]
-    study, identity = _study(setting_sweep.measure, [scenario_from(settings | case, Scenario) for case in cases])
+    study, identity = _study(
+        setting_sweep.measure, [scenario_from(settings | case, Scenario) for case in cases]
+    )
     study.trial(0, 0)
     varied = {f"{field} list": [str(value) for value in values] for field, values in lists.items()}
     labels = [

@@ -29,7 +29,9 @@ def save_calibration(path: PathLike, calibration: Calibration) -> None:
         for gain, delay in zip(calibration.gains, calibration.delays, strict=True)
     ]
     head = {"format": FORMAT, "version": VERSION, "frequency_hz": calibration.frequency}
-    write_json(path, head | {"measured": calibration.measured.isoformat(timespec="seconds"), "antennas": antennas})
+    write_json(
+        path, head | {"measured": calibration.measured.isoformat(timespec="seconds"), "antennas": antennas}
+    )
 
 
 def load_calibration(path: PathLike) -> Calibration:
@@ -39,7 +41,10 @@ def load_calibration(path: PathLike) -> Calibration:
     check_version(path, document.get("version"), VERSION)
     try:
         limits = {"gain_db": 100, "phase_deg": 720, "delay_ns": 1e7}
-        rows = [[number(name, antenna[name], -most, most) for name, most in limits.items()] for antenna in document["antennas"]]
+        rows = [
+            [number(name, antenna[name], -most, most) for name, most in limits.items()]
+            for antenna in document["antennas"]
+        ]
         gain_db, phase_deg, delay_ns = np.array(rows).reshape(-1, 3).T
         measured = datetime.fromisoformat(document["measured"].replace("Z", "+00:00"))
         frequency = positive("frequency_hz", document["frequency_hz"])
@@ -48,4 +53,6 @@ def load_calibration(path: PathLike) -> Calibration:
     except (ValueError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is not a valid calibration file: {error}") from None
     gains = 10 ** (gain_db / 20) * np.exp(1j * np.deg2rad(phase_deg))
-    return Calibration(gains, delay_ns * 1e-9, frequency, measured.replace(tzinfo=measured.tzinfo or timezone.utc))
+    return Calibration(
+        gains, delay_ns * 1e-9, frequency, measured.replace(tzinfo=measured.tzinfo or timezone.utc)
+    )

@@ -26,7 +26,14 @@ def symbols_from_text(text: str) -> Array:
 class Recorder:
     """`fields` go into the metadata under the `dam:` namespace."""
 
-    def __init__(self, name: PathLike, channels: int, sample_rate: float, frequency: float | None, fields: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        name: PathLike,
+        channels: int,
+        sample_rate: float,
+        frequency: float | None,
+        fields: Mapping[str, Any],
+    ) -> None:
         try:
             import sigmf
         except ImportError:
@@ -58,7 +65,9 @@ class Recorder:
             self._file = self._open.enter_context(scratch.open("wb"))
         self._file.write(np.ascontiguousarray(samples, "<c8").data)
         if index != self._next:
-            self._captures.append({"core:sample_start": self._written, "core:global_index": max(index, 0), **self._tuning})
+            self._captures.append(
+                {"core:sample_start": self._written, "core:global_index": max(index, 0), **self._tuning}
+            )
         if notes:
             span = {"core:sample_start": self._written, "core:sample_count": len(samples)}
             self._annotations.append(span | {f"dam:{key}": value for key, value in notes.items()})
@@ -71,6 +80,8 @@ class Recorder:
         self._file = None
         metadata = self._sigmf.SigMFFile(global_info=self._global | {"dam:samples": self._written})
         # One at a time, the package would sort the whole list again for each.
-        metadata.set_metadata(metadata.ordered_metadata() | {"captures": self._captures, "annotations": self._annotations})
+        metadata.set_metadata(
+            metadata.ordered_metadata() | {"captures": self._captures, "annotations": self._annotations}
+        )
         with replacing(f"{self._stem}.sigmf-meta") as scratch, self._open:
             scratch.write_text(metadata.dumps())

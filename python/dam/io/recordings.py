@@ -47,17 +47,27 @@ class _Stream:
     def __post_init__(self) -> None:
         match = _DATATYPE.fullmatch(str(self.datatype).strip().lower())
         if not match or (match[3] is None and match[2][1:] != "8"):
-            raise ValueError(f"{self.name}: the sample type {self.datatype!r} is unknown; SigMF's are like cf32_le, ci16_be and cu8")
+            raise ValueError(
+                f"{self.name}: the sample type {self.datatype!r} is unknown; SigMF's are like cf32_le, ci16_be and cu8"
+            )
         if match[1] == "r":
-            raise ValueError(f"{self.name} holds real samples ({self.datatype}), but channel estimation needs complex ones")
+            raise ValueError(
+                f"{self.name} holds real samples ({self.datatype}), but channel estimation needs complex ones"
+            )
         self._type = np.dtype(f"{'>' if match[3] == 'be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
-        self._width = 2 * self._type.itemsize * whole(f"{self.name}: the channel count", self.channels, 1, MAX_ANTENNAS)
-        self.length, spare = divmod(max(self.size - sum(header for _, header, _ in self.captures), 0), self._width)
+        self._width = (
+            2 * self._type.itemsize * whole(f"{self.name}: the channel count", self.channels, 1, MAX_ANTENNAS)
+        )
+        self.length, spare = divmod(
+            max(self.size - sum(header for _, header, _ in self.captures), 0), self._width
+        )
         if spare:
             warnings.warn(f"{self.name} is truncated: it ends inside a sample", stacklevel=1)
 
     def _decode(self, data: bytes) -> Array:
-        values = np.frombuffer(data, self._type, len(data) // self._width * 2 * self.channels).astype(np.float32)
+        values = np.frombuffer(data, self._type, len(data) // self._width * 2 * self.channels).astype(
+            np.float32
+        )
         if self._type.kind != "f":
             half = 2 ** (8 * self._type.itemsize - 1)
             values = (values - half * (self._type.kind == "u")) / np.float32(half)
@@ -88,10 +98,14 @@ class Recording:
     `channels` and `datatype` describe raw files, which have no metadata.
     """
 
-    def __init__(self, paths: Sequence[PathLike], channels: int | None = None, datatype: str | None = None) -> None:
+    def __init__(
+        self, paths: Sequence[PathLike], channels: int | None = None, datatype: str | None = None
+    ) -> None:
         self._streams = [stream for path in paths for stream in _streams(Path(path), channels, datatype)]
         first = self._streams[0]
-        self.channels = whole("the channel count", sum(stream.channels for stream in self._streams), 1, MAX_ANTENNAS)
+        self.channels = whole(
+            "the channel count", sum(stream.channels for stream in self._streams), 1, MAX_ANTENNAS
+        )
         self.length = min(stream.length for stream in self._streams)
         self.fields: dict[str, Any] = first.metadata.get("global", {})
         self.annotations: list[Any] = first.metadata.get("annotations") or []
@@ -99,13 +113,22 @@ class Recording:
             raise ValueError(f"{min(self._streams, key=lambda stream: stream.length).name} holds no samples")
         for stream in self._streams[1:]:
             rates = [s.metadata.get("global", {}).get("core:sample_rate") for s in (first, stream)]
-            if rates[0] != rates[1] or [(s, j) for s, _, j in stream.captures] != [(s, j) for s, _, j in first.captures]:
-                raise ValueError(f"{first.name} and {stream.name} differ in sample rate or captures, so they are not channels of one recording")
+            if rates[0] != rates[1] or [(s, j) for s, _, j in stream.captures] != [
+                (s, j) for s, _, j in first.captures
+            ]:
+                raise ValueError(
+                    f"{first.name} and {stream.name} differ in sample rate or captures, so they are not channels of one recording"
+                )
         if any(stream.length > self.length for stream in self._streams):
-            warnings.warn(f"the files differ in length: one is truncated, and only {self.length} samples are read", stacklevel=1)
+            warnings.warn(
+                f"the files differ in length: one is truncated, and only {self.length} samples are read",
+                stacklevel=1,
+            )
         promised = self.fields.get("dam:samples")
         if isinstance(promised, int) and promised > self.length:
-            warnings.warn(f"{first.name} is truncated: it has {self.length} of its {promised} samples", stacklevel=1)
+            warnings.warn(
+                f"{first.name} is truncated: it has {self.length} of its {promised} samples", stacklevel=1
+            )
 
     def pieces(self) -> Iterator[tuple[int, Array]]:
         """(stream index, (n, channels) complex64). The index jumps where the recording has a gap."""
@@ -131,12 +154,24 @@ def _streams(path: Path, channels: int | None, datatype: str | None) -> list[_St
     elif not path.is_file():
         raise ValueError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
     elif path.suffix == ".sigmf-data" and not datatype:
-        raise ValueError(f"{path} has no {meta.name} beside it; to read it as raw samples give --datatype and --channels")
+        raise ValueError(
+            f"{path} has no {meta.name} beside it; to read it as raw samples give --datatype and --channels"
+        )
     else:
-        return [_Stream(str(path), partial(_open_file, path), path.stat().st_size, datatype or "cf32_le", 1 if channels is None else channels)]
+        return [
+            _Stream(
+                str(path),
+                partial(_open_file, path),
+                path.stat().st_size,
+                datatype or "cf32_le",
+                1 if channels is None else channels,
+            )
+        ]
     for stream in found:
         if channels not in (None, stream.channels) or datatype not in (None, stream.datatype):
-            raise ValueError(f"{stream.name} says that it has {stream.channels} channels of {stream.datatype}; leave --channels and --datatype out")
+            raise ValueError(
+                f"{stream.name} says that it has {stream.channels} channels of {stream.datatype}; leave --channels and --datatype out"
+            )
     return found
 
 
@@ -181,24 +216,36 @@ def _members(path: Path) -> dict[str, tuple[Any, int]]:
                 members |= {info.name: (info, info.size)} if info.isfile() else {}
     except _DAMAGE as error:
         if not any(name.endswith(".sigmf-meta") for name in members):
-            raise ValueError(f"{path} is not a SigMF archive, or is cut short before its metadata ({error})") from None
+            raise ValueError(
+                f"{path} is not a SigMF archive, or is cut short before its metadata ({error})"
+            ) from None
     return members
 
 
 def _from_archive(path: Path) -> list[_Stream]:
     """Several recordings in one archive are its channels, in the order of their names."""
     members, streams = _members(path), []
-    metas = [name for name in members if name.endswith(".sigmf-meta") and not PurePosixPath(name).name.startswith("._")]
+    metas = [
+        name
+        for name in members
+        if name.endswith(".sigmf-meta") and not PurePosixPath(name).name.startswith("._")
+    ]
     for name in sorted(metas, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)):
         try:
             with _open_member(path, members[name][0]) as file:
                 metadata = json.loads(file.read(2**28))
         except (ValueError, *_DAMAGE) as error:
             raise ValueError(f"{path}: {name} is not valid JSON ({error})") from None
-        data = str(PurePosixPath(name).with_name(_dataset_name(name, metadata if isinstance(metadata, dict) else {})))
+        data = str(
+            PurePosixPath(name).with_name(_dataset_name(name, metadata if isinstance(metadata, dict) else {}))
+        )
         if data not in members:
             raise ValueError(f"{path} has no {data}")
-        streams.append(_described(f"{path}: {data}", partial(_open_member, path, members[data][0]), members[data][1], metadata))
+        streams.append(
+            _described(
+                f"{path}: {data}", partial(_open_member, path, members[data][0]), members[data][1], metadata
+            )
+        )
     if not streams:
         raise ValueError(f"{path} holds no SigMF recording")
     return streams
@@ -220,12 +267,18 @@ def _described(name: str, opener: Opener, size: int, metadata: dict[str, Any]) -
         elapsed = count(capture, "sample_start") - count(before, "sample_start")
         jump = _clock_jump(before, capture, elapsed, fields.get("core:sample_rate"))
         if "core:global_index" in capture:
-            jump = count(capture, "global_index") - count(before, "global_index", count(before, "sample_start")) - elapsed
+            jump = (
+                count(capture, "global_index")
+                - count(before, "global_index", count(before, "sample_start"))
+                - elapsed
+            )
         if not jump and capture.get("core:frequency") != before.get("core:frequency"):
             jump = 1
         captures.append((count(capture, "sample_start") - offset, count(capture, "header_bytes"), jump))
     size -= count(fields, "trailing_bytes")
-    return _Stream(name, opener, size, fields["core:datatype"], count(fields, "num_channels", 1), captures, metadata)
+    return _Stream(
+        name, opener, size, fields["core:datatype"], count(fields, "num_channels", 1), captures, metadata
+    )
 
 
 def _clock_jump(before: dict[str, Any], capture: dict[str, Any], elapsed: int, rate: Any) -> int:

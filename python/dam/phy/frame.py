@@ -39,18 +39,21 @@ class Frame:
     def preamble(self) -> Array:
         return zadoff_chu(self.period)[np.arange(-self.guard, self.period) % self.period].astype(np.complex64)
 
+    @cached_property
+    def _deconvolver(self) -> Array:
+        return np.asarray(1 / np.fft.fft(self.preamble[self.guard :]))
+
     def receive(self, samples: Array) -> tuple[Array, int, complex]:
-        """The data symbols in a frame's `samples`, and the lag and gain of the strongest arrival."""
-        heard = np.fft.fft(samples[self.guard : self.data_start])
-        arrivals = np.fft.ifft(heard / np.fft.fft(self.preamble[self.guard :]))[: self.guard + 1]
+        """The data symbols, scaled in place in a frame's `samples`, and the lag and gain of the strongest arrival."""
+        arrivals = np.fft.ifft(np.fft.fft(samples[self.guard : self.data_start]) * self._deconvolver)[
+            : self.guard + 1
+        ]
         lag = int(np.abs(arrivals).argmax())
         gain = complex(arrivals[lag])
         start = self.data_start + lag
-        return (
-            samples[start : start + self.data] * np.complex64(1 / gain if abs(gain) > 1e-30 else 0),
-            lag,
-            gain,
-        )
+        symbols = samples[start : start + self.data]
+        symbols *= np.complex64(1 / gain if abs(gain) > 1e-30 else 0)
+        return symbols, lag, gain
 
 
 @dataclass(frozen=True)
@@ -63,22 +66,21 @@ class Quality:
     bit_errors: int
 
 
-def fit_gain(symbols: Array, sent: Array) -> tuple[float, float]:
-    """The linear SINR and the EVM of `symbols`, given what was `sent`."""
-    sent = sent.astype(complex)
-    error = symbols - sent
-    size, miss = energy(sent), energy(error)
-    if size == 0:
-        return 0.0, 1.0
-    bias = np.vdot(sent, error) / size
-    return ratio(abs(1 + bias) ** 2 * size, miss - abs(bias) ** 2 * size), (miss / size) ** 0.5
-
-
 def measure(symbols: Array, sent: Array | None, points: Constellation) -> Quality:
-    """Without `sent`, the nearest points stand in for it, which flatters a low SINR."""
-    sinr, evm = fit_gain(symbols, points.nearest(symbols) if sent is None else sent)
-    if sent is None or (scale := points.scale_of(sent)) is None:
-        return Quality(db(sinr), evm, 0, 0)
-    if scale != 1:
+    """SINR is that of the best complex gain. Without `sent` the nearest points stand in, which flatters a low SINR."""
+    scale = None if sent is None else points.scale_of(sent)
+    if sent is None:
+        sent = points.nearest(symbols)
+    elif scale not in (None, 1):
         symbols, sent = symbols / scale, sent / scale
-    return Quality(db(sinr), evm, len(sent) * points.bits, points.bit_errors(symbols, sent))
+    size, miss, cross, bit_errors = points.compare(symbols, sent)
+    bias = cross / (size or 1)
+    rest = miss - abs(bias) ** 2 * size
+    if rest < 0.01 * miss:  # too few digits survive that subtraction
+        exact = sent.astype(complex)
+        bias = complex(np.vdot(exact, symbols)) / energy(exact) - 1
+        rest = energy(symbols - (1 + bias) * exact)
+    counted = (len(sent) * points.bits, bit_errors) if scale else (0, 0)
+    return Quality(
+        db(ratio(abs(1 + bias) ** 2 * size, rest)), (miss / size) ** 0.5 if size else 1.0, *counted
+    )

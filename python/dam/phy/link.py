@@ -5,15 +5,15 @@ Blocks and sweeps both go through here, so they see the same channels, pilots an
 """
 
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
 from .. import _kernel
-from .channel import complex_noise, low_rank, random_paths
+from .channel import Noise, combiner, random_paths
 from .checks import Array
 from .csi import Csi, strongest_first
 from .estimator import Estimator
-from .modulation import constellation
 from .pilots import make_pilot
 from .precoder import Precoder, design
 from .scenario import Scenario
@@ -33,19 +33,22 @@ class Draw(IntEnum):
 
 
 def generator(scenario: Scenario, draw: Draw, frame: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(int(draw), frame)))
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(scenario.seed, spawn_key=(int(draw), frame)))
+    )
+
+
+@lru_cache(maxsize=8)
+def _drawn_taps(scenario: Scenario, frame: int) -> Array:
+    """Remembered, because the uplink and the downlink both ask for it."""
+    rng = generator(scenario, Draw.CHANNEL, frame)
+    paths = random_paths(rng, scenario.antennas, scenario.taps, scenario.paths, scenario.delays == "on-grid")
+    return paths.taps(scenario.taps, scenario.rolloff)
 
 
 def true_taps(scenario: Scenario, frame: int, links: Array | None = None) -> Array:
     """The frame's (M, K) channel: drawn, or taken in turn from `links`, (links, M, K)."""
-    if links is None:
-        rng = generator(scenario, Draw.CHANNEL, frame)
-        paths = random_paths(
-            rng, scenario.antennas, scenario.taps, scenario.paths, scenario.delays == "on-grid"
-        )
-        taps = paths.taps(scenario.taps, scenario.rolloff)
-    else:
-        taps = links[frame % len(links)]
+    taps = _drawn_taps(scenario, frame) if links is None else links[frame % len(links)]
     if scenario.path_gain is None or not taps.any():
         return taps
     return np.asarray(taps * np.sqrt(scenario.path_gain * len(taps) / energy(taps)))
@@ -63,11 +66,12 @@ def frame_pilot(scenario: Scenario, frame: int) -> Array:
     return np.asarray(symbols * np.sqrt(scenario.uplink_power), np.complex64)
 
 
-def frame_data(scenario: Scenario, frame: int) -> Array:
-    points = constellation(scenario.modulation).points
-    return points.take(
-        generator(scenario, Draw.DATA, frame).integers(0, len(points), scenario.frame.data, np.uint8)
-    )
+def frame_labels(scenario: Scenario, frame: int) -> Array:
+    """A random byte for each data symbol; its low bits are the symbol's label."""
+    count = scenario.frame.data
+    return np.asarray(generator(scenario, Draw.DATA, frame).bit_generator.random_raw(count // 8 + 1)).view(
+        np.uint8
+    )[:count]
 
 
 class Propagation:
@@ -77,18 +81,14 @@ class Propagation:
     """
 
     def __init__(self, scenario: Scenario, frame: int, taps: Array, uplink: bool) -> None:
-        self._filter = (
-            _kernel.Spreader(taps, np.arange(taps.shape[1])) if uplink else _kernel.Combiner(*low_rank(taps))
+        self._filter = _kernel.Spreader(taps, np.arange(taps.shape[1])) if uplink else combiner(taps)
+        self._noise = Noise(
+            generator(scenario, Draw.UPLINK if uplink else Draw.DOWNLINK, frame), scenario.noise_power
         )
-        self._rng = generator(scenario, Draw.UPLINK if uplink else Draw.DOWNLINK, frame)
-        self._deviation = np.float32(np.sqrt(scenario.noise_power))
 
     def __call__(self, samples: Array, out: Array) -> None:
         self._filter.run(samples, out)
-        if self._deviation:
-            noise = complex_noise(self._rng, *out.shape).view(np.float32)
-            noise *= self._deviation
-            out += noise.view(np.complex64)
+        self._noise.add_to(out)
 
 
 def train(scenario: Scenario, frame: int, taps: Array) -> Array:

@@ -5,11 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from .. import _kernel
 from .checks import Array
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
-
-_ONES = np.array([bin(value).count("1") for value in range(256)])
 
 
 class Constellation:
@@ -25,6 +24,7 @@ class Constellation:
         unit = np.sqrt(np.mean(np.abs(points) ** 2))
         self._per_step = np.float32(unit / 2)
         self.points: Array = (points / unit).astype(np.complex64)
+        self._by_byte = np.resize(self.points, 256)
 
     def _level_of(self, symbols: Array) -> Array:
         """(symbols, 2): the nearest level on each axis."""
@@ -42,16 +42,17 @@ class Constellation:
     def nearest(self, symbols: Array) -> Array:
         return self.points.take(self.labels(symbols))
 
-    def bit_errors(self, symbols: Array, sent: Array) -> int:
-        got, wanted = self._level_of(symbols), self._level_of(sent)
-        if self.bits == 1:
-            got, wanted = got[:, 0], wanted[:, 0]
-        wrong = np.flatnonzero(got != wanted)
-        return int(_ONES[self._gray[got.ravel()[wrong]] ^ self._gray[wanted.ravel()[wrong]]].sum())
+    def compare(self, symbols: Array, sent: Array) -> tuple[float, float, complex, int]:
+        """With e = symbols - sent: ||sent||^2, ||e||^2, the sum of e conj(sent), and the bit errors."""
+        return _kernel.compare(symbols, sent, self._levels, 1 / float(self._per_step), self.bits > 1)
+
+    def fill(self, labels: Array, out: Array) -> None:
+        """The points for these bytes, of which only the low bits count."""
+        _kernel.look_up(self._by_byte, labels, out)
 
     def scale_of(self, sent: Array) -> float | None:
         """The factor by which `sent` is this constellation, or None if it is something else."""
-        probe = sent[:4096]
+        probe = sent[:256]
         for scale in (1.0, float(np.abs(probe.real).max() / self.points.real.max())):
             if scale > 0 and np.abs(probe / scale - self.nearest(probe / scale)).max() < 0.01:
                 return scale

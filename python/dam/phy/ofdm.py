@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .channel import complex_noise
+from .channel import Noise
 from .checks import Array
 from .csi import Csi
 from .link import Draw, generator
@@ -52,8 +52,8 @@ def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method:
     boost = 1 if training == "equal-energy" else size / len(carriers)
     matrix = np.exp(-2j * np.pi / size * np.outer(np.arange(scenario.taps), carriers))
     matrix *= np.sqrt(scenario.uplink_power * boost)
-    noise = complex_noise(generator(scenario, Draw.OFDM, frame), len(carriers), len(taps)).T
-    received = taps @ matrix + np.sqrt(scenario.noise_power) * noise
+    noise = Noise(generator(scenario, Draw.OFDM, frame), scenario.noise_power)
+    received = noise.add_to((taps @ matrix).astype(np.complex64))
     known = None if scenario.estimate_noise else scenario.noise_power
     if method == "refined":
         return Refined(matrix, scenario.taps, known, scenario.rolloff)(received)

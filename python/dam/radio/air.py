@@ -11,7 +11,7 @@ import scipy.fft
 
 from .. import _kernel
 from ..io.channels import scenario_links
-from ..phy.channel import Paths, complex_noise, random_paths
+from ..phy.channel import Noise, Paths, random_paths
 from ..phy.checks import Array, number
 from ..phy.link import Draw, generator
 from ..phy.units import energy, from_db
@@ -42,7 +42,13 @@ class Impairments:
     fading_rate: float = 0.0
 
     def __post_init__(self) -> None:
-        most = {"chain_gain_db": 40, "dc_offset": 1, "late_chance": 1, "underflow_chance": 1, "chain_skew_ns": 1e6}
+        most = {
+            "chain_gain_db": 40,
+            "dc_offset": 1,
+            "late_chance": 1,
+            "underflow_chance": 1,
+            "chain_skew_ns": 1e6,
+        }
         for field in fields(self):
             limit = most.get(field.name, 1e3)
             number(field.name, getattr(self, field.name), -limit if field.name.endswith("ppm") else 0, limit)
@@ -61,8 +67,14 @@ class End:
         self.settled: float = 0
         self.arrivals: list[tuple[int, Array]] = []
         self._air = air
-        self._noise, self._overflows, self.luck = (generator(air.link, Draw.RADIO, 4 * number + n) for n in (1, 2, 3))
-        self._dc = (air.impairments.dc_offset * np.exp(2j * np.pi * self.luck.random(channels))).astype(np.complex64)
+        noise, self._overflows, self.luck = (
+            generator(air.link, Draw.RADIO, 4 * number + n) for n in (1, 2, 3)
+        )
+        # The matched filter lowers the noise by sps.
+        self._noise = Noise(noise, _LEVEL**2 * air.link.sps / from_db(air.snr_db))
+        self._dc = (air.impairments.dc_offset * np.exp(2j * np.pi * self.luck.random(channels))).astype(
+            np.complex64
+        )
         self._next_overflow = self._draw_overflow()
 
     def _draw_overflow(self) -> float:
@@ -73,17 +85,19 @@ class End:
         """Up to `most` samples, (n, channels), and the index of the first. An overflow skips some."""
         air = self._air
         if self.position >= self._next_overflow:
-            self.position += int(self._overflows.integers(1, 2 + min(1e-3, air.link.lead_time / 8) * air.link.sample_rate))
+            self.position += int(
+                self._overflows.integers(1, 2 + min(1e-3, air.link.lead_time / 8) * air.link.sample_rate)
+            )
             self._next_overflow = self._draw_overflow()
         first = self.position
         count = int(min(most, self._next_overflow - first))
-        samples = complex_noise(self._noise, count, self.channels)
-        samples *= np.float32(air.noise_deviation)
-        samples += self._dc
+        samples = self._noise.add_to(np.tile(self._dc, (count, 1)))
         with air.changed:
             self.position += count
             arrivals = [(start, burst) for start, burst in self.arrivals if start < self.position]
-            self.arrivals = [(start, burst) for start, burst in self.arrivals if start + len(burst) > self.position]
+            self.arrivals = [
+                (start, burst) for start, burst in self.arrivals if start + len(burst) > self.position
+            ]
         for start, burst in sorted(arrivals, key=lambda arrival: arrival[0]):
             low, high = max(start, first), min(start + len(burst), first + count)
             samples[low - first : max(high, low) - first] += burst[low - start : max(high, low) - start]
@@ -105,7 +119,7 @@ class Air:
         if link.snr_db is None:
             raise ValueError("the emulated radio needs snr_db: it has no use for a file's own path loss")
         self.link, self.impairments = link, impairments or Impairments()
-        self.noise_deviation = _LEVEL * math.sqrt(link.sps / from_db(link.snr_db))
+        self.snr_db = link.snr_db
         self.changed = threading.Condition()
         self.ends = {
             "bs": End(self, 0, link.antennas, Fraction(1_700_000_000) + Fraction(123_456, 10**6)),
@@ -115,7 +129,9 @@ class Air:
         rng, faults = generator(link, Draw.RADIO, 0), self.impairments
         # Rows: the base station's receive chains, then its transmit chains.
         gain, phase, skew, drift = rng.uniform(-1, 1, (4, 2, link.antennas))
-        self._gains = 10 ** (gain * faults.chain_gain_db / 20) * np.exp(1j * np.deg2rad(phase * faults.chain_phase_deg))
+        self._gains = 10 ** (gain * faults.chain_gain_db / 20) * np.exp(
+            1j * np.deg2rad(phase * faults.chain_phase_deg)
+        )
         self._skews = (skew + 1) / 2 * faults.chain_skew_ns * 1e-9 * link.sample_rate
         self._drifts = np.deg2rad(drift * faults.drift_deg_s) / link.sample_rate
         self._ue_shift = rng.random()
@@ -129,7 +145,9 @@ class Air:
             # The window needs a few taps to spare, since the base station must find it by itself.
             spread, on_grid = max(link.taps - 8, 1), link.delays == "on-grid"
             rng = generator(link, Draw.CHANNEL, draw)
-            paths = random_paths(rng, link.antennas, spread, min(link.paths, spread) if on_grid else link.paths, on_grid)
+            paths = random_paths(
+                rng, link.antennas, spread, min(link.paths, spread) if on_grid else link.paths, on_grid
+            )
         size = energy(Paths(paths.gains, paths.delays + 8).taps(link.taps + 16, link.rolloff)) / link.antennas
         # The UE's amplitude is not divided out, so that a lower one gives a lower SNR.
         return Paths(paths.gains * _LEVEL / RadioLink.amplitude / math.sqrt(size or 1), paths.delays)
@@ -141,7 +159,9 @@ class Air:
         if (filters := self._filters.get(draw)) is None:
             paths = self._paths(draw)
             length = link.taps * link.sps + _PAD + math.ceil(self._skews.max())
-            away = np.arange(length) - _PAD / 2 - self._skews[..., None, None] - paths.delays[:, None] * link.sps
+            away = (
+                np.arange(length) - _PAD / 2 - self._skews[..., None, None] - paths.delays[:, None] * link.sps
+            )
             pulses = np.sinc(away) * np.cos(np.pi * np.clip(away / _PAD, -0.5, 0.5)) ** 3
             filters = np.einsum("dmpn,pm->dmn", pulses, paths.gains)
             self._filters = {draw: filters}
@@ -156,14 +176,20 @@ class Air:
         sent = np.ascontiguousarray(_saturated(samples).T)
         if role == "ue":
             start = math.floor((index + shift) / speed) - _PAD
-            signal = _kernel.resample(sent[0], _INTERPOLATOR, start * speed - shift - index, speed, len(samples) + 2 * _PAD)
-            heard = _convolved(signal[None] * tone(carrier, start, len(signal)), self._filter(start, 0), summed=False).T
+            signal = _kernel.resample(
+                sent[0], _INTERPOLATOR, start * speed - shift - index, speed, len(samples) + 2 * _PAD
+            )
+            heard = _convolved(
+                signal[None] * tone(carrier, start, len(signal)), self._filter(start, 0), summed=False
+            ).T
             target = "bs"
         else:
             signal = _convolved(sent, self._filter(index, 1), summed=True)
             signal *= tone(-carrier, index, len(signal))
             start = math.floor(index * speed - shift)
-            heard = _kernel.resample(signal, _INTERPOLATOR, (start + shift) / speed - index, 1 / speed, len(signal))[:, None]
+            heard = _kernel.resample(
+                signal, _INTERPOLATOR, (start + shift) / speed - index, 1 / speed, len(signal)
+            )[:, None]
             target = "ue"
         with self.changed:
             if self.ends[target].settled < math.inf:
@@ -176,7 +202,9 @@ class Air:
         """
         speed = 1 + self.impairments.clock_ppm * 1e-6
         settled = min(self.ends["bs"].settled, self.ends["ue"].settled / speed)
-        return (settled + max(self.link.lead_time * self.link.sample_rate / 4, 2)) * (speed if role == "ue" else 1)
+        return (settled + max(self.link.lead_time * self.link.sample_rate / 4, 2)) * (
+            speed if role == "ue" else 1
+        )
 
     def settle(self, role: str, index: float) -> None:
         """This end has sent all that it will in answer to the samples before `index`."""

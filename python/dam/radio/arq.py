@@ -78,7 +78,9 @@ class Sender:
         if not self._uncut and (message := self._source()):
             flags, data = message
             starts = range(0, max(len(data), 1), PAYLOAD_BYTES)
-            self._uncut = [_Held(flags | Part.DATA, data[start : start + PAYLOAD_BYTES]) for start in reversed(starts)]
+            self._uncut = [
+                _Held(flags | Part.DATA, data[start : start + PAYLOAD_BYTES]) for start in reversed(starts)
+            ]
             self._uncut[-1].part |= Part.FIRST
             self._uncut[0].part |= Part.LAST
         return bool(self._uncut)
@@ -125,5 +127,9 @@ class Receiver:
         return [(packet.part & (Part.FILE | Part.FILE_END), whole)]
 
     def ack(self, failed: bool, sinr_db: int) -> Ack:
-        held = sum(1 << (sequence - self._expected) for sequence in self._early if sequence - self._expected < WINDOW)
-        return Ack(self.session, self._expected % 2**32, held.to_bytes(WINDOW // 8, "little"), failed, sinr_db)
+        held = sum(
+            1 << (sequence - self._expected) for sequence in self._early if sequence - self._expected < WINDOW
+        )
+        return Ack(
+            self.session, self._expected % 2**32, held.to_bytes(WINDOW // 8, "little"), failed, sinr_db
+        )

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _kernel
+from ..phy.channel import combiner
 from ..phy.checks import Array
 from ..phy.csi import Csi
 from ..phy.metrics import aligned_response, sinr
@@ -30,7 +30,9 @@ _MOST_QUEUED_BYTES = 2**26
 
 def link_training(link: RadioLink) -> Training:
     sparsity = link.sparsity if link.estimator in ("bomp", "omp") else None
-    return Training(link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 8, sparsity)
+    return Training(
+        link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 8, sparsity
+    )
 
 
 class Sounder(Station):
@@ -48,9 +50,15 @@ class Sounder(Station):
         for burst in self._listener.feed(samples, index):
             self._note(burst)
         # The first warning allows for the time that a UE takes to start.
-        if (silence := self.now - self._silent_since) > max(self.link.sample_rate / 2, 8 * self.link.period * self.link.sps):
+        if (silence := self.now - self._silent_since) > max(
+            self.link.sample_rate / 2, 8 * self.link.period * self.link.sps
+        ):
             self._silent_since = self.now
-            self.count("silences", "no pilot for %.1f s: the UE is silent, so nothing is sent", silence / self.link.sample_rate)
+            self.count(
+                "silences",
+                "no pilot for %.1f s: the UE is silent, so nothing is sent",
+                silence / self.link.sample_rate,
+            )
 
     def close(self, failed: bool) -> None:
         self.finished = True
@@ -101,7 +109,11 @@ class BaseStation(Sounder):
     def feed(self, samples: Array, index: int) -> None:
         super().feed(samples, index)
         if self._sending_file and not self.finished:
-            self.check_timeout("a calibration report from the UE" if self.calibrator.wanted and self.counts["pilots"] else "an acknowledgement from the UE")
+            self.check_timeout(
+                "a calibration report from the UE"
+                if self.calibrator.wanted and self.counts["pilots"]
+                else "an acknowledgement from the UE"
+            )
 
     def _note(self, burst: Burst) -> None:
         super()._note(burst)
@@ -116,7 +128,9 @@ class BaseStation(Sounder):
         else:
             self._answer(burst)
         if self.sender.file_lost:
-            raise ValueError(f"the file did not get through: a packet was lost {self.link.retries + 1} times, or the UE could not keep it")
+            raise ValueError(
+                f"the file did not get through: a packet was lost {self.link.retries + 1} times, or the UE could not keep it"
+            )
 
     def _hear(self, burst: Burst) -> bool:
         """By reciprocity, the DAM precoder is also the filter that aligns the uplink's paths."""
@@ -124,11 +138,13 @@ class BaseStation(Sounder):
         aligner = design(csi, "robust")
         response = aligned_response(csi.taps, aligner)
         lag, count = int(np.abs(response).argmax()), link.uplink_symbols - link.message_start
-        heard = matched(burst.samples, link.sps, link.rolloff, burst.start + link.message_start * link.sps, count + lag)
+        heard = matched(
+            burst.samples, link.sps, link.rolloff, burst.start + link.message_start * link.sps, count + lag
+        )
         filters = np.zeros((link.antennas, aligner.delays.max() + 1), complex)
         filters[:, aligner.delays] = aligner.weights / (response[lag] or 1)
         aligned = np.empty(count + lag, np.complex64)
-        _kernel.Combiner(np.eye(link.antennas), filters).run(heard.T, aligned)
+        combiner(filters).run(heard.T, aligned)
         # Squaring removes BPSK, and leaves twice the phase that the carrier has drifted.
         blocks = np.pad(aligned[lag:], (0, -count % 64)).reshape(-1, 64)
         drift = np.unwrap(np.angle(np.sum(blocks**2, axis=1))) / 2
@@ -152,9 +168,13 @@ class BaseStation(Sounder):
         index = heard + (link.downlink_start - REACH + max(waits, 0) * link.period) * sps
         age = (index - heard) / link.sample_rate
         if age > link.max_csi_age:
-            self.count("stale_csi", "the CSI would be %.0f ms old, over max_csi_age, so nothing is sent", age * 1e3)
+            self.count(
+                "stale_csi", "the CSI would be %.0f ms old, over max_csi_age, so nothing is sent", age * 1e3
+            )
         elif index - self.now < lead / 4:
-            self.count("stale_csi", "the pilot was read too late for its slot, so nothing is sent; raise lead_time")
+            self.count(
+                "stale_csi", "the pilot was read too late for its slot, so nothing is sent; raise lead_time"
+            )
         elif self.calibrator.sounding_due and burst.clipped:
             self.calibrator.reject("the pilot reaches full scale; lower the receive gain")
         elif self.calibrator.sounding_due:
@@ -165,13 +185,24 @@ class BaseStation(Sounder):
     def _design(self, csi: Csi, scheme: str) -> tuple[Csi, Precoder]:
         """The UE's noise is taken to be the base station's. The CSI has the UE's power in it."""
         link, gains = self.link, self.calibrator.gains
-        downlink = replace(csi, taps=csi.taps * gains[:, None], error_power=csi.error_power * float(power(gains).mean()))
-        return downlink, design(downlink, scheme, link.power_ratio, None, link.threshold, max_taps=link.max_taps)
+        downlink = replace(
+            csi, taps=csi.taps * gains[:, None], error_power=csi.error_power * float(power(gains).mean())
+        )
+        return downlink, design(
+            downlink, scheme, link.power_ratio, None, link.threshold, max_taps=link.max_taps
+        )
 
     def _shape(self, symbols: Array, precoder: Precoder, burst: Burst) -> Array:
         """Sent on the UE's carrier: the CSI is of the channel there, not at this radio's own."""
         link = self.link
-        return shape(symbols * np.float32(link.amplitude), precoder, link.sps, link.rolloff, self.calibrator.delays, burst.offset)
+        return shape(
+            symbols * np.float32(link.amplitude),
+            precoder,
+            link.sps,
+            link.rolloff,
+            self.calibrator.delays,
+            burst.offset,
+        )
 
     def _sounding(self, burst: Burst) -> Array:
         """Uncalibrated beams may cancel, so the head goes out from the strongest antenna alone."""
@@ -186,9 +217,24 @@ class BaseStation(Sounder):
         link = self.link
         csi, precoder = self._design(burst.csi, link.beamformer)
         data = seal(*(packet.pack() for packet in self.sender.frame(link.packets_a_frame)))
-        self.send(index, self._shape(self._downlink.build(constellation(link.modulation).modulate(data)), precoder, burst))
+        self.send(
+            index,
+            self._shape(self._downlink.build(constellation(link.modulation).modulate(data)), precoder, burst),
+        )
         predicted = db(sinr(csi.taps, precoder, csi.noise_power))
         if self._reported_db != NO_SINR and self.calibrator.watch(self._reported_db, predicted):
-            self.count("stale_calibration", "the UE's SINR has fallen behind the prediction: the calibration may be stale")
-        report = {"predicted_sinr_db": predicted, "taps_used": len(precoder.delays), "csi_age": age, "sample": index}
-        self.on_event("sent", {"frame": self.counts["pilots"] - 1, "carrier_offset_hz": burst.offset * link.symbol_rate} | report)
+            self.count(
+                "stale_calibration",
+                "the UE's SINR has fallen behind the prediction: the calibration may be stale",
+            )
+        report = {
+            "predicted_sinr_db": predicted,
+            "taps_used": len(precoder.delays),
+            "csi_age": age,
+            "sample": index,
+        }
+        self.on_event(
+            "sent",
+            {"frame": self.counts["pilots"] - 1, "carrier_offset_hz": burst.offset * link.symbol_rate}
+            | report,
+        )

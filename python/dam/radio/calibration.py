@@ -25,7 +25,9 @@ def _slots(link: RadioLink) -> Array:
     """(2, antennas): the symbol at which each antenna sounds. The second pass runs backwards, so that
     the mean of the two is free of the drift of carrier and clock."""
     order = np.arange(2 * link.antennas).reshape(2, -1)
-    return np.asarray(PREAMBLE + MARKER + (np.array([order[0], order[1, ::-1]]) + 0.5) * link.sounding_slot, int)
+    return np.asarray(
+        PREAMBLE + MARKER + (np.array([order[0], order[1, ::-1]]) + 0.5) * link.sounding_slot, int
+    )
 
 
 def add_sounding(link: RadioLink, burst: Array, lag: int, offset: float) -> Array:
@@ -38,7 +40,9 @@ def add_sounding(link: RadioLink, burst: Array, lag: int, offset: float) -> Arra
     for (_, antenna), slot in np.ndenumerate(_slots(link)):
         # This puts the channel's middle tap where the UE, timed by the head, looks for it.
         start = slot + lag - link.taps // 2
-        out[start * sps : start * sps + len(sounding), antenna] += sounding * np.exp(2j * np.pi * offset * start)
+        out[start * sps : start * sps + len(sounding), antenna] += sounding * np.exp(
+            2j * np.pi * offset * start
+        )
     return out
 
 
@@ -47,7 +51,10 @@ def _responses(link: RadioLink, samples: Array, start: float, pilot: Array, taps
 
     One sample a symbol would alias, and a fractional delay would then not be a plain phase slope.
     """
-    halves = [matched(samples, link.sps, link.rolloff, start + half * link.sps / 2, len(pilot) + taps - 1) for half in (0, 1)]
+    halves = [
+        matched(samples, link.sps, link.rolloff, start + half * link.sps / 2, len(pilot) + taps - 1)
+        for half in (0, 1)
+    ]
     seen = np.array([np.correlate(row, pilot, "valid") for row in np.concatenate(halves)])
     likeness = np.correlate(np.pad(pilot, (0, taps - 1)), pilot, "valid").astype(complex)
     fitted = solve_toeplitz(likeness, seen.T.astype(complex)).T
@@ -70,7 +77,12 @@ def downlink_responses(link: RadioLink, lock: Lock) -> Array:
     """What the UE reports: (antennas, 2 window)."""
     taps, slots, pilot = link.window + link.taps + REACH, _slots(link), sequence(SOUNDING, 6)
     first, second = (
-        np.concatenate([_responses(link, lock.samples, lock.start + (slot - taps // 2) * link.sps, pilot, taps) for slot in row])
+        np.concatenate(
+            [
+                _responses(link, lock.samples, lock.start + (slot - taps // 2) * link.sps, pilot, taps)
+                for slot in row
+            ]
+        )
         for row in slots
     )
     # What is left of the carrier offset shows in each antenna's turn of phase between its two soundings.

@@ -42,7 +42,9 @@ class Calibrator:
         self._best_margin = -np.inf
         if save:
             if source != "auto" and not interval:
-                raise ValueError("there is no calibration to save unless it is measured: set calibration to auto")
+                raise ValueError(
+                    "there is no calibration to save unless it is measured: set calibration to auto"
+                )
             check_writable(save)
         if source not in ("auto", "none"):
             self._load(source)
@@ -50,13 +52,23 @@ class Calibrator:
     def _load(self, path: str) -> None:
         stored, link = load_calibration(path), self._link
         if len(stored.gains) != link.antennas:
-            raise ValueError(f"{path} calibrates {len(stored.gains)} antennas, but the link has {link.antennas}")
+            raise ValueError(
+                f"{path} calibrates {len(stored.gains)} antennas, but the link has {link.antennas}"
+            )
         if abs(stored.frequency - link.frequency) > link.symbol_rate:
-            raise ValueError(f"{path} was measured at {stored.frequency:g} Hz, but the link is at {link.frequency:g} Hz; calibrate again")
+            raise ValueError(
+                f"{path} was measured at {stored.frequency:g} Hz, but the link is at {link.frequency:g} Hz; calibrate again"
+            )
         if np.abs(stored.delays).max() * link.symbol_rate > REACH / 2:
-            raise ValueError(f"{path} has chain delays of over {REACH // 2} symbols at this symbol rate, which is the limit")
+            raise ValueError(
+                f"{path} has chain delays of over {REACH // 2} symbols at this symbol rate, which is the limit"
+            )
         if (age := datetime.now(timezone.utc) - stored.measured) > _STALE_AFTER:
-            log.warning("%s is %.1f hours old and may be stale: phases drift, and change when a radio restarts", path, age / timedelta(hours=1))
+            log.warning(
+                "%s is %.1f hours old and may be stale: phases drift, and change when a radio restarts",
+                path,
+                age / timedelta(hours=1),
+            )
         self.gains, self.delays = stored.gains, stored.delays * link.symbol_rate
 
     def tick(self) -> None:
@@ -92,13 +104,18 @@ class Calibrator:
         gains, delays, coherence = compare(uplink, downlink)
         self._uplink, self._reports = None, {}
         if not coherence.min() >= MIN_COHERENCE:
-            self.reject(f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence {coherence.min():.2f}); check its cable and the gains")
+            self.reject(
+                f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence {coherence.min():.2f}); check its cable and the gains"
+            )
             return
         self.gains, self.delays, self.wanted = gains, delays, False
         self.measurements += 1
         self._age, self._attempts, self._margins, self._best_margin = 0, 0, [], -np.inf
         if self._save:
-            save_calibration(self._save, Calibration(gains, delays / link.symbol_rate, link.frequency, datetime.now(timezone.utc)))
+            save_calibration(
+                self._save,
+                Calibration(gains, delays / link.symbol_rate, link.frequency, datetime.now(timezone.utc)),
+            )
 
     def reject(self, reason: str) -> None:
         self._attempts += 1

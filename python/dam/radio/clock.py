@@ -9,9 +9,13 @@ from typing import Any
 def time_from_pmt(value: Any, name: str) -> Fraction:
     import pmt
 
-    parts = [pmt.tuple_ref(value, n) for n in range(2)] if pmt.is_tuple(value) and pmt.length(value) == 2 else []
+    parts = (
+        [pmt.tuple_ref(value, n) for n in range(2)] if pmt.is_tuple(value) and pmt.length(value) == 2 else []
+    )
     if not (parts and pmt.is_uint64(parts[0]) and pmt.is_real(parts[1])):
-        raise ValueError(f"{name} is {pmt.write_string(value)}, but must be a tuple (uint64 seconds, double fraction)")
+        raise ValueError(
+            f"{name} is {pmt.write_string(value)}, but must be a tuple (uint64 seconds, double fraction)"
+        )
     return int(pmt.to_uint64(parts[0])) + Fraction(pmt.to_double(parts[1]))
 
 

@@ -5,14 +5,15 @@ A burst is a preamble, a marker that tells data from a calibration sounding, and
 body every 16th symbol is known, which gives the UE its timing, its carrier phase and an unbiased SINR.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..phy.checks import Array
-from ..phy.frame import fit_gain
-from ..phy.units import energy
+from ..phy.frame import Quality, measure
+from ..phy.modulation import constellation
+from ..phy.units import db, energy
 from .finder import Sighting
 from .settings import KNOWN_EVERY, MARKER, PREAMBLE, RadioLink, sequence
 from .shaping import matched, tone
@@ -42,23 +43,26 @@ class Reception:
     clock_ppm: float
 
     @property
-    def sinr(self) -> float:
+    def quality(self) -> Quality:
+        found = measure(self.known, self.sent, constellation("qpsk"))
         # The phase was fitted to these same symbols, which hides that share of half their noise.
-        return fit_gain(self.known, self.sent)[0] * (1 - 0.5 / _SMOOTHING)
+        return replace(found, sinr_db=found.sinr_db + db(1 - 0.5 / _SMOOTHING))
 
 
 class Downlink:
     def __init__(self, link: RadioLink) -> None:
         self._link = link
         self.preamble = sequence(PREAMBLE, 1)
-        self.data_head, self.sounding_head = (np.concatenate([self.preamble, sequence(MARKER, n)]) for n in (2, 3))
+        self.data_head, self.sounding_head = (
+            np.concatenate([self.preamble, sequence(MARKER, n)]) for n in (2, 3)
+        )
         self._is_data = np.arange(link.body) % KNOWN_EVERY > 0
         self._known = sequence(link.body - int(self._is_data.sum()), 4)
         self._filling = sequence(link.body, 5)
 
     def build(self, data: Array) -> Array:
         body = self._filling.copy()
-        body[:: KNOWN_EVERY] = self._known
+        body[::KNOWN_EVERY] = self._known
         body[np.flatnonzero(self._is_data)[: len(data)]] = data
         return np.concatenate([self.data_head, body])
 
@@ -68,7 +72,10 @@ class Downlink:
     def lock(self, sighting: Sighting) -> Lock | None:
         """None if this is no downlink burst, or one that a gap has cut."""
         sps = self._link.sps
-        if sighting.valid.start > sighting.peak or sighting.valid.stop < sighting.peak + self._link.downlink_symbols * sps:
+        if (
+            sighting.valid.start > sighting.peak
+            or sighting.valid.stop < sighting.peak + self._link.downlink_symbols * sps
+        ):
             return None
         near = sighting.samples[:, : sighting.peak + 2 * _HEAD * sps]
         near = near * tone(-sighting.offset / sps, 0, near.shape[1])
@@ -81,7 +88,12 @@ class Downlink:
         if not spectra[kind, place] ** 2 > 30 * energy(heard):
             return None
         offset = sighting.offset + offsets[place]
-        return Lock(sighting.samples * tone(-offset / sps, 0, sighting.samples.shape[1]), float(start), float(offset), bool(kind))
+        return Lock(
+            sighting.samples * tone(-offset / sps, 0, sighting.samples.shape[1]),
+            float(start),
+            float(offset),
+            bool(kind),
+        )
 
     def track(self, lock: Lock) -> Reception:
         """Fits the symbol clock's phase and rate to ever more of the burst, so that drift cannot outrun it."""
@@ -90,19 +102,32 @@ class Downlink:
         count = 64
         for _ in range(int(np.log(max(total / count, 1)) / np.log(4)) + 4):
             count = min(count, total)
-            early, heard, late = (self._read(lock.samples, start + nudge, count, step * KNOWN_EVERY) for nudge in (-0.05 * sps, 0, 0.05 * sps))
+            early, heard, late = (
+                self._read(lock.samples, start + nudge, count, step * KNOWN_EVERY)
+                for nudge in (-0.05 * sps, 0, 0.05 * sps)
+            )
             gains = self._gains(heard)
             error, slope = heard / gains - self._known[:count], (late - early) / (0.1 * sps * gains)
             columns = np.array([slope, slope * np.arange(count) * KNOWN_EVERY], complex)
             # A prior of 30 ppm keeps the rate in hand while the stretch is still too short to show it.
-            normal = (columns @ columns.conj().T).real + np.diag([1, (30e-6 * sps) ** -2]) * (energy(error) / count + 1e-12)
+            normal = (columns @ columns.conj().T).real + np.diag([1, (30e-6 * sps) ** -2]) * (
+                energy(error) / count + 1e-12
+            )
             change = np.linalg.solve(normal, -(columns.conj() @ error).real)
-            start, step, count = start + float(np.clip(change[0], -sps / 4, sps / 4)), step + float(change[1]), 4 * count
+            start, step, count = (
+                start + float(np.clip(change[0], -sps / 4, sps / 4)),
+                step + float(change[1]),
+                4 * count,
+            )
         heard = self._read(lock.samples, start, self._link.body, step)
         gains = self._gains(heard[::KNOWN_EVERY])
         # Each gain is for a known symbol; those between take a straight line to the next one.
         inverse = (1 / gains).astype(np.complex64)
-        rise = np.diff(inverse, append=inverse[-1])[:, None] * np.arange(KNOWN_EVERY, dtype=np.float32) / KNOWN_EVERY
+        rise = (
+            np.diff(inverse, append=inverse[-1])[:, None]
+            * np.arange(KNOWN_EVERY, dtype=np.float32)
+            / KNOWN_EVERY
+        )
         heard *= (inverse[:, None] + rise).ravel()[: len(heard)]
         return Reception(heard[self._is_data], heard[::KNOWN_EVERY], self._known, (step / sps - 1) * 1e6)
 

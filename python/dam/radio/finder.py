@@ -43,7 +43,17 @@ class Finder:
     Once told `expect`, it looks only there, until that has failed several times running.
     """
 
-    def __init__(self, sequence: Array, sps: int, rolloff: float, max_offset: float, before: int, after: int, apart: int, antennas: int | None = None) -> None:
+    def __init__(
+        self,
+        sequence: Array,
+        sps: int,
+        rolloff: float,
+        max_offset: float,
+        before: int,
+        after: int,
+        apart: int,
+        antennas: int | None = None,
+    ) -> None:
         self._sps, self._rolloff, self._apart = sps, rolloff, apart
         self._length, self._antennas = len(sequence), antennas
         self._before, self._after = (before + REACH) * sps, (after + REACH) * sps
@@ -52,7 +62,9 @@ class Finder:
         turned = sequence * np.exp(2j * np.pi * np.outer(self._offsets, np.arange(len(sequence))))
         self._templates = (turned / np.linalg.norm(sequence)).astype(np.complex64)
         self._spectra: dict[int, Array] = {}
-        self._block = scipy.fft.next_fast_len(max(4096, 4 * (len(sequence) + 2 * apart))) - len(sequence) - 2 * apart
+        self._block = (
+            scipy.fft.next_fast_len(max(4096, 4 * (len(sequence) + 2 * apart))) - len(sequence) - 2 * apart
+        )
         self._pieces: list[Array] = []
         self._first = self._end = self._valid_from = self._wanted = 0
         self._cursor = -apart
@@ -111,7 +123,9 @@ class Finder:
                 self._cursor = max(self._cursor, start + count)
                 if self._expected is not None:
                     self._misses += 1
-                    self._expected = self._expected + self._period if self._misses < _MISSES_BEFORE_SEARCHING else None
+                    self._expected = (
+                        self._expected + self._period if self._misses < _MISSES_BEFORE_SEARCHING else None
+                    )
 
     def _forget(self, index: int) -> None:
         while self._pieces and self._first < index:
@@ -136,7 +150,9 @@ class Finder:
             covered = out[:, valid.start : valid.stop]
             # Squares must stay within float32. NaN fails here too.
             if not top < 1e15:
-                raise ValueError(f"the samples near index {max(first, 0)} hold NaN, infinite or absurdly large values")
+                raise ValueError(
+                    f"the samples near index {max(first, 0)} hold NaN, infinite or absurdly large values"
+                )
             covered -= covered.mean(axis=1, keepdims=True)
         return out, valid, top >= _FULL_SCALE
 
@@ -155,10 +171,22 @@ class Finder:
         if size not in self._spectra:
             self._spectra[size] = scipy.fft.fft(self._templates, size).conj()
         spectrum = scipy.fft.fft(symbols, size)
-        heights = np.array([power(scipy.fft.ifft(spectrum * template, overwrite_x=True)[:, :span]).sum(axis=0) for template in self._spectra[size]])
+        heights = np.array(
+            [
+                power(scipy.fft.ifft(spectrum * template, overwrite_x=True)[:, :span]).sum(axis=0)
+                for template in self._spectra[size]
+            ]
+        )
         best = heights.max(axis=0)
         running = np.concatenate([[0], np.cumsum(power(symbols).sum(axis=0), dtype=float)])
         # On noise, the share of a window's energy that lies along the sequence is a beta variable.
         share = 1 - betaincinv(len(symbols) * max(length - 1, 1), len(symbols), _FALSE_ALARM)
-        peaks = (best > share * (running[length:] - running[:span])) & (best == maximum_filter1d(best, 2 * apart + 1)) & (best > 1e-9)
-        return [(start + int(n), float(self._offsets[heights[:, apart + n].argmax()])) for n in np.flatnonzero(peaks[apart : apart + count])]
+        peaks = (
+            (best > share * (running[length:] - running[:span]))
+            & (best == maximum_filter1d(best, 2 * apart + 1))
+            & (best > 1e-9)
+        )
+        return [
+            (start + int(n), float(self._offsets[heights[:, apart + n].argmax()]))
+            for n in np.flatnonzero(peaks[apart : apart + count])
+        ]

@@ -67,7 +67,9 @@ class Packet:
     payload: bytes
 
     def pack(self) -> bytes:
-        return _PACKET.pack(self.session, self.sequence % 2**32, self.base % 2**32, self.part, self.payload, len(self.payload))
+        return _PACKET.pack(
+            self.session, self.sequence % 2**32, self.base % 2**32, self.part, self.payload, len(self.payload)
+        )
 
     @classmethod
     def unpack(cls, body: bytes) -> "Packet":

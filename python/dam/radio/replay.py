@@ -41,7 +41,9 @@ def frame_notes(scenario: Scenario, frame: int) -> dict[str, Any]:
 
 
 def stored_settings(recording: Recording) -> dict[str, Any]:
-    stored = {key.removeprefix("dam:"): value for key, value in recording.fields.items() if key.startswith("dam:")}
+    stored = {
+        key.removeprefix("dam:"): value for key, value in recording.fields.items() if key.startswith("dam:")
+    }
     if "version" in stored:
         check_version("the recording", stored["version"], recorder.VERSION)
     if "pilot" in stored:
@@ -56,7 +58,9 @@ def _stored_pilot(text: Any) -> Array:
         raise ValueError("the recording's dam:pilot is damaged") from None
 
 
-def estimates(recording: Recording, settings: Mapping[str, Any], advance: Callable[[int], object]) -> Iterator[Found]:
+def estimates(
+    recording: Recording, settings: Mapping[str, Any], advance: Callable[[int], object]
+) -> Iterator[Found]:
     """Each frame's CSI, the sample index of its tap 0 and its carrier offset in cycles a symbol."""
 
     def pieces() -> Iterator[tuple[int, Array]]:
@@ -69,7 +73,9 @@ def estimates(recording: Recording, settings: Mapping[str, Any], advance: Callab
         return
     fields = {name: settings[name] for name in _TRAINING_FIELDS if name in settings}
     training = Training(settings["pilot"], **{"phases": fields.get("sps", 1)} | fields)
-    listener = PilotListener(training, period=whole("the recording's dam:period", settings.get("period", 0), 0, 2**31))
+    listener = PilotListener(
+        training, period=whole("the recording's dam:period", settings.get("period", 0), 0, 2**31)
+    )
     for index, samples in pieces():
         yield from ((b.csi, b.first + b.start, b.offset) for b in listener.feed(samples, index))
     yield from ((b.csi, b.first + b.start, b.offset) for b in listener.flush())
@@ -77,17 +83,28 @@ def estimates(recording: Recording, settings: Mapping[str, Any], advance: Callab
         warnings.warn("the recording is truncated inside a frame, which is left out", stacklevel=1)
 
 
-def _framed(recording: Recording, settings: Mapping[str, Any], pieces: Iterator[tuple[int, Array]]) -> Iterator[Found]:
+def _framed(
+    recording: Recording, settings: Mapping[str, Any], pieces: Iterator[tuple[int, Array]]
+) -> Iterator[Found]:
     held, first = np.empty((0, recording.channels), np.complex64), 0
     for note in recording.annotations:
         if not isinstance(note, dict) or "dam:pilot" not in note:
             continue
-        pilot, start = _stored_pilot(note["dam:pilot"]), whole("sample_start", note.get("core:sample_start"), first, 2**62)
+        pilot, start = (
+            _stored_pilot(note["dam:pilot"]),
+            whole("sample_start", note.get("core:sample_start"), first, 2**62),
+        )
         while first + len(held) < start + len(pilot):
             if (piece := next(pieces, None)) is None:
                 return
             held = np.concatenate([held, piece[1]])
         held, first = held[start - first :], start
         options = (settings.get(name) for name in ("noise_power", "sparsity"))
-        estimator = Estimator(pilot, settings["taps"], settings.get("estimator", "bomp"), *options, rolloff=settings.get("rolloff", 0.5))
+        estimator = Estimator(
+            pilot,
+            settings["taps"],
+            settings.get("estimator", "bomp"),
+            *options,
+            rolloff=settings.get("rolloff", 0.5),
+        )
         yield estimator(held[settings["taps"] - 1 : len(pilot)].T), start, 0.0

@@ -70,9 +70,14 @@ class RadioLink(Scenario):
                 f"{self.max_offset_ppm:g} ppm of {self.frequency:g} Hz is over a tenth of the symbol rate; "
                 "raise symbol_rate, or lock the clocks and lower max_offset_ppm"
             )
-        least = max(self.sounding_symbols, math.ceil(8 * PACKET_BYTES / self.bits_a_symbol * KNOWN_EVERY / (KNOWN_EVERY - 1)) + 1)
+        least = max(
+            self.sounding_symbols,
+            math.ceil(8 * PACKET_BYTES / self.bits_a_symbol * KNOWN_EVERY / (KNOWN_EVERY - 1)) + 1,
+        )
         if not least <= self.body <= 1_000_000:
-            raise ValueError(f"frame_symbols is {self.body}, but must be from {least} to 1000000 to hold a packet and a calibration sounding")
+            raise ValueError(
+                f"frame_symbols is {self.body}, but must be from {least} to 1000000 to hold a packet and a calibration sounding"
+            )
 
     @property
     def sample_rate(self) -> float:

@@ -40,7 +40,9 @@ def tone(cycles: float, first: float, count: int) -> Array:
     return np.asarray((coarse[:, None] * fine).ravel()[:count])
 
 
-def matched(samples: Array, sps: int, rolloff: float, start: float, count: int, step: float | None = None) -> Array:
+def matched(
+    samples: Array, sps: int, rolloff: float, start: float, count: int, step: float | None = None
+) -> Array:
     """(antennas, count) symbols from (antennas, n) samples, the first at `start`, `step` samples apart.
 
     One sample a symbol is taken to be filtered already.
@@ -49,7 +51,14 @@ def matched(samples: Array, sps: int, rolloff: float, start: float, count: int, 
     return np.array([_kernel.resample(row, bank, start, step or sps, count) for row in samples])
 
 
-def shape(symbols: Array, precoder: Precoder, sps: int, rolloff: float, advance: Array | float = 0.0, offset: float = 0.0) -> Array:
+def shape(
+    symbols: Array,
+    precoder: Precoder,
+    sps: int,
+    rolloff: float,
+    advance: Array | float = 0.0,
+    offset: float = 0.0,
+) -> Array:
     """(samples, antennas): the precoded, shaped burst, with symbol 0 of delay 0 at sample REACH * sps.
 
     Each antenna's signal is sent `advance` symbols early, and the whole is moved up by `offset`.

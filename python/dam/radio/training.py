@@ -46,7 +46,9 @@ class Training:
         number("rolloff", self.rolloff, 0, 1)
         number("max_offset", self.max_offset, 0, 0.25)
         if 3 * self.max_offset * len(self.pilot) > 1000:
-            raise ValueError(f"a pilot this long allows a carrier offset of only {333 / len(self.pilot):.2g} cycles a symbol; lower --max-offset")
+            raise ValueError(
+                f"a pilot this long allows a carrier offset of only {333 / len(self.pilot):.2g} cycles a symbol; lower --max-offset"
+            )
 
     def _make(self, pilot: Array) -> Estimator:
         return Estimator(pilot, self.taps, self.estimator, None, self.sparsity, rolloff=self.rolloff)
@@ -90,7 +92,16 @@ class PilotListener:
         pilot, taps = training.pilot, training.taps
         self._length = max(length, len(pilot))
         sought = pilot[: max(128, 2 * taps)] if period else pilot
-        self._finder = Finder(sought, training.sps, training.rolloff, training.max_offset, 2 * taps + 16, self._length + 2 * taps + 16, max(taps, len(sought) - taps), 8 if period else None)
+        self._finder = Finder(
+            sought,
+            training.sps,
+            training.rolloff,
+            training.max_offset,
+            2 * taps + 16,
+            self._length + 2 * taps + 16,
+            max(taps, len(sought) - taps),
+            8 if period else None,
+        )
         self._last = -np.inf
         self.cut_short = False
         training.steady  # noqa: B018 (refuses a bad method or size now, not at the first burst)
@@ -112,7 +123,9 @@ class PilotListener:
                     self._finder.expect(sighting.first + sighting.peak, self._period * sps)
                 yield burst
             # Only the last sighting's answer stays: whether the stream ended inside a pilot.
-            self.cut_short = not burst and sighting.valid.stop < sighting.peak + len(self._training.pilot) * sps
+            self.cut_short = (
+                not burst and sighting.valid.stop < sighting.peak + len(self._training.pilot) * sps
+            )
 
 
 class _Analysis:
@@ -133,7 +146,9 @@ class _Analysis:
     def _turn(self, offset: float) -> None:
         """Removes a further carrier offset, leaving the phase at the pilot's middle as it is."""
         sps = self._training.sps
-        self._samples *= tone(-offset / sps, -self._sighting.peak - self._length * sps / 2, self._samples.shape[1])
+        self._samples *= tone(
+            -offset / sps, -self._sighting.peak - self._length * sps / 2, self._samples.shape[1]
+        )
         self._offset += offset
 
     def _covered(self, first: int, end: int) -> range:
@@ -153,7 +168,9 @@ class _Analysis:
         if training.sps > 1:
             shifts = np.arange(-training.phases, training.phases + 1) * training.sps / training.phases
             head = range(min(self._length, 128))
-            self._origin += max(shifts, key=lambda shift: energy(self._symbols(head, shift) @ pilot[: len(head)]))
+            self._origin += max(
+                shifts, key=lambda shift: energy(self._symbols(head, shift) @ pilot[: len(head)])
+            )
         if training.max_offset:
             size = 8 << self._length.bit_length()
             heights = power(np.fft.fft(self._symbols(range(self._length)) * pilot, size)).sum(axis=0)
@@ -165,7 +182,11 @@ class _Analysis:
         numbers = self._covered(0, self._length)
         if len(numbers) < max(self._length - self._reach + 1, MIN_PILOT_SYMBOLS // 2):
             return False
-        heard, pilot, steps = self._symbols(numbers), self._pilot_for(numbers), min(8, len(numbers) // 8, 2 * self._reach)
+        heard, pilot, steps = (
+            self._symbols(numbers),
+            self._pilot_for(numbers),
+            min(8, len(numbers) // 8, 2 * self._reach),
+        )
         found = Estimator(pilot, 2 * self._reach + 1, noise_power=0.0, sparsity=steps)(heard)
         left = heard - found.taps @ pilot_matrix(pilot, 2 * self._reach + 1)
         total, rest = energy(heard), energy(left)
@@ -197,7 +218,13 @@ class _Analysis:
             slope -= slope @ solver @ basis
             if not self._training.max_offset or len(numbers) < len(basis) + 4 or not slope.any():
                 break
-            self._turn(float(np.clip(np.vdot(slope, left).real / energy(slope), -0.2 / len(numbers), 0.2 / len(numbers))))
+            self._turn(
+                float(
+                    np.clip(
+                        np.vdot(slope, left).real / energy(slope), -0.2 / len(numbers), 0.2 / len(numbers)
+                    )
+                )
+            )
         profile = np.zeros(2 * self._reach + 1)
         profile[support] = power(fit[:, :-1]).sum(axis=0)
         return profile, power(left).mean(axis=0)
@@ -210,7 +237,10 @@ class _Analysis:
         taps = self._reach
         starts = np.arange(-taps, 2)
         held = np.convolve(profile, np.ones(taps), "valid")
-        inside = [len(self._covered(start + taps - 1, start + self._length)) == self._length - taps + 1 for start in starts]
+        inside = [
+            len(self._covered(start + taps - 1, start + self._length)) == self._length - taps + 1
+            for start in starts
+        ]
         good = starts[(held >= (1 - 1e-3) * held.max()) & inside]
         if not len(good):
             return None
@@ -229,7 +259,10 @@ class _Analysis:
         if start is None:
             return None
 
-        steady, entire = range(start + taps - 1, start + self._length), range(start, start + self._length + taps - 1)
+        steady, entire = (
+            range(start + taps - 1, start + self._length),
+            range(start, start + self._length + taps - 1),
+        )
         alone = _is_even(left, len(self._samples))
         if not alone:
             # Other signals beside the burst have spoilt the fit so far; the steady part has none.
@@ -241,7 +274,9 @@ class _Analysis:
             csi = training.steady(self._symbols(steady))
         position = self._origin + start * training.sps
         complete = position + length * training.sps <= self._sighting.valid.stop
-        return Burst(csi, self._samples, self._sighting.first, position, self._offset, complete, self._sighting.clipped)
+        return Burst(
+            csi, self._samples, self._sighting.first, position, self._offset, complete, self._sighting.clipped
+        )
 
 
 def _is_even(left: Array, antennas: int) -> bool:

@@ -14,7 +14,9 @@ from .packets import PAYLOAD_BYTES, Part
 
 def file_messages(path: PathLike) -> Iterator[Message]:
     if not Path(path).exists() or Path(path).is_dir():
-        raise ValueError(f"cannot send {path}: it " + ("is a folder" if Path(path).is_dir() else "does not exist"))
+        raise ValueError(
+            f"cannot send {path}: it " + ("is a folder" if Path(path).is_dir() else "does not exist")
+        )
 
     def pieces() -> Iterator[Message]:
         digest = hashlib.sha256()

@@ -1,14 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The UE: sends a pilot and an acknowledgement in every frame, and receives the downlink."""
 
+from dataclasses import asdict
+
 import numpy as np
 
 from ..phy.checks import Array
-from ..phy.frame import fit_gain
 from ..phy.metrics import rate
 from ..phy.modulation import constellation
 from ..phy.precoder import Precoder
-from ..phy.units import db
+from ..phy.units import from_db
 from .arq import Message, Receiver
 from .calibration import downlink_responses
 from .downlink import Downlink, Lock
@@ -28,7 +29,15 @@ class UserEquipment(Station):
     def __init__(self, link: RadioLink, receive: str = "") -> None:
         super().__init__(link)
         self._downlink = Downlink(link)
-        self._finder = Finder(self._downlink.preamble, link.sps, link.rolloff, link.max_offset, link.quiet, link.downlink_symbols + link.quiet, link.quiet + 64)
+        self._finder = Finder(
+            self._downlink.preamble,
+            link.sps,
+            link.rolloff,
+            link.max_offset,
+            link.quiet,
+            link.downlink_symbols + link.quiet,
+            link.quiet + 64,
+        )
         self.receiver = Receiver()
         self.file = IncomingFile(receive) if receive else None
         self._failure: Exception | None = None
@@ -70,8 +79,19 @@ class UserEquipment(Station):
         if self._reports is not None:
             antenna = self.counts["bursts_sent"] % link.antennas
             bodies.append(pack_report(self._soundings, antenna, self._reports[antenna]))
-        symbols = np.concatenate([link.pilot_symbols, np.zeros(link.quiet, np.complex64), constellation("bpsk").modulate(seal(*bodies))])
-        self.send(index, shape(symbols, Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude)), link.sps, link.rolloff))
+        symbols = np.concatenate(
+            [
+                link.pilot_symbols,
+                np.zeros(link.quiet, np.complex64),
+                constellation("bpsk").modulate(seal(*bodies)),
+            ]
+        )
+        self.send(
+            index,
+            shape(
+                symbols, Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude)), link.sps, link.rolloff
+            ),
+        )
         self._sinr_db = NO_SINR
         # After a file, stay on the air long enough for the base station to learn how it ended.
         if self._frames_left is not None:
@@ -102,15 +122,13 @@ class UserEquipment(Station):
         for packet in (Packet.unpack(body) for body in bodies if body is not None):
             for message in self.receiver.receive(packet):
                 self._deliver(message)
-        self._sinr_db = round(min(max(db(reception.sinr), -100), 100))
+        quality = reception.quality
+        self._sinr_db = round(min(max(quality.sinr_db, -100), 100))
         share = count * 8 * PACKET_BYTES / link.bits_a_symbol / link.period
         report = {
             "frame": self.counts["frames"],
-            "sinr_db": db(reception.sinr),
-            "evm": fit_gain(reception.known, reception.sent)[1],
-            "rate": rate(reception.sinr, share),
-            "bits": 2 * len(reception.sent),
-            "bit_errors": constellation("qpsk").bit_errors(reception.known, reception.sent),
+            **asdict(quality),
+            "rate": rate(from_db(quality.sinr_db), share),
             "packets": count,
             "bad_packets": bodies.count(None),
             "clock_offset_ppm": reception.clock_ppm,

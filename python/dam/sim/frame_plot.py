@@ -47,7 +47,14 @@ def plot_frame(
 def _constellation(panel: Any, symbols: Array) -> None:
     panel.plot(symbols.real, symbols.imag, ".", markersize=2, alpha=0.5)
     reach = max(1.5, float(np.percentile(np.abs(symbols), 99))) if len(symbols) else 1.5
-    panel.set(title="Received symbols", xlabel="I", ylabel="Q", aspect="equal", xlim=(-reach, reach), ylim=(-reach, reach))
+    panel.set(
+        title="Received symbols",
+        xlabel="I",
+        ylabel="Q",
+        aspect="equal",
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+    )
 
 
 def note_profile(profiles: list[Array], taps: Array) -> None:
@@ -64,7 +71,9 @@ def plot_profiles(path: PathLike, profiles: list[Array], symbols: Array | None =
             mean = table.mean(axis=0)
             axes[0].bar(np.arange(len(mean)), relative_db(mean, mean.max(), _FLOOR) - _FLOOR, bottom=_FLOOR)
             axes[0].set(title="Mean delay profile", xlabel="tap", ylabel="power (dB)")
-            image = axes[1].imshow(relative_db(table, table.max(), -40), aspect="auto", origin="lower", interpolation="nearest")
+            image = axes[1].imshow(
+                relative_db(table, table.max(), -40), aspect="auto", origin="lower", interpolation="nearest"
+            )
             axes[1].set(title="Frame by frame", xlabel="tap", ylabel="frame")
             axes[1].yaxis.get_major_locator().set_params(integer=True)
             axes[1].grid(False)

@@ -23,7 +23,11 @@ class _Emulated(Block):
             raise ValueError(f"air is {air!r}, but must be a dam.Air")
         end = air.ends[one_of("role", role, air.ends)]
         ports = [np.complex64] * end.channels
-        super().__init__(f"emulated_{role}_{'source' if source else 'sink'}", [] if source else ports, ports if source else [])
+        super().__init__(
+            f"emulated_{role}_{'source' if source else 'sink'}",
+            [] if source else ports,
+            ports if source else [],
+        )
         self._air, self._role, self._end = air, role, end
         self._clock = Clock(end.epoch, air.link.sample_rate)
 
@@ -51,7 +55,9 @@ class emulated_source(_Emulated):
         if not ready:
             self._stalls += 1
             if self._stalls == 100 and not min(other.settled for other in air.ends.values()):
-                log.warning("emulated radio: time stands still; run both ends, each with its pace port connected to its sink")
+                log.warning(
+                    "emulated radio: time stands still; run both ends, each with its pace port connected to its sink"
+                )
             return 0
         first, samples = end.receive(int(most))
         for port, out in enumerate(outputs):
@@ -110,12 +116,17 @@ class emulated_sink(_Emulated):
     def _find_burst(self, count: int) -> int:
         """Opens the burst that starts at the first item, or returns how many items lie before the next."""
         first = self.nitems_read(0)
-        tags = {(tag.offset - first, pmt.symbol_to_string(tag.key)): tag.value for tag in self.get_tags_in_window(0, 0, count)}
+        tags = {
+            (tag.offset - first, pmt.symbol_to_string(tag.key)): tag.value
+            for tag in self.get_tags_in_window(0, 0, count)
+        }
         if (0, LENGTH_TAG) not in tags:
             return min([count, *(place for place, key in tags if key == LENGTH_TAG)])
         length = tags[0, LENGTH_TAG]
         if not pmt.is_integer(length) or not 0 < pmt.to_long(length) <= _MOST_BURST_SAMPLES:
-            raise ValueError(f"{LENGTH_TAG} is {pmt.write_string(length)}, but must be made by pmt.from_long, from 1 to {_MOST_BURST_SAMPLES}")
+            raise ValueError(
+                f"{LENGTH_TAG} is {pmt.write_string(length)}, but must be made by pmt.from_long, from 1 to {_MOST_BURST_SAMPLES}"
+            )
         if (0, "tx_time") not in tags:
             raise ValueError("a burst has no tx_time tag")
         self._index = self._clock.index(time_from_pmt(tags[0, "tx_time"], "tx_time"))
@@ -130,9 +141,13 @@ class emulated_sink(_Emulated):
         else:
             event = "underflow" if starved < faults.underflow_chance else "burst_ack"
             end.busy_until = self._index + len(burst)
-            self._air.transmit(self._role, self._index, burst[: 1 + int(cut * len(burst))] if event == "underflow" else burst)
+            self._air.transmit(
+                self._role, self._index, burst[: 1 + int(cut * len(burst))] if event == "underflow" else burst
+            )
         details = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern(event)))
-        details = pmt.dict_add(details, pmt.intern("time_spec"), pmt.cons(*time_parts(self._clock.time(max(self._index, 0)))))
+        details = pmt.dict_add(
+            details, pmt.intern("time_spec"), pmt.cons(*time_parts(self._clock.time(max(self._index, 0))))
+        )
         self.publish("async_msgs", lambda: pmt.cons(pmt.intern("uhd_async_msg"), details))
 
     def finish(self) -> None:

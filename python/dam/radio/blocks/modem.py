@@ -46,13 +46,16 @@ class Modem(Block):
         self._watchers: list[Callable[..., None]] = []
         station.on_event = self._dispatch
         if transmits:
+            self.widen_input()
             self.listen("async_msgs", self._on_async)
             self.announce("pace")
 
     @property
     def counts(self) -> dict[str, int]:
         """What has happened so far, by name: overflows, late_bursts, underflows, clipped and others."""
-        return dict.fromkeys(("overflows", "late_bursts", "underflows", "clipped"), 0) | dict(self._station.counts)
+        return dict.fromkeys(("overflows", "late_bursts", "underflows", "clipped"), 0) | dict(
+            self._station.counts
+        )
 
     def _dispatch(self, event: str, *details: Any) -> None:
         for watcher in self._watchers:
@@ -82,7 +85,10 @@ class Modem(Block):
             while station.bursts and self._clock:
                 index, burst = station.bursts.pop(0)
                 time = pmt.make_tuple(*time_parts(self._clock.time(index)))
-                tags = [(0, pmt.intern("tx_time"), time), (0, pmt.intern(LENGTH_TAG), pmt.from_long(len(burst)))]
+                tags = [
+                    (0, pmt.intern("tx_time"), time),
+                    (0, pmt.intern(LENGTH_TAG), pmt.from_long(len(burst))),
+                ]
                 self._outbox.put(burst if self._channels > 1 else burst[:, 0], tags)
             if outputs:
                 self.publish("pace", lambda: to_pmt({"received": self._index, "sent": self._outbox.queued}))
@@ -103,7 +109,9 @@ class Modem(Block):
             elif key == "rx_rate":
                 self._rate, wanted = pmt.to_double(tag.value), self._station.link.sample_rate
                 if abs(self._rate / wanted - 1) > 1e-5:
-                    raise ValueError(f"the radio runs at {self._rate:g} samples a second, but symbol_rate times sps is {wanted:g}; choose a rate that the radio has")
+                    raise ValueError(
+                        f"the radio runs at {self._rate:g} samples a second, but symbol_rate times sps is {wanted:g}; choose a rate that the radio has"
+                    )
         if self._clock is None:
             self._clock = Clock(Fraction(0) if time is None else time, self._rate)
         elif time is not None and (index := self._clock.index(time)) != self._index:

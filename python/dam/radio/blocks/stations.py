@@ -21,7 +21,9 @@ class _Listening(Modem):
         link = station.link
         super().__init__(name, station, link.antennas, transmits)
         metadata = stream_metadata(link_training(link), link.period)
-        self._recorder = Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
+        self._recorder = (
+            Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
+        )
         self._watchers.append(self._on_event)
         self.announce("csi")
 
@@ -68,7 +70,9 @@ class base_station(_Listening):
         **settings: Any,
     ) -> None:
         chosen = link_of(link, settings)
-        station = BaseStation(chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send)
+        station = BaseStation(
+            chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send
+        )
         super().__init__("base_station", station, True, record)
         self._base = station
         self.listen("pdus", self._on_pdu)
@@ -77,7 +81,11 @@ class base_station(_Listening):
     @property
     def counts(self) -> dict[str, int]:
         sender = self._base.sender
-        delivery = {"packets_resent": sender.resent, "packets_given_up": sender.given_up, "bytes_acknowledged": sender.bytes_acknowledged}
+        delivery = {
+            "packets_resent": sender.resent,
+            "packets_given_up": sender.given_up,
+            "bytes_acknowledged": sender.bytes_acknowledged,
+        }
         return super().counts | delivery | {"calibrations": self._base.calibrator.measurements}
 
     def calibrate(self) -> None:
@@ -114,8 +122,13 @@ class user_equipment(Modem):
 
     def _on_event(self, event: str, *details: Any) -> None:
         if event == "message":
-            self.publish("pdus", lambda: pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(details[0]), list(details[0]))))
+            self.publish(
+                "pdus",
+                lambda: pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(details[0]), list(details[0]))),
+            )
         elif event == "frame":
             shown = np.asarray(details[1][:2048])
             self.publish("frame", lambda: to_pmt({"version": VERSION} | details[0]))
-            self.publish("symbols", lambda: pmt.cons(pmt.make_dict(), pmt.init_c32vector(len(shown), shown.tolist())))
+            self.publish(
+                "symbols", lambda: pmt.cons(pmt.make_dict(), pmt.init_c32vector(len(shown), shown.tolist()))
+            )

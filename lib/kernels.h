@@ -19,7 +19,12 @@
 #include <numeric>
 #include <stdexcept>
 #include <type_traits>
+#include <utility>
 #include <vector>
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
 
 namespace gr::dam
 {
@@ -118,10 +123,12 @@ struct delay_table {
 constexpr index stream_piece = 384;
 
 struct spread_state {
-    index antennas = 0, memory = 0;
-    buffer<float> weights; ///< for each delay, the rows w and j w
-    offsets symbol_at, weight_at;
-    std::vector<sample> line; ///< `memory` past symbols, then one piece
+    index antennas = 0, memory = 0, row = 0;
+    offsets delays;
+    buffer<float> real_parts; ///< for each delay, row / 2 values of Re w
+    buffer<float> crossed;    ///< for each delay, `row` values: -(Re w + Im w), Im w - Re w
+    buffer<float> sums;       ///< Re s + Im s: `memory` past symbols, then one piece
+    buffer<float> swapped;    ///< Im s, Re s, alike
 };
 
 struct combine_state {

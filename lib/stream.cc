@@ -57,25 +57,21 @@ spreader::spreader(const sample* weights, std::size_t antennas, const std::int64
     if (antennas == 0 || count == 0)
         throw std::invalid_argument("weights are empty");
     spread_state& s = *d_state;
-    s.antennas = antennas;
-    const index row = padded<float>(2 * antennas);
-    s.weights.resize(2 * count * row);
+    s.antennas = antennas, s.row = 2 * padded<float>(antennas);
+    s.delays.assign(delays, delays + count);
+    s.real_parts.resize(count * s.row / 2), s.crossed.resize(count * s.row);
     for (std::size_t l = 0; l < count; ++l) {
         if (delays[l] < 0 || delays[l] > (1 << 24))
             throw std::invalid_argument("delays must lie between 0 and 2^24");
         s.memory = std::max<index>(s.memory, delays[l]);
-        for (index part = 0; part < 2; ++part) {
-            s.symbol_at.push_back(part - 2 * delays[l]);
-            s.weight_at.push_back((2 * l + part) * row);
-            float* to = &s.weights[s.weight_at.back()];
-            for (std::size_t m = 0; m < antennas; ++m) {
-                const sample w = weights[m * count + l];
-                to[2 * m] = part ? -w.imag() : w.real();
-                to[2 * m + 1] = part ? w.real() : w.imag();
-            }
+        for (std::size_t m = 0; m < antennas; ++m) {
+            const sample w = weights[m * count + l];
+            s.real_parts[l * s.row / 2 + m] = w.real();
+            s.crossed[l * s.row + 2 * m] = -(w.real() + w.imag());
+            s.crossed[l * s.row + 2 * m + 1] = w.imag() - w.real();
         }
     }
-    s.line.resize(s.memory + stream_piece);
+    s.sums.resize(s.memory + stream_piece), s.swapped.resize(2 * (s.memory + stream_piece));
 }
 
 spreader::~spreader() = default;

@@ -36,6 +36,14 @@ inline void store(T* to, vec<T> v)
 }
 
 template <typename T>
+inline void store_part(T* to, vec<T> v, index count)
+{
+    T part[lanes<T>];
+    store(part, v);
+    std::memcpy(to, part, count * sizeof(T));
+}
+
+template <typename T>
 inline T total(vec<T> v)
 {
     T sum = 0;
@@ -58,9 +66,6 @@ struct product {
     const index* b_at;
     T* c;
     index c_row, rows, cols, depth;
-    /// A matrix too large for the cache that is being read or written row by row, to fetch ahead.
-    const T* stream = nullptr;
-    index stream_row = 0;
 };
 
 /// Rows are worked in bands, so that a band of c stays in the cache while its columns are filled.
@@ -79,21 +84,17 @@ inline vec<T> broadcast(const T* a)
     }
 }
 
-template <int R, int V, bool Streams, bool Pairs, typename T>
+template <int R, int V, bool Pairs, bool Fetch, typename T>
 inline void product_tile(const product<T>& p, index row, index col)
 {
     vec<T> sum[R][V] = {};
     const T* a = p.a + row * p.a_row;
-    std::uintptr_t ahead = 0, stride = 0;
-    if constexpr (Streams) {
-        const index bytes = p.stream_row * sizeof(T), vectors = (p.cols + lanes<T> - 1) / lanes<T>;
-        const unsigned share = unsigned(R * bytes) / unsigned(vectors);
-        ahead = reinterpret_cast<std::uintptr_t>(p.stream) + (row + band) * bytes +
-                share * (col / lanes<T>);
-        stride = unsigned(share * V + 2 * p.depth - 1) / unsigned(2 * p.depth);
-    }
+    // Fetches the next band of a, spread evenly over this band's work.
+    std::uintptr_t ahead = reinterpret_cast<std::uintptr_t>(a) + band * p.a_row * sizeof(T);
+    const std::uintptr_t stride =
+        Fetch ? unsigned(R * p.a_row * sizeof(T)) / unsigned(2 * p.depth) : 0;
     for (index d = 0; d < p.depth; ++d) {
-        for (int half = 0; Streams && half < 2; ++half, ahead += stride)
+        for (int half = 0; Fetch && half < 2; ++half, ahead += stride)
             __builtin_prefetch(reinterpret_cast<const void*>(ahead), 0, 2);
         vec<T> b[V];
         DAM_UNROLL
@@ -114,30 +115,27 @@ inline void product_tile(const product<T>& p, index row, index col)
         DAM_UNROLL
         for (int v = 0; v + 1 < V; ++v)
             store(c + v * lanes<T>, sum[r][v]);
-        if (last >= lanes<T>) {
+        if (last >= lanes<T>)
             store(c + (V - 1) * lanes<T>, sum[r][V - 1]);
-        } else {
-            T part[lanes<T>];
-            store(part, sum[r][V - 1]);
-            std::memcpy(c + (V - 1) * lanes<T>, part, last * sizeof(T));
-        }
+        else
+            store_part(c + (V - 1) * lanes<T>, sum[r][V - 1], last);
     }
 }
 
-template <int V, bool Pairs, typename T>
+template <int V, bool Pairs, bool Fetch, typename T>
 void product_panel(const product<T>& p, index row, index end, index col)
 {
     constexpr int tall = V <= (many_registers ? 2 : 1) ? 12 : 6;
     for (; row + tall <= end; row += tall)
-        (p.stream ? product_tile<tall, V, true, Pairs, T>
-                  : product_tile<tall, V, false, Pairs, T>)(p, row, col);
+        product_tile<tall, V, Pairs, Fetch>(p, row, col);
     for (; row + 4 <= end; row += 4)
-        product_tile<4, V, false, Pairs>(p, row, col);
+        product_tile<4, V, Pairs, Fetch>(p, row, col);
     for (; row < end; ++row)
-        product_tile<1, V, false, Pairs>(p, row, col);
+        product_tile<1, V, Pairs, Fetch>(p, row, col);
 }
 
-template <bool Pairs = false, typename T>
+/// Fetch reads `a` ahead, for one that is far larger than the cache.
+template <bool Pairs = false, bool Fetch = false, typename T>
 void multiply(const product<T>& p)
 {
     for (index row = 0; row < p.rows; row += band) {
@@ -145,11 +143,11 @@ void multiply(const product<T>& p)
         index col = 0;
         if constexpr (many_registers)
             for (; p.cols - col > 3 * lanes<T>; col += 4 * lanes<T>)
-                product_panel<4, Pairs>(p, row, end, col);
+                product_panel<4, Pairs, Fetch>(p, row, end, col);
         for (; p.cols - col > lanes<T>; col += 2 * lanes<T>)
-            product_panel<2, Pairs>(p, row, end, col);
+            product_panel<2, Pairs, Fetch>(p, row, end, col);
         if (col < p.cols)
-            product_panel<1, Pairs>(p, row, end, col);
+            product_panel<1, Pairs, Fetch>(p, row, end, col);
     }
 }
 

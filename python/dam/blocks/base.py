@@ -121,6 +121,8 @@ class Block(gr.basic_block):  # type: ignore[misc]
         # Never more than one item: a forecast larger than the buffer silently ends the flowgraph.
         return [int(self._error is None and self.needs(port)) for port in range(ninputs)]
 
+    handle_forecast = forecast
+
     def handle_general_work(
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:

@@ -19,6 +19,8 @@ MAX_FRAME_SYMBOLS = 10_000_000
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
     """`value` as an int from `least` to `most`. GRC and sweeps may write one as 64.0."""
+    if type(value) is int and least <= value <= most:
+        return value
     if (
         isinstance(value, bool)
         or not isinstance(value, numbers.Real)

@@ -22,8 +22,12 @@ def aligned_response(taps: ArrayLike, precoder: Precoder) -> Array:
 
 def sinr(taps: ArrayLike, precoder: Precoder, noise_power: float) -> float:
     """The linear SINR of a UE that locks to the strongest arrival."""
-    arrivals = np.sort(power(aligned_response(taps, precoder)))
-    return ratio(float(arrivals[-1]), float(arrivals[:-1].sum()) + number("noise_power", noise_power))
+    return response_sinr(aligned_response(taps, precoder), number("noise_power", noise_power))
+
+
+def response_sinr(arrivals: Array, noise_power: float) -> float:
+    powers = np.sort(power(arrivals))
+    return ratio(float(powers[-1]), float(powers[:-1].sum()) + noise_power)
 
 
 def nmse(estimate: ArrayLike, taps: ArrayLike) -> float:

@@ -8,9 +8,10 @@ from .checks import Array
 
 
 def raised_cosine(time: ArrayLike, rolloff: float) -> Array:
-    """The paper's p(t), written with sincs so that it has no singular point."""
+    """The paper's p(t), written with a sinc so that it has no singular point."""
     t = np.asarray(time, float)
-    taper = np.pi / 4 * (np.sinc(rolloff * t + 0.5) + np.sinc(rolloff * t - 0.5))
+    near = rolloff * np.abs(t)
+    taper = np.pi / 2 * np.sinc(0.5 - near) / (1 + 2 * near)
     return np.where(t == np.round(t), t == 0, np.sinc(t) * taper)
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .csi import Csi
-from .metrics import nmse, rate, sinr
+from .metrics import nmse, rate, response_sinr
 from .precoder import Precoder, design
+from .robust import response
 from .scenario import Scenario
 from .units import db, energy, from_db
 
@@ -19,6 +20,9 @@ def score_frame(
     """`report` is the receiver's. The perfect rate is for the scenario's beamformer, at the power sent."""
     sent = energy(precoder.weights) or scenario.downlink_power
     ideal = design(truth, scenario.beamformer, sent, None, scenario.threshold, max_taps=scenario.max_taps)
+    predicted, perfect = (
+        response_sinr(response(truth.taps, p.delays, p.weights), truth.noise_power) for p in (precoder, ideal)
+    )
     return {
         "frame": report["frame"],
         "detected": csi.detected,
@@ -26,13 +30,13 @@ def score_frame(
         "taps_used": len(precoder.delays) if precoder.weights.any() else 0,
         "taps_dropped": len(precoder.dropped),
         "sinr_db": report["sinr_db"],
-        "predicted_sinr_db": db(sinr(truth.taps, precoder, truth.noise_power)),
+        "predicted_sinr_db": db(predicted),
         "evm": report["evm"],
         "bits": report["bits"],
         "bit_errors": report["bit_errors"],
         "ber": report["bit_errors"] / max(report["bits"], 1),
         "rate": rate(from_db(report["sinr_db"]), scenario.data_share),
-        "perfect_rate": rate(sinr(truth.taps, ideal, truth.noise_power), scenario.data_share),
+        "perfect_rate": rate(perfect, scenario.data_share),
     }
 
 

@@ -11,27 +11,25 @@ def has_gnuradio() -> bool:
     return importlib.util.find_spec("gnuradio.gr") is not None
 
 
-def gnuradio_python() -> str | None:
-    """Another interpreter on this machine that can import GNU Radio."""
-    for name in ("python3", "/usr/bin/python3"):
+def gnuradio_python(system_first: bool = False) -> str | None:
+    """An interpreter on this machine that can import GNU Radio."""
+    for name in ("python3", "/usr/bin/python3")[:: -1 if system_first else 1]:
         path = shutil.which(name)
-        if (
-            path
-            and not subprocess.run([path, "-c", "from gnuradio import gr"], capture_output=True).returncode
-        ):
+        if path and not subprocess.run([path, "-c", "from gnuradio import gr"], capture_output=True).returncode:
             return path
     return None
 
 
-def gnuradio_advice() -> str:
+def _advice() -> str:
     other = gnuradio_python()
-    install = "" if other else "install GNU Radio 3.10 (apt install gnuradio), then "
-    return f"{install}pip install gr-dam's source in a venv made by `{other or '/usr/bin/python3'} -m venv --system-site-packages`"
+    start = "it is there for another Python, so" if other else "install it (apt install gnuradio), then"
+    venv = f"{other or '/usr/bin/python3'} -m venv --system-site-packages"
+    return f"{start} install gr-dam in an environment made by `{venv} DIR`"
 
 
 def require_gnuradio() -> None:
     if not has_gnuradio():
-        raise ImportError(f"this needs GNU Radio, which {sys.executable} cannot import: {gnuradio_advice()}")
+        raise ImportError(f"this needs GNU Radio 3.10, which {sys.executable} cannot import: {_advice()}")
     import numpy
 
     try:

@@ -12,10 +12,10 @@ from ..phy.checks import Array, one_of
 from ..phy.link import Propagation, perfect_csi, true_taps
 from ..phy.scenario import Scenario
 from .base import Block, vector
-from .framing import FrameCutter, scenario_of
+from .framing import ScenarioBlock, FrameCutter, scenario_of
 
 
-class channel(Block):
+class channel(ScenarioBlock):
     """Block fading and white noise, from the random model or the scenario's channel file.
 
     direction "uplink": complex in, M-vectors out. "downlink": M-vectors in, complex out.

@@ -9,10 +9,10 @@ from ..phy.estimator import Estimator
 from ..phy.link import frame_estimator, frame_pilot
 from ..phy.scenario import Scenario
 from .base import Block, vector
-from .framing import FrameCollector, scenario_of, uplink_layout
+from .framing import ScenarioBlock, FrameCollector, scenario_of, uplink_layout
 
 
-class bomp_estimator(Block):
+class bomp_estimator(ScenarioBlock):
     """Estimates the channel from each tagged training burst, by the scenario's estimator.
 
     Input: M-vectors. Message out `csi`: one for each frame.
@@ -23,24 +23,23 @@ class bomp_estimator(Block):
         chosen = scenario_of(scenario, settings)
         super().__init__("estimator", [vector(chosen.antennas)])
         self._scenario = chosen
-        self.set_estimator(chosen.estimator)
+        self.set_scenario(chosen)
         self._burst = FrameCollector(self, uplink_layout(chosen), (chosen.training_symbols, chosen.antennas))
         self.announce("csi", "training")
 
     def set_estimator(self, estimator: str) -> None:
         """Takes effect at the next frame."""
-        if estimator == "perfect":
-            raise ValueError(
-                "samples cannot give perfect CSI; connect the uplink channel's truth port to the transmitter"
-            )
-        scenario = self._scenario.replace(estimator=estimator)
-        self._prepared = (scenario, 0, frame_estimator(scenario, 0))
+        self.set_scenario(self._scenario.replace(estimator=estimator))
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        if scenario.estimator == "perfect":
+            raise ValueError("samples cannot give perfect CSI; connect the uplink channel's truth port to the transmitter")
+        prepared = frame_estimator(scenario, 0)
+        super().set_scenario(scenario)
+        self._fixed_pilot_estimator = None if scenario.pilot in ("bpsk", "qpsk") else prepared
 
     def _estimator(self, frame: int) -> Estimator:
-        scenario, prepared_for, estimator = self._prepared
-        if prepared_for != frame and scenario.pilot in ("bpsk", "qpsk"):
-            return frame_estimator(scenario, frame)
-        return estimator
+        return self._fixed_pilot_estimator or frame_estimator(self._scenario, frame)
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self._burst.take(inputs[0])

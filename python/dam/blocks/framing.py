@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frame tags: where a frame starts, its index, and the settings it was made with."""
+"""Frames in streams and messages, and the scenario that the blocks of a flowgraph share."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ LAYOUT = pmt.intern("dam_layout")
 
 # The pilot source runs at most this many frames ahead of the receiver.
 IN_FLIGHT = 4
+
+_MOST_PENDING = 2048
+_LIVE = ("snr_db", "downlink_dbm", "estimator", "estimate_noise", "sparsity", "beamformer", "threshold", "max_taps")
 
 
 def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
@@ -129,3 +133,35 @@ class FrameCollector:
                 self._filled,
                 len(self.items),
             )
+
+
+class FrameJoiner:
+    """Holds messages until each of `ports` has brought one for the same frame."""
+
+    def __init__(self, ports: Sequence[str]) -> None:
+        self._ports = ports
+        self._pending: dict[int, dict[str, Any]] = {}
+
+    def add(self, port: str, value: Any, frame: int) -> dict[str, Any] | None:
+        if port not in self._ports:
+            return None
+        self._pending.setdefault(frame, {})[port] = value
+        if len(self._pending[frame]) == len(self._ports):
+            return self._pending.pop(frame)
+        if len(self._pending) > _MOST_PENDING:
+            del self._pending[next(iter(self._pending))]
+            raise ValueError(f"a frame's messages never all came; connect {', '.join(self._ports)}")
+        return None
+
+
+class ScenarioBlock(Block):
+    """A block whose methods and powers can change while it runs."""
+
+    _scenario: Scenario
+
+    def set_scenario(self, scenario: Scenario) -> None:
+        """Takes effect at the next frame. Sizes, pilots and the channel cannot change."""
+        for name in (field.name for field in fields(Scenario) if field.name not in _LIVE):
+            if (new := getattr(scenario, name)) != (old := getattr(self._scenario, name)):
+                raise ValueError(f"{name} cannot change from {old!r} to {new!r} while the flowgraph runs; only {', '.join(_LIVE)} can")
+        self._scenario = scenario

@@ -15,9 +15,8 @@ from ..phy.precoder import Precoder
 from ..phy.scenario import Scenario
 from ..phy.scoring import score_frame
 from .base import Block
-from .framing import scenario_of
+from .framing import FrameJoiner, ScenarioBlock, scenario_of
 
-_MOST_PENDING = 2048
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ def _report_from_pmt(message: Pmt) -> tuple[dict[str, Any], int]:
     return report, report["frame"]
 
 
-class monitor(Block):
+class monitor(ScenarioBlock):
     """Joins each frame's messages into NMSE, predicted SINR and rates. It feeds nothing back.
 
     Input: the receiver's symbols, so that this block ends with the stream and not before.
@@ -46,7 +45,6 @@ class monitor(Block):
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
         super().__init__("monitor", [np.complex64])
         self._scenario = scenario_of(scenario, settings)
-        self._pending: dict[int, dict[str, Any]] = {}
         self._on_frame: Callable[[Snapshot], None] | None = None
         self._first_symbols: Array = np.empty(0, np.complex64)
         self._wanted_symbols = min(4000, self._scenario.frame.data)
@@ -56,29 +54,17 @@ class monitor(Block):
             "applied": precoder_from_pmt,
             "frame": _report_from_pmt,
         }
+        self._joiner = FrameJoiner(list(readers))
         for port, read in readers.items():
             self.listen(port, partial(self._note, port, read))
         self.announce("result")
 
-    def set_beamformer(self, beamformer: str) -> None:
-        """The one behind `perfect_rate`."""
-        self._scenario = self._scenario.replace(beamformer=beamformer)
-
     def _note(self, port: str, read: Callable[[Pmt], tuple[Any, int]], message: Pmt) -> None:
-        value, frame = read(message)
-        parts = self._pending.setdefault(frame, {})
-        parts[port] = value
-        if len(parts) == 4:
-            del self._pending[frame]
-            result = score_frame(
-                self._scenario, parts["truth"], parts["csi"], parts["applied"], parts["frame"]
-            )
+        if parts := self._joiner.add(port, *read(message)):
+            result = score_frame(self._scenario, parts["truth"], parts["csi"], parts["applied"], parts["frame"])
             self.publish("result", lambda: to_pmt({"version": VERSION} | result))
             if self._on_frame:
                 self._on_frame(Snapshot(parts["truth"], parts["csi"], parts["applied"], result))
-        elif len(self._pending) > _MOST_PENDING:
-            del self._pending[next(iter(self._pending))]
-            raise ValueError("a frame's messages never all came; connect truth, csi, applied and frame")
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self.drain()

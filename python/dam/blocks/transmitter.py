@@ -14,12 +14,12 @@ from ..phy.link import frame_precoder
 from ..phy.precoder import Precoder, unaligned
 from ..phy.scenario import Scenario
 from .base import DONE, Block, log, vector
-from .framing import IN_FLIGHT, downlink_layout, frame_tags, scenario_of
+from .framing import IN_FLIGHT, ScenarioBlock, downlink_layout, frame_tags, scenario_of
 
 _MOST_WAITING = 1024
 
 
-class transmitter(Block):
+class transmitter(ScenarioBlock):
     """Sends one frame (preamble, data, guard) for each `csi` or `precoder` message, in order.
 
     Input: any complex symbols, `frame_symbols` a frame. Their tags move with them.

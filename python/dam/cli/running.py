@@ -35,12 +35,19 @@ class Parser(argparse.ArgumentParser):
         raise ValueError(f"{message}; see --help")
 
 
+class _AboveProgress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        tqdm.write(self.format(record), sys.stderr)
+
+
 def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
 def run_command(module: str, arguments: Sequence[str] | None) -> int:
-    handler = logging.StreamHandler()
+    handler = _AboveProgress()
     handler.setFormatter(logging.Formatter(f"dam_{module}: %(message)s"))
     log.addHandler(handler)
     shown = set()

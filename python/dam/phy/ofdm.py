@@ -50,8 +50,8 @@ def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method:
     size = carrier_count(scenario.taps)
     carriers = pilot_carriers(scenario.pilots, scenario.taps, training == "irregular")
     boost = 1 if training == "equal-energy" else size / len(carriers)
-    matrix = np.exp(-2j * np.pi / size * np.outer(np.arange(scenario.taps), carriers))
-    matrix *= np.sqrt(scenario.uplink_power * boost)
+    turns = np.exp(-2j * np.pi / size * np.arange(size)) * np.sqrt(scenario.uplink_power * boost)
+    matrix = turns[np.outer(np.arange(scenario.taps), carriers) % size]
     noise = Noise(generator(scenario, Draw.OFDM, frame), scenario.noise_power)
     received = noise.add_to((taps @ matrix).astype(np.complex64))
     known = None if scenario.estimate_noise else scenario.noise_power
@@ -62,7 +62,7 @@ def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method:
 
 def water_filling(gains: Array, mean_power: float) -> Array:
     """The powers, of that mean, that maximise sum log(1 + power * gain)."""
-    usable = gains > 1e-30 * gains.max()
+    usable = gains > 1e-13 * gains.max()
     if not usable.any():
         return np.zeros(len(gains))
     depth = np.where(usable, 1 / np.where(usable, gains, 1), np.inf)
@@ -72,12 +72,31 @@ def water_filling(gains: Array, mean_power: float) -> Array:
     return np.asarray(np.maximum(levels[levels > floors][-1] - depth, 0))
 
 
-def carrier_weights(believed: Array, tx_power: float, noise_power: float) -> Array:
-    """(antennas, carriers) MRT beams with water-filled powers, for the `believed` taps."""
-    spectrum = np.fft.fft(believed, carrier_count(believed.shape[1]))
-    strength = power(spectrum).sum(axis=0)
+def _products(left: Array, right: Array) -> Array:
+    """For each carrier, the sum over antennas of left's response times the conjugate of right's.
+
+    Summing over the antennas first leaves one FFT in place of 2 M.
+    """
+    num_taps = left.shape[1]
+    size = carrier_count(num_taps)
+    if num_taps > 4 * len(left):
+        return np.asarray(np.einsum("ms,ms->s", np.fft.fft(left, size), np.fft.fft(right, size).conj()))
+    lags = (np.subtract.outer(np.arange(num_taps), np.arange(num_taps)) % size).ravel()
+    products = (left.T @ right.conj()).ravel()
+    return np.fft.fft(np.bincount(lags, products.real, size) + 1j * np.bincount(lags, products.imag, size))
+
+
+def _carrier_gains(believed: Array, tx_power: float, noise_power: float) -> Array:
+    """What multiplies each carrier's conjugated response to give MRT with a water-filled power."""
+    strength = np.maximum(_products(believed, believed).real, 0)
     powers = water_filling(strength / max(noise_power, 1e-100), tx_power)
-    return np.asarray(spectrum.conj() * np.sqrt(powers / np.maximum(strength, 1e-300)))
+    return np.asarray(np.sqrt(powers / np.maximum(strength, 1e-300)))
+
+
+def carrier_weights(believed: Array, tx_power: float, noise_power: float) -> Array:
+    """(antennas, carriers) beams for the `believed` taps."""
+    spectrum = np.fft.fft(believed, carrier_count(believed.shape[1]))
+    return np.asarray(spectrum.conj() * _carrier_gains(believed, tx_power, noise_power))
 
 
 def rate(
@@ -88,10 +107,8 @@ def rate(
     With no `believed` taps the CSI is perfect, and no training is charged.
     """
     size = carrier_count(scenario.taps)
-    weights = carrier_weights(
-        taps if believed is None else believed, scenario.downlink_power, scenario.noise_power
-    )
-    heard = power(np.einsum("ms,ms->s", np.fft.fft(taps, size), weights))
+    known = taps if believed is None else believed.astype(complex)
+    heard = power(_products(taps, known) * _carrier_gains(known, scenario.downlink_power, scenario.noise_power))
     bits = np.log2(1 + np.minimum(heard / max(scenario.noise_power, 1e-100), 1e30)).sum() / (
         size + scenario.taps
     )

@@ -41,7 +41,3 @@ def panels(
 def plain(text: object) -> str:
     """Keeps Matplotlib from reading the user's text as TeX."""
     return str(text).replace("$", r"\$")
-
-
-def relative_db(powers: Array, reference: float, floor: float) -> Array:
-    return np.asarray(10 * np.log10(np.maximum(powers / (reference or 1), 10 ** (floor / 10))))

@@ -10,34 +10,33 @@ from ..phy.checks import Array
 from ..phy.metrics import aligned_response
 from ..phy.precoder import Precoder, unaligned
 from ..phy.units import power
-from .drawing import panels, relative_db
+from .drawing import panels
+from ..phy.pictures import FLOOR_DB, delay_profile, relative_db, responses_db
 
-_FLOOR = -60
 
 
 def plot_frame(
     path: PathLike, title: str, truth: Array, estimate: Array, precoder: Precoder, symbols: Array
 ) -> None:
     with panels(path, 3, title, width=4.6) as (profile, arrivals, scatter):
-        true, found = (power(taps.astype(complex)).sum(axis=0) for taps in (truth, estimate))
+        true, found = (delay_profile(taps) for taps in (truth, estimate))
         profile.bar(
             np.arange(len(true)),
-            relative_db(true, true.max(), _FLOOR) - _FLOOR,
-            bottom=_FLOOR,
+            relative_db(true, true.max()) - FLOOR_DB,
+            bottom=FLOOR_DB,
             color="0.75",
             label="true",
         )
         kept = np.flatnonzero(found)
-        profile.plot(kept, relative_db(found[kept], true.max(), _FLOOR), "o", markersize=4, label="estimated")
-        profile.set(title="Delay profile", xlabel="tap", ylabel="power (dB)", ylim=(_FLOOR, 12))
+        profile.plot(kept, relative_db(found[kept], true.max()), "o", markersize=4, label="estimated")
+        profile.set(title="Delay profile", xlabel="tap", ylabel="power (dB)", ylim=(FLOOR_DB, 12))
         profile.legend(loc="upper right", ncol=2)
 
-        before, after = (power(aligned_response(truth, p)) for p in (unaligned(precoder), precoder))
-        for response, label, colour in ((before, "same beams, no delays", "C1"), (after, "aligned", "C0")):
-            level = relative_db(response, max(before.max(), after.max()), _FLOOR)
+        before, after = responses_db(truth, precoder)
+        for level, label, colour in ((before, "same beams, no delays", "C1"), (after, "aligned", "C0")):
             arrivals.plot(level, ".-", color=colour, linewidth=0.8, label=label)
         arrivals.set(
-            title="Response at the UE", xlabel="delay (symbols)", ylabel="power (dB)", ylim=(_FLOOR, 12)
+            title="Response at the UE", xlabel="delay (symbols)", ylabel="power (dB)", ylim=(FLOOR_DB, 12)
         )
         arrivals.legend(loc="upper right", ncol=2)
 
@@ -60,7 +59,7 @@ def _constellation(panel: Any, symbols: Array) -> None:
 def note_profile(profiles: list[Array], taps: Array) -> None:
     """Keeps the delay profiles of as many frames as a picture can show."""
     if len(profiles) < 2000:
-        profiles.append(power(taps.astype(complex)).sum(axis=0))
+        profiles.append(delay_profile(taps))
 
 
 def plot_profiles(path: PathLike, profiles: list[Array], symbols: Array | None = None) -> None:
@@ -69,7 +68,7 @@ def plot_profiles(path: PathLike, profiles: list[Array], symbols: Array | None =
         if profiles:
             table = np.array(profiles)
             mean = table.mean(axis=0)
-            axes[0].bar(np.arange(len(mean)), relative_db(mean, mean.max(), _FLOOR) - _FLOOR, bottom=_FLOOR)
+            axes[0].bar(np.arange(len(mean)), relative_db(mean, mean.max()) - FLOOR_DB, bottom=FLOOR_DB)
             axes[0].set(title="Mean delay profile", xlabel="tap", ylabel="power (dB)")
             image = axes[1].imshow(
                 relative_db(table, table.max(), -40), aspect="auto", origin="lower", interpolation="nearest"

@@ -1,0 +1,86 @@
+id: dam_base_station
+label: DAM Base Station
+category: '[DAM]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: dam.RadioLink()
+  hide: part
+- id: send
+  label: File to send
+  dtype: file_open
+  default: ''
+- id: calibration
+  label: Calibration
+  dtype: string
+  default: '''auto'''
+- id: save_calibration
+  label: Save the calibration to
+  category: Advanced settings
+  dtype: file_save
+  default: ''
+  hide: part
+- id: calibration_interval
+  label: 'Calibrate every (s; 0: once)'
+  category: Advanced settings
+  dtype: real
+  default: '0'
+  hide: part
+- id: record
+  label: Record as SigMF (name)
+  category: Advanced settings
+  dtype: file_save
+  default: ''
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ link.antennas }
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: async_msgs
+  optional: true
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ link.antennas }
+- domain: message
+  id: pace
+  optional: true
+- domain: message
+  id: csi
+  optional: true
+- domain: message
+  id: frame
+  optional: true
+
+asserts:
+- ${ type(link).__name__ == 'RadioLink' }
+- ${ calibration_interval >= 0 }
+
+templates:
+  imports: from gnuradio import dam
+  make: dam.base_station(${link}, ${send}, ${calibration}, ${save_calibration}, ${calibration_interval}, ${record})
+
+documentation: |-
+  Finds the UE's pilots in a radio's stream, estimates the channel and answers each with a
+  timed DAM burst. It delivers a file, PDUs of bytes, or both, and ends when the UE has the
+  file.
+
+  Join the radio source's channels with Streams to Vector and split the output with Vector to
+  Streams. Set the USRP sink's TSB tag name to burst_len, and connect its async_msgs here to
+  count late bursts and underflows.
+
+  Calibration is auto (measured against the UE at the start), none, or the name of a saved
+  file. pace is only for an emulated sink.
+
+file_format: 1

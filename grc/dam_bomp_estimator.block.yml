@@ -1,0 +1,43 @@
+id: dam_bomp_estimator
+label: DAM Estimator
+category: '[DAM]'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: dam.Scenario()
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ scenario.antennas }
+
+outputs:
+- domain: message
+  id: csi
+  optional: true
+- domain: message
+  id: training
+  optional: true
+
+asserts:
+- ${ type(scenario).__name__ == 'Scenario' }
+
+templates:
+  imports: from gnuradio import dam
+  make: dam.bomp_estimator(${scenario})
+  callbacks:
+  - set_scenario(${scenario})
+
+documentation: |-
+  Estimates the channel from each tagged training burst, by BOMP or whichever estimator the
+  scenario names, and sends it as a csi message.
+
+  training carries each frame's pilot and received samples, for an estimator of your own: see
+  the own_estimator example.
+
+file_format: 1

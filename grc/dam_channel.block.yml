@@ -1,0 +1,50 @@
+id: dam_channel
+label: DAM Channel
+category: '[DAM]'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: dam.Scenario()
+  hide: part
+- id: direction
+  label: Direction
+  dtype: enum
+  default: uplink
+  options: [uplink, downlink]
+  option_labels: [Uplink (1 to M), Downlink (M to 1)]
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ 1 if direction == 'uplink' else scenario.antennas }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ scenario.antennas if direction == 'uplink' else 1 }
+- domain: message
+  id: truth
+  optional: true
+
+asserts:
+- ${ type(scenario).__name__ == 'Scenario' }
+
+templates:
+  imports: from gnuradio import dam
+  make: dam.channel(${scenario}, '${direction}')
+  callbacks:
+  - set_scenario(${scenario})
+
+documentation: |-
+  Block fading and white noise. Each dam_frame tag starts that frame's channel, so an uplink
+  and a downlink block with the same scenario are reciprocal.
+
+  truth carries the frame's true taps as a csi message: for the monitor, or for the
+  transmitter if you want perfect CSI.
+
+file_format: 1

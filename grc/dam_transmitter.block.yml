@@ -1,0 +1,58 @@
+id: dam_transmitter
+label: DAM Transmitter
+category: '[DAM]'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: dam.Scenario()
+  hide: part
+- id: align
+  label: Align delays
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+- domain: message
+  id: csi
+  optional: true
+- domain: message
+  id: precoder
+  optional: true
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ scenario.antennas }
+- domain: message
+  id: applied
+  optional: true
+
+asserts:
+- ${ type(scenario).__name__ == 'Scenario' }
+
+templates:
+  imports: from gnuradio import dam
+  make: dam.transmitter(${scenario}, ${align})
+  callbacks:
+  - set_scenario(${scenario})
+  - set_align(${align})
+
+documentation: |-
+  Sends one frame (preamble, data, guard) for each csi message, with the scenario's
+  beamformer. It takes any complex symbols, a whole frame's worth at a time.
+
+  A precoder message gives it your own delays and weights instead: see the own_precoder
+  example. applied reports what each frame used.
+
+  With Align delays off it sends the same beams with no delays, which shows what DAM removes.
+
+file_format: 1

@@ -1,0 +1,57 @@
+id: dam_user_equipment
+label: DAM User Equipment
+category: '[DAM]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: dam.RadioLink()
+  hide: part
+- id: receive
+  label: File to receive
+  dtype: file_save
+  default: ''
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+- domain: message
+  id: async_msgs
+  optional: true
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+- domain: message
+  id: pace
+  optional: true
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: frame
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+
+asserts:
+- ${ type(link).__name__ == 'RadioLink' }
+
+templates:
+  imports: from gnuradio import dam
+  make: dam.user_equipment(${link}, ${receive})
+
+documentation: |-
+  Sends a pilot and an acknowledgement in every frame, and receives the downlink with no
+  equaliser. Only data that passes its CRC leaves on pdus, once and in order; a file appears
+  only when it is whole.
+
+  Set the USRP sink's TSB tag name to burst_len. frame carries each frame's measurements, and
+  symbols a PDU for a QT GUI Constellation Sink. pace is only for an emulated sink.
+
+file_format: 1

@@ -1,0 +1,55 @@
+id: dam_view
+label: DAM View
+category: '[DAM]'
+flags: [python]
+
+parameters:
+- id: scenario
+  label: Scenario
+  dtype: raw
+  default: dam.Scenario()
+  hide: part
+- id: kind
+  label: Show
+  dtype: enum
+  default: profile
+  options: [profile, angle-delay, before, after]
+  option_labels: [Delay profile, Angle and delay, 'Response, no delays', 'Response, aligned']
+
+inputs:
+- domain: message
+  id: csi
+  optional: false
+- domain: message
+  id: applied
+  optional: ${ kind not in ('before', 'after') }
+  hide: ${ kind not in ('before', 'after') }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: float
+  vlen: ${ scenario.taps * (1 if kind == 'profile' else 2) }
+  hide: ${ kind == 'angle-delay' }
+- domain: message
+  id: pdu
+  optional: true
+  hide: ${ kind != 'angle-delay' }
+
+asserts:
+- ${ scenario.taps >= 1 }
+
+templates:
+  imports: from gnuradio import dam
+  make: dam.view(${scenario}, '${kind}')
+
+documentation: |-
+  Turns csi into one vector in dB for each frame, for a QT GUI Vector Sink: K values for the
+  delay profile, 2 K for a response. The responses also need the transmitter's applied port.
+
+  Angle and delay gives a PDU of 64 rows of K values, for a QT GUI Time Raster Sink of that
+  size and the type Float Message.
+
+  The Scenario field also takes a DAM Radio Link.
+
+file_format: 1

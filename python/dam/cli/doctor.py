@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""dam_loop --doctor: what is installed, and what to do about anything wrong."""
+
+import importlib.metadata
+import os
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from .. import _kernel
+from ..environment import gnuradio_python, require_gnuradio
+from ..version import __version__
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_MARKER = "dam_scenario.block.yml"
+_OPTIONAL = {"matplotlib": "plots", "h5py": "MATLAB v7.3 files", "sigmf": "--record", "distributed": "--scheduler"}
+
+
+def _line(name: str, value: object, fix: str = "") -> None:
+    print(f"{name:<16}{value}")
+    if fix:
+        print(f"{'':<16}fix: {fix}")
+
+
+def _version(package: str) -> str | None:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
+def _our_blocks() -> Path | None:
+    """In the checkout, or under the prefix that this package is installed in."""
+    places = [_PACKAGE.parents[1] / "grc", *(folder / "share/gnuradio/grc/blocks" for folder in _PACKAGE.parents)]
+    return next((place for place in places if (place / _MARKER).exists()), None)
+
+
+def _imports_us(python: str) -> bool:
+    probe = [python, "-B", "-c", "from gnuradio import dam; print(dam.__file__)"]
+    found = subprocess.run(probe, capture_output=True, text=True, cwd="/").stdout.strip()
+    return bool(found) and Path(found).resolve().parent == _PACKAGE
+
+
+def _editor() -> None:
+    """GRC runs on GNU Radio's own interpreter, which must find both the blocks and this package."""
+    from gnuradio import gr
+
+    settings = [os.environ.get("GRC_BLOCKS_PATH", ""), *(gr.prefs().get_string("grc", f"{kind}_blocks_path", "") for kind in ("local", "global"))]
+    folders = [Path(folder).expanduser() for setting in settings for folder in setting.split(os.pathsep) if folder]
+    _line("GRC block path", os.pathsep.join(map(str, folders)))
+    ours, exports = _our_blocks(), []
+    if ours is None:
+        _line("GRC", "gr-dam's block files are missing", "install gr-dam again")
+        return
+    if not any((folder / _MARKER).exists() and folder.resolve() == ours.resolve() for folder in folders):
+        exports.append(f"GRC_BLOCKS_PATH={shlex.quote(str(ours))}${{GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}}")
+    if not _imports_us(gnuradio_python(system_first=True) or sys.executable):
+        site = Path(__file__).absolute().parents[3]
+        exports.append(f"PYTHONPATH={shlex.quote(str(site))}${{PYTHONPATH:+:$PYTHONPATH}}")
+    _line("GRC", "does not find gr-dam" if exports else "finds gr-dam", f"export {' '.join(exports)}" if exports else "")
+
+
+def examine() -> int:
+    """The status is 1 only if dam_loop itself cannot run."""
+    _line("gr-dam", f"{__version__} in {_PACKAGE}")
+    _line("interpreter", f"{sys.executable} (Python {sys.version.split()[0]})")
+    _line("SIMD level", f"{_kernel.simd_level()} (this CPU runs: {', '.join(_kernel.simd_levels())})")
+    _line("NumPy, SciPy", f"{np.__version__}, {_version('scipy')}")
+    blas = ", ".join(dict.fromkeys(f"{pool['internal_api']} {pool['version']}" for pool in threadpool_info() if pool["user_api"] == "blas"))
+    _line("BLAS", blas or "the reference one, which is slow", "" if blas else "apt install libopenblas0-pthread")
+    for package, use in _OPTIONAL.items():
+        _line(package, _version(package) or f"missing; only needed for {use} (pip install {package})")
+    try:
+        require_gnuradio()
+    except ImportError as error:
+        _line("GNU Radio", "missing", str(error))
+        return 1
+    from gnuradio import gr
+
+    supported = gr.version().lstrip("v").startswith("3.10.")
+    _line("GNU Radio", gr.version(), "" if supported else "install GNU Radio 3.10")
+    _editor()
+    return int(not supported)

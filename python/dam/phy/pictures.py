@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Channels and responses as levels in dB, for plots and Qt sinks."""
+
+import numpy as np
+
+from .channel import steering
+from .checks import Array
+from .metrics import aligned_response
+from .precoder import Precoder, unaligned
+from .units import power
+
+FLOOR_DB = -60
+ANGLES = 64
+
+
+def relative_db(powers: Array, reference: float | None = None, floor: float = FLOOR_DB) -> Array:
+    """Relative to `reference`, or to the largest."""
+    top = powers.max() if reference is None else reference
+    return np.asarray(10 * np.log10(np.maximum(powers / (top or 1), 10 ** (floor / 10))))
+
+
+def delay_profile(taps: Array) -> Array:
+    return np.asarray(power(taps.astype(complex)).sum(axis=0))
+
+
+def responses_db(taps: Array, precoder: Precoder) -> tuple[Array, Array]:
+    """At the UE, on one scale: with the precoder's beams but no delays, and with its delays."""
+    before, after = (power(aligned_response(taps, p)) for p in (unaligned(precoder), precoder))
+    top = max(before.max(), after.max())
+    return relative_db(before, top), relative_db(after, top)
+
+
+def angle_delay_db(taps: Array) -> Array:
+    """(ANGLES, taps), evenly spaced in the sine of the angle from +90 degrees down, for a half-wavelength line."""
+    beams = steering(np.arcsin(np.linspace(1, -1, ANGLES)), len(taps))
+    return relative_db(power(beams.conj() @ taps))

@@ -9,4 +9,4 @@ add_test(NAME pytest COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovid
   WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 set_tests_properties(stage PROPERTIES FIXTURES_SETUP staged)
 set_tests_properties(pytest PROPERTIES FIXTURES_REQUIRED staged TIMEOUT 1800
-  ENVIRONMENT "PYTHONPATH=${stage}/prefix/${python_dir}")
+  ENVIRONMENT_MODIFICATION "PYTHONPATH=path_list_prepend:${stage}/prefix/${python_dir}")

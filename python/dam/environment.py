@@ -15,7 +15,10 @@ def gnuradio_python(system_first: bool = False) -> str | None:
     """An interpreter on this machine that can import GNU Radio."""
     for name in ("python3", "/usr/bin/python3")[:: -1 if system_first else 1]:
         path = shutil.which(name)
-        if path and not subprocess.run([path, "-c", "from gnuradio import gr"], capture_output=True).returncode:
+        if (
+            path
+            and not subprocess.run([path, "-c", "from gnuradio import gr"], capture_output=True).returncode
+        ):
             return path
     return None
 
@@ -36,6 +39,7 @@ def require_gnuradio() -> None:
         importlib.import_module("gnuradio.gr")
     except ImportError as error:
         raise ImportError(
-            f"GNU Radio does not load beside NumPy {numpy.__version__} ({str(error).strip().splitlines()[0]}); "
+            f"GNU Radio does not load beside NumPy {numpy.__version__} "
+            f"({str(error).strip().splitlines()[0]}); "
             "if pip replaced the system's NumPy, undo that with `pip uninstall numpy`"
         ) from error

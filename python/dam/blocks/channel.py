@@ -11,8 +11,8 @@ from ..io.messages import csi_to_pmt
 from ..phy.checks import Array, one_of
 from ..phy.link import Propagation, perfect_csi, true_taps
 from ..phy.scenario import Scenario
-from .base import Block, vector
-from .framing import ScenarioBlock, FrameCutter, scenario_of
+from .base import vector
+from .framing import FrameCutter, ScenarioBlock, scenario_of
 
 
 class channel(ScenarioBlock):

@@ -8,8 +8,8 @@ from ..phy.checks import Array
 from ..phy.estimator import Estimator
 from ..phy.link import frame_estimator, frame_pilot
 from ..phy.scenario import Scenario
-from .base import Block, vector
-from .framing import ScenarioBlock, FrameCollector, scenario_of, uplink_layout
+from .base import vector
+from .framing import FrameCollector, ScenarioBlock, scenario_of, uplink_layout
 
 
 class bomp_estimator(ScenarioBlock):
@@ -33,7 +33,9 @@ class bomp_estimator(ScenarioBlock):
 
     def set_scenario(self, scenario: Scenario) -> None:
         if scenario.estimator == "perfect":
-            raise ValueError("samples cannot give perfect CSI; connect the uplink channel's truth port to the transmitter")
+            raise ValueError(
+                "samples cannot give perfect CSI; connect the uplink channel's truth port to the transmitter"
+            )
         prepared = frame_estimator(scenario, 0)
         super().set_scenario(scenario)
         self._fixed_pilot_estimator = None if scenario.pilot in ("bpsk", "qpsk") else prepared

@@ -21,7 +21,16 @@ LAYOUT = pmt.intern("dam_layout")
 IN_FLIGHT = 4
 
 _MOST_PENDING = 2048
-_LIVE = ("snr_db", "downlink_dbm", "estimator", "estimate_noise", "sparsity", "beamformer", "threshold", "max_taps")
+_LIVE = (
+    "snr_db",
+    "downlink_dbm",
+    "estimator",
+    "estimate_noise",
+    "sparsity",
+    "beamformer",
+    "threshold",
+    "max_taps",
+)
 
 
 def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
@@ -81,7 +90,8 @@ class FrameCutter:
         for name, own in self._layout.items():
             if sent.get(name, own) != own:
                 raise ValueError(
-                    f"{name} is {own} here, but {sent[name]} in the block that made the frame; give both the same scenario"
+                    f"{name} is {own} here, but {sent[name]} in the block that made the frame; "
+                    "give both the same scenario"
                 )
 
 
@@ -163,5 +173,8 @@ class ScenarioBlock(Block):
         """Takes effect at the next frame. Sizes, pilots and the channel cannot change."""
         for name in (field.name for field in fields(Scenario) if field.name not in _LIVE):
             if (new := getattr(scenario, name)) != (old := getattr(self._scenario, name)):
-                raise ValueError(f"{name} cannot change from {old!r} to {new!r} while the flowgraph runs; only {', '.join(_LIVE)} can")
+                raise ValueError(
+                    f"{name} cannot change from {old!r} to {new!r} while the flowgraph runs; "
+                    f"only {', '.join(_LIVE)} can"
+                )
         self._scenario = scenario

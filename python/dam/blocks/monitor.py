@@ -14,9 +14,7 @@ from ..phy.csi import Csi
 from ..phy.precoder import Precoder
 from ..phy.scenario import Scenario
 from ..phy.scoring import score_frame
-from .base import Block
 from .framing import FrameJoiner, ScenarioBlock, scenario_of
-
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,9 @@ class monitor(ScenarioBlock):
 
     def _note(self, port: str, read: Callable[[Pmt], tuple[Any, int]], message: Pmt) -> None:
         if parts := self._joiner.add(port, *read(message)):
-            result = score_frame(self._scenario, parts["truth"], parts["csi"], parts["applied"], parts["frame"])
+            result = score_frame(
+                self._scenario, parts["truth"], parts["csi"], parts["applied"], parts["frame"]
+            )
             self.publish("result", lambda: to_pmt({"version": VERSION} | result))
             if self._on_frame:
                 self._on_frame(Snapshot(parts["truth"], parts["csi"], parts["applied"], result))

@@ -56,7 +56,9 @@ class receiver(Block):
         symbols, lag, gain = self._frame.receive(self._samples.items)
         start = self._frame.data_start
         carried = [
-            (place - start, *tag) for place, *tag in self._samples.tags if 0 <= place - start < len(symbols)
+            (place - start, key, value)
+            for place, key, value in self._samples.tags
+            if 0 <= place - start < len(symbols)
         ]
         # These are still in the collector, which takes nothing more until they have gone out.
         self._outbox.put(symbols, [(0, FRAME, pmt.from_long(index)), *carried])

@@ -58,7 +58,8 @@ class pilot_source(Block):
             self._first_wait = self._first_wait or time.monotonic()
             if time.monotonic() - self._first_wait > 10:
                 log.warning(
-                    "pilot_source: no frame message has come; connect the receiver's frame port, or turn pacing off"
+                    "pilot_source: no frame message has come; "
+                    "connect the receiver's frame port, or turn pacing off"
                 )
                 self._first_wait = float("inf")
         # The scheduler puts a source that made nothing to sleep until its next message.

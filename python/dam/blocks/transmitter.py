@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The DAM transmitter."""
 
+import time
 from collections import deque
 from typing import Any
 
@@ -13,10 +14,11 @@ from ..phy.checks import Array
 from ..phy.link import frame_precoder
 from ..phy.precoder import Precoder, unaligned
 from ..phy.scenario import Scenario
-from .base import DONE, Block, log, vector
-from .framing import IN_FLIGHT, ScenarioBlock, downlink_layout, frame_tags, scenario_of
+from .base import DONE, log, vector
+from .framing import ScenarioBlock, downlink_layout, frame_tags, scenario_of
 
 _MOST_WAITING = 1024
+_PATIENCE = 5.0
 
 
 class transmitter(ScenarioBlock):
@@ -39,7 +41,8 @@ class transmitter(ScenarioBlock):
         self._spreader: _kernel.Spreader | None = None
         self._position = 0
         self._senders_done = False
-        self._mismatches: int | None = 0
+        self._has_sent = False
+        self._refused: tuple[float, str] | None = None
         self.widen_input()
         self.listen("csi", self._on_csi)
         self.listen("precoder", self._on_precoder)
@@ -79,15 +82,11 @@ class transmitter(ScenarioBlock):
             )
 
     def _refuse(self, reason: str) -> None:
-        """If every frame in flight is refused, no more will come: that is a fault in the flowgraph."""
-        if self._mismatches is not None:
-            self._mismatches += 1
-            if self._mismatches == IN_FLIGHT:
-                self.fail(ValueError(reason))
+        self._refused = (time.monotonic(), reason)
         raise ValueError(reason)
 
     def _enqueue(self, precoder: Precoder, frame: int) -> None:
-        self._mismatches = None
+        self._has_sent = True
         if len(self._waiting) == _MOST_WAITING:
             raise ValueError(f"{_MOST_WAITING} frames are already waiting; pace the pilot source")
         self._waiting.append((precoder, frame))
@@ -107,6 +106,9 @@ class transmitter(ScenarioBlock):
                 self.drain()
                 return 0 if self._waiting else DONE
             if not self._waiting:
+                # If the only messages ever are of another size, the flowgraph is wrong, and would hang.
+                if self._refused and not self._has_sent and time.monotonic() > self._refused[0] + _PATIENCE:
+                    raise ValueError(self._refused[1])
                 return self.idle()
             self._spreader = self._begin_frame()
 

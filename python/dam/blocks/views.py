@@ -38,7 +38,9 @@ class _Vectors(Block):
         if self._stream:
             self._vectors.append(values)
         else:
-            self.publish("pdu", lambda: pmt.cons(pmt.make_dict(), pmt.init_f32vector(len(values), values.tolist())))
+            self.publish(
+                "pdu", lambda: pmt.cons(pmt.make_dict(), pmt.init_f32vector(len(values), values.tolist()))
+            )
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = min(len(self._vectors), len(outputs[0]) // 2)
@@ -50,7 +52,7 @@ class _Vectors(Block):
 class view(_Vectors):
     """One vector in dB for each frame.
 
-    kind "profile": each tap's power (K values). 
+    kind "profile": each tap's power (K values).
     "angle-delay": a PDU on `pdu`, of 64 rows of K, one for each angle, for a Time Raster Sink.
     "before", "after": the response at the UE without and with the delays (2 K values).
     Messages in: `csi`, and for the responses the transmitter's `applied`.
@@ -58,7 +60,11 @@ class view(_Vectors):
 
     def __init__(self, scenario: Scenario | None = None, kind: str = "profile", **settings: Any) -> None:
         self._kind, self._taps = one_of("kind", kind, KINDS), scenario_of(scenario, settings).taps
-        super().__init__("view", self._taps * {"profile": 1, "angle-delay": pictures.ANGLES}.get(kind, 2), kind != "angle-delay")
+        super().__init__(
+            "view",
+            self._taps * {"profile": 1, "angle-delay": pictures.ANGLES}.get(kind, 2),
+            kind != "angle-delay",
+        )
         self._joiner = FrameJoiner(("csi", "applied") if kind in ("before", "after") else ("csi",))
         self.listen("csi", partial(self._note, "csi", csi_from_pmt))
         self.listen("applied", partial(self._note, "applied", precoder_from_pmt))
@@ -89,5 +95,7 @@ class meter(_Vectors):
 
     def _note(self, message: Pmt) -> None:
         value = number(self._field, from_pmt(message, self._field)[self._field], -1e30, 1e30)
-        self._history = np.full(self._length, value) if self._history is None else np.append(self._history[1:], value)
+        self._history = (
+            np.full(self._length, value) if self._history is None else np.append(self._history[1:], value)
+        )
         self.show(self._history)

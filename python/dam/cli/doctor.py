@@ -17,7 +17,12 @@ from ..version import __version__
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _MARKER = "dam_scenario.block.yml"
-_OPTIONAL = {"matplotlib": "plots", "h5py": "MATLAB v7.3 files", "sigmf": "--record", "distributed": "--scheduler"}
+_OPTIONAL = {
+    "matplotlib": "plots",
+    "h5py": "MATLAB v7.3 files",
+    "sigmf": "--record",
+    "distributed": "--scheduler",
+}
 
 
 def _line(name: str, value: object, fix: str = "") -> None:
@@ -35,7 +40,10 @@ def _version(package: str) -> str | None:
 
 def _our_blocks() -> Path | None:
     """In the checkout, or under the prefix that this package is installed in."""
-    places = [_PACKAGE.parents[1] / "grc", *(folder / "share/gnuradio/grc/blocks" for folder in _PACKAGE.parents)]
+    places = [
+        _PACKAGE.parents[1] / "grc",
+        *(folder / "share/gnuradio/grc/blocks" for folder in _PACKAGE.parents),
+    ]
     return next((place for place in places if (place / _MARKER).exists()), None)
 
 
@@ -49,8 +57,13 @@ def _editor() -> None:
     """GRC runs on GNU Radio's own interpreter, which must find both the blocks and this package."""
     from gnuradio import gr
 
-    settings = [os.environ.get("GRC_BLOCKS_PATH", ""), *(gr.prefs().get_string("grc", f"{kind}_blocks_path", "") for kind in ("local", "global"))]
-    folders = [Path(folder).expanduser() for setting in settings for folder in setting.split(os.pathsep) if folder]
+    settings = [
+        os.environ.get("GRC_BLOCKS_PATH", ""),
+        *(gr.prefs().get_string("grc", f"{kind}_blocks_path", "") for kind in ("local", "global")),
+    ]
+    folders = [
+        Path(folder).expanduser() for setting in settings for folder in setting.split(os.pathsep) if folder
+    ]
     _line("GRC block path", os.pathsep.join(map(str, folders)))
     ours, exports = _our_blocks(), []
     if ours is None:
@@ -61,7 +74,11 @@ def _editor() -> None:
     if not _imports_us(gnuradio_python(system_first=True) or sys.executable):
         site = Path(__file__).absolute().parents[3]
         exports.append(f"PYTHONPATH={shlex.quote(str(site))}${{PYTHONPATH:+:$PYTHONPATH}}")
-    _line("GRC", "does not find gr-dam" if exports else "finds gr-dam", f"export {' '.join(exports)}" if exports else "")
+    _line(
+        "GRC",
+        "does not find gr-dam" if exports else "finds gr-dam",
+        f"export {' '.join(exports)}" if exports else "",
+    )
 
 
 def examine() -> int:
@@ -70,8 +87,16 @@ def examine() -> int:
     _line("interpreter", f"{sys.executable} (Python {sys.version.split()[0]})")
     _line("SIMD level", f"{_kernel.simd_level()} (this CPU runs: {', '.join(_kernel.simd_levels())})")
     _line("NumPy, SciPy", f"{np.__version__}, {_version('scipy')}")
-    blas = ", ".join(dict.fromkeys(f"{pool['internal_api']} {pool['version']}" for pool in threadpool_info() if pool["user_api"] == "blas"))
-    _line("BLAS", blas or "the reference one, which is slow", "" if blas else "apt install libopenblas0-pthread")
+    blas = ", ".join(
+        dict.fromkeys(
+            f"{pool['internal_api']} {pool['version']}"
+            for pool in threadpool_info()
+            if pool["user_api"] == "blas"
+        )
+    )
+    _line(
+        "BLAS", blas or "the reference one, which is slow", "" if blas else "apt install libopenblas0-pthread"
+    )
     for package, use in _OPTIONAL.items():
         _line(package, _version(package) or f"missing; only needed for {use} (pip install {package})")
     try:

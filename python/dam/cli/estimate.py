@@ -83,14 +83,16 @@ def main(arguments: Sequence[str] | None) -> int:
             status = INTERRUPTED
     if not len(writer):
         log.error(
-            "error: no frame found in %d samples of %d channels; check --pilot, --sps, --channels and --max-offset",
+            "error: no frame found in %d samples of %d channels; "
+            "check --pilot, --sps, --channels and --max-offset",
             recording.length,
             recording.channels,
         )
         return status or 1
     writer.close()
     print(
-        f"wrote {len(writer)} frames of {recording.channels} antennas and {settings['taps']} taps to {options.out}"
+        f"wrote {len(writer)} frames of {recording.channels} antennas "
+        f"and {settings['taps']} taps to {options.out}"
     )
     if options.plot:
         plot_profiles(options.plot, profiles)

@@ -106,7 +106,8 @@ def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings
     scenario = kind(**fields)
     if fields.get("pilots", scenario.pilots) != scenario.pilots:
         raise ValueError(
-            f"--pilots is {fields['pilots']}, but {pilot} holds {scenario.pilots} after its first K - 1 symbols"
+            f"--pilots is {fields['pilots']}, but {pilot} holds "
+            f"{scenario.pilots} after its first K - 1 symbols"
         )
     links = scenario_links(scenario, all_antennas="antennas" not in fields)
     return scenario if links is None else scenario.replace(antennas=links.shape[1])

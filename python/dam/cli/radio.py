@@ -140,6 +140,8 @@ def run_radio(options: argparse.Namespace) -> int:
     writer = CsiWriter(options.csi, link.antennas, link.taps) if options.csi else None
     heard = _Log(link, writer, impairments.clock_ppm)
     modems = {role: _modem(role, link, options) for role in roles}
+    if isinstance(station := modems.get("bs"), base_station) and emulated:
+        station._base.sender.session = 1  # it is in every packet, and the seed must fix the whole run
     graphs = []
     for role, modem in modems.items():
         modem._watchers.append(heard)
@@ -162,9 +164,8 @@ def run_radio(options: argparse.Namespace) -> int:
         writer.close()
     if options.json:
         head = result_head(link, frames, not status)
-        head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | (
-            asdict(impairments) if emulated else asdict(radio)
-        )  # type: ignore[call-overload]
+        hardware = asdict(impairments if isinstance(radio, Air) else radio)
+        head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | hardware
         write_json(options.json, head | {"frames": rows, "summary": summary, "counts": counts})
     _print(link, options, summary, counts)
     if options.plot and (heard.profiles or heard.symbols is not None):
@@ -229,7 +230,8 @@ def _print(
     link: RadioLink, options: argparse.Namespace, summary: dict[str, Any], counts: dict[str, dict[str, int]]
 ) -> None:
     print(
-        f"{options.radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
+        f"{options.radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s "
+        f"at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
     )
     lines = [[label, format(summary[name], style)] for label, name, style in _MEANS if name in summary]
     if "packets" in summary:

@@ -127,7 +127,8 @@ def simulate(options: argparse.Namespace) -> int:
         write_json(options.json, document)
     if columns:
         print(
-            f"{describe(scenario)}; {len(runs[0].frames)} frames of {scenario.frame.data} {scenario.modulation.upper()} symbols\n"
+            f"{describe(scenario)}; {len(runs[0].frames)} frames of "
+            f"{scenario.frame.data} {scenario.modulation.upper()} symbols\n"
         )
         rows = [
             [label, *(format(column[key], style) if key in column else "-" for column in columns.values())]
@@ -138,7 +139,10 @@ def simulate(options: argparse.Namespace) -> int:
     shown = runs[-1]
     if options.plot and shown.first and shown.symbols is not None:
         first = shown.first
-        title = f"{shown.name}, frame 0: NMSE {first.result['nmse_db']:.1f} dB, measured SINR {first.result['sinr_db']:.1f} dB"
+        title = (
+            f"{shown.name}, frame 0: NMSE {first.result['nmse_db']:.1f} dB, "
+            f"measured SINR {first.result['sinr_db']:.1f} dB"
+        )
         plot_frame(options.plot, title, first.truth.taps, first.csi.taps, first.precoder, shown.symbols)
     return status
 

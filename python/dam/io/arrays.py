@@ -73,7 +73,7 @@ def read_vector(path: PathLike) -> Array:
     arrays = read_arrays(path)
     if len(arrays) > 1 and "pilot" not in arrays:
         raise ValueError(f"{path} holds {', '.join(arrays)}; it must hold one array, or one named pilot")
-    return np.atleast_1d(np.squeeze(arrays.get("pilot", next(iter(arrays.values())))))
+    return np.array(np.squeeze(arrays.get("pilot", next(iter(arrays.values())))), ndmin=1)
 
 
 class _Budget:

@@ -112,7 +112,8 @@ def as_grid(
         step = step or float(steps.mean())
     if step is None:
         raise ValueError(
-            f"{name} is a frequency response with no frequencies; give their spacing in Hz with --frequency-step"
+            f"{name} is a frequency response with no frequencies; "
+            "give their spacing in Hz with --frequency-step"
         )
     return grid, step
 
@@ -158,5 +159,6 @@ def _evident_axes(
     )
     more = " --frequency-step HZ" if spectral and frequencies is None and not step else ""
     raise ValueError(
-        f"{name} has shape {shape}, and nothing says what its axes are; name them, as in --axes {example}{more}"
+        f"{name} has shape {shape}, and nothing says what its axes are; "
+        f"name them, as in --axes {example}{more}"
     )

@@ -64,7 +64,8 @@ def load_channels(
             )
         if links * count * num_taps > MAX_VALUES:
             raise ValueError(
-                f"{links} links of {count} antennas and {num_taps} taps exceed the limit of {MAX_VALUES} values"
+                f"{links} links of {count} antennas and {num_taps} "
+                f"taps exceed the limit of {MAX_VALUES} values"
             )
         return count
 
@@ -128,12 +129,14 @@ def _table_gains(table: Array, antennas: int) -> Array:
 def _check_band(count: int, step: float, symbol_rate: float, lead: float) -> None:
     if count * step < 0.99 * symbol_rate:
         raise ValueError(
-            f"its {count} frequencies span {count * step:g} Hz, less than the symbol rate of {symbol_rate:g}; "
+            f"its {count} frequencies span {count * step:g} Hz, "
+            f"less than the symbol rate of {symbol_rate:g}; "
             "lower --symbol-rate, or check that frequencies are in Hz"
         )
     if symbol_rate / step < lead + 2:
         raise ValueError(
-            f"frequencies {step:g} Hz apart resolve only {symbol_rate / step:.1f} taps at this symbol rate; raise --symbol-rate"
+            f"frequencies {step:g} Hz apart resolve only {symbol_rate / step:.1f} "
+            "taps at this symbol rate; raise --symbol-rate"
         )
 
 

@@ -20,9 +20,9 @@ class CsiWriter:
     def __init__(self, path: PathLike, antennas: int, num_taps: int) -> None:
         check_writable(path)
         self._path, self._shape = path, (antennas, num_taps)
-        self._taps = tempfile.TemporaryFile(
-            dir=Path(path).resolve().parent if not Path(path).exists() or Path(path).is_file() else None
-        )  # noqa: SIM115
+        # Beside the result, as the temporary folder may be too small or held in memory.
+        folder = None if Path(path).is_char_device() else Path(path).resolve().parent
+        self._taps = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self._columns = {
             name: array("d") for name in ("start", "carrier_offset", "noise_power", "error_power")
         }

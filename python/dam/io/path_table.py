@@ -142,7 +142,8 @@ def _number(cell: str, mark: str, where: str) -> float:
     text = cell.removeprefix("'")
     if _EITHER.fullmatch(text) and other in text:
         raise ValueError(
-            f"{where} is {cell!r}, where '{other}' may mark decimals or thousands; write it with '{mark}' or neither"
+            f"{where} is {cell!r}, where '{other}' may mark decimals or thousands; "
+            f"write it with '{mark}' or neither"
         )
     if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{mark}]\d*)?", text):
         text = re.sub(f"[{other} ']", "", text)

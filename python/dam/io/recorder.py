@@ -59,7 +59,7 @@ class Recorder:
         self._next: int | None = None
 
     def write(self, samples: Array, index: int, **notes: Any) -> None:
-        """samples: (n, channels), from this stream index. A jump starts a new capture; `notes` annotate them."""
+        """samples: (n, channels) from this stream index, annotated with `notes`. A jump starts a capture."""
         if self._file is None:
             scratch = self._open.enter_context(replacing(f"{self._stem}.sigmf-data"))
             self._file = self._open.enter_context(scratch.open("wb"))

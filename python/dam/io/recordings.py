@@ -6,6 +6,7 @@ truncated file, whose whole frames are still worth having.
 """
 
 import contextlib
+import hashlib
 import itertools
 import json
 import re
@@ -48,7 +49,8 @@ class _Stream:
         match = _DATATYPE.fullmatch(str(self.datatype).strip().lower())
         if not match or (match[3] is None and match[2][1:] != "8"):
             raise ValueError(
-                f"{self.name}: the sample type {self.datatype!r} is unknown; SigMF's are like cf32_le, ci16_be and cu8"
+                f"{self.name}: the sample type {self.datatype!r} is unknown; "
+                "SigMF's are like cf32_le, ci16_be and cu8"
             )
         if match[1] == "r":
             raise ValueError(
@@ -75,19 +77,30 @@ class _Stream:
 
     def pieces(self, length: int, count: int) -> Iterator[tuple[int, Array]]:
         ends = [min(start, length) for start, _, _ in self.captures[1:]] + [length]
-        index = 0
+        index, digest = 0, hashlib.sha512()
+        stated = self.metadata.get("global", {}).get("core:sha512")
+
+        def read(file: IO[bytes], size: int) -> bytes:
+            data = file.read(size)
+            digest.update(data if stated else b"")
+            return data
+
         try:
             with self.open() as file:
                 for (start, header, jump), end in zip(self.captures, ends, strict=True):
-                    file.read(header)
+                    read(file, header)
                     index += jump
                     for first in range(start, end, count):
                         wanted = min(count, end - first)
-                        samples = self._decode(file.read(wanted * self._width))
+                        samples = self._decode(read(file, wanted * self._width))
                         yield index, samples
                         index += len(samples)
                         if len(samples) < wanted:
                             raise EOFError("it ends early")
+                while stated and read(file, 2**20):
+                    pass
+            if stated and str(stated).lower() != digest.hexdigest():
+                warnings.warn(f"{self.name} is truncated or changed: its SHA-512 differs", stacklevel=1)
         except _DAMAGE as error:
             warnings.warn(f"{self.name} is truncated or damaged after {index} samples: {error}", stacklevel=1)
 
@@ -117,7 +130,8 @@ class Recording:
                 (s, j) for s, _, j in first.captures
             ]:
                 raise ValueError(
-                    f"{first.name} and {stream.name} differ in sample rate or captures, so they are not channels of one recording"
+                    f"{first.name} and {stream.name} differ in sample rate or captures, "
+                    "so they are not channels of one recording"
                 )
         if any(stream.length > self.length for stream in self._streams):
             warnings.warn(
@@ -170,7 +184,8 @@ def _streams(path: Path, channels: int | None, datatype: str | None) -> list[_St
     for stream in found:
         if channels not in (None, stream.channels) or datatype not in (None, stream.datatype):
             raise ValueError(
-                f"{stream.name} says that it has {stream.channels} channels of {stream.datatype}; leave --channels and --datatype out"
+                f"{stream.name} says that it has {stream.channels} channels of {stream.datatype}; "
+                "leave --channels and --datatype out"
             )
     return found
 

@@ -17,31 +17,36 @@ MAX_PILOTS = 16384
 MAX_FRAME_SYMBOLS = 10_000_000
 
 
+def _as_float(value: Any) -> float:
+    """NaN for anything that is not a real number in a float's range."""
+    try:
+        return (
+            float(value)
+            if isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
+            else math.nan
+        )
+    except OverflowError:
+        return math.nan
+
+
 def whole(name: str, value: Any, least: int, most: int) -> int:
     """`value` as an int from `least` to `most`. GRC and sweeps may write one as 64.0."""
-    if type(value) is int and least <= value <= most:
-        return value
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not least <= float(value) <= most
-        or float(value) % 1
-    ):
-        raise ValueError(f"{name} is {value!r}, but must be a whole number from {least} to {most}")
-    return int(value)  # type: ignore[call-overload, no-any-return]
+    if _as_float(value).is_integer() and least <= value <= most:
+        return int(value)
+    raise ValueError(f"{name} is {value!r}, but must be a whole number from {least} to {most}")
 
 
 def number(name: str, value: Any, least: float = 0.0, most: float = math.inf) -> float:
     """`value` as a finite float from `least` to `most`."""
-    if isinstance(value, (float, numbers.Real)) and math.isfinite(value) and least <= float(value) <= most:
-        return float(value)
+    if math.isfinite(real := _as_float(value)) and least <= real <= most:
+        return real
     bounds = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
     raise ValueError(f"{name} is {value!r}, but must be a finite number {bounds}")
 
 
 def positive(name: str, value: Any) -> float:
-    if isinstance(value, (float, numbers.Real)) and 0 < float(value) < math.inf:
-        return float(value)
+    if 0 < (real := _as_float(value)) < math.inf:
+        return real
     raise ValueError(f"{name} is {value!r}, but must be a finite number above 0")
 
 

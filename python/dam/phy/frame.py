@@ -44,7 +44,7 @@ class Frame:
         return np.asarray(1 / np.fft.fft(self.preamble[self.guard :]))
 
     def receive(self, samples: Array) -> tuple[Array, int, complex]:
-        """The data symbols, scaled in place in a frame's `samples`, and the lag and gain of the strongest arrival."""
+        """The data symbols, scaled in place in `samples`, and the strongest arrival's lag and gain."""
         arrivals = np.fft.ifft(np.fft.fft(samples[self.guard : self.data_start]) * self._deconvolver)[
             : self.guard + 1
         ]
@@ -67,7 +67,7 @@ class Quality:
 
 
 def measure(symbols: Array, sent: Array | None, points: Constellation) -> Quality:
-    """SINR is that of the best complex gain. Without `sent` the nearest points stand in, which flatters a low SINR."""
+    """SINR is at the best complex gain. Without `sent` the nearest points stand in, and flatter it."""
     scale = None if sent is None else points.scale_of(sent)
     if sent is None:
         sent = points.nearest(symbols)

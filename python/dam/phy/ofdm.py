@@ -42,7 +42,7 @@ def pilot_carriers(pilots: int, num_taps: int, irregular: bool) -> Array:
         overlap = np.abs(np.fft.rfft(np.bincount(comb, minlength=size))[1:num_taps]) / count
         return float(np.sum(overlap**4))
 
-    return min(combs, key=likeness)
+    return np.asarray(min(combs, key=likeness))
 
 
 def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method: str = "bomp") -> Csi:
@@ -108,7 +108,9 @@ def rate(
     """
     size = carrier_count(scenario.taps)
     known = taps if believed is None else believed.astype(complex)
-    heard = power(_products(taps, known) * _carrier_gains(known, scenario.downlink_power, scenario.noise_power))
+    heard = power(
+        _products(taps, known) * _carrier_gains(known, scenario.downlink_power, scenario.noise_power)
+    )
     bits = np.log2(1 + np.minimum(heard / max(scenario.noise_power, 1e-100), 1e30)).sum() / (
         size + scenario.taps
     )

@@ -31,6 +31,6 @@ def responses_db(taps: Array, precoder: Precoder) -> tuple[Array, Array]:
 
 
 def angle_delay_db(taps: Array) -> Array:
-    """(ANGLES, taps), evenly spaced in the sine of the angle from +90 degrees down, for a half-wavelength line."""
+    """(ANGLES, taps), for a half-wavelength line; the angle's sine runs evenly from 1 to -1."""
     beams = steering(np.arcsin(np.linspace(1, -1, ANGLES)), len(taps))
     return relative_db(power(beams.conj() @ taps))

@@ -31,7 +31,11 @@ def robust(taps: Array, loading: float, error: float, max_delay: int, budget: in
         strongest = significant_taps(taps, 0.0, count)
         if strongest[-1] - strongest[0] <= max_delay:
             choices.append((strongest, mmse(taps, strongest, loading)))
-    return max(choices, key=lambda choice: _merit(taps, *choice, loading, error)) if counts else choices[0]
+    return (
+        max(choices, key=lambda choice: _merit(taps, choice[0], choice[1], loading, error))
+        if counts
+        else choices[0]
+    )
 
 
 def response(taps: Array, delays: Array, weights: Array) -> Array:

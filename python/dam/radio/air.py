@@ -86,7 +86,7 @@ class End:
         air = self._air
         if self.position >= self._next_overflow:
             self.position += int(
-                self._overflows.integers(1, 2 + min(1e-3, air.link.lead_time / 8) * air.link.sample_rate)
+                self._overflows.uniform(1, 2 + min(1e-3, air.link.lead_time / 8) * air.link.sample_rate)
             )
             self._next_overflow = self._draw_overflow()
         first = self.position
@@ -111,7 +111,7 @@ def _saturated(samples: Array) -> Array:
 
 
 class Air:
-    """The channel, and both radios' clocks, chains and faults. Give the same one to all four emulated blocks."""
+    """The channel, and both radios' clocks, chains and faults. All four emulated blocks share one."""
 
     def __init__(self, link: RadioLink, impairments: Impairments | None = None) -> None:
         if not isinstance(link, RadioLink):

@@ -42,7 +42,7 @@ class Sounder(Station):
 
     def __init__(self, link: RadioLink) -> None:
         super().__init__(link)
-        self._listener = PilotListener(link_training(link), link.uplink_symbols + link.taps, link.period)
+        self._listener = PilotListener(link_training(link), link.heard_symbols, link.period)
         self._silent_since = 0
 
     def feed(self, samples: Array, index: int) -> None:
@@ -129,7 +129,8 @@ class BaseStation(Sounder):
             self._answer(burst)
         if self.sender.file_lost:
             raise ValueError(
-                f"the file did not get through: a packet was lost {self.link.retries + 1} times, or the UE could not keep it"
+                "the file did not get through: "
+                f"a packet was lost {self.link.retries + 1} times, or the UE could not keep it"
             )
 
     def _hear(self, burst: Burst) -> bool:

@@ -94,13 +94,13 @@ def downlink_responses(link: RadioLink, lock: Lock) -> Array:
 
 
 def compare(uplink: Array, downlink: Array) -> tuple[Array, Array, Array]:
-    """Each antenna's downlink over its uplink: complex gain, delay in symbols, and how well that fits (0 to 1).
+    """Each antenna's downlink over its uplink: complex gain, delay in symbols, and fit (0 to 1).
 
     A gain and a delay that all antennas share make no difference, and are taken out.
     """
     size = 2 << uplink.shape[1].bit_length()
     up, down = np.fft.fft(uplink, size), np.fft.fft(downlink, size)
-    cross, frequencies = down * up.conj(), 2 * np.fft.fftfreq(size)
+    cross, frequencies = down * up.conj(), 2 * np.fft.fftfreq(size, 1)
     lags = np.fft.fftfreq(size, 1 / size) / 2
     likeness = np.abs(np.fft.ifft(cross))
     common = lags[likeness.sum(axis=0).argmax()]

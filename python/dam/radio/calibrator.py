@@ -57,11 +57,13 @@ class Calibrator:
             )
         if abs(stored.frequency - link.frequency) > link.symbol_rate:
             raise ValueError(
-                f"{path} was measured at {stored.frequency:g} Hz, but the link is at {link.frequency:g} Hz; calibrate again"
+                f"{path} was measured at {stored.frequency:g} Hz, "
+                f"but the link is at {link.frequency:g} Hz; calibrate again"
             )
         if np.abs(stored.delays).max() * link.symbol_rate > REACH / 2:
             raise ValueError(
-                f"{path} has chain delays of over {REACH // 2} symbols at this symbol rate, which is the limit"
+                f"{path} has chain delays of over {REACH // 2} symbols "
+                "at this symbol rate, which is the limit"
             )
         if (age := datetime.now(timezone.utc) - stored.measured) > _STALE_AFTER:
             log.warning(
@@ -105,7 +107,8 @@ class Calibrator:
         self._uplink, self._reports = None, {}
         if not coherence.min() >= MIN_COHERENCE:
             self.reject(
-                f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence {coherence.min():.2f}); check its cable and the gains"
+                f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence "
+                f"{coherence.min():.2f}); check its cable and the gains"
             )
             return
         self.gains, self.delays, self.wanted = gains, delays, False

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sample indices and gr-uhd's times. Whole seconds stay apart from the fraction, so both are exact at 1.7e9 s."""
+"""Sample indices and gr-uhd's times, as fractions: a float cannot hold a sample's time at 1.7e9 s."""
 
 import math
 from fractions import Fraction

@@ -82,7 +82,7 @@ class Downlink:
         starts = sighting.peak + np.arange(-8, 9) * sps / 8
         start = max(starts, key=lambda s: abs(np.vdot(self.preamble, self._read(near, s, PREAMBLE))))
         heard = self._read(near, start, _HEAD)
-        offsets = np.fft.fftfreq(64 * PREAMBLE)
+        offsets = np.fft.fftfreq(64 * PREAMBLE, 1)
         spectra = np.abs(np.fft.fft(heard * np.conj([self.data_head, self.sounding_head]), len(offsets)))
         kind, place = np.unravel_index(np.argmax(spectra * (np.abs(offsets) < 1 / PREAMBLE)), spectra.shape)
         if not spectra[kind, place] ** 2 > 30 * energy(heard):
@@ -96,7 +96,7 @@ class Downlink:
         )
 
     def track(self, lock: Lock) -> Reception:
-        """Fits the symbol clock's phase and rate to ever more of the burst, so that drift cannot outrun it."""
+        """Fits the symbol clock to ever more of the burst, so that drift cannot outrun the fit."""
         sps, total = self._link.sps, len(self._known)
         start, step = lock.start + _HEAD * sps, float(sps)
         count = 64
@@ -135,6 +135,6 @@ class Downlink:
         """One amplitude, and a phase that follows the carrier, at each known symbol."""
         seen = heard * self._known[: len(heard)].conj()
         size = 8 << len(seen).bit_length()
-        turning = tone(np.fft.fftfreq(size)[np.abs(np.fft.fft(seen, size)).argmax()], 0, len(seen))
+        turning = tone(np.fft.fftfreq(size, 1)[np.abs(np.fft.fft(seen, size)).argmax()], 0, len(seen))
         phases = turning * np.exp(1j * np.angle(uniform_filter1d(seen / turning, _SMOOTHING)))
         return np.asarray(phases * max(float(np.mean((seen / phases).real)), 1e-15))

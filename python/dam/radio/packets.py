@@ -109,7 +109,7 @@ def pack_report(sounding: int, antenna: int, response: Array) -> bytes:
     """One antenna's downlink response, at two samples a tap and eight bits a value."""
     parts = response.astype(np.complex64).view(np.float32)
     unit = float(np.abs(parts).max()) / 127 or 1.0
-    return _REPORT.pack(sounding % 256, antenna, unit) + np.round(parts / unit).astype(np.int8).tobytes()
+    return _REPORT.pack(sounding % 256, antenna, unit) + bytes(np.round(parts / unit).astype(np.int8))
 
 
 def unpack_report(body: bytes) -> tuple[int, int, Array]:

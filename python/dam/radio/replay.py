@@ -21,10 +21,10 @@ Found = tuple[Csi, float, float]
 _TRAINING_FIELDS = ("taps", "sps", "rolloff", "estimator", "max_offset", "phases", "sparsity")
 
 
-def stream_metadata(training: Training, period: int) -> dict[str, Any]:
+def stream_metadata(training: Training, length: int, period: int) -> dict[str, Any]:
     """For a radio's continuous stream."""
     fields = {name: getattr(training, name) for name in _TRAINING_FIELDS}
-    return fields | {"pilot": recorder.symbols_to_text(training.pilot), "period": period}
+    return fields | {"pilot": recorder.symbols_to_text(training.pilot), "length": length, "period": period}
 
 
 def simulation_metadata(scenario: Scenario) -> dict[str, Any]:
@@ -73,9 +73,10 @@ def estimates(
         return
     fields = {name: settings[name] for name in _TRAINING_FIELDS if name in settings}
     training = Training(settings["pilot"], **{"phases": fields.get("sps", 1)} | fields)
-    listener = PilotListener(
-        training, period=whole("the recording's dam:period", settings.get("period", 0), 0, 2**31)
+    length, period = (
+        whole(f"the recording's dam:{name}", settings.get(name, 0), 0, 2**22) for name in ("length", "period")
     )
+    listener = PilotListener(training, length, period)
     for index, samples in pieces():
         yield from ((b.csi, b.first + b.start, b.offset) for b in listener.feed(samples, index))
     yield from ((b.csi, b.first + b.start, b.offset) for b in listener.flush())

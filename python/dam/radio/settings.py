@@ -76,7 +76,8 @@ class RadioLink(Scenario):
         )
         if not least <= self.body <= 1_000_000:
             raise ValueError(
-                f"frame_symbols is {self.body}, but must be from {least} to 1000000 to hold a packet and a calibration sounding"
+                f"frame_symbols is {self.body}, but must be from {least} to "
+                "1000000 to hold a packet and a calibration sounding"
             )
 
     @property
@@ -121,6 +122,11 @@ class RadioLink(Scenario):
     @property
     def uplink_symbols(self) -> int:
         return self.message_start + 8 * (ACK_BYTES + report_bytes(self.window))
+
+    @property
+    def heard_symbols(self) -> int:
+        """The uplink burst with its echoes."""
+        return self.uplink_symbols + self.taps
 
     @property
     def sounding_slot(self) -> int:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What both ends of a radio link share. A station takes samples and gives timed bursts; it has no GNU Radio."""
+"""What both ends of a radio link share. A station takes samples and gives timed bursts."""
 
 import logging
 from abc import ABC, abstractmethod

@@ -47,7 +47,8 @@ class Training:
         number("max_offset", self.max_offset, 0, 0.25)
         if 3 * self.max_offset * len(self.pilot) > 1000:
             raise ValueError(
-                f"a pilot this long allows a carrier offset of only {333 / len(self.pilot):.2g} cycles a symbol; lower --max-offset"
+                "a pilot this long allows a carrier offset of only "
+                f"{333 / len(self.pilot):.2g} cycles a symbol; lower --max-offset"
             )
 
     def _make(self, pilot: Array) -> Estimator:
@@ -174,7 +175,7 @@ class _Analysis:
         if training.max_offset:
             size = 8 << self._length.bit_length()
             heights = power(np.fft.fft(self._symbols(range(self._length)) * pilot, size)).sum(axis=0)
-            offsets = np.fft.fftfreq(size)
+            offsets = np.fft.fftfreq(size, 1)
             self._turn(offsets[np.argmax(heights * (np.abs(offsets) <= 1 / min(self._length, 128)))])
 
     def _is_pilot(self) -> bool:
@@ -188,16 +189,27 @@ class _Analysis:
             min(8, len(numbers) // 8, 2 * self._reach),
         )
         found = Estimator(pilot, 2 * self._reach + 1, noise_power=0.0, sparsity=steps)(heard)
-        left = heard - found.taps @ pilot_matrix(pilot, 2 * self._reach + 1)
+        left: Array = heard - found.taps @ pilot_matrix(pilot, 2 * self._reach + 1)
         total, rest = energy(heard), energy(left)
         if rest <= 1e-6 * total:
             return total > 0
-        # Interference from one direction, or in part of the window, has fewer degrees of freedom.
-        antennas = 1 / max(energy(left @ left.conj().T) / rest**2 - 1 / len(numbers), 1 / len(heard))
-        antennas = max(antennas, 1)
+        # What is left may be another signal, not noise. One that comes from few directions, or fills
+        # only part of the window, matches the pilot by chance more easily.
+        rows = left / (np.linalg.norm(left, axis=1, keepdims=True) + 1e-30)
+        alike = max(
+            (energy(rows @ rows.conj().T) - len(rows)) / len(rows) ** 2
+            - (1 - 1 / len(rows)) / (len(numbers) - steps),
+            0,
+        )
+        antennas = max(1 / (energy(power(left).sum(axis=1)) / rest**2 + alike), 1)
         symbols = min(rest**2 / energy(power(left).sum(axis=0)) * (1 + 1 / antennas), len(numbers))
-        chance = steps * (antennas + 2.5 * np.sqrt(antennas) + 3) + 3 * np.sqrt(antennas) + 15
-        return bool(antennas * symbols * np.log(total / rest) > chance)
+
+        def chance(streams: float) -> float:
+            return float(steps * (streams + 2.5 * streams**0.5 + 3) + 3 * streams**0.5 + 15) / streams
+
+        return bool(
+            symbols * np.log(total / rest) > max(chance(antennas), chance(1) * min(8 * alike, 1) ** 0.5)
+        )
 
     def _polish(self, numbers: range, support: Array) -> tuple[Array, Array]:
         """Fits DC and carrier offset together with these taps. Returns their powers and the residual."""
@@ -242,9 +254,10 @@ class _Analysis:
             for start in starts
         ]
         good = starts[(held >= (1 - 1e-3) * held.max()) & inside]
-        if not len(good):
-            return None
         first = np.flatnonzero(profile >= 10**-2.5 * profile.max())[0] - taps
+        # In a pilot that is cut short, late paths could hide.
+        if not len(good) or self._covered(first, first + self._length).stop < first + self._length:
+            return None
         return int(good[np.argmin(np.abs(good - (first - _LEAD)))])
 
     def burst(self, length: int) -> Burst | None:

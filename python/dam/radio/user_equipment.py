@@ -22,7 +22,7 @@ from .transfer import IncomingFile
 
 
 class UserEquipment(Station):
-    """Events: "frame", with a dictionary, the data symbols and their sample index; "message", with its bytes."""
+    """Events: "frame" (a dictionary, the data symbols, their sample index) and "message" (its bytes)."""
 
     name = "UE"
 

@@ -27,7 +27,8 @@ class Device:
         # With no arguments UHD would broadcast on every network and take the first radio to answer.
         if "=" not in self.device:
             raise ValueError(
-                f"--device is {self.device!r}, but must name a radio, as in addr=192.168.10.2 or serial=31A3B2C"
+                f"--device is {self.device!r}, but must name a radio, "
+                "as in addr=192.168.10.2 or serial=31A3B2C"
             )
         for name in ("rx_gain", "tx_gain"):
             if getattr(self, name) is not None:
@@ -53,7 +54,8 @@ def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -
             block.set_samp_rate(link.sample_rate)
             if abs(block.get_samp_rate() / link.sample_rate - 1) > 1e-5:
                 raise ValueError(
-                    f"the radio offers {block.get_samp_rate():g} samples a second, but --symbol-rate times --sps is {link.sample_rate:g}"
+                    f"the radio offers {block.get_samp_rate():g} samples a second, "
+                    f"but --symbol-rate times --sps is {link.sample_rate:g}"
                 )
             for channel in range(channels):
                 if gain is not None:
@@ -82,7 +84,8 @@ def _set_references(source: Any, device: Device) -> None:
             while not source.get_mboard_sensor("ref_locked", board).to_bool():
                 if time.monotonic() > deadline:
                     raise OSError(
-                        f"board {board} did not lock to its {device.clock_source} clock in 5 s; check the 10 MHz cable"
+                        f"board {board} did not lock to its {device.clock_source} clock in 5 s; "
+                        "check the 10 MHz cable"
                     )
                 time.sleep(0.05)
 
@@ -92,7 +95,8 @@ def _zero_time(source: Any, device: Device, uhd: Any) -> None:
         source.set_time_unknown_pps(uhd.time_spec(0.0))
     elif source.get_num_mboards() > 1:
         raise ValueError(
-            f"{source.get_num_mboards()} motherboards need a common PPS: give --time-source external and --clock-source external"
+            f"{source.get_num_mboards()} motherboards need a common PPS: "
+            "give --time-source external and --clock-source external"
         )
     else:
         source.set_time_now(uhd.time_spec(0.0), uhd.ALL_MBOARDS)
@@ -108,5 +112,6 @@ def _tune(block: Any, link: RadioLink, channels: int, uhd: Any) -> None:
     for channel in range(channels):
         if abs(block.get_center_freq(channel) - link.frequency) > 0.01 * link.symbol_rate:
             raise ValueError(
-                f"channel {channel} tunes to {block.get_center_freq(channel):g} Hz, not to {link.frequency:g} Hz"
+                f"channel {channel} tunes to {block.get_center_freq(channel):g} Hz, "
+                f"not to {link.frequency:g} Hz"
             )

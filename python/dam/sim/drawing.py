@@ -6,10 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..io.files import PathLike, check_writable, replacing
-from ..phy.checks import Array
 
 _FORMATS = (".png", ".pdf", ".svg")
 

@@ -7,12 +7,9 @@ import numpy as np
 
 from ..io.files import PathLike
 from ..phy.checks import Array
-from ..phy.metrics import aligned_response
-from ..phy.precoder import Precoder, unaligned
-from ..phy.units import power
-from .drawing import panels
 from ..phy.pictures import FLOOR_DB, delay_profile, relative_db, responses_db
-
+from ..phy.precoder import Precoder
+from .drawing import panels
 
 
 def plot_frame(
@@ -63,7 +60,7 @@ def note_profile(profiles: list[Array], taps: Array) -> None:
 
 
 def plot_profiles(path: PathLike, profiles: list[Array], symbols: Array | None = None) -> None:
-    """For channels whose truth is unknown: their estimated delay profiles, and the symbols if there are any."""
+    """For channels whose truth is unknown: their estimated delay profiles, and any symbols."""
     with panels(path, 2 * bool(profiles) + (symbols is not None), width=4.8) as axes:
         if profiles:
             table = np.array(profiles)

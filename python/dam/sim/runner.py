@@ -42,7 +42,7 @@ class Study:
     cases: Sequence[tuple[Scenario, Array | None]]
 
     def trial(self, index: int, link: int) -> dict[Key, float]:
-        figures = {}
+        figures: dict[Key, float] = {}
         for case, (scenario, links) in enumerate(self.cases):
             taps = true_taps(scenario, index, None if links is None else links[link % len(links), None])
             figures |= {(case, *key): value for key, value in self.measure(scenario, index, taps).items()}
@@ -142,7 +142,8 @@ def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[None]:
             for name, value in wanted.items():
                 if stored.get(name) != value:
                     raise ValueError(
-                        f"{folder} holds a sweep whose {name} is {stored.get(name)!r}, not {value!r}; choose another --out"
+                        f"{folder} holds a sweep whose {name} is {stored.get(name)!r}, "
+                        f"not {value!r}; choose another --out"
                     )
         elif any((folder / "trials").glob("*.npy")):
             raise ValueError(f"{folder} holds trials but no settings.json; choose another --out")

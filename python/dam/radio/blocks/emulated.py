@@ -56,7 +56,8 @@ class emulated_source(_Emulated):
             self._stalls += 1
             if self._stalls == 100 and not min(other.settled for other in air.ends.values()):
                 log.warning(
-                    "emulated radio: time stands still; run both ends, each with its pace port connected to its sink"
+                    "emulated radio: time stands still; run both ends, "
+                    "each with its pace port connected to its sink"
                 )
             return 0
         first, samples = end.receive(int(most))
@@ -125,7 +126,8 @@ class emulated_sink(_Emulated):
         length = tags[0, LENGTH_TAG]
         if not pmt.is_integer(length) or not 0 < pmt.to_long(length) <= _MOST_BURST_SAMPLES:
             raise ValueError(
-                f"{LENGTH_TAG} is {pmt.write_string(length)}, but must be made by pmt.from_long, from 1 to {_MOST_BURST_SAMPLES}"
+                f"{LENGTH_TAG} is {pmt.write_string(length)}, but must be made "
+                f"by pmt.from_long, from 1 to {_MOST_BURST_SAMPLES}"
             )
         if (0, "tx_time") not in tags:
             raise ValueError("a burst has no tx_time tag")

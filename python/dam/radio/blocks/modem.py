@@ -110,7 +110,8 @@ class Modem(Block):
                 self._rate, wanted = pmt.to_double(tag.value), self._station.link.sample_rate
                 if abs(self._rate / wanted - 1) > 1e-5:
                     raise ValueError(
-                        f"the radio runs at {self._rate:g} samples a second, but symbol_rate times sps is {wanted:g}; choose a rate that the radio has"
+                        f"the radio runs at {self._rate:g} samples a second, but symbol_rate "
+                        f"times sps is {wanted:g}; choose a rate that the radio has"
                     )
         if self._clock is None:
             self._clock = Clock(Fraction(0) if time is None else time, self._rate)

@@ -20,7 +20,7 @@ class _Listening(Modem):
     def __init__(self, name: str, station: Sounder, transmits: bool, record: str) -> None:
         link = station.link
         super().__init__(name, station, link.antennas, transmits)
-        metadata = stream_metadata(link_training(link), link.period)
+        metadata = stream_metadata(link_training(link), link.heard_symbols, link.period)
         self._recorder = (
             Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
         )

@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Prints the tables of docs/performance.md. Every ratio is measured side by side in this one run."""
+
+import argparse
+import os
+import platform
+from pathlib import Path
+
+import kernel_rows
+import radio_rows
+import scaling_rows
+import stream_rows
+from gnuradio import dam, gr
+from threadpoolctl import threadpool_limits
+from timing import heading
+
+PARTS = ("kernel", "streams", "radio", "scaling")
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    names = (
+        [
+            line.split(":")[1].strip()
+            for line in info.read_text().splitlines()
+            if line.startswith("model name")
+        ]
+        if info.exists()
+        else []
+    )
+    return names[0] if names else platform.machine()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=(*PARTS, "sweep"),
+        default=PARTS,
+        help="the sweep takes minutes, and runs only if named",
+    )
+    parser.add_argument(
+        "--reference", type=Path, help="a module with bomp() and design(), to stand in for plain_numpy.py"
+    )
+    options = parser.parse_args()
+    print(f"{_processor()}, {os.cpu_count()} cores, SIMD level {dam.simd_level()}, GNU Radio {gr.version()}")
+    if {"kernel", "streams"} & set(options.only):
+        heading("work", "measured", "beside", "measured", "ratio", "target")
+    if "kernel" in options.only:
+        with threadpool_limits(1):
+            kernel_rows.run(options.reference)
+    if "streams" in options.only:
+        stream_rows.run()
+    if "radio" in options.only:
+        heading("what", "measured")
+        stream_rows.latency()
+        radio_rows.run()
+    if "scaling" in options.only:
+        scaling_rows.run()
+    if "sweep" in options.only:
+        scaling_rows.paper_sweep()
+
+
+if __name__ == "__main__":
+    main()

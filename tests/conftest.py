@@ -1,0 +1,19 @@
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the sanitizers and the install routes")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        slow = [item for item in items if "slow" in item.keywords]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    with threadpool_limits(1):
+        yield

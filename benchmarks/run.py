@@ -7,6 +7,7 @@ import platform
 from pathlib import Path
 
 import kernel_rows
+import quality_rows
 import radio_rows
 import scaling_rows
 import stream_rows
@@ -36,12 +37,15 @@ def main() -> None:
     parser.add_argument(
         "--only",
         nargs="+",
-        choices=(*PARTS, "sweep"),
+        choices=(*PARTS, "sweep", "quality"),
         default=PARTS,
-        help="the sweep takes minutes, and runs only if named",
+        help="sweep and quality take minutes, and run only if named",
     )
     parser.add_argument(
         "--reference", type=Path, help="a module with bomp() and design(), to stand in for plain_numpy.py"
+    )
+    parser.add_argument(
+        "--channels", nargs="+", type=Path, default=[], help="more channel files for the quality table"
     )
     options = parser.parse_args()
     print(f"{_processor()}, {os.cpu_count()} cores, SIMD level {dam.simd_level()}, GNU Radio {gr.version()}")
@@ -60,6 +64,9 @@ def main() -> None:
         scaling_rows.run()
     if "sweep" in options.only:
         scaling_rows.paper_sweep()
+    if "quality" in options.only:
+        with threadpool_limits(1):
+            quality_rows.run(options.channels)
 
 
 if __name__ == "__main__":

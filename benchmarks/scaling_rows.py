@@ -1,27 +1,37 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Time and peak memory of whole commands, each in a process of its own."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 
+import psutil
 from timing import duration, heading, row
 
 
+def _resident(process: int) -> float:
+    """MB, of a process and all below it."""
+    try:
+        top = psutil.Process(process)
+        return float(sum(one.memory_info().rss for one in (top, *top.children(recursive=True))) / 2**20)
+    except psutil.Error:
+        return 0
+
+
 def _measure(command: str, flags: str) -> tuple[float, float]:
-    """Seconds, and the peak memory in MB of the largest process."""
+    """Seconds, and the peak of the memory that all its processes hold, sampled every 50 ms."""
     code = f"import sys; from gnuradio.dam.cli import {command}; sys.exit({command}())"
-    start = time.perf_counter()
-    process = subprocess.Popen(
+    start, peak = time.perf_counter(), 0.0
+    with subprocess.Popen(
         [sys.executable, "-c", code, "--quiet", *flags.split()], stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = status
-    if status:
+    ) as process:
+        while process.poll() is None:
+            peak = max(peak, _resident(process.pid))
+            time.sleep(0.05)
+    if process.returncode:
         raise RuntimeError(f"{command} {flags} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return time.perf_counter() - start, peak
 
 
 def run() -> None:
@@ -40,7 +50,7 @@ def run() -> None:
 
 
 def paper_sweep() -> None:
-    heading("`dam_sweep paper --trials 1000`", "time", "peak memory of a process")
+    heading("`dam_sweep paper --trials 1000`", "time", "peak memory, all processes")
     for label, flags in (("`--paper-methods`", "--paper-methods"), ("with refined and robust too", "")):
         with tempfile.TemporaryDirectory() as folder:
             seconds, memory = _measure("dam_sweep", f"paper --trials 1000 --out {folder} {flags}")

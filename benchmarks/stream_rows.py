@@ -86,30 +86,40 @@ def run() -> None:
     faster("the transmitter, M=8", "8 `fft_filter_ccc`", ours, theirs, 2, _speed)
 
 
+def _stamp(block: Any, method: str, times: list[float], pause: float = 0) -> None:
+    original = getattr(block, method)
+
+    def stamped(*arguments: Any) -> Any:
+        if pause:
+            time.sleep(pause)
+        result = original(*arguments)
+        times.append(time.perf_counter())
+        return result
+
+    setattr(block, method, stamped)
+
+
 def latency() -> None:
     """From the uplink channel's last pilot sample until the transmitter holds the new weights."""
-    for estimator, beamformer in (("bomp", "mmse"), ("refined", "robust")):
-        scenario = dam.Scenario(estimator=estimator, beamformer=beamformer, pilot="zadoff-chu")
+    for estimator, beamformer, pause in (
+        ("bomp", "mmse", 0.015),
+        ("refined", "robust", 0.015),
+        ("bomp", "mmse", 0),
+    ):
+        length = 2000 if pause else None
+        scenario = dam.Scenario(
+            estimator=estimator, beamformer=beamformer, pilot="zadoff-chu", frame_symbols=length
+        )
         sent: list[float] = []
         ready: list[float] = []
-
-        def stamp(block: Any, method: str, times: list[float]) -> None:
-            original = getattr(block, method)
-
-            def stamped(*arguments: Any) -> Any:
-                result = original(*arguments)
-                times.append(time.perf_counter())
-                return result
-
-            setattr(block, method, stamped)
-
         graph = Loop(scenario, 500, lambda _: None)
-        stamp(graph.uplink, "step", sent)
-        stamp(graph.transmitter, "_enqueue", ready)
+        _stamp(graph.uplink, "step", sent, pause)
+        _stamp(graph.transmitter, "_enqueue", ready)
         run_graphs(graph)
         # The first frames are sent together, before any report paces them.
         median, tail = np.percentile((np.array(ready) - sent)[10:], [50, 99])
+        load = "idle between frames" if pause else "streaming flat out"
         row(
-            f"last pilot sample to weights in the running loop, {estimator} + {beamformer}",
+            f"last pilot sample to weights, {estimator} + {beamformer}, {load}",
             f"median {duration(median)}, 99th percentile {duration(tail)}",
         )

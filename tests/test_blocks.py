@@ -176,7 +176,7 @@ def test_an_idle_graph_does_not_spin():
     graph.connect(waiting[2], blocks.null_sink(400))
     start = time.monotonic()
     finish(graph, until=lambda: time.monotonic() > start + 1.5)
-    assert len(calls) < 100 + 60 * (calls[-1] - start)  # spinning makes tens of thousands a second
+    assert len(calls) < 600 + 60 * (calls[-1] - start)  # spinning makes tens of thousands a second
 
 
 def test_an_exception_in_work_ends_the_script_non_zero_with_the_cause():

@@ -152,7 +152,7 @@ def test_the_emulated_sink_keeps_gr_uhds_contract():
 
 
 def test_the_emulated_source_retags_every_channel_after_an_overflow():
-    air, graph = dam.Air(dam.RadioLink(antennas=2), dam.Impairments.ideal(overflow_rate=2000)), gr.top_block()
+    air, graph = dam.Air(dam.RadioLink(antennas=2), dam.Impairments.ideal(overflow_rate=1000)), gr.top_block()
     source, sinks = dam.emulated_source(air), [blocks.vector_sink_c() for _ in range(2)]
     for port, sink in enumerate(sinks):
         graph.connect((source, port), blocks.head(8, 5000), sink)

@@ -74,10 +74,10 @@ def test_results_depend_on_the_seed_and_not_on_buffers_or_chunks():
 
 def test_memory_is_flat_from_100_to_1000_frames():
     code = """
-        import resource
         from gnuradio.dam.cli import dam_loop
         assert dam_loop("--quiet --frame-symbols 2000 --frames {}".split()) == 0
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+        # Not getrusage: its peak starts from that of the parent.
+        print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
     """
     few, many = (int(python(code.format(frames)).stdout.split()[-1]) for frames in (100, 1000))
     assert many < 1.1 * few

@@ -164,12 +164,24 @@ void run_resample(const sample* in, index length, const float* bank, index phase
         const double whole = std::floor(time);
         const float* weights = bank + index((time - whole) * phases + 0.5) * width;
         const index first = index(whole) - width / 2 + 1, end = std::min(width, length - first);
-        float re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im) simdlen(8)
-        for (index j = std::max<index>(0, -first); j < end; ++j)
-            re += weights[j] * values[2 * (first + j)],
-                im += weights[j] * values[2 * (first + j) + 1];
-        out[i] = {re, im};
+        constexpr auto lane = std::make_index_sequence<lanes<float>>();
+        vec<float> sum = {};
+        index j = std::max<index>(0, -first);
+        for (; j + lanes<float> <= end; j += lanes<float>) {
+            const float* from = values + 2 * (first + j);
+            const vec<float> w = load(weights + j);
+            sum +=
+                doubled<0>(w, lane) * load(from) + doubled<1>(w, lane) * load(from + lanes<float>);
+        }
+        sample rest;
+        for (; j < end; ++j)
+            rest += weights[j] * in[first + j];
+        typedef float quad __attribute__((vector_size(16)));
+        quad parts[lanes<float> / 4], folded = {};
+        __builtin_memcpy(parts, &sum, sizeof sum);
+        for (const quad part : parts)
+            folded += part;
+        out[i] = rest + sample(folded[0] + folded[2], folded[1] + folded[3]);
     }
 }
 

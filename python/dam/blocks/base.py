@@ -157,7 +157,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """
         now = time.monotonic()
         self._idle_since = self._idle_since or now
-        time.sleep(min(max((now - self._idle_since) / 8, 5e-5), 0.025))
+        time.sleep(min(max((now - self._idle_since) / 64, 5e-5), 0.025))
         return 0
 
     def listen(self, port: str, handler: Callable[[Pmt], None]) -> None:

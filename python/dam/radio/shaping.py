@@ -30,7 +30,8 @@ def bank_times(half_width: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _matched_bank(sps: int, rolloff: float) -> Array:
-    return (pulse(bank_times(REACH * sps) / sps, rolloff) / sps).astype(np.float32)
+    half_width = -(-REACH * sps // 8) * 8  # whole vectors are faster than a shorter filter
+    return (pulse(bank_times(half_width) / sps, rolloff) / sps).astype(np.float32)
 
 
 def tone(cycles: float, first: float, count: int) -> Array:

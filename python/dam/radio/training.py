@@ -13,7 +13,7 @@ from ..phy.estimator import Estimator
 from ..phy.pilots import checked_pilot, pilot_matrix
 from ..phy.units import energy, power
 from .finder import Finder, Sighting
-from .shaping import matched, tone
+from .shaping import REACH, matched, tone
 
 MIN_PILOT_SYMBOLS = 16
 MAX_SEARCHED_TAPS = 1024
@@ -101,7 +101,7 @@ class PilotListener:
             2 * taps + 16,
             self._length + 2 * taps + 16,
             max(taps, len(sought) - taps),
-            8 if period else None,
+            4 if period else None,
         )
         self._last = -np.inf
         self.cut_short = False
@@ -134,7 +134,11 @@ class _Analysis:
 
     def __init__(self, training: Training, sighting: Sighting) -> None:
         self._training, self._sighting = training, sighting
-        self._samples = sighting.samples.copy()
+        # Only the pilot is corrected step by step; the rest of the burst once, at the end.
+        self._samples = sighting.samples[
+            :, : sighting.peak + (len(training.pilot) + training.taps + 2 * REACH) * training.sps
+        ].copy()
+        self._dc = np.zeros((len(self._samples), 1), np.complex64)
         self._origin, self._offset = float(sighting.peak), 0.0
         self._length, self._reach = len(training.pilot), training.taps
         self._padded = np.pad(training.pilot, 2 * self._reach)
@@ -144,12 +148,13 @@ class _Analysis:
         start = self._origin + shift + numbers.start * training.sps
         return matched(self._samples, training.sps, training.rolloff, start, len(numbers))
 
-    def _turn(self, offset: float) -> None:
-        """Removes a further carrier offset, leaving the phase at the pilot's middle as it is."""
+    def _against(self, offset: float, count: int) -> Array:
+        """What removes a carrier offset, leaving the phase at the pilot's middle as it is."""
         sps = self._training.sps
-        self._samples *= tone(
-            -offset / sps, -self._sighting.peak - self._length * sps / 2, self._samples.shape[1]
-        )
+        return tone(-offset / sps, -self._sighting.peak - self._length * sps / 2, count)
+
+    def _turn(self, offset: float) -> None:
+        self._samples *= self._against(offset, self._samples.shape[1])
         self._offset += offset
 
     def _covered(self, first: int, end: int) -> range:
@@ -224,8 +229,9 @@ class _Analysis:
             solver = basis.conj().T @ np.linalg.inv(gram + 1e-10 * gram[-1, -1] * np.eye(len(gram)))
             fit = heard @ solver
             left = heard - fit @ basis
-            dc = tone(-self._offset / sps, -sighting.peak - self._length * sps / 2, self._samples.shape[1])
-            self._samples -= (fit[:, -1:] * np.abs(atoms).max()).astype(np.complex64) * dc
+            dc = (fit[:, -1:] * np.abs(atoms).max()).astype(np.complex64)
+            self._dc += dc
+            self._samples -= dc * self._against(self._offset, self._samples.shape[1])
             slope = 2j * np.pi * times * (fit[:, :-1] @ atoms)
             slope -= slope @ solver @ basis
             if not self._training.max_offset or len(numbers) < len(basis) + 4 or not slope.any():
@@ -287,8 +293,10 @@ class _Analysis:
             csi = training.steady(self._symbols(steady))
         position = self._origin + start * training.sps
         complete = position + length * training.sps <= self._sighting.valid.stop
+        samples = self._sighting.samples - self._dc
+        samples *= self._against(self._offset, samples.shape[1])
         return Burst(
-            csi, self._samples, self._sighting.first, position, self._offset, complete, self._sighting.clipped
+            csi, samples, self._sighting.first, position, self._offset, complete, self._sighting.clipped
         )
 
 

@@ -120,6 +120,7 @@ def test_energy_outside_the_window_is_warned_of_with_the_taps_that_would_do(tmp_
         PLAIN.replace("1173.25", '"1,173.25"').replace("-", "\N{MINUS SIGN}"),
         PLAIN.replace(HEADER, '"Delay (ns)", GAIN_DB ,Phase_Deg,angle [deg]').replace("\n142", "\n\n142"),
         "\n".join(",".join([*line.split(",")[::-1], "note"]) for line in PLAIN.splitlines()),
+        "title\0\n" + PLAIN,
         "# " + PLAIN + "# the end\n",
     ],
 )
@@ -150,6 +151,7 @@ def test_a_tables_links_keep_their_order(tmp_path):
         (PLAIN.replace("1173.25", '"1,173"'), "decimals or thousands"),
         (PLAIN.replace(HEADER, HEADER + ",gain_db"), "twice"),
         (PLAIN.replace("-9.0", "9000"), "within"),
+        (f"link,{HEADER}\n1,0,0,0,0\nTotal,0,0,0,0", "line 3 is a summary row"),
         (f"link,{HEADER}\n1,0,0,0,0\n,1,0,0,0", "line 3 has no link"),
     ],
 )

@@ -198,7 +198,7 @@ def _run(
         return len(rows) >= frames
 
     with progress_bar(
-        frames if size is None else size, "frame" if size is None else "B", options.quiet
+        frames if size is None else size, "frame" if size is None else "byte", options.quiet
     ) as bar:
         try:
             run_graphs(*graphs, until=until)

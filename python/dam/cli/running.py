@@ -2,12 +2,14 @@
 """What every command does alike: one-line errors and warnings, progress, tables and exit status."""
 
 import argparse
+import contextlib
 import importlib
 import logging
 import os
 import re
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -78,13 +80,36 @@ def run_command(module: str, arguments: Sequence[str] | None) -> int:
         log.removeHandler(handler)
 
 
+class _ProgressLines(contextlib.AbstractContextManager["_ProgressLines"]):
+    """A line every few seconds, for a file or a pipe."""
+
+    def __init__(self, total: int | None, unit: str, initial: int) -> None:
+        self.n, self._goal = initial, f"{f' of {total}' if total else ''} {unit}s"
+        self._shown = time.monotonic()
+
+    def update(self, count: int) -> None:
+        self.n += count
+        if time.monotonic() > self._shown + 5:
+            self._shown = time.monotonic()
+            print(f"{self.n}{self._goal}", file=sys.stderr, flush=True)
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+
 def progress_bar(total: int | None, unit: str, quiet: bool, initial: int = 0) -> Any:
-    """On standard error. Into a file or a pipe it writes only every few seconds."""
+    """On standard error."""
     from tqdm import tqdm
 
-    pause = 0.1 if sys.stderr.isatty() else 5
+    if not quiet and not sys.stderr.isatty():
+        return _ProgressLines(total, unit, initial)
     return tqdm(
-        total=total, initial=initial, unit=unit, disable=quiet, leave=False, mininterval=pause, delay=pause
+        total=total,
+        initial=initial,
+        unit=f" {unit}s",
+        unit_scale=(total or 0) > 1e5,
+        disable=quiet,
+        leave=False,
     )
 
 

@@ -46,6 +46,8 @@ def read_path_table(path: PathLike) -> list[Array]:
         label = cells[names.index("link")] if "link" in names else "only"
         if not label:
             raise ValueError(f"line {line} has no link; give one on every row")
+        if label.lower().rstrip(":") in ("total", "sum", "mean", "average"):
+            raise ValueError(f"line {line} is a summary row ({label}), not a path; remove it")
         values = [_number(cells[place], mark, f"line {line}: {names[place]}") for place in places]
         if abs(values[1]) > 400:
             raise ValueError(f"line {line}: gain_db is {values[1]:g}, but must lie within +-400")
@@ -60,7 +62,7 @@ def _decode(data: bytes) -> str:
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif b"\0" in data[:200]:
+    elif data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
     else:
         encoding = "utf-8-sig"

@@ -49,7 +49,7 @@ def checked_precoder(precoder: Precoder) -> Precoder:
         (delays >= 0) & (delays <= 4 * MAX_TAPS) & (delays == np.round(delays))
     ):
         raise ValueError(f"delays must be whole numbers from 0 to {4 * MAX_TAPS}")
-    return Precoder(delays.astype(np.int64), weights, precoder.dropped)
+    return Precoder(delays.astype(np.int64), weights, getattr(precoder, "dropped", ()))
 
 
 def design(

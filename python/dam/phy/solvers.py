@@ -85,8 +85,8 @@ class Omp(Solver):
     """Single atoms of the Kronecker dictionary.
 
     Atoms of different antennas are orthogonal, so the pursuit splits into one for each antenna. Each
-    stops by itself, at the threshold that noise alone passes on about one antenna in three; stricter
-    and looser thresholds both give OMP a higher NMSE on the reference scenario.
+    stops by itself, at a threshold that noise alone passes on about one antenna in 14. On the reference
+    scenario no other threshold gives OMP an NMSE that is 0.2 dB lower.
     """
 
     def __init__(self, pilot: Array, num_taps: int, noise_power: float | None, sparsity: int | None) -> None:
@@ -97,12 +97,11 @@ class Omp(Solver):
 
     def __call__(self, received: Array) -> Csi:
         noise = self._noise_finder(received).noise_power if self._noise_finder else self._noise_power
-        floor = math.log(self._num_taps) + 1
+        floor = math.log(self._num_taps) + 2.6
         solver = Bomp(self._pilot, self._num_taps, noise, self._sparsity, floor=floor)
         rows, _, figures = solver.stacked(received[:, None])
         taps = rows[:, 0]
-        # One antenna in three passes on noise alone, so more than that must.
-        detected = figures[:, 3].mean() > 1 / 3 + 1.5 / math.sqrt(len(taps)) or figures[:, 3].all()
+        detected = figures[:, 3].mean() > min(0.07 + 1 / math.sqrt(len(taps)), 0.9)
         return Csi(taps, strongest_first(taps), figures[0, 1], figures[:, 2].sum(), bool(detected))
 
 

@@ -44,6 +44,11 @@ def test_offsets_cost_under_2_db_and_no_calibration_costs_far_more(tmp_path):
     assert sinr("--no-calibration") < ideal - 15
 
 
+def test_calibration_works_at_a_low_snr_on_a_ray_traced_channel(tmp_path):
+    summary = loop(tmp_path, *QUICK, *"--channel munich --snr-db 8 --antennas 16".split())["summary"]
+    assert summary["sinr_db"] == pytest.approx(summary["predicted_sinr_db"], abs=1.5)
+
+
 def test_faults_are_counted_and_survived(tmp_path):
     faults = (
         "--overflow-rate 6 --late-chance 0.1 --underflow-chance 0.1 --fading-rate 0.7 --beamformer robust"

@@ -136,6 +136,11 @@ def test_each_size_limit_runs(tmp_path, size):
     assert frame["nmse_db"] < -8 and frame["sinr_db"] == pytest.approx(frame["predicted_sinr_db"], abs=0.5)
 
 
+def test_frames_of_one_symbol_work_and_claim_no_perfect_sinr(tmp_path):
+    summary = loop(tmp_path, "--frame-symbols", 1, "--frames", 40, "--antennas", 7)["summary"]
+    assert summary["bits"] == 80 and summary["sinr_db"] == pytest.approx(summary["predicted_sinr_db"], abs=5)
+
+
 def test_noise_and_an_all_zero_channel_give_honest_results(tmp_path, capsys):
     np.save(tmp_path / "zero.npy", np.zeros((1, 4, 50), complex))
     for flags in (("--snr-db", -100), ("--channel", tmp_path / "zero.npy")):

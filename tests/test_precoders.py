@@ -27,6 +27,18 @@ def test_mmse_on_a_long_low_rank_channel_is_the_papers():
     )
 
 
+def test_mmse_too_large_to_solve_directly_still_reaches_the_optimum():
+    """At the optimum, w is parallel to the matched filter of what the response still lacks."""
+    h = literal.gaussian(np.random.default_rng(7), 3, 900)
+    precoder = dam.design(h, "mmse", 1, 30, 0)
+    w = precoder.weights[:, ::-1]
+    response = sum(np.convolve(row, weights) for row, weights in zip(h, w, strict=True))
+    response[899] = 0
+    pulled = np.array([np.correlate(response, row, "valid") for row in h]) + 30 * w
+    wanted = h[:, ::-1].conj()
+    assert literal.error(pulled / np.linalg.norm(pulled), wanted / np.linalg.norm(wanted)) < 1e-6
+
+
 def test_zero_forcing_leaves_no_interference_on_grid():
     h = literal.channel(np.random.default_rng(2), on_grid=True)
     assert literal.db(dam.sinr(h, dam.design(h, "zf", threshold=1e-9), 0)) > 120

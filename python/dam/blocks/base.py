@@ -50,8 +50,9 @@ def _as_array(capsule: Any, kind: Any, count: int) -> Array:
     return np.frombuffer(memory, kind.base).reshape(count, *kind.shape)
 
 
-def _buffer_items(kind: Any) -> int:
-    return int(min(_BUFFER_BYTES // np.dtype(kind).itemsize, _BUFFER_ITEMS))
+def buffer_items(kind: Any, size: int = _BUFFER_BYTES) -> int:
+    """A multiple of 512, which fills whole pages whatever the item; GNU Radio warns of any other."""
+    return int(min(-(-size // (512 * np.dtype(kind).itemsize)) * 512, _BUFFER_ITEMS))
 
 
 class Block(gr.basic_block):  # type: ignore[misc]
@@ -71,12 +72,12 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
         for port, kind in enumerate(out_sig):
-            self.set_min_output_buffer(port, _buffer_items(kind))
+            self.set_min_output_buffer(port, buffer_items(kind))
 
     def widen_input(self) -> None:
         """Gives a stock block upstream a large buffer too. The scheduler sizes it by this block's
         relative rate, which means nothing else to a block that has an output and moves its own tags."""
-        self.set_relative_rate(1, _buffer_items(self.in_sig().port_types(1)[0]) // 2)
+        self.set_relative_rate(1, buffer_items(self.in_sig().port_types(1)[0]) // 2)
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         """Consumes what it uses and returns the number of items made, or DONE."""

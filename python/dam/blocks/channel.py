@@ -11,7 +11,7 @@ from ..io.messages import csi_to_pmt
 from ..phy.checks import Array, one_of
 from ..phy.link import Propagation, perfect_csi, true_taps
 from ..phy.scenario import Scenario
-from .base import vector
+from .base import buffer_items, vector
 from .framing import FrameCutter, ScenarioBlock, scenario_of
 
 
@@ -34,7 +34,7 @@ class channel(ScenarioBlock):
         self._propagate: Propagation | None = None
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         if uplink:  # bursts are short
-            self.set_min_output_buffer(0, min(4 * chosen.training_symbols, 2**19 // chosen.antennas))
+            self.set_min_output_buffer(0, buffer_items(many[0], 2**20))
         self.announce("truth")
 
     def set_snr_db(self, snr_db: float | None) -> None:

@@ -27,7 +27,6 @@ from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
 from .running import INTERRUPTED, log, print_table, progress_bar
 
 _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
-_EMULATED_TIMEOUT = 3.0
 _NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}
 
 _MEANS = (
@@ -117,8 +116,10 @@ def _modem(role: str, link: RadioLink, options: argparse.Namespace) -> Modem:
 
 def run_radio(options: argparse.Namespace) -> int:
     roles, emulated = _roles(options), options.radio == "emulated"
+    # Both emulated ends start together, so only calibration, a frame or so an antenna, takes time.
+    patience = 3 + getattr(options, "antennas", RadioLink.antennas) / 4
     settings = (
-        ({"timeout": _EMULATED_TIMEOUT} if emulated else {})
+        ({"timeout": patience} if emulated else {})
         | given_settings(options)
         | given(options, "frequency", *LINK)
     )

@@ -74,7 +74,8 @@ def measure(symbols: Array, sent: Array | None, points: Constellation) -> Qualit
     elif scale not in (None, 1):
         symbols, sent = symbols / scale, sent / scale
     size, miss, cross, bit_errors = points.compare(symbols, sent)
-    bias = cross / (size or 1)
+    # A gain fitted to a handful of symbols would explain their noise away.
+    bias = cross / size if size and len(sent) >= 32 else 0
     rest = miss - abs(bias) ** 2 * size
     if rest < 0.01 * miss:  # too few digits survive that subtraction
         exact = sent.astype(complex)

@@ -8,6 +8,7 @@ the same antenna's uplink response. What is left is one complex gain and one del
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
+from scipy.ndimage import uniform_filter1d
 
 from ..phy.checks import Array
 from ..phy.precoder import Precoder
@@ -93,13 +94,19 @@ def downlink_responses(link: RadioLink, lock: Lock) -> Array:
     return _strongest_window((first * undo[0] + second * undo[1]) / 2, link.window)
 
 
+def _denoised(responses: Array) -> Array:
+    """Most of the window holds only noise, and all antennas together show which part."""
+    profile = uniform_filter1d(power(responses).mean(axis=0), 3) + 1e-300
+    return np.asarray(responses * np.maximum(1 - 2 * np.percentile(profile, 30) / profile, 0))
+
+
 def compare(uplink: Array, downlink: Array) -> tuple[Array, Array, Array]:
     """Each antenna's downlink over its uplink: complex gain, delay in symbols, and fit (0 to 1).
 
     A gain and a delay that all antennas share make no difference, and are taken out.
     """
     size = 2 << uplink.shape[1].bit_length()
-    up, down = np.fft.fft(uplink, size), np.fft.fft(downlink, size)
+    up, down = np.fft.fft(_denoised(uplink), size), np.fft.fft(_denoised(downlink), size)
     cross, frequencies = down * up.conj(), 2 * np.fft.fftfreq(size, 1)
     lags = np.fft.fftfreq(size, 1 / size) / 2
     likeness = np.abs(np.fft.ifft(cross))

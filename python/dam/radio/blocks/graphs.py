@@ -5,9 +5,8 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
+from ...blocks.base import buffer_items, vector
 from .modem import Modem
-
-_BUFFER_BYTES = 2**22
 
 
 def end_graph(modem: Modem, source: Any, sink: Any, channels: int) -> gr.top_block:
@@ -17,12 +16,13 @@ def end_graph(modem: Modem, source: Any, sink: Any, channels: int) -> gr.top_blo
         graph.connect(source, modem, *([sink] if sink else []))
     else:
         join, split = blocks.streams_to_vector(8, channels), blocks.vector_to_streams(8, channels)
-        join.set_min_output_buffer(0, _BUFFER_BYTES // (8 * channels))
+        items = buffer_items(vector(channels), 2**22)
+        join.set_min_output_buffer(0, items)
         graph.connect(join, modem, *([split] if sink else []))
         for port in range(channels):
             graph.connect((source, port), (join, port))
             if sink:
-                split.set_min_output_buffer(port, _BUFFER_BYTES // (8 * channels))
+                split.set_min_output_buffer(port, items)
                 graph.connect((split, port), (sink, port))
     if sink:
         graph.msg_connect(sink, "async_msgs", modem, "async_msgs")

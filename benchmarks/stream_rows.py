@@ -69,7 +69,7 @@ def _seconds_a_symbol(*builders: Callable[[], Built]) -> list[float]:
 
     return [
         statistics.median(column)
-        for column in zip(*([once(build) for build in builders] for _ in range(3)), strict=True)
+        for column in zip(*([once(build) for build in builders] for _ in range(5)), strict=True)
     ]
 
 
@@ -78,7 +78,7 @@ def _speed(seconds: float) -> str:
 
 
 def run() -> None:
-    ours, theirs = _seconds_a_symbol(lambda: _loop(150), lambda: _stock(64, True, 3_000_000))
+    ours, theirs = _seconds_a_symbol(lambda: _loop(250), lambda: _stock(64, True, 3_000_000))
     faster("the whole loop, M=64", "the downlink from 128 `fft_filter_ccc`", ours, theirs, 4, _speed)
     ours, theirs = _seconds_a_symbol(lambda: _transmitter(64, 200), lambda: _stock(64, False, 4_000_000))
     faster("the transmitter, M=64", "64 `fft_filter_ccc`", ours, theirs, 6, _speed)

@@ -217,14 +217,21 @@ void bind_symbols(py::module_& m)
         "look_up",
         [](const input<sample>& points, const input<std::uint8_t>& labels, output<sample>& out) {
             require(points.size() == 256 && labels.size() == out.size());
-            look_up(points.data(), labels.data(), labels.size(), out.mutable_data());
+            sample* to = out.mutable_data();
+            const py::ssize_t count = out.size();
+            py::gil_scoped_release unlocked;
+            look_up(points.data(), labels.data(), count, to);
         },
         py::arg(), py::arg(), py::arg().noconvert());
     m.def("compare", [](const input<sample>& symbols, const input<sample>& sent, int levels,
                         float step, bool both_axes) {
         require(symbols.size() == sent.size());
-        const comparison c =
-            compare(symbols.data(), sent.data(), sent.size(), levels, step, both_axes);
+        const py::ssize_t count = sent.size();
+        comparison c;
+        {
+            py::gil_scoped_release unlocked;
+            c = compare(symbols.data(), sent.data(), count, levels, step, both_axes);
+        }
         return py::make_tuple(c.sent_energy, c.error_energy, c.bias, c.bit_errors);
     });
 }

@@ -109,9 +109,10 @@ def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
         csi = Csi(taps, strongest_first(taps), noise_power)
     support = np.asarray(csi.support, np.int64)
     # Taps that the user set outside the support must not be lost.
-    outside = csi.taps.any(axis=0)
-    outside[support] = False
-    support = np.concatenate([support, np.flatnonzero(outside)])
+    if len(support) < csi.taps.shape[1]:
+        outside = csi.taps.any(axis=0)
+        outside[support] = False
+        support = np.concatenate([support, np.flatnonzero(outside)])
     fields = {
         "version": VERSION,
         "frame": int(frame),

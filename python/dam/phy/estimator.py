@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The public face of channel estimation."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -72,10 +70,7 @@ class Estimator:
     def batch(self, frames: ArrayLike, threads: int = 1) -> list[Csi]:
         """The estimate of each of `frames`, (frames, antennas, N), worked on `threads` threads."""
         stack = self._checked(shaped("frames", frames, frames=2**62, antennas=MAX_ANTENNAS, samples=2**62))
-        threads = whole("threads", threads, 1, 1024)
-        pieces = np.array_split(stack, min(len(stack), 4 * threads))
-        with ThreadPoolExecutor(threads) as pool:
-            return [csi for piece in pool.map(self._solver.many, pieces) for csi in piece]
+        return self._solver.many(stack, min(whole("threads", threads, 1, 1024), len(stack)))
 
     def _checked(self, received: Array) -> Array:
         if received.shape[-1] != self._samples:

@@ -6,6 +6,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -31,8 +32,9 @@ class Solver(ABC):
     @abstractmethod
     def __call__(self, received: Array) -> Csi: ...
 
-    def many(self, frames: Array) -> list[Csi]:
-        return [self(received) for received in frames]
+    def many(self, frames: Array, threads: int) -> list[Csi]:
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(self, frames))
 
 
 class Bomp(Solver):
@@ -60,24 +62,34 @@ class Bomp(Solver):
         )
 
     def __call__(self, received: Array) -> Csi:
-        return self.many(np.ascontiguousarray(received)[None])[0]
+        return self.many(np.ascontiguousarray(received)[None], 1)[0]
+
+    def _room(self, frames: Array) -> tuple[Array, Array, Array]:
+        count, antennas, samples = frames.shape
+        taps = np.empty((count, antennas, self._num_taps), frames.dtype)
+        return taps, np.empty((count, min(samples, self._num_taps)), np.int64), np.empty((count, 4))
 
     def stacked(self, frames: Array) -> tuple[Array, Array, Array]:
         """Taps, padded supports, and rows of (steps, noise power, error power, detected)."""
-        count, antennas, samples = frames.shape
-        taps = np.empty((count, antennas, self._num_taps), frames.dtype)
-        supports = np.empty((count, min(samples, self._num_taps)), np.int64)
-        figures = np.empty((count, 4))
-        self.kernel.many(frames, taps, supports, figures)
-        return taps, supports, figures
+        room = self._room(frames)
+        self.kernel.many(frames, *room)
+        return room
 
-    def many(self, frames: Array) -> list[Csi]:
-        taps, supports, figures = self.stacked(frames)
+    def many(self, frames: Array, threads: int) -> list[Csi]:
+        # One large allocation gets huge pages; many small ones would spend their time in page faults.
+        room = self._room(frames)
+        if threads == 1:
+            return self._fill(frames, *room)
+        shares = (np.array_split(array, 4 * threads) for array in (frames, *room))
+        with ThreadPoolExecutor(threads) as pool:
+            return [csi for share in pool.map(self._fill, *shares) for csi in share]
+
+    def _fill(self, frames: Array, taps: Array, supports: Array, figures: Array) -> list[Csi]:
+        self.kernel.many(frames, taps, supports, figures)
+        rows = zip(taps, supports, figures.tolist(), strict=True)
         return [
-            Csi(estimate, support[: int(steps)], noise, error, detected > 0)
-            for estimate, support, (steps, noise, error, detected) in zip(
-                taps, supports, figures.tolist(), strict=True
-            )
+            Csi(found, support[: int(steps)], noise, error, detected > 0)
+            for found, support, (steps, noise, error, detected) in rows
         ]
 
 

@@ -94,7 +94,8 @@ def _fig1(panel: Any, rows: list[Row]) -> None:
         draw_curve(
             panel, having(rows, estimator=estimator), "pilots", "nmse_db", label=label, color=colour, **line
         )
-    panel.set(xlabel="pilots N", ylabel="NMSE (dB)")
+    # LS at N = K inverts a square random matrix, and its mean error has no bound.
+    panel.set(xlabel="pilots N", ylabel="NMSE (dB)", ylim=(min(row["nmse_db"] for row in rows) - 3, 3))
 
 
 def _fig2(panel: Any, rows: list[Row]) -> None:

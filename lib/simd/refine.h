@@ -74,9 +74,7 @@ estimate explain(scene& sc, delay_table& other_pulse)
 {
     scene blank = sc;
     const bool few_pilots = sc.samples < 0.45 * sc.table->taps, few_antennas = sc.antennas < 16;
-    sc = clusters_by_cooling(blank);
-    if (blank.noise_known && few_pilots)
-        keep_better(sc, clusters_from(blank));
+    sc = first_clusters(blank, few_pilots);
     if (pulse_in_doubt(sc)) {
         fit_rolloff(sc, blank, other_pulse);
         blank.table = sc.table;

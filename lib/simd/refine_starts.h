@@ -22,9 +22,9 @@ double evidence(const scene& sc)
     return sum;
 }
 
-void keep_better(scene& sc, scene other, double handicap = 0)
+void keep_better(scene& sc, scene other)
 {
-    if (evidence(other) > evidence(sc) + handicap)
+    if (evidence(other) > evidence(sc))
         sc = std::move(other);
 }
 
@@ -52,15 +52,27 @@ scene clusters_by_cooling(const scene& blank)
     return clusters_from(std::move(sc));
 }
 
+/// Clusters by cooling and, with `twice`, also straight at the noise level that this finds.
+scene first_clusters(const scene& blank, bool twice)
+{
+    scene sc = clusters_by_cooling(blank);
+    if (twice) {
+        scene cold = blank;
+        cold.noise = sc.noise, cold.noise_known = true;
+        cold.renew_whitener();
+        cold = clusters_from(std::move(cold));
+        cold.noise_known = blank.noise_known;
+        keep_better(sc, std::move(cold));
+    }
+    return sc;
+}
+
 /// Clusters on whole taps only, as the paper has it. It is exact for any pulse, given enough of
 /// them.
 scene clusters_on_grid(scene blank)
 {
     blank.on_grid = true;
-    scene sc = clusters_by_cooling(blank);
-    if (blank.noise_known && blank.samples < blank.table->taps)
-        keep_better(sc, clusters_from(blank));
-    return sc;
+    return first_clusters(blank, blank.samples < blank.table->taps);
 }
 
 /// The strongest plane waves, against white noise, before any cluster.

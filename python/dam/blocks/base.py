@@ -64,10 +64,11 @@ class Block(gr.basic_block):  # type: ignore[misc]
 
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
         super().__init__(name=f"dam_{name}", in_sig=list(in_sig), out_sig=list(out_sig))
-        self._label = name
+        self._label, self._has_output = name, bool(out_sig)
         self._error: Exception | None = None
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._idle_since: float | None = None
+        self._multiple = 1
         self._thread_state: tuple[int, int] | None = None
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
@@ -91,12 +92,14 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """Called when the flowgraph stops, however it does."""
 
     def start(self) -> bool:
+        self._multiple = self.gateway.output_multiple()
         # The gateway makes and destroys a Python thread state for every forecast and work call, which
         # costs more than most of them. Holding a reference from this, the block's own thread, keeps one.
         self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
         return True
 
     def stop(self) -> bool:
+        self.gateway.set_output_multiple(self._multiple)
         try:
             self.finish()
         except Exception as error:
@@ -119,6 +122,10 @@ class Block(gr.basic_block):  # type: ignore[misc]
         log.error("%s: %s", self._label, cause)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Short of input, the scheduler would ask again for half as much, down to the output multiple:
+        # 17 turns at the GIL for one answer. Until the next work call, make this the multiple.
+        if self._has_output:
+            self.gateway.set_output_multiple(noutput_items)
         # Never more than one item: a forecast larger than the buffer silently ends the flowgraph.
         return [int(self._error is None and self.needs(port)) for port in range(ninputs)]
 
@@ -128,6 +135,8 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
     ) -> int:
         """In place of the gateway's, which defines a class for every array that it makes."""
+        if inputs and outputs:
+            self.gateway.set_output_multiple(self._multiple)
         return self.general_work(
             [
                 _as_array(*port)

@@ -7,6 +7,7 @@ from ..io.messages import csi_to_pmt, training_to_pmt
 from ..phy.checks import Array
 from ..phy.estimator import Estimator
 from ..phy.link import frame_estimator, frame_pilot
+from ..phy.pilots import RANDOM_PILOTS
 from ..phy.scenario import Scenario
 from .base import vector
 from .framing import FrameCollector, ScenarioBlock, scenario_of, uplink_layout
@@ -38,7 +39,7 @@ class bomp_estimator(ScenarioBlock):
             )
         prepared = frame_estimator(scenario, 0)
         super().set_scenario(scenario)
-        self._fixed_pilot_estimator = None if scenario.pilot in ("bpsk", "qpsk") else prepared
+        self._fixed_pilot_estimator = None if scenario.pilot in RANDOM_PILOTS else prepared
 
     def _estimator(self, frame: int) -> Estimator:
         return self._fixed_pilot_estimator or frame_estimator(self._scenario, frame)

@@ -11,6 +11,7 @@ import pmt
 
 from ..io.messages import MAX_FRAME, Pmt, from_pmt
 from ..phy.checks import Array, whole
+from ..phy.pilots import RANDOM_PILOTS
 from ..phy.scenario import Scenario
 from .base import Block, Tag, log
 
@@ -49,7 +50,7 @@ def uplink_layout(scenario: Scenario) -> dict[str, Any]:
         "pilot": name,
         "uplink_dbm": scenario.uplink_dbm,
     }
-    return layout | ({"seed": scenario.seed} if kind in ("bpsk", "qpsk") else {})
+    return layout | ({"seed": scenario.seed} if kind in RANDOM_PILOTS else {})
 
 
 def downlink_layout(scenario: Scenario) -> dict[str, Any]:

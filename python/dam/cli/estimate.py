@@ -13,7 +13,7 @@ from ..io.csi_file import CsiWriter
 from ..io.files import check_writable
 from ..io.recordings import Recording
 from ..phy.checks import MAX_TAPS, Array, whole
-from ..phy.estimator import METHODS
+from ..phy.estimator import METHODS, STEPWISE
 from ..radio.replay import estimates, stored_settings
 from ..sim.drawing import check_picture
 from ..sim.frame_plot import note_profile, plot_profiles
@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None) -> int:
         for name in ("taps", "sps", "rolloff", "estimator", "max_offset")
         if (value := getattr(options, name)) is not None
     }
-    if options.estimator not in (None, "bomp", "omp"):
+    if options.estimator not in (None, *STEPWISE):
         settings["sparsity"] = None
     if options.pilot:
         settings["pilot"] = read_vector(options.pilot)

@@ -29,7 +29,7 @@ from .running import INTERRUPTED, log, print_table, progress_bar
 _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
 _NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}
 
-_MEANS = (
+_MEDIANS = (
     ("uplink SNR (dB)", "uplink_snr_db", ".1f"),
     ("carrier offset (Hz)", "carrier_offset_hz", ".0f"),
     ("clock offset (ppm)", "clock_offset_ppm", ".1f"),
@@ -214,7 +214,7 @@ def _run(
 
 def _summarise(rows: list[dict[str, Any]], heard: _Log) -> dict[str, Any]:
     summary: dict[str, Any] = {"frames": len(rows)}
-    for _, name, _ in _MEANS:
+    for _, name, _ in _MEDIANS:
         source = next(
             (table for table in (rows, heard.sent, heard.pilots) if table and name in table[0]), None
         )
@@ -234,7 +234,7 @@ def _print(
         f"{options.radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s "
         f"at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
     )
-    lines = [[label, format(summary[name], style)] for label, name, style in _MEANS if name in summary]
+    lines = [[label, format(summary[name], style)] for label, name, style in _MEDIANS if name in summary]
     if "packets" in summary:
         lines.append(["bad packets", f"{summary['bad_packets']} of {summary['packets']}"])
     if lines:

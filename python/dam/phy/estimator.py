@@ -10,7 +10,8 @@ from .pilots import checked_pilot
 from .refined import Refined
 from .solvers import Bomp, LeastSquares, Omp, Solver
 
-METHODS = ("bomp", "omp", "ls", "refined")
+STEPWISE = ("bomp", "omp")
+METHODS = (*STEPWISE, "ls", "refined")
 
 
 class Estimator:
@@ -42,7 +43,7 @@ class Estimator:
         one_of("method", method, METHODS)
         noise = None if noise_power is None else number("noise_power", noise_power)
         if sparsity is not None:
-            if method not in ("bomp", "omp") or epsilon is not None:
+            if method not in STEPWISE or epsilon is not None:
                 raise ValueError("sparsity applies only to bomp and omp, and not together with epsilon")
             sparsity = whole("sparsity", sparsity, 1, min(num_taps, self._samples))
         if epsilon is not None:

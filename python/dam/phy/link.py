@@ -99,10 +99,15 @@ def train(scenario: Scenario, frame: int, taps: Array) -> Array:
 
 
 def frame_estimator(scenario: Scenario, frame: int) -> Estimator:
-    noise = None if scenario.estimate_noise else scenario.noise_power
-    sparsity = scenario.sparsity if scenario.estimator in ("bomp", "omp") else None
     pilot = frame_pilot(scenario, frame)
-    return Estimator(pilot, scenario.taps, scenario.estimator, noise, sparsity, rolloff=scenario.rolloff)
+    return Estimator(
+        pilot,
+        scenario.taps,
+        scenario.estimator,
+        scenario.told_noise,
+        scenario.steps,
+        rolloff=scenario.rolloff,
+    )
 
 
 def perfect_csi(scenario: Scenario, taps: Array) -> Csi:

@@ -54,10 +54,9 @@ def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method:
     matrix = turns[np.outer(np.arange(scenario.taps), carriers) % size]
     noise = Noise(generator(scenario, Draw.OFDM, frame), scenario.noise_power)
     received = noise.add_to((taps @ matrix).astype(np.complex64))
-    known = None if scenario.estimate_noise else scenario.noise_power
     if method == "refined":
-        return Refined(matrix, scenario.taps, known, scenario.rolloff)(received)
-    return Bomp(matrix, scenario.taps, known)(received)
+        return Refined(matrix, scenario.taps, scenario.told_noise, scenario.rolloff)(received)
+    return Bomp(matrix, scenario.taps, scenario.told_noise)(received)
 
 
 def water_filling(gains: Array, mean_power: float) -> Array:

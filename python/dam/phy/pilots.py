@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .checks import MAX_PILOTS, MAX_TAPS, Array, complex_array, one_of, whole
 
-PILOT_KINDS = ("bpsk", "qpsk", "zadoff-chu")
+RANDOM_PILOTS = ("bpsk", "qpsk")
+PILOT_KINDS = (*RANDOM_PILOTS, "zadoff-chu")
 
 
 def zadoff_chu(length: int, root: int = 1) -> Array:

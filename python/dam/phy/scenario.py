@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from .checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS, number, one_of, positive, whole
-from .estimator import METHODS
+from .estimator import METHODS, STEPWISE
 from .frame import Frame
 from .modulation import MODULATIONS
 from .pilots import PILOT_KINDS, checked_pilot
@@ -108,6 +108,16 @@ class Scenario:
     @property
     def noise_power(self) -> float:
         return 0.0 if self.snr_db == math.inf else watts(self.noise_dbm)
+
+    @property
+    def told_noise(self) -> float | None:
+        """What an estimator is told of the noise."""
+        return None if self.estimate_noise else self.noise_power
+
+    @property
+    def steps(self) -> int | None:
+        """`sparsity`, for the estimators that it applies to."""
+        return self.sparsity if self.estimator in STEPWISE else None
 
     @property
     def path_gain(self) -> float | None:

@@ -29,9 +29,8 @@ _MOST_QUEUED_BYTES = 2**26
 
 
 def link_training(link: RadioLink) -> Training:
-    sparsity = link.sparsity if link.estimator in ("bomp", "omp") else None
     return Training(
-        link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 8, sparsity
+        link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 8, link.steps
     )
 
 

@@ -29,11 +29,9 @@ def stream_metadata(training: Training, length: int, period: int) -> dict[str, A
 
 def simulation_metadata(scenario: Scenario) -> dict[str, Any]:
     """For a simulated uplink: bursts end to end, each annotated with `frame_notes`."""
-    sparsity = scenario.sparsity if scenario.estimator in ("bomp", "omp") else None
-    noise = None if scenario.estimate_noise else scenario.noise_power
     estimator = "bomp" if scenario.estimator == "perfect" else scenario.estimator
     fields = {"taps": scenario.taps, "sps": 1, "rolloff": scenario.rolloff, "estimator": estimator}
-    return fields | {"sparsity": sparsity, "noise_power": noise, "framed": True}
+    return fields | {"sparsity": scenario.steps, "noise_power": scenario.told_noise, "framed": True}
 
 
 def frame_notes(scenario: Scenario, frame: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..phy.checks import Array, number, positive, whole
 from ..phy.link import frame_pilot
+from ..phy.pilots import RANDOM_PILOTS
 from ..phy.scenario import Scenario
 from ..phy.units import energy, from_db
 from .packets import ACK_BYTES, PACKET_BYTES, report_bytes, whitening
@@ -97,7 +98,7 @@ class RadioLink(Scenario):
     @cached_property
     def pilot_symbols(self) -> Array:
         """The same in every frame, at unit power."""
-        if self.pilot in ("bpsk", "qpsk"):
+        if self.pilot in RANDOM_PILOTS:
             return sequence(self.training_symbols, 100 + self.seed, self.pilot == "qpsk")
         symbols = frame_pilot(self, 0)
         return np.asarray(symbols * np.sqrt(len(symbols) / energy(symbols)), np.complex64)

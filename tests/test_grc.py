@@ -1,5 +1,6 @@
 """The GRC blocks and the examples."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -9,10 +10,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import literal
 import numpy as np
 import pytest
 import yaml
 from gnuradio import dam
+from gnuradio.dam.phy import link
 from support import ROOT, grcc, python, run, wait_until
 
 # test_install.py points this at an installed copy.
@@ -151,11 +154,19 @@ def test_emulated_link_example_carries_a_file(tmp_path):
     assert (tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
 
 
+def free_pair_of_ports():
+    """Below the range that the system hands out, where no other test's socket can land meanwhile."""
+    for port in range(20000 + os.getpid() % 4000 * 2, 30000, 2):
+        with contextlib.suppress(OSError), socket.socket() as first, socket.socket() as second:
+            first.bind(("127.0.0.1", port))
+            second.bind(("127.0.0.1", port + 1))
+            return port
+    pytest.fail("no two neighbouring ports are free")
+
+
 def test_zmq_examples_close_the_loop_between_two_processes(tmp_path):
     scripts = [compiled(name, tmp_path) for name in ("zmq_uplink", "zmq_downlink")]
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1] | 1  # the system hands out odd ports to bind, so the next is free too
+    port = free_pair_of_ports()
     with open(tmp_path / "out", "w") as out:
         ends = [
             subprocess.Popen([sys.executable, script, "-p", str(port)], stdin=subprocess.PIPE, stdout=out)
@@ -174,18 +185,21 @@ def test_zmq_examples_close_the_loop_between_two_processes(tmp_path):
 
 
 def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
+    """The test frees the frames, four for each setting, so a setting always meets the same channels."""
     compiled("dashboard", tmp_path)
     code = """
-        import json, time
+        import json
         import numpy as np, pmt
         from gnuradio import blocks
         from PyQt5 import Qt
+        from support import stored, wait_until
         import dashboard
 
         application = Qt.QApplication([])
         graph, results, pictures = dashboard.dashboard(), blocks.message_debug(), blocks.message_debug()
         graph.msg_connect(graph.monitor, "result", results, "store")
         graph.msg_connect(graph.angles, "pdu", pictures, "store")
+        graph.msg_disconnect(graph.receiver, "frame", graph.pilots, "frame")
         lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100, errors=100)
         taps = {name: blocks.vector_sink_f(length) for name, length in lengths.items()}
         for name, tap in taps.items():
@@ -193,28 +207,44 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
         graph.pace.set_sample_rate(79 * 30)
         graph.start()
 
-        def settled():
-            wanted = results.num_messages() + 12
-            while results.num_messages() < wanted:
-                application.processEvents()
-                time.sleep(0.01)
-            return np.mean([pmt.to_python(results.get_message(wanted - n))["sinr_db"] for n in range(1, 6)])
+        def shown(frames):
+            application.processEvents()
+            vectors = [len(taps[name].data()) // (2 * length) for name, length in lengths.items()]
+            return min(results.num_messages(), pictures.num_messages(), *vectors) == frames
 
-        levels = [settled()]
-        for change, value in ((graph.set_snr_db, 20), (graph.set_method, "bomp"), (graph.set_scheme, "mrt")):
-            change(value)
-            levels.append(settled())
-        graph.set_scheme("mmse"), graph.set_align(False)
-        levels.append(settled())
+        wait_until(lambda: shown(4))
+        changes = [("snr_db", 20), ("method", "bomp"), ("scheme", "mrt"), ("align", False)]
+        for done, (control, value) in zip((4, 8, 12, 16), changes):
+            getattr(graph, f"set_{control}")(value)
+            graph.pilots.to_basic_block()._post(pmt.intern("frame"), pmt.from_long(done - 1))
+            wait_until(lambda: shown(done + 4))
         graph.stop(), graph.wait()
-        ranges = [float(np.ptp(tap.data())) for tap in taps.values()]
-        print(json.dumps([levels, ranges, pictures.num_messages()]))
+        levels = [pmt.to_python(result)["sinr_db"] for result in stored(results)]
+        print(json.dumps([levels, [float(np.ptp(tap.data())) for tap in taps.values()]]))
     """
-    levels, ranges, pictures = json.loads(
-        python(
-            code, cwd=tmp_path, env={"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path)}
-        ).stdout.splitlines()[-1]
-    )
-    start, louder, bomp, mrt, unaligned = levels
-    assert louder > start + 8 and mrt + 5 < bomp < louder - 3 and unaligned < bomp - 10
-    assert min(ranges) > 0.01 and pictures >= 60
+    env = {
+        "QT_QPA_PLATFORM": "offscreen",
+        "HOME": str(tmp_path),
+        "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")]),
+    }
+    levels, ranges = json.loads(python(code, cwd=tmp_path, env=env).stdout.splitlines()[-1])
+    settings = [
+        (10, "refined", "robust", True),
+        (20, "refined", "robust", True),
+        (20, "bomp", "robust", True),
+        (20, "bomp", "mrt", True),
+        (20, "bomp", "mrt", False),
+    ]
+    assert levels == pytest.approx([formula_db(n, *settings[n // 4]) for n in range(20)], abs=0.3)
+    for changed in range(1, 5):  # a control that did nothing would not pass
+        frames = range(4 * changed, 4 * changed + 4)
+        assert max(abs(levels[n] - formula_db(n, *settings[changed - 1])) for n in frames) > 3
+    assert min(ranges) > 0.01
+
+
+def formula_db(frame, snr_db, method, scheme, align):
+    scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
+    taps = link.true_taps(scenario, frame)
+    csi = link.frame_estimator(scenario, frame)(link.train(scenario, frame, taps))
+    precoder = link.frame_precoder(scenario, csi)
+    return literal.db(literal.sinr(taps, precoder.delays * align, precoder.weights, 10**-12.4))

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import signal
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ import scipy.optimize
 from gnuradio import dam
 from gnuradio.dam.phy import ofdm
 from gnuradio.dam.phy.papr import dam_spectra, papr_db
-from support import command, command_line, loop, python, refusal, wait_until
+from support import command, loop, python, refusal, wait_until
 
 QUICK = ("snr-db", "-5,10", "--antennas", 8, "--quiet")
 
@@ -83,17 +84,30 @@ def test_the_papers_figures_need_no_gnuradio(tmp_path):
 
 
 def test_a_killed_sweep_resumes_and_workers_make_no_difference(tmp_path, capsys):
-    flags = (*QUICK, "--trials", 400)
-    with subprocess.Popen(
-        command_line("dam_sweep", *flags, "--workers", 2, "--out", tmp_path / "a"), stderr=subprocess.DEVNULL
-    ) as process:
-        wait_until(lambda: list(tmp_path.glob("a/trials/0*.npy")))
-        process.kill()
+    flags = (*QUICK, "--trials", 60)
+    # It dies with its third batch written but not yet renamed.
+    code = f"""
+        import os, signal, sys
+        from gnuradio.dam.cli import dam_sweep
+        batches = []
+
+        def watch(event, arguments):
+            if event == "os.rename" and str(arguments[1]).endswith(".npy"):
+                batches.append(arguments)
+                if len(batches) == 3:
+                    os.kill(os.getpid(), signal.SIGKILL)
+
+        sys.addaudithook(watch)
+        dam_sweep({[*map(str, flags), "--workers", "2", "--out", str(tmp_path / "a")]})
+    """
+    assert python(code, check=False).returncode == -signal.SIGKILL
+    assert len(list(tmp_path.glob("a/trials/0*.npy"))) == 2
     assert not (tmp_path / "a/sweep.csv").exists()
     first = next(tmp_path.glob("a/trials/0*.npy"))
     written = first.stat().st_mtime_ns
     resumed = sweep(tmp_path / "a", *flags, "--workers", 2)
     assert "resuming" in capsys.readouterr().err and first.stat().st_mtime_ns == written
+    assert not list(tmp_path.glob("a/**/.*.partial"))
     assert resumed == sweep(tmp_path / "b", *flags, "--workers", 1)
 
 

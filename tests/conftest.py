@@ -1,9 +1,17 @@
+import signal
+
 import pytest
 from threadpoolctl import threadpool_limits
 
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the sanitizers and the install routes")
+
+
+def pytest_configure():
+    # A shell's background job ignores SIGINT, and so would the commands that tests interrupt.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The estimators and precoders, each beside its peer, on one thread."""
 
+import hashlib
 import importlib.util
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ import plain_numpy
 from gnuradio import dam
 from gnuradio.dam.phy.link import frame_pilot, train, true_taps
 from plain_numpy import Array
-from timing import at_most, faster, row, side_by_side
+from timing import at_most, duration, faster, row, side_by_side
 
 # Unit noise, so that one set of numbers suits every peer.
 UNIT = dam.Scenario(noise_dbm=30, uplink_dbm=40, downlink_dbm=44)
@@ -53,9 +55,30 @@ def _bomp() -> None:
         row(work, "", "SPAMS `somp`", "", "not run: pip install --no-deps spams-bin", "6x")
     at_most(work, "one product Y X^H", ours, product, 1.5)
 
-    frames = np.repeat(received[None], 1000, axis=0)
-    two, one = side_by_side(lambda: estimator.batch(frames, 2), lambda: estimator.batch(frames, 1))
+    frames, data = np.repeat(received[None], 1000, axis=0), bytes(5_000_000)
+
+    def hash_on_two_threads() -> None:
+        helper = threading.Thread(target=hashlib.md5, args=(data,))
+        helper.start()
+        hashlib.md5(data)
+        helper.join()
+
+    two, one, hash_two, hash_one = side_by_side(
+        lambda: estimator.batch(frames, 2),
+        lambda: estimator.batch(frames, 1),
+        hash_on_two_threads,
+        lambda: (hashlib.md5(data), hashlib.md5(data)),
+    )
     faster("1,000 such frames on 2 threads", "1 thread", two, one, 1.7)
+    gain = f"{hash_one / hash_two:.3g}x faster"
+    row(
+        "the host's limit: two MD5 sums on 2 threads",
+        duration(hash_two),
+        "1 thread",
+        duration(hash_one),
+        gain,
+        "",
+    )
 
 
 def _large_bomp() -> None:

@@ -155,6 +155,19 @@ def test_batches_and_threads_give_the_same_as_single_calls():
             assert one.support.tolist() == batched.support.tolist()
 
 
+@pytest.mark.parametrize(("count", "threads"), [(1, 4), (64, 2), (1001, 1), (1001, 3), (20011, 2), (5, 1024)])
+def test_a_batch_keeps_its_order_and_refuses_a_bad_frame_on_any_thread(count, threads):
+    estimator = dam.Estimator(np.ones(4), 1, sparsity=1)
+    levels = np.arange(1.0, count + 1)
+    frames = levels[:, None, None] * np.ones((2, 4))
+    assert [csi.taps[1, 0] for csi in estimator.batch(frames, threads)] == pytest.approx(levels)
+    for place in (0, count // 2, count - 1):
+        spoilt = frames.copy()
+        spoilt[place, 1, 3] = np.nan
+        with pytest.raises(ValueError, match="NaN"):
+            estimator.batch(spoilt, threads)
+
+
 @pytest.mark.parametrize(("antennas", "pilots", "taps"), [(1024, 30, 50), (2, 100, 4096), (2, 16384, 50)])
 def test_each_size_limit_works(antennas, pilots, taps):
     pilot, h = dam.make_pilot(pilots, taps, "qpsk"), np.zeros((antennas, taps), complex)

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import NDArray
@@ -29,7 +30,16 @@ class Bomp:
         /,
     ) -> None: ...
     def one(self, received: object, /) -> tuple[_Array, _Array, float, float, bool] | None: ...
-    def many(self, frames: _Array, taps: _Array, supports: _Array, figures: _Array, /) -> None: ...
+    def many(
+        self,
+        frames: _Array,
+        taps: _Array,
+        supports: _Array,
+        figures: _Array,
+        threads: int,
+        solved: Callable[[int, int], None],
+        /,
+    ) -> None: ...
 
 class Refiner:
     def __init__(self, matrix: _Array, rolloff: float, /) -> None: ...

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Checks shapes, releases the GIL and calls the kernels. phy/ words the errors that users see.
+#include "share_work.h"
+
 #include <gnuradio/dam/beamform.h>
 #include <gnuradio/dam/bomp.h>
 #include <gnuradio/dam/refine.h>
@@ -74,12 +76,14 @@ struct bound_bomp {
         return py::none();
     }
 
+    /// Calls `solved(first, end)`, on this thread and in order, as runs of frames become ready.
     template <typename T>
     void many(const output<std::complex<T>>& frames, output<std::complex<T>>& estimates,
-              output<std::int64_t>& supports, output<double>& figures) const
+              output<std::int64_t>& supports, output<double>& figures, std::size_t threads,
+              const py::function& solved) const
     {
         const py::ssize_t n = solver.samples(), k = solver.taps(), most = std::min(n, k);
-        require(frames.ndim() == 3 && frames.shape(2) == n);
+        require(frames.ndim() == 3 && frames.shape(2) == n && threads > 0);
         const py::ssize_t count = frames.shape(0), m = frames.shape(1);
         require(estimates.size() == count * m * k && supports.size() == count * most &&
                 figures.size() == count * 4);
@@ -88,13 +92,19 @@ struct bound_bomp {
         std::int64_t* support = supports.mutable_data();
         double* figure = figures.mutable_data();
         py::gil_scoped_release unlocked;
-        for (py::ssize_t f = 0; f < count; ++f) {
-            const bomp_result r =
-                solver.solve(in + f * m * n, m, true, stop, out + f * m * k, support + f * most);
-            for (const double value :
-                 {double(r.steps), r.noise_power, r.error_power, double(r.detected)})
-                *figure++ = value;
-        }
+        share_work(
+            count, threads,
+            [&](std::size_t f) {
+                const bomp_result r = solver.solve(in + f * m * n, m, true, stop, out + f * m * k,
+                                                   support + f * most);
+                const double row[] = {double(r.steps), r.noise_power, r.error_power,
+                                      double(r.detected)};
+                std::copy_n(row, 4, figure + 4 * f);
+            },
+            [&](std::size_t first, std::size_t end) {
+                py::gil_scoped_acquire locked;
+                solved(first, end);
+            });
     }
 };
 
@@ -112,9 +122,9 @@ void bind_bomp(py::module_& m)
         }))
         .def("one", &bound_bomp::one)
         .def("many", &bound_bomp::many<float>, py::arg().noconvert(), py::arg().noconvert(),
-             py::arg().noconvert(), py::arg().noconvert())
+             py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg())
         .def("many", &bound_bomp::many<double>, py::arg().noconvert(), py::arg().noconvert(),
-             py::arg().noconvert(), py::arg().noconvert());
+             py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg());
 }
 
 void bind_refiner(py::module_& m)

@@ -65,6 +65,7 @@ class Bomp(Solver):
         return self.many(np.ascontiguousarray(received)[None], 1)[0]
 
     def _room(self, frames: Array) -> tuple[Array, Array, Array]:
+        # One large allocation gets huge pages; many small ones would spend their time in page faults.
         count, antennas, samples = frames.shape
         taps = np.empty((count, antennas, self._num_taps), frames.dtype)
         return taps, np.empty((count, min(samples, self._num_taps)), np.int64), np.empty((count, 4))
@@ -72,25 +73,24 @@ class Bomp(Solver):
     def stacked(self, frames: Array) -> tuple[Array, Array, Array]:
         """Taps, padded supports, and rows of (steps, noise power, error power, detected)."""
         room = self._room(frames)
-        self.kernel.many(frames, *room)
+        self.kernel.many(frames, *room, 1, lambda *_: None)
         return room
 
     def many(self, frames: Array, threads: int) -> list[Csi]:
-        # One large allocation gets huge pages; many small ones would spend their time in page faults.
-        room = self._room(frames)
-        if threads == 1:
-            return self._fill(frames, *room)
-        shares = (np.array_split(array, 4 * threads) for array in (frames, *room))
-        with ThreadPoolExecutor(threads) as pool:
-            return [csi for share in pool.map(self._fill, *shares) for csi in share]
+        taps, supports, figures = self._room(frames)
+        results: list[Csi] = []
 
-    def _fill(self, frames: Array, taps: Array, supports: Array, figures: Array) -> list[Csi]:
-        self.kernel.many(frames, taps, supports, figures)
-        rows = zip(taps, supports, figures.tolist(), strict=True)
-        return [
-            Csi(found, support[: int(steps)], noise, error, detected > 0)
-            for found, support, (steps, noise, error, detected) in rows
-        ]
+        def collect(first: int, end: int) -> None:
+            rows = zip(taps[first:end], supports[first:end], figures[first:end].tolist(), strict=True)
+            results.extend(
+                [
+                    Csi(found, support[: int(steps)], noise, error, detected > 0)
+                    for found, support, (steps, noise, error, detected) in rows
+                ]
+            )
+
+        self.kernel.many(frames, taps, supports, figures, threads, collect)
+        return results
 
 
 class Omp(Solver):

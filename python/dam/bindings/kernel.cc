@@ -252,6 +252,10 @@ PYBIND11_MODULE(_kernel, m)
 {
     m.def("simd_level", &simd_level);
     m.def("simd_levels", &simd_levels);
+    // GNU Radio hands out its buffers as bare pointers. The array does not keep their owner alive.
+    m.def("view", [](const py::capsule& memory, const py::dtype& item, py::ssize_t count) {
+        return py::array(item, {count}, {}, memory.get_pointer(), memory);
+    });
     bind_bomp(m);
     bind_refiner(m);
     bind_mmse(m);

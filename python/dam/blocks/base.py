@@ -17,6 +17,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import _kernel
 from ..io.messages import Pmt
 from ..phy.checks import Array
 
@@ -27,14 +28,6 @@ DONE = -1
 _BUFFER_BYTES = 2**25
 _BUFFER_ITEMS = 2**18
 
-_WRITABLE = 0x200
-_open_capsule = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
-)
-_view_memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_int)(
-    ("PyMemoryView_FromMemory", ctypes.pythonapi)
-)
-
 _kept_alive: set["Block"] = set()
 _unseen_failures: dict[int, str] = {}
 
@@ -43,11 +36,6 @@ Tag = tuple[int, Pmt, Pmt]
 
 def vector(length: int) -> Any:
     return np.dtype((np.complex64, (length,)))
-
-
-def _as_array(capsule: Any, kind: Any, count: int) -> Array:
-    memory = _view_memory(_open_capsule(capsule, None), count * kind.itemsize, _WRITABLE)
-    return np.frombuffer(memory, kind.base).reshape(count, *kind.shape)
 
 
 def buffer_items(kind: Any, size: int = _BUFFER_BYTES) -> int:
@@ -65,6 +53,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
         super().__init__(name=f"dam_{name}", in_sig=list(in_sig), out_sig=list(out_sig))
         self._label, self._has_output = name, bool(out_sig)
+        self._ports = [np.dtype(kind) for kind in in_sig], [np.dtype(kind) for kind in out_sig]
         self._error: Exception | None = None
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._idle_since: float | None = None
@@ -137,15 +126,10 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """In place of the gateway's, which defines a class for every array that it makes."""
         if inputs and outputs:
             self.gateway.set_output_multiple(self._multiple)
+        taken, made = self._ports
         return self.general_work(
-            [
-                _as_array(*port)
-                for port in zip(inputs, self.in_sig().port_types(len(inputs)), available, strict=True)
-            ],
-            [
-                _as_array(*port, room)
-                for port in zip(outputs, self.out_sig().port_types(len(outputs)), strict=True)
-            ],
+            [_kernel.view(*port) for port in zip(inputs, taken, available, strict=True)],
+            [_kernel.view(*port, room) for port in zip(outputs, made, strict=True)],
         )
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _kernel
 from ..phy.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
 from ..phy.csi import Csi, FoundPaths, strongest_first
 from ..phy.precoder import Precoder, checked_precoder
@@ -17,6 +18,28 @@ MAX_FRAME = 2**53
 Pmt = Any
 
 
+def _elements(vector: Pmt, kind: type) -> Array:
+    """A view of a PMT vector's memory. PMT's own accessors make a Python object of every element."""
+    import pmt
+
+    count = pmt.length(vector)
+    if not count:
+        return np.empty(0, kind)
+    return _kernel.view(pmt.uniform_vector_writable_elements(vector, 0), np.dtype(kind), count)
+
+
+def _vector_to_pmt(values: Array) -> Pmt:
+    import pmt
+
+    if values.dtype.kind == "c":
+        vector = pmt.make_c32vector(values.size, 0)
+        with np.errstate(over="ignore"):  # the reader refuses the infinity
+            _elements(vector, np.complex64).reshape(values.shape)[...] = values
+        return vector
+    make = pmt.init_f64vector if values.dtype.kind == "f" else pmt.init_s32vector
+    return make(values.size, values.ravel().tolist())
+
+
 def to_pmt(fields: Mapping[str, Any]) -> Pmt:
     """A dictionary of scalars, text and flat vectors. `pmt.to_pmt` is slow and rejects NumPy scalars."""
     import pmt
@@ -24,10 +47,7 @@ def to_pmt(fields: Mapping[str, Any]) -> Pmt:
     message = pmt.make_dict()
     for key, value in fields.items():
         if isinstance(value, np.ndarray):
-            make = {"c": pmt.init_c32vector, "f": pmt.init_f64vector}.get(
-                value.dtype.kind, pmt.init_s32vector
-            )
-            item = make(value.size, value.ravel().tolist())
+            item = _vector_to_pmt(value)
         else:
             plain = value.item() if isinstance(value, np.generic) else value
             item = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}[
@@ -60,7 +80,7 @@ def _value(item: Pmt) -> Any:
     if pmt.is_real(item):
         return pmt.to_double(item)
     if pmt.is_c32vector(item):
-        return np.array(pmt.c32vector_elements(item), np.complex64)
+        return _elements(item, np.complex64).copy()
     if pmt.is_s32vector(item):
         return np.array(pmt.s32vector_elements(item), np.int64)
     return pmt.to_python(item)

@@ -14,8 +14,9 @@ from gnuradio.dam.radio.calibration import compare
 from gnuradio.dam.radio.calibrator import Calibrator
 from gnuradio.dam.radio.clock import Clock, time_from_pmt, time_parts
 from gnuradio.dam.radio.downlink import Downlink
+from gnuradio.dam.radio.listener import PilotListener
 from gnuradio.dam.radio.packets import PACKET_BYTES, Ack, Packet, Part, seal, unseal
-from gnuradio.dam.radio.training import PilotListener, Training
+from gnuradio.dam.radio.training import Training
 from gnuradio.dam.radio.transfer import IncomingFile
 from gnuradio.dam.radio.user_equipment import UserEquipment
 

@@ -109,3 +109,15 @@ def test_shaping_then_matching_is_the_raised_cosine(sps):
     burst = shape(np.ones(1, np.complex64), Precoder(np.array([2]), np.ones((1, 1))), sps, 0.5, advance=0.3)
     heard = matched(burst.T, sps, 0.5, REACH * sps, 8)[0]
     assert heard == pytest.approx(literal.raised_cosine(np.arange(8) - 1.7), abs=2e-3)
+
+
+@pytest.mark.parametrize("step", [1, 2, 3, 16, 2.5, 17])
+@pytest.mark.parametrize(("start", "count"), [(-70.25, 31), (-70.25, 1000), (5.5, 385), (880, 32), (1e6, 40)])
+def test_the_resampler_is_a_plain_weighted_sum_with_zeros_outside(step, start, count):
+    rng = np.random.default_rng(count)
+    samples, bank = literal.gaussian(rng, 900), rng.standard_normal((5, 22))
+    wanted = [
+        sum(w * samples[n] for n, w in enumerate(bank[round(t % 1 * 4)], int(t // 1) - 10) if 0 <= n < 900)
+        for t in start + step * np.arange(count)
+    ]
+    assert _kernel.resample(samples, bank, start, step, count) == pytest.approx(wanted, abs=1e-4)

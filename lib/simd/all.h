@@ -5,6 +5,7 @@
 #include "beamform.h"
 #include "bomp.h"
 #include "refine.h"
+#include "resample.h"
 #include "stream.h"
 #include "symbols.h"
 

@@ -22,17 +22,6 @@ inline void put(float* to, vec<float> v)
     store(to, v);
 }
 
-/// The lower or the upper half of `v`, with each value twice.
-template <int Half, std::size_t... Lane>
-inline vec<float> doubled(vec<float> v, std::index_sequence<Lane...>)
-{
-#ifdef __clang__
-    return __builtin_shufflevector(v, v, (Half * sizeof...(Lane) + Lane) / 2 ...);
-#else
-    return __builtin_shuffle(v, vec<std::int32_t>{(Half * sizeof...(Lane) + Lane) / 2 ...});
-#endif
-}
-
 /// R symbols by V vectors of antennas, at three multiplications a complex product:
 ///     w s = Re w (Re s + Im s) (1 + j) - (Re w + Im w) Im s + j (Im w - Re w) Re s.
 /// The first term is the same in both parts, so one vector of it serves two of the output.
@@ -152,36 +141,6 @@ void run_combine(combine_state& s, const sample* in, index count, sample* out)
                                       2 * group, index(s.line_at.size())});
         std::copy_n(s.output.data(), 2 * n, reinterpret_cast<float*>(out + done));
         std::memmove(s.line.data(), s.line.data() + n * width, s.memory * width * sizeof(float));
-    }
-}
-
-void run_resample(const sample* in, index length, const float* bank, index phases, index width,
-                  double start, double step, sample* out, index count)
-{
-    const float* values = reinterpret_cast<const float*>(in);
-    for (index i = 0; i < count; ++i) {
-        const double time = std::clamp(start + i * step, -2.0 * width, length + 2.0 * width);
-        const double whole = std::floor(time);
-        const float* weights = bank + index((time - whole) * phases + 0.5) * width;
-        const index first = index(whole) - width / 2 + 1, end = std::min(width, length - first);
-        constexpr auto lane = std::make_index_sequence<lanes<float>>();
-        vec<float> sum = {};
-        index j = std::max<index>(0, -first);
-        for (; j + lanes<float> <= end; j += lanes<float>) {
-            const float* from = values + 2 * (first + j);
-            const vec<float> w = load(weights + j);
-            sum +=
-                doubled<0>(w, lane) * load(from) + doubled<1>(w, lane) * load(from + lanes<float>);
-        }
-        sample rest;
-        for (; j < end; ++j)
-            rest += weights[j] * in[first + j];
-        typedef float quad __attribute__((vector_size(16)));
-        quad parts[lanes<float> / 4], folded = {};
-        __builtin_memcpy(parts, &sum, sizeof sum);
-        for (const quad part : parts)
-            folded += part;
-        out[i] = rest + sample(folded[0] + folded[2], folded[1] + folded[3]);
     }
 }
 

@@ -53,6 +53,17 @@ inline T total(vec<T> v)
     return sum;
 }
 
+/// The lower or the upper half of `v`, with each value twice.
+template <int Half, std::size_t... Lane>
+inline vec<float> doubled(vec<float> v, std::index_sequence<Lane...>)
+{
+#ifdef __clang__
+    return __builtin_shufflevector(v, v, (Half * sizeof...(Lane) + Lane) / 2 ...);
+#else
+    return __builtin_shuffle(v, vec<std::int32_t>{(Half * sizeof...(Lane) + Lane) / 2 ...});
+#endif
+}
+
 /// c[i * c_row + j] = sum_p a[i * a_row + a_at[p]] * b[b_at[p] + j].
 ///
 /// The offset tables let a Toeplitz matrix or a delay line act as a matrix without being copied.

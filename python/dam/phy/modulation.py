@@ -62,11 +62,14 @@ class Constellation:
         """Symbols for the bytes in `data`, most significant bit first, padded with zero bits."""
         bits = np.unpackbits(data)
         groups = np.pad(bits, (0, -len(bits) % self.bits)).reshape(-1, self.bits)
-        return self.points.take(np.packbits(groups, axis=1)[:, 0] >> (8 - self.bits))
+        labels = np.zeros(len(groups), np.uint8)
+        for column in groups.T:
+            labels += labels + column
+        return self.points.take(labels)
 
     def demodulate(self, symbols: Array) -> Array:
         """The whole bytes that `symbols` carry."""
-        bits = np.unpackbits(self.labels(symbols)[:, None], axis=1)[:, 8 - self.bits :].ravel()
+        bits = np.unpackbits(self.labels(symbols)).reshape(-1, 8)[:, 8 - self.bits :].ravel()
         return np.packbits(bits[: len(bits) // 8 * 8])
 
 

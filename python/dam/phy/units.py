@@ -28,6 +28,13 @@ def power(values: Array) -> Array:
     return np.asarray(values.real**2 + values.imag**2)
 
 
+def total_power(rows: Array) -> Array:
+    """|rows|^2 summed down each column, for complex rows, with no array of squares in between."""
+    parts = np.ascontiguousarray(rows).view(rows.real.dtype)
+    sums = np.einsum("ij,ij->j", parts, parts)
+    return np.asarray(sums[::2] + sums[1::2])
+
+
 def energy(values: Array) -> float:
     """||values||^2, summed in double precision."""
     flat = values.astype(complex, copy=False).ravel()

@@ -18,11 +18,12 @@ from .arq import MAX_MESSAGE_BYTES, Message, Sender
 from .calibration import add_sounding, uplink_responses
 from .calibrator import Calibrator
 from .downlink import Downlink
+from .listener import PilotListener
 from .packets import ACK_BYTES, NO_SINR, Ack, report_bytes, seal, unseal
 from .settings import RadioLink
 from .shaping import REACH, matched, shape
 from .station import Station
-from .training import Burst, PilotListener, Training
+from .training import Burst, Training
 from .transfer import file_messages
 
 _MOST_QUEUED_BYTES = 2**26

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import betaincinv
 
 from ..phy.checks import Array
-from ..phy.units import power
+from ..phy.units import total_power
 from .shaping import REACH, matched, peak
 
 # Noise passes the search this often for each delay and offset; callers then check each sighting.
@@ -173,12 +173,12 @@ class Finder:
         spectrum = scipy.fft.fft(symbols, size)
         heights = np.array(
             [
-                power(scipy.fft.ifft(spectrum * template, overwrite_x=True)[:, :span]).sum(axis=0)
+                total_power(scipy.fft.ifft(spectrum * template, overwrite_x=True))[:span]
                 for template in self._spectra[size]
             ]
         )
         best = heights.max(axis=0)
-        running = np.concatenate([[0], np.cumsum(power(symbols).sum(axis=0), dtype=float)])
+        running = np.concatenate([[0], np.cumsum(total_power(symbols), dtype=float)])
         # On noise, the share of a window's energy that lies along the sequence is a beta variable.
         share = 1 - betaincinv(len(symbols) * max(length - 1, 1), len(symbols), _FALSE_ALARM)
         peaks = (

@@ -15,7 +15,8 @@ from ..phy.csi import Csi
 from ..phy.estimator import Estimator
 from ..phy.link import frame_pilot
 from ..phy.scenario import Scenario
-from .training import PilotListener, Training
+from .listener import PilotListener
+from .training import Training
 
 Found = tuple[Csi, float, float]
 _TRAINING_FIELDS = ("taps", "sps", "rolloff", "estimator", "max_offset", "phases", "sparsity")

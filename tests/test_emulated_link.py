@@ -44,6 +44,16 @@ def test_offsets_cost_under_2_db_and_no_calibration_costs_far_more(tmp_path):
     assert sinr("--no-calibration") < ideal - 15
 
 
+@pytest.mark.parametrize("flags", ["--antennas 8 --seed 7", "--antennas 4 --seed 10 --pilots 100"])
+def test_skewed_chains_cost_nothing(tmp_path, flags):
+    """Left in, this skew costs 3 dB or more on these channels."""
+    even, skewed = (
+        loop(tmp_path, *QUICK, *flags.split(), "--ideal", "--chain-skew-ns", skew)["summary"]["sinr_db"]
+        for skew in (0, 200)
+    )
+    assert skewed == pytest.approx(even, abs=0.7)
+
+
 def test_calibration_works_at_a_low_snr_on_a_ray_traced_channel(tmp_path):
     summary = loop(tmp_path, *QUICK, *"--channel munich --snr-db 8 --antennas 16".split())["summary"]
     assert summary["sinr_db"] == pytest.approx(summary["predicted_sinr_db"], abs=1.5)

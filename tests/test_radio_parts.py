@@ -16,6 +16,7 @@ from gnuradio.dam.radio.clock import Clock, time_from_pmt, time_parts
 from gnuradio.dam.radio.downlink import Downlink
 from gnuradio.dam.radio.listener import PilotListener
 from gnuradio.dam.radio.packets import PACKET_BYTES, Ack, Packet, Part, seal, unseal
+from gnuradio.dam.radio.skew import chain_skews
 from gnuradio.dam.radio.training import Training
 from gnuradio.dam.radio.transfer import IncomingFile
 from gnuradio.dam.radio.user_equipment import UserEquipment
@@ -257,3 +258,22 @@ def test_a_file_with_a_hole_or_a_wrong_digest_is_never_written(tmp_path, ending)
         incoming.take(ending)
     incoming.abandon()
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("antennas", "most"), [(2, 0.2), (8, 0), (32, 0.5)])
+def test_chain_skews_are_found_from_the_uplink_alone(seed, antennas, most):
+    rng = np.random.default_rng(seed)
+    gains, delays, skews = (
+        literal.gaussian(rng, antennas, 5),
+        rng.uniform(10, 50, 5),
+        rng.uniform(0, most, antennas),
+    )
+    pulses = literal.raised_cosine(np.arange(132) / 2 - delays[:, None] - skews[:, None, None], 0.5)
+    responses = np.einsum("mp,mpt->mt", gains, pulses) + 0.01 * literal.gaussian(rng, antennas, 132)
+    assert chain_skews(responses * 1e-7, 0.5) == pytest.approx(skews - skews.mean(), abs=0.015)
+
+
+def test_silence_and_noise_show_no_skew():
+    for responses in (np.zeros((4, 132), complex), literal.gaussian(np.random.default_rng(0), 4, 132)):
+        assert not chain_skews(responses, 0.5).any()

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From a sighted pilot burst to CSI: timing, tap window, carrier offset and DC."""
 
+import math
+
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..phy.checks import Array
 from ..phy.estimator import Estimator
@@ -58,17 +59,25 @@ class Analysis:
         return self._padded[numbers.start + self._reach : numbers.stop + 3 * self._reach]
 
     def _best_shift(self) -> float:
-        """Within a symbol either way. Correlating before the matched filter serves all shifts at once."""
+        """The shift, of at most half a symbol, that puts the strongest arrival on a tap.
+
+        That need not be the sighted one, which was only the strongest at the search's symbol phase.
+        Correlating before the matched filter serves all shifts at once.
+        """
         training, sps = self._training, self._training.sps
-        head, margin = self._template[:128], (REACH + 2) * sps
+        head, margin = self._template[:128], (self._reach + REACH) * sps
         first = self._sighting.peak - margin
-        near = self._samples[:, first : first + 2 * margin + (len(head) - 1) * sps + 1]
-        likeness = sliding_window_view(near, 2 * margin + 1, axis=1)[:, ::sps]
-        step, count = sps / training.phases, 2 * training.phases + 1
-        heard = matched(
-            np.einsum("mil,i->ml", likeness, head), sps, training.rolloff, margin - sps, count, step
-        )
-        return float(power(heard).sum(axis=0).argmax() * step - sps)
+        near = self._samples[:, first : first + 2 * margin + len(head) * sps]
+        size = scipy.fft.next_fast_len(near.shape[1])
+        spread = np.zeros(size, np.complex64)
+        spread[: len(head) * sps : sps] = head.conj()
+        likeness = scipy.fft.ifft(scipy.fft.fft(near, size) * scipy.fft.fft(spread).conj())
+        best, coarse = float(margin), min(training.phases, 8)
+        for phases, side in ((coarse, self._reach * coarse), (training.phases, training.phases // coarse)):
+            step = sps / phases
+            heard = matched(likeness, sps, training.rolloff, best - side * step, 2 * side + 1, step)
+            best += step * (int(total_power(heard).argmax()) - side)
+        return math.remainder(best - margin, sps)
 
     def _synchronise(self) -> None:
         """The carrier offset and the symbol phase at which the strongest arrival is strongest."""
@@ -193,16 +202,21 @@ class Analysis:
             # Other signals beside the burst have spoilt the fit so far; the steady part has none.
             rough = Estimator(training.pilot, taps)(self._symbols(steady))
             self._polish(steady, rough.support[: len(steady) // 2 + 1] + start + taps)
-        if alone and len(steady) < 4 * taps and self._covered(entire.start, entire.stop) == entire:
-            csi = training.whole_burst(self._symbols(entire))
-        else:
-            csi = training.steady(self._symbols(steady))
+        whole = alone and len(steady) < 4 * taps and self._covered(entire.start, entire.stop) == entire
         position = self._origin + start * training.sps
+        csi = training.estimate(self._samples, position, whole)
         complete = position + length * training.sps <= self._sighting.valid.stop
         samples = self._sighting.samples - self._dc
         samples *= self._against(self._offset, samples.shape[1])
         return Burst(
-            csi, samples, self._sighting.first, position, self._offset, complete, self._sighting.clipped
+            csi,
+            samples,
+            self._sighting.first,
+            position,
+            self._offset,
+            complete,
+            self._sighting.clipped,
+            whole,
         )
 
 

@@ -22,16 +22,19 @@ from .listener import PilotListener
 from .packets import ACK_BYTES, NO_SINR, Ack, report_bytes, seal, unseal
 from .settings import RadioLink
 from .shaping import REACH, matched, shape
+from .skew import chain_skews
 from .station import Station
 from .training import Burst, Training
 from .transfer import file_messages
 
 _MOST_QUEUED_BYTES = 2**26
+# Chain skews hold still, but a later channel may show them better.
+_BURSTS_A_SKEW_FIT = 256
 
 
 def link_training(link: RadioLink) -> Training:
     return Training(
-        link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 8, link.steps
+        link.pilot_symbols, link.taps, link.sps, link.rolloff, link.estimator, link.max_offset, 64, link.steps
     )
 
 
@@ -42,7 +45,8 @@ class Sounder(Station):
 
     def __init__(self, link: RadioLink) -> None:
         super().__init__(link)
-        self._listener = PilotListener(link_training(link), link.heard_symbols, link.period)
+        self._training = link_training(link)
+        self._listener = PilotListener(self._training, link.heard_symbols, link.period)
         self._silent_since = 0
 
     def feed(self, samples: Array, index: int) -> None:
@@ -88,6 +92,8 @@ class BaseStation(Sounder):
         self._queued_bytes = 0
         self.sender = Sender(self._next_message, link.round_trip, link.retries)
         self._reported_db = NO_SINR
+        self._skews: Array = np.zeros(link.antennas)
+        self._data_bursts = 0
 
     def enqueue(self, data: bytes) -> None:
         if len(data) > MAX_MESSAGE_BYTES:
@@ -193,7 +199,7 @@ class BaseStation(Sounder):
             downlink, scheme, link.power_ratio, None, link.threshold, max_taps=link.max_taps
         )
 
-    def _shape(self, symbols: Array, precoder: Precoder, burst: Burst) -> Array:
+    def _shape(self, symbols: Array, precoder: Precoder, burst: Burst, skews: Array | float = 0.0) -> Array:
         """Sent on the UE's carrier: the CSI is of the channel there, not at this radio's own."""
         link = self.link
         return shape(
@@ -201,7 +207,7 @@ class BaseStation(Sounder):
             precoder,
             link.sps,
             link.rolloff,
-            self.calibrator.delays,
+            self.calibrator.delays + skews,
             burst.offset,
         )
 
@@ -214,13 +220,29 @@ class BaseStation(Sounder):
         head = self._shape(self._downlink.sounding_head, alone, burst)
         return add_sounding(self.link, head, int(strength[antenna].argmax()), burst.offset)
 
+    def _deskewed(self, burst: Burst) -> tuple[Csi, Array]:
+        """The CSI with each antenna read as late as its chain is, and those delays in symbols."""
+        link = self.link
+        if self._data_bursts % _BURSTS_A_SKEW_FIT == 0:
+            self._skews = chain_skews(uplink_responses(link, burst), link.rolloff)
+        self._data_bursts += 1
+        if np.ptp(self._skews) < 0.01 or not len(burst.csi.support):
+            return burst.csi, np.zeros(link.antennas)
+        # The symbol clock was set by the strongest arrival, so by the antennas that hear it best.
+        strength = power(burst.csi.taps.astype(complex))
+        skews = self._skews - np.average(self._skews, weights=strength[:, strength.sum(axis=0).argmax()])
+        return self._training.estimate(burst.samples, burst.start + skews * link.sps, burst.whole), skews
+
     def _send_data(self, burst: Burst, index: int, age: float) -> None:
         link = self.link
-        csi, precoder = self._design(burst.csi, link.beamformer)
+        uplink, skews = self._deskewed(burst)
+        csi, precoder = self._design(uplink, link.beamformer)
         data = seal(*(packet.pack() for packet in self.sender.frame(link.packets_a_frame)))
         self.send(
             index,
-            self._shape(self._downlink.build(constellation(link.modulation).modulate(data)), precoder, burst),
+            self._shape(
+                self._downlink.build(constellation(link.modulation).modulate(data)), precoder, burst, skews
+            ),
         )
         predicted = db(sinr(csi.taps, precoder, csi.noise_power))
         if self._reported_db != NO_SINR and self.calibrator.watch(self._reported_db, predicted):

@@ -42,14 +42,20 @@ def tone(cycles: float, first: float, count: int) -> Array:
 
 
 def matched(
-    samples: Array, sps: int, rolloff: float, start: float, count: int, step: float | None = None
+    samples: Array, sps: int, rolloff: float, start: float | Array, count: int, step: float | None = None
 ) -> Array:
     """(antennas, count) symbols from (antennas, n) samples, the first at `start`, `step` samples apart.
 
-    One sample a symbol is taken to be filtered already.
+    Each antenna may have its own `start`. One sample a symbol is taken to be filtered already.
     """
     bank = np.array([[1, 0], [0, 1]], np.float32) if sps == 1 else _matched_bank(sps, rolloff)
-    return np.array([_kernel.resample(row, bank, start, step or sps, count) for row in samples])
+    starts = np.full(len(samples), start).tolist()
+    return np.array(
+        [
+            _kernel.resample(row, bank, first, step or sps, count)
+            for row, first in zip(samples, starts, strict=True)
+        ]
+    )
 
 
 def shape(

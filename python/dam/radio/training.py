@@ -10,6 +10,7 @@ from ..phy.checks import Array, number, whole
 from ..phy.csi import Csi
 from ..phy.estimator import Estimator
 from ..phy.pilots import checked_pilot
+from .shaping import matched
 
 MIN_PILOT_SYMBOLS = 16
 MAX_SEARCHED_TAPS = 1024
@@ -59,12 +60,22 @@ class Training:
         """With the rise and the fall of the burst as well, for one that has silence around it."""
         return self._make(np.pad(self.pilot, self.taps - 1))
 
+    def estimate(self, samples: Array, start: float | Array, whole_burst: bool) -> Csi:
+        """`start` is the sample time of tap 0 of the pilot's first symbol, or one for each antenna."""
+        edge = self.taps - 1
+        if whole_burst:
+            return self.whole_burst(matched(samples, self.sps, self.rolloff, start, len(self.pilot) + edge))
+        return self.steady(
+            matched(samples, self.sps, self.rolloff, start + edge * self.sps, len(self.pilot) - edge)
+        )
+
 
 @dataclass(frozen=True)
 class Burst:
     """start: where, in `samples`, tap 0 of the pilot's first symbol lies; `first` is their stream index.
 
     samples: (antennas, n), with no DC and no carrier offset. offset: in cycles a symbol.
+    whole: whether the estimate used the pilot's rise and fall.
     """
 
     csi: Csi
@@ -74,3 +85,4 @@ class Burst:
     offset: float
     complete: bool
     clipped: bool
+    whole: bool

@@ -100,3 +100,9 @@ def test_odd_sizes_and_pilots_give_finite_results_that_explain_the_samples(seed)
     csi = dam.Estimator(pilot, taps, "refined", 0.0 if seed % 5 else None)(received)
     assert np.isfinite(csi.taps).all() and 0 <= csi.error_power < np.inf
     assert literal.error(csi.taps @ x, received) < (0.02 if seed % 5 else 1.01)
+
+
+@pytest.mark.parametrize(("antennas", "on_grid", "most_db"), [(1, True, -9), (2, False, -18)])
+def test_few_antennas_and_pilots_do_not_mistake_paths_for_noise(antennas, on_grid, most_db):
+    """With one start, these fits call all but the strongest path noise: -4 and -14 dB."""
+    assert literal.db(trials(150, 15, 25, None, antennas=antennas, on_grid=on_grid)[2]) < most_db

@@ -52,6 +52,20 @@ scene clusters_by_cooling(const scene& blank)
     return clusters_from(std::move(sc));
 }
 
+/// Clusters that are placed as if the noise were `level`, and then fitted to the noise as it is.
+scene clusters_from_level(const scene& blank, double level)
+{
+    scene sc = blank;
+    sc.noise = std::max(level, blank.least_noise), sc.noise_known = true;
+    sc.renew_whitener();
+    sc = clusters_from(std::move(sc));
+    sc.noise_known = blank.noise_known;
+    if (blank.noise_known)
+        sc.noise = blank.noise;
+    renew_noise(sc);
+    return clusters_from(std::move(sc));
+}
+
 /// Clusters by cooling and, with `twice`, also straight at the noise level that this finds.
 scene first_clusters(const scene& blank, bool twice)
 {
@@ -63,6 +77,13 @@ scene first_clusters(const scene& blank, bool twice)
         cold = clusters_from(std::move(cold));
         cold.noise_known = blank.noise_known;
         keep_better(sc, std::move(cold));
+    }
+    // So few antennas seldom outvote a wrong delay or a wrong noise level, but are quick to fit.
+    if (blank.antennas < 4 && (twice || (!blank.noise_known && blank.spare_count == 0))) {
+        const double mean = energy_of(blank.residual) / (blank.antennas * blank.samples);
+        for (const double share : {1e-1, 1e-2, 1e-3, 1e-4})
+            if (!blank.noise_known || share * mean > 2 * blank.noise)
+                keep_better(sc, clusters_from_level(blank, share * mean));
     }
     return sc;
 }

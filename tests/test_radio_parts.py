@@ -151,7 +151,7 @@ def test_ue_tracks_fractional_timing_carrier_and_clock(ppm, offset):
         + 0.5
     )
     ue = UserEquipment(link)
-    ue.on_event = lambda _, report, *rest: frames.append(report)
+    ue.watchers.append(lambda _, report, *rest: frames.append(report))
     feed(ue, 0.05 * heard.astype(np.complex64)[:, None])
     (frame,) = frames
     assert frame["sinr_db"] == pytest.approx(20, abs=0.4) and frame["clock_offset_ppm"] == pytest.approx(

@@ -6,82 +6,26 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..blocks.graph import GraphFailed, run_graphs
 from ..io.csi_file import CsiWriter
 from ..io.files import write_json
-from ..phy.checks import Array, whole
-from ..phy.units import db, energy, ratio
+from ..phy.checks import whole
 from ..radio.air import Air, Impairments
+from ..radio.base_station import BaseStation
 from ..radio.blocks.emulated import emulated_sink, emulated_source
 from ..radio.blocks.graphs import end_graph
-from ..radio.blocks.modem import Modem
+from ..radio.blocks.modem import Modem, station_of
 from ..radio.blocks.stations import base_station, sounder, user_equipment
 from ..radio.settings import RadioLink
 from ..radio.usrp import Device, open_usrp
-from ..sim.frame_plot import note_profile, plot_profiles
+from ..sim.frame_plot import plot_profiles
 from .flags import given_settings, scenario_from
 from .radio_flags import DEVICE, IMPAIRMENTS, LINK, given, refuse_unused
+from .radio_report import LinkLog, print_report, summarise
 from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
-from .running import INTERRUPTED, log, print_table, progress_bar
+from .running import INTERRUPTED, log, progress_bar
 
 _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
-_NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}
-
-_MEDIANS = (
-    ("uplink SNR (dB)", "uplink_snr_db", ".1f"),
-    ("carrier offset (Hz)", "carrier_offset_hz", ".0f"),
-    ("clock offset (ppm)", "clock_offset_ppm", ".1f"),
-    ("CSI age (s)", "csi_age", ".3f"),
-    ("taps used", "taps_used", ".1f"),
-    ("SINR, measured (dB)", "sinr_db", ".1f"),
-    ("SINR, predicted (dB)", "predicted_sinr_db", ".1f"),
-    ("rate (bit/s/Hz)", "rate", ".2f"),
-)
-
-
-class _Log:
-    """What the ends report, gathered from their threads."""
-
-    def __init__(self, link: RadioLink, writer: CsiWriter | None, clock_ppm: float) -> None:
-        self._link, self._writer, self._ue_speed = link, writer, 1 + clock_ppm * 1e-6
-        self.pilots: list[dict[str, Any]] = []
-        self.sent: list[dict[str, Any]] = []
-        self.received: list[dict[str, Any]] = []
-        self.profiles: list[Array] = []
-        self.symbols: Array | None = None
-
-    def __call__(self, event: str, *details: Any) -> None:
-        if event == "csi":
-            burst, frame = details
-            snr = ratio(energy(burst.csi.taps) / self._link.antennas, burst.csi.noise_power)
-            _keep(
-                self.pilots,
-                {
-                    "frame": frame,
-                    "uplink_snr_db": db(snr),
-                    "carrier_offset_hz": burst.offset * self._link.symbol_rate,
-                },
-            )
-            note_profile(self.profiles, burst.csi.taps)
-            if self._writer is not None:
-                self._writer.add(burst.csi, burst.first + burst.start, burst.offset)
-        elif event == "sent":
-            _keep(self.sent, details[0])
-        elif event == "frame":
-            _keep(self.received, details[0] | (self._prediction(details[2])))
-            self.symbols = details[1][:4000]
-
-    def _prediction(self, index: int) -> dict[str, Any]:
-        """The base station's figures for the burst that the emulated UE heard at this sample."""
-        sent = min(self.sent[-1000:], key=lambda row: abs(row["sample"] * self._ue_speed - index), default={})
-        return {name: sent[name] for name in ("predicted_sinr_db", "taps_used", "csi_age") if name in sent}
-
-
-def _keep(rows: list[dict[str, Any]], row: dict[str, Any]) -> None:
-    if len(rows) < MAX_FRAMES:
-        rows.append(row)
 
 
 def _roles(options: argparse.Namespace) -> list[str]:
@@ -127,25 +71,21 @@ def run_radio(options: argparse.Namespace) -> int:
     with_file = bool(given(options, "send", "receive"))
     if with_file:
         refuse_unused(options, "does not apply with a file: the run ends when the file is through", "frames")
-    frames = (
-        whole("frames", options.frames, 1, MAX_FRAMES)
-        if options.frames is not None
-        else DEFAULT_FRAMES
-        if emulated and not with_file
-        else None
-    )
+    frames = DEFAULT_FRAMES if emulated and not with_file else None
+    if options.frames is not None:
+        frames = whole("frames", options.frames, 1, MAX_FRAMES)
     impairments = (Impairments.ideal if hasattr(options, "ideal") else Impairments)(
         **given(options, *IMPAIRMENTS)
     )
     radio = Air(link, impairments) if emulated else Device(**given(options, *DEVICE))
     writer = CsiWriter(options.csi, link.antennas, link.taps) if options.csi else None
-    heard = _Log(link, writer, impairments.clock_ppm)
+    heard = LinkLog(link, writer, impairments.clock_ppm)
     modems = {role: _modem(role, link, options) for role in roles}
-    if isinstance(station := modems.get("bs"), base_station) and emulated:
-        station._base.sender.session = 1  # it is in every packet, and the seed must fix the whole run
+    if emulated and isinstance(station := station_of(modems["bs"]), BaseStation):
+        station.sender.session = 1  # it is in every packet, and the seed must fix the whole run
     graphs = []
     for role, modem in modems.items():
-        modem._watchers.append(heard)
+        station_of(modem).watchers.append(heard)
         channels = 1 if role == "ue" else link.antennas
         if isinstance(radio, Air):
             source, sink = emulated_source(radio, role), emulated_sink(radio, role)
@@ -160,7 +100,7 @@ def run_radio(options: argparse.Namespace) -> int:
     if hasattr(options, "receive") and not counts["ue"]["files"]:
         log.error("%s was not written", options.receive)
         status = status or 1
-    summary = _summarise(rows, heard)
+    summary = summarise(rows, heard)
     if writer is not None:
         writer.close()
     if options.json:
@@ -168,7 +108,7 @@ def run_radio(options: argparse.Namespace) -> int:
         hardware = asdict(impairments if isinstance(radio, Air) else radio)
         head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | hardware
         write_json(options.json, head | {"frames": rows, "summary": summary, "counts": counts})
-    _print(link, options, summary, counts)
+    print_report(link, options.radio, summary, counts)
     if options.plot and (heard.profiles or heard.symbols is not None):
         plot_profiles(options.plot, heard.profiles, heard.symbols)
     return status
@@ -183,7 +123,7 @@ def _run(
     link: RadioLink,
 ) -> int:
     size = Path(options.send).stat().st_size if hasattr(options, "send") else None
-    stations = [modem._station for modem in modems.values()]
+    stations = [station_of(modem) for modem in modems.values()]
     latest = [0, 0]
 
     def until() -> bool:
@@ -210,38 +150,3 @@ def _run(
                 log.error("error: %s", failure)
             return 1
     return 0
-
-
-def _summarise(rows: list[dict[str, Any]], heard: _Log) -> dict[str, Any]:
-    summary: dict[str, Any] = {"frames": len(rows)}
-    for _, name, _ in _MEDIANS:
-        source = next(
-            (table for table in (rows, heard.sent, heard.pilots) if table and name in table[0]), None
-        )
-        if source:
-            summary[name] = float(np.median([row[name] for row in source]))
-    if rows and "bits" in rows[0]:
-        summary |= {
-            name: sum(row[name] for row in rows) for name in ("bits", "bit_errors", "packets", "bad_packets")
-        }
-    return summary
-
-
-def _print(
-    link: RadioLink, options: argparse.Namespace, summary: dict[str, Any], counts: dict[str, dict[str, int]]
-) -> None:
-    print(
-        f"{options.radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s "
-        f"at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
-    )
-    lines = [[label, format(summary[name], style)] for label, name, style in _MEDIANS if name in summary]
-    if "packets" in summary:
-        lines.append(["bad packets", f"{summary['bad_packets']} of {summary['packets']}"])
-    if lines:
-        print_table(lines)
-        print()
-    names = dict.fromkeys(name for table in counts.values() for name in table)
-    cells = [
-        [name.replace("_", " "), *(str(table.get(name, "-")) for table in counts.values())] for name in names
-    ]
-    print_table([["", *(_NAMES[role] for role in counts)], *cells])

@@ -7,11 +7,12 @@ dam_sweep snr-db -10,0,10,20 --channel munich --out by-snr
 """
 
 import argparse
+import contextlib
 import hashlib
 import itertools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -73,12 +74,18 @@ def _study(measure: Any, scenarios: Sequence[Scenario]) -> tuple[Study, dict[str
     return study, identity
 
 
-def _run(study: Study, options: argparse.Namespace) -> Results:
-    sweep = Sweep(study, options.trials, options.out)
-    if sweep.restored:
-        log.warning("resuming: %d of %d trials are already done", sweep.restored, options.trials)
-    with progress_bar(options.trials, "trial", options.quiet, sweep.restored) as bar:
-        return sweep.run(options.workers, options.scheduler, bar.update)
+@contextlib.contextmanager
+def _finished(study: Study, identity: dict[str, Any], options: argparse.Namespace) -> Iterator[Results]:
+    """Runs the study, and holds its folder while the caller writes the results."""
+    # One trial names the figures, and shows up a bad setting before anything is written.
+    keys = list(study.trial(0, 0))
+    with claimed(options.out, identity):
+        sweep = Sweep(study, keys, options.trials, options.out)
+        if sweep.restored:
+            log.warning("resuming: %d of %d trials are already done", sweep.restored, options.trials)
+        with progress_bar(options.trials, "trial", options.quiet, sweep.restored) as bar:
+            results = sweep.run(options.workers, options.scheduler, bar.update)
+        yield results
 
 
 def _paper(options: argparse.Namespace) -> None:
@@ -95,9 +102,9 @@ def _paper(options: argparse.Namespace) -> None:
     kinds = ["file"] if base.channel else ["on-grid", "off-grid"]
     scenarios = [base if kind == "file" else base.replace(delays=kind) for kind in kinds]
     study, identity = _study(partial(paper.measure, refined=not options.paper_methods), scenarios)
-    study.trial(0, 0)
-    with claimed(options.out, {"sweep": "paper", "paper_methods": options.paper_methods} | identity):
-        write_figures(options.out, kinds, _run(study, options))
+    identity = {"sweep": "paper", "paper_methods": options.paper_methods} | identity
+    with _finished(study, identity, options) as results:
+        write_figures(options.out, kinds, results)
     print(f"wrote fig1, fig2, fig3 and papr, as .png and .csv, to {options.out}")
 
 
@@ -143,14 +150,13 @@ def _one_setting(options: argparse.Namespace) -> None:
     study, identity = _study(
         setting_sweep.measure, [scenario_from(settings | case, Scenario) for case in cases]
     )
-    study.trial(0, 0)
     varied = {f"{field} list": [str(value) for value in values] for field, values in lists.items()}
     labels = [
         {name: None} | {field: "file" if value is None else value for field, value in case.items()}
         for case in cases
     ]
-    with claimed(options.out, {"sweep": name} | varied | identity):
-        rows = setting_sweep.write_sweep(options.out, name, labels, _run(study, options))
+    with _finished(study, {"sweep": name} | varied | identity, options) as results:
+        rows = setting_sweep.write_sweep(options.out, name, labels, results)
     figures = {
         "nmse_db": "NMSE (dB)",
         "sinr_db": "SINR (dB)",

@@ -27,7 +27,7 @@ class Station(ABC):
         self.bursts: list[tuple[int, Array]] = []
         self.finished = False
         self.now = 0
-        self.on_event: Callable[..., None] = lambda *_: None
+        self.watchers: list[Callable[..., None]] = []
         self._last_progress = 0
 
     @abstractmethod
@@ -37,6 +37,10 @@ class Station(ABC):
     @abstractmethod
     def close(self, failed: bool) -> None:
         """The stream has ended, or `feed` has raised."""
+
+    def on_event(self, event: str, *details: Any) -> None:
+        for watcher in self.watchers:
+            watcher(event, *details)
 
     def count(self, what: str, warning: str = "", *values: Any) -> None:
         """Warns the 1st, 10th, 100th time and so on."""

@@ -155,12 +155,14 @@ def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[None]:
 
 
 class Sweep:
-    """The trials of `study` in a claimed `folder`. Those already there are not run again."""
+    """The trials of `study` in a claimed `folder`. Those already there are not run again.
 
-    def __init__(self, study: Study, trials: int, folder: Path) -> None:
+    `keys` name a trial's figures.
+    """
+
+    def __init__(self, study: Study, keys: list[Key], trials: int, folder: Path) -> None:
         self._study, self._folder = study, folder / "trials"
-        # Trial 0 names the columns, and shows up a bad setting before any worker starts.
-        self._keys = list(study.trial(0, 0))
+        self._keys = keys
         if trials * len(self._keys) > 2**27:
             raise ValueError(
                 f"{trials} trials of {len(self._keys)} figures exceed the limit of {2**27} values"

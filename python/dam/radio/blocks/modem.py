@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The ports, tags and messages around a `Station`, in gr-uhd's terms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -43,8 +43,6 @@ class Modem(Block):
         self._clock: Clock | None = None
         self._rate = station.link.sample_rate
         self._index = 0
-        self._watchers: list[Callable[..., None]] = []
-        station.on_event = self._dispatch
         if transmits:
             self.widen_input()
             self.listen("async_msgs", self._on_async)
@@ -56,10 +54,6 @@ class Modem(Block):
         return dict.fromkeys(("overflows", "late_bursts", "underflows", "clipped"), 0) | dict(
             self._station.counts
         )
-
-    def _dispatch(self, event: str, *details: Any) -> None:
-        for watcher in self._watchers:
-            watcher(event, *details)
 
     def _on_async(self, message: Pmt) -> None:
         codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
@@ -78,7 +72,7 @@ class Modem(Block):
         if len(inputs[0]) and not self._outbox:
             count = self._read_tags(len(inputs[0]))
             samples = inputs[0][:count].reshape(count, self._channels)
-            self._dispatch("samples", samples, self._index)
+            station.on_event("samples", samples, self._index)
             station.feed(samples, self._index)
             self._index += count
             self.consume(0, count)
@@ -125,4 +119,9 @@ class Modem(Block):
             self.drain()
             self._station.close(failed=self._error is not None)
         finally:
-            self._dispatch("stopped")
+            self._station.on_event("stopped")
+
+
+def station_of(modem: Modem) -> Station:
+    """For dam_loop. A station is no part of a block's public interface."""
+    return modem._station

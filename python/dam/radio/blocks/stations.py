@@ -24,7 +24,7 @@ class _Listening(Modem):
         self._recorder = (
             Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
         )
-        self._watchers.append(self._on_event)
+        station.watchers.append(self._on_event)
         self.announce("csi")
 
     def _on_event(self, event: str, *details: Any) -> None:
@@ -112,7 +112,7 @@ class user_equipment(Modem):
         station = UserEquipment(link_of(link, settings), receive)
         super().__init__("user_equipment", station, 1, True)
         self._ue = station
-        self._watchers.append(self._on_event)
+        station.watchers.append(self._on_event)
         self.announce("pdus", "frame", "symbols")
 
     @property

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What dam_loop gathers from the ends of a radio link, and prints."""
+
+from typing import Any
+
+import numpy as np
+
+from ..io.csi_file import CsiWriter
+from ..phy.checks import Array
+from ..phy.units import db, energy, ratio
+from ..radio.settings import RadioLink
+from ..sim.frame_plot import note_profile
+from .results import MAX_FRAMES
+from .running import print_table
+
+_NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}
+
+_MEDIANS = (
+    ("uplink SNR (dB)", "uplink_snr_db", ".1f"),
+    ("carrier offset (Hz)", "carrier_offset_hz", ".0f"),
+    ("clock offset (ppm)", "clock_offset_ppm", ".1f"),
+    ("CSI age (s)", "csi_age", ".3f"),
+    ("taps used", "taps_used", ".1f"),
+    ("SINR, measured (dB)", "sinr_db", ".1f"),
+    ("SINR, predicted (dB)", "predicted_sinr_db", ".1f"),
+    ("rate (bit/s/Hz)", "rate", ".2f"),
+)
+
+
+class LinkLog:
+    """What the ends report, gathered from their threads."""
+
+    def __init__(self, link: RadioLink, writer: CsiWriter | None, clock_ppm: float) -> None:
+        self._link, self._writer, self._ue_speed = link, writer, 1 + clock_ppm * 1e-6
+        self.pilots: list[dict[str, Any]] = []
+        self.sent: list[dict[str, Any]] = []
+        self.received: list[dict[str, Any]] = []
+        self.profiles: list[Array] = []
+        self.symbols: Array | None = None
+
+    def __call__(self, event: str, *details: Any) -> None:
+        if event == "csi":
+            burst, frame = details
+            snr = ratio(energy(burst.csi.taps) / self._link.antennas, burst.csi.noise_power)
+            _keep(
+                self.pilots,
+                {
+                    "frame": frame,
+                    "uplink_snr_db": db(snr),
+                    "carrier_offset_hz": burst.offset * self._link.symbol_rate,
+                },
+            )
+            note_profile(self.profiles, burst.csi.taps)
+            if self._writer is not None:
+                self._writer.add(burst.csi, burst.first + burst.start, burst.offset)
+        elif event == "sent":
+            _keep(self.sent, details[0])
+        elif event == "frame":
+            _keep(self.received, details[0] | (self._prediction(details[2])))
+            self.symbols = details[1][:4000]
+
+    def _prediction(self, index: int) -> dict[str, Any]:
+        """The base station's figures for the burst that the emulated UE heard at this sample."""
+        sent = min(self.sent[-1000:], key=lambda row: abs(row["sample"] * self._ue_speed - index), default={})
+        return {name: sent[name] for name in ("predicted_sinr_db", "taps_used", "csi_age") if name in sent}
+
+
+def _keep(rows: list[dict[str, Any]], row: dict[str, Any]) -> None:
+    if len(rows) < MAX_FRAMES:
+        rows.append(row)
+
+
+def summarise(rows: list[dict[str, Any]], heard: LinkLog) -> dict[str, Any]:
+    summary: dict[str, Any] = {"frames": len(rows)}
+    for _, name, _ in _MEDIANS:
+        source = next(
+            (table for table in (rows, heard.sent, heard.pilots) if table and name in table[0]), None
+        )
+        if source:
+            summary[name] = float(np.median([row[name] for row in source]))
+    if rows and "bits" in rows[0]:
+        summary |= {
+            name: sum(row[name] for row in rows) for name in ("bits", "bit_errors", "packets", "bad_packets")
+        }
+    return summary
+
+
+def print_report(
+    link: RadioLink, radio: str, summary: dict[str, Any], counts: dict[str, dict[str, int]]
+) -> None:
+    print(
+        f"{radio} radio, {link.antennas} antennas, {link.symbol_rate:g} symbols/s "
+        f"at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
+    )
+    lines = [[label, format(summary[name], style)] for label, name, style in _MEDIANS if name in summary]
+    if "packets" in summary:
+        lines.append(["bad packets", f"{summary['bad_packets']} of {summary['packets']}"])
+    if lines:
+        print_table(lines)
+        print()
+    names = dict.fromkeys(name for table in counts.values() for name in table)
+    cells = [
+        [name.replace("_", " "), *(str(table.get(name, "-")) for table in counts.values())] for name in names
+    ]
+    print_table([["", *(_NAMES[role] for role in counts)], *cells])

@@ -35,6 +35,12 @@ def test_a_file_arrives_byte_for_byte(tmp_path, antennas, size):
     assert arrived(tmp_path)
 
 
+@pytest.mark.parametrize("pilot", ["qpsk", "zadoff-chu"])
+def test_the_other_pilots_carry_a_file_too(tmp_path, pilot):
+    loop(tmp_path, *send(tmp_path, 20_000), "--antennas", 8, "--seed", 400, "--pilot", pilot)
+    assert arrived(tmp_path)
+
+
 def test_offsets_cost_under_2_db_and_no_calibration_costs_far_more(tmp_path):
     def sinr(*flags):
         return loop(tmp_path, *QUICK, "--antennas", 8, *flags)["summary"]["sinr_db"]
@@ -72,7 +78,11 @@ def test_faults_are_counted_and_survived(tmp_path):
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
-    [("--no-calibration --retries 2", "lost 3 times"), ("--snr-db -40 --timeout 0.6", "gave up after 0.6 s")],
+    [
+        ("--no-calibration --retries 2", "lost 3 times"),
+        ("--snr-db -40 --timeout 0.6", "gave up after 0.6 s"),
+        ("--antennas 2 --seed 618 --timeout 1", "qpsk needs about 12 dB; try --beamformer robust"),
+    ],
 )
 def test_a_link_that_cannot_carry_the_file_fails_and_leaves_nothing(tmp_path, capsys, flags, cause):
     assert command("dam_loop", *send(tmp_path, 20_000), *flags.split()) == 1

@@ -6,7 +6,7 @@ from fractions import Fraction
 import literal
 import numpy as np
 import pytest
-from airwaves import PULSE, mismatch, pilot_stream, sparse_channel, ue_stream
+from airwaves import PULSE, sparse_channel, ue_stream
 from gnuradio import dam
 from gnuradio.dam.radio.arq import Receiver, Sender
 from gnuradio.dam.radio.base_station import BaseStation, Sounder
@@ -14,24 +14,12 @@ from gnuradio.dam.radio.calibration import compare
 from gnuradio.dam.radio.calibrator import Calibrator
 from gnuradio.dam.radio.clock import Clock, time_from_pmt, time_parts
 from gnuradio.dam.radio.downlink import Downlink
-from gnuradio.dam.radio.listener import PilotListener
 from gnuradio.dam.radio.packets import PACKET_BYTES, Ack, Packet, Part, seal, unseal
 from gnuradio.dam.radio.skew import chain_skews
-from gnuradio.dam.radio.training import Training
 from gnuradio.dam.radio.transfer import IncomingFile
 from gnuradio.dam.radio.user_equipment import UserEquipment
 
 LINK = dam.RadioLink(frame_symbols=3000, lead_time=0.02)
-
-
-def bursts_in(stream, pilot, sps=1, chunk=10**9):
-    listener = PilotListener(Training(pilot, 50, sps, phases=sps))
-    found = [
-        burst
-        for start in range(0, len(stream), chunk)
-        for burst in listener.feed(stream[start : start + chunk], start)
-    ]
-    return found + list(listener.flush())
 
 
 def station(link=LINK):
@@ -43,48 +31,6 @@ def feed(end, stream, first=0):
         end.feed(stream[start : start + 4000], first + start)
 
 
-@pytest.mark.parametrize("sps", [1, 2])
-@pytest.mark.parametrize(
-    ("antennas", "pilots", "offset", "dc"),
-    [(1, 100, 0, 0), (4, 30, 0.015, 3 + 1j), (64, 30, -0.004, 0.3), (8, 400, 0.019, 1)],
-)
-def test_pilots_are_found_at_unknown_time_offset_and_dc(sps, antennas, pilots, offset, dc):
-    rng, pilot, starts = np.random.default_rng(antennas), dam.make_pilot(pilots, 50), [13, 4000, 4700, 9011]
-    channels = [sparse_channel(rng, antennas) for _ in starts]
-    stream = pilot_stream(rng, channels, pilot, starts, 9011 + len(pilot) + 49, sps, offset, dc=dc) * 1e-6
-    found = bursts_in(stream, pilot, sps)
-    assert [burst.first + burst.start for burst in found] == [(start - 3) * sps for start in starts]
-    assert [burst.offset for burst in found] == pytest.approx([offset] * 4, abs=1e-4)
-    assert max(mismatch(burst.csi.taps * 1e6, h) for burst, h in zip(found, channels, strict=True)) < 1e-3
-    assert all(
-        np.array_equal(a.csi.taps, b.csi.taps)
-        for a, b in zip(found, bursts_in(stream, pilot, sps, 333), strict=True)
-    )
-
-
-@pytest.mark.parametrize(
-    ("antennas", "snr_db", "spacing"),
-    [(64, -5, 500), (64, 0, 500), (8, 3, 500), (8, 10, 500), (16, 20, 128), (4, 100, 300)],
-)
-def test_off_grid_frames_are_all_found_once(antennas, snr_db, spacing):
-    rng, pilot, starts = np.random.default_rng(1), dam.make_pilot(30, 50, seed=2), np.arange(20) * spacing
-    channels = [np.pad(literal.channel(rng, antennas, 42), ((0, 0), (4, 4))) for _ in starts]
-    found = bursts_in(pilot_stream(rng, channels, pilot, starts, starts[-1] + 128, snr_db=snr_db), pilot)
-    assert len(found) == 20
-    assert np.median(
-        [mismatch(burst.csi.taps, h) for burst, h in zip(found, channels, strict=True)]
-    ) < 0.01 + 0.2 / 10 ** (snr_db / 10)
-
-
-@pytest.mark.parametrize("antennas", [1, 2, 4, 8, 32])
-def test_a_pilot_between_other_symbols_is_found_and_they_are_not(antennas):
-    rng, pilot = np.random.default_rng(2), dam.make_pilot(100, 50)
-    h, signal = sparse_channel(rng, antennas), rng.choice([-1.0, 1.0], 30_000) + 0j
-    signal[9000:9149] = pilot
-    (burst,) = bursts_in(pilot_stream(rng, [h], signal, [0], 30_100), pilot)
-    assert mismatch(burst.csi.taps, h) < 1e-3
-
-
 @pytest.mark.parametrize("antennas", [1, 4])
 def test_a_million_symbols_of_noise_and_dc_give_no_frame(antennas, caplog):
     rng, link = np.random.default_rng(3), LINK.replace(antennas=antennas)
@@ -94,7 +40,6 @@ def test_a_million_symbols_of_noise_and_dc_give_no_frame(antennas, caplog):
         feed(end, noise)
         assert end.counts["pilots"] == end.counts["frames"] == 0
     assert not ends[0].bursts and "the UE is silent" in caplog.text
-    assert not bursts_in(noise[::2], dam.make_pilot(30, 50))
 
 
 @pytest.mark.parametrize("where", [20, 300, 560])

@@ -21,7 +21,7 @@ from ..radio.usrp import Device, open_usrp
 from ..sim.frame_plot import plot_profiles
 from .flags import given_settings, scenario_from
 from .radio_flags import DEVICE, IMPAIRMENTS, LINK, given, refuse_unused
-from .radio_report import LinkLog, print_report, summarise
+from .radio_report import LinkLog, advise_on_sinr, print_report, summarise
 from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
 from .running import INTERRUPTED, log, progress_bar
 
@@ -101,6 +101,8 @@ def run_radio(options: argparse.Namespace) -> int:
         log.error("%s was not written", options.receive)
         status = status or 1
     summary = summarise(rows, heard)
+    if with_file and status == 1:
+        advise_on_sinr(link, summary)
     if writer is not None:
         writer.close()
     if options.json:

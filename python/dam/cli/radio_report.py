@@ -11,7 +11,7 @@ from ..phy.units import db, energy, ratio
 from ..radio.settings import RadioLink
 from ..sim.frame_plot import note_profile
 from .results import MAX_FRAMES
-from .running import print_table
+from .running import log, print_table
 
 _NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}
 
@@ -83,6 +83,21 @@ def summarise(rows: list[dict[str, Any]], heard: LinkLog) -> dict[str, Any]:
             name: sum(row[name] for row in rows) for name in ("bits", "bit_errors", "packets", "bad_packets")
         }
     return summary
+
+
+def advise_on_sinr(link: RadioLink, summary: dict[str, Any]) -> None:
+    """With no error-correcting code, a packet needs a bit error rate of about 4e-5."""
+    needed = 9 if link.bits_a_symbol == 1 else db(2**link.bits_a_symbol - 1) + 7
+    if (reached := summary.get("sinr_db", summary.get("predicted_sinr_db", needed))) < needed:
+        cures = ["--beamformer robust"] * (link.beamformer != "robust")
+        cures += ["a lower --modulation"] * (link.bits_a_symbol > 1)
+        log.error(
+            "the SINR was %.1f dB, but %s needs about %.0f dB; try %s",
+            reached,
+            link.modulation,
+            needed,
+            " or ".join([*cures, "more power"]),
+        )
 
 
 def print_report(

@@ -2,6 +2,7 @@
 """From a sighted pilot burst to CSI: timing, tap window, carrier offset and DC."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -24,7 +25,9 @@ class Analysis:
         self._training, self._sighting = training, sighting
         # Only the pilot is corrected step by step; the rest of the burst once, at the end.
         self._samples = sighting.samples[
-            :, : sighting.peak + (len(training.pilot) + training.taps + 2 * REACH) * training.sps
+            :,
+            : sighting.peak
+            + (len(training.pilot) + training.taps + training.doubt + 2 * REACH) * training.sps,
         ].copy()
         self._dc = np.zeros((len(self._samples), 1), np.complex64)
         self._origin, self._offset = float(sighting.peak), 0.0
@@ -79,13 +82,13 @@ class Analysis:
             best += step * (int(total_power(heard).argmax()) - side)
         return math.remainder(best - margin, sps)
 
-    def _synchronise(self) -> None:
-        """The carrier offset and the symbol phase at which the strongest arrival is strongest."""
+    def _synchronise(self, keep_offset: bool) -> None:
+        """The symbol phase and the carrier offset at which the strongest arrival is strongest."""
         training = self._training
         self._turn(self._sighting.offset)
         if training.sps > 1:
             self._origin += self._best_shift()
-        if training.max_offset:
+        if training.max_offset and not keep_offset:
             size = 8 << self._length.bit_length()
             heights = total_power(scipy.fft.fft(self._symbols(range(self._length)) * self._template, size))
             offsets = np.fft.fftfreq(size, 1)
@@ -101,10 +104,12 @@ class Analysis:
             self._pilot_for(numbers),
             min(8, len(numbers) // 8, 2 * self._reach),
         )
+        # DC, which has become a tone, must not pass for a pilot that has a line there.
+        line = tone(-self._offset, 0, len(numbers))
+        heard -= np.outer(heard @ line.conj() / len(line), line)
         found = Estimator(pilot, 2 * self._reach + 1, noise_power=0.0, sparsity=steps)(heard)
-        left: Array = (
-            heard - found.taps[:, found.support] @ pilot_matrix(pilot, 2 * self._reach + 1)[found.support]
-        )
+        model = found.taps[:, found.support] @ pilot_matrix(pilot, 2 * self._reach + 1)[found.support]
+        left: Array = heard - model
         total, rest = energy(heard), energy(left)
         if rest <= 1e-6 * total:
             return total > 0
@@ -181,8 +186,34 @@ class Analysis:
             return None
         return int(good[np.argmin(np.abs(good - (first - _LEAD)))])
 
+    def _allowed(self, offset: float) -> bool:
+        return abs(offset) <= self._training.max_offset + 0.5 / self._length
+
+    def likeliest_sighting(self) -> Sighting:
+        """Of this sighting and the pilot's look-alikes, the one that best explains the burst's two ends."""
+        self._synchronise(keep_offset=False)
+        training, sighting, taps = self._training, self._sighting, self._reach
+        numbers = self._covered(-taps, self._length + taps)
+        if len(numbers) < MIN_PILOT_SYMBOLS:
+            return sighting
+        support = self._locate(numbers)[:8]
+        noise = float(self._polish(numbers, support)[1].mean())
+        basis = np.linalg.qr(pilot_matrix(self._pilot_for(numbers), 2 * taps + 1)[support].conj().T)[0]
+        heard = self._symbols(range(numbers.start - training.doubt, numbers.stop + training.doubt))
+
+        def merit(choice: tuple[int, float]) -> float:
+            lag, turn = choice
+            seen = heard[:, training.doubt + lag :][:, : len(numbers)] * tone(-turn, 0, len(numbers))
+            # Where other signals hide the ends, the smaller offset is the better guess.
+            return energy(seen @ basis) - 3 * noise * math.log1p(((self._offset + turn) * self._length) ** 2)
+
+        others = [(lag, turn) for lag, turn in training.look_alikes if self._allowed(self._offset + turn)]
+        lag, turn = max([(0, 0.0), *others], key=merit)
+        return replace(sighting, peak=sighting.peak + lag * training.sps, offset=self._offset + turn)
+
     def burst(self, length: int) -> Burst | None:
-        self._synchronise()
+        # After `likeliest_sighting`, another search could only slip back to a look-alike.
+        self._synchronise(keep_offset=bool(self._training.look_alikes))
         if not self._is_pilot():
             return None
         taps, training = self._reach, self._training
@@ -190,7 +221,8 @@ class Analysis:
         self._polish(numbers, self._locate(numbers))
         profile, left = self._polish(numbers, self._locate(numbers))
         start = self._place_window(profile)
-        if start is None:
+        # Far enough off frequency, a chirp's end matches the start of the next burst.
+        if start is None or (training.look_alikes and not self._allowed(self._offset)):
             return None
 
         steady, entire = (

@@ -22,14 +22,15 @@ class PilotListener:
         self._training, self._period = training, period
         pilot, taps = training.pilot, training.taps
         self._length = max(length, len(pilot))
-        sought = pilot[: max(128, 2 * taps)] if period else pilot
+        sought = pilot[: max(128, 2 * taps)] if period and not training.doubt else pilot
+        margin = 2 * taps + 16 + training.doubt
         self._finder = Finder(
             sought,
             training.sps,
             training.rolloff,
             training.max_offset,
-            2 * taps + 16,
-            self._length + 2 * taps + 16,
+            margin,
+            self._length + margin,
             max(taps, len(sought) - taps),
             4 if period else None,
         )
@@ -48,6 +49,8 @@ class PilotListener:
         for sighting in sightings:
             if abs(sighting.first + sighting.peak - self._last) < len(self._training.pilot) * sps / 2:
                 continue
+            if self._training.look_alikes:
+                sighting = Analysis(self._training, sighting).likeliest_sighting()
             if burst := Analysis(self._training, sighting).burst(self._length):
                 self._last = sighting.first + sighting.peak
                 if self._period:

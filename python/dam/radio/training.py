@@ -10,6 +10,7 @@ from ..phy.checks import Array, number, whole
 from ..phy.csi import Csi
 from ..phy.estimator import Estimator
 from ..phy.pilots import checked_pilot
+from .ambiguity import look_alikes
 from .shaping import matched
 
 MIN_PILOT_SYMBOLS = 16
@@ -59,6 +60,15 @@ class Training:
     def whole_burst(self) -> Estimator:
         """With the rise and the fall of the burst as well, for one that has silence around it."""
         return self._make(np.pad(self.pilot, self.taps - 1))
+
+    @cached_property
+    def look_alikes(self) -> list[tuple[int, float]]:
+        return look_alikes(self.pilot, self.max_offset)
+
+    @cached_property
+    def doubt(self) -> int:
+        """By how many symbols a search may misplace this pilot."""
+        return max((lag for lag, _ in self.look_alikes), default=0)
 
     def estimate(self, samples: Array, start: float | Array, whole_burst: bool) -> Csi:
         """`start` is the sample time of tap 0 of the pilot's first symbol, or one for each antenna."""

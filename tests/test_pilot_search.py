@@ -95,7 +95,7 @@ def test_a_chirps_offset_is_right_between_the_taps_too():
 
 def test_look_alikes_are_those_of_the_closed_form():
     """A Zadoff-Chu sequence of root u, late by d, is turned by u d / N cycles a symbol."""
-    wanted = {d: (-25 * d / 139 + 0.5) % 1 - 0.5 for d in range(-69, 70) if d}
+    wanted = {d: (-25 * d / 139 + 0.5) % 1 - 0.5 for d in range(-92, 93) if d}
     wanted = {d: offset for d, offset in wanted.items() if abs(offset) <= 0.036}
     assert dict(look_alikes(chirp(139, 25), 0.018)) == pytest.approx(wanted, abs=1e-9)
     assert not look_alikes(dam.make_pilot(256, 50), 0.02)

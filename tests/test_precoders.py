@@ -116,3 +116,17 @@ def test_no_channel_gives_no_signal_and_no_noise_gives_finite_weights(scheme):
 def test_bad_input_is_refused_with_the_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_robust_under_any_budget_is_no_worse_than_the_strongest_tap_alone(seed):
+    """At a high SNR the largest weights lie on delays with no tap, which alone would send nothing."""
+    rng = np.random.default_rng(seed)
+    antennas, taps, noise = rng.integers(1, 9), rng.integers(2, 8), 10 ** rng.uniform(-12, 0)
+    h = np.outer(literal.gaussian(rng, antennas), literal.gaussian(rng, taps))
+    h += 0.01 * literal.gaussian(rng, antennas, taps)
+    alone = literal.sinr(h, *literal.beamformers(h, "mmse", 1, noise, 1), noise)
+    for budget, reach in ((1, None), (2, None), (3, 1), (None, 0)):
+        precoder = dam.design(h, "robust", 1, noise, max_taps=budget, max_delay=reach)
+        assert np.linalg.norm(precoder.weights) == pytest.approx(1)
+        assert literal.sinr(h, precoder.delays, precoder.weights, noise) > 0.999 * alone

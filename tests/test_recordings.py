@@ -13,6 +13,7 @@ from airwaves import mismatch, pilot_stream, sparse_channel
 from gnuradio import dam
 from gnuradio.dam.io.recordings import Recording
 from support import command, loop, refusal, shared
+from threadpoolctl import threadpool_limits
 
 RNG, PILOT, STARTS = np.random.default_rng(0), dam.make_pilot(40, 50), [100, 2000, 5000]
 CHANNELS = [sparse_channel(RNG, 4) / 8 for _ in STARTS]
@@ -53,17 +54,19 @@ def everything(path):
         "--frames 5 --frame-symbols 100",
         "--frames 3 --estimator refined",
         "--radio emulated --frames 8 --overflow-rate 9 --lead-time 0.02",
+        "--frames 3 --frame-symbols 600 --seed 25 --pilots 300 "
+        "--rolloff 1 --delays on-grid --estimator refined",
+        "--radio emulated --frames 4 --pilot zadoff-chu --lead-time 0.02",
     ],
 )
 def test_replaying_a_recording_gives_the_live_csi(tmp_path, live):
     loop(tmp_path, *live.split(), "--record", tmp_path / "run", "--csi", tmp_path / "live.npz")
     sigmf.fromfile(tmp_path / "run").validate()
-    assert (
-        command(
+    with threadpool_limits(2):  # as in a process of its own
+        status = command(
             "dam_estimate", tmp_path / "run", "--out", tmp_path / "again.npz", "--plot", tmp_path / "p.png"
         )
-        == 0
-    )
+    assert status == 0
     first, again = np.load(tmp_path / "live.npz"), np.load(tmp_path / "again.npz")
     assert len(first["taps"]) >= 3 and first["version"] == 1
     assert np.array_equal(first["taps"], again["taps"]) and np.array_equal(first["start"], again["start"])

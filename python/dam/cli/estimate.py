@@ -8,6 +8,8 @@ dam_estimate rx0.dat rx1.dat --pilot pilot.npy --taps 50 --sps 2 --out csi.npz
 
 from collections.abc import Sequence
 
+from threadpoolctl import threadpool_limits
+
 from ..io.arrays import read_vector
 from ..io.csi_file import CsiWriter
 from ..io.files import check_writable
@@ -73,7 +75,8 @@ def main(arguments: Sequence[str] | None) -> int:
 
     status, writer = 0, CsiWriter(options.out, recording.channels, settings["taps"])
     profiles: list[Array] = []
-    with progress_bar(recording.length, "sample", options.quiet) as bar:
+    # One BLAS thread, as in a live run: more would round differently, and gain nothing on frames this small.
+    with threadpool_limits(1), progress_bar(recording.length, "sample", options.quiet) as bar:
         try:
             for found in estimates(recording, settings, bar.update):
                 writer.add(*found)

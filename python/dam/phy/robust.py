@@ -25,8 +25,10 @@ def robust(taps: Array, loading: float, error: float, max_delay: int, budget: in
         positions = np.sort(positions[np.argsort(-power(weights).sum(axis=0))[:keep]])
         weights = mmse(taps, positions, loading)
     choices = [(positions, weights)]
-    # Also try simply the strongest taps: under a budget, and alone when the CSI is mostly error.
-    counts = ([budget] if len(positions) == budget else []) + ([1] if error > 0.05 else [])
+    # Also try simply the strongest taps: under a limit, which may have left only delays that cancel
+    # interference, and when the CSI is mostly error.
+    limited = len(positions) == budget or max_delay < taps.shape[1]
+    counts = [len(positions), 1] if limited else [1] if error > 0.05 else []
     for count in counts:
         strongest = significant_taps(taps, 0.0, count)
         if strongest[-1] - strongest[0] <= max_delay:
@@ -53,6 +55,8 @@ def _merit(taps: Array, positions: Array, weights: Array, loading: float, error:
     The UE locks to whatever arrives strongest, so the unknown part of the channel offers it an arrival
     too: at best all of that part's energy, through the strongest one of the delays.
     """
+    if not weights.any():
+        return 0.0
     arrivals = power(response(taps, positions[-1] - positions, weights))
     shares = power(weights).sum(axis=0)
     unknown = error / len(taps) * shares.max()

@@ -18,10 +18,10 @@ _MOST_COMPARED = 2048
 def look_alikes(pilot: Array, max_offset: float) -> list[tuple[int, float]]:
     """Each (lag, offset) for which pilot[n - lag] exp(2 pi j offset n) is nearly a multiple of pilot[n].
 
-    Lags reach half the pilot, and offsets the difference between any two within `max_offset`.
+    Lags reach two thirds of the pilot, and offsets the difference between any two within `max_offset`.
     """
     pilot, found = pilot / np.abs(pilot).max(), []
-    for lag in range(1, min(len(pilot) // 2, _LONGEST_LAG) + 1):
+    for lag in range(1, min(2 * len(pilot) // 3, _LONGEST_LAG) + 1):
         late, early = pilot[lag:][:_MOST_COMPARED], pilot[:-lag][:_MOST_COMPARED]
         beat, size = late * early.conj(), 4 << len(late).bit_length()
         heights = np.abs(scipy.fft.fft(beat, size))

@@ -47,10 +47,10 @@ class PilotListener:
     def _analysed(self, sightings: Iterator[Sighting]) -> Iterator[Burst]:
         sps = self._training.sps
         for sighting in sightings:
-            if abs(sighting.first + sighting.peak - self._last) < len(self._training.pilot) * sps / 2:
-                continue
             if self._training.look_alikes:
                 sighting = Analysis(self._training, sighting).likeliest_sighting()
+            if abs(sighting.first + sighting.peak - self._last) < len(self._training.pilot) * sps / 2:
+                continue
             if burst := Analysis(self._training, sighting).burst(self._length):
                 self._last = sighting.first + sighting.peak
                 if self._period:

@@ -9,9 +9,9 @@ from gnuradio import dam
 from support import run, shared
 
 
-def trials(count, pilots, snr_db, noise_power=1.0, **channel):
+def trials(count, pilots, snr_db, noise_power=1.0, louder_db=4, **channel):
     """Mean NMSE and rate of BOMP + MMSE, then of refined + robust, then its own error estimate."""
-    rng, power, rows = np.random.default_rng(0), 10 ** (snr_db / 10 + 0.4), []
+    rng, power, rows = np.random.default_rng(0), 10 ** ((snr_db + louder_db) / 10), []
     for _ in range(count):
         h = literal.channel(rng, **channel)
         received, pilot = literal.train(rng, h, pilots, snr_db)
@@ -106,3 +106,11 @@ def test_odd_sizes_and_pilots_give_finite_results_that_explain_the_samples(seed)
 def test_few_antennas_and_pilots_do_not_mistake_paths_for_noise(antennas, on_grid, most_db):
     """With one start, these fits call all but the strongest path noise: -4 and -14 dB."""
     assert literal.db(trials(150, 15, 25, None, antennas=antennas, on_grid=on_grid)[2]) < most_db
+
+
+def test_a_weak_uplink_with_a_strong_downlink_still_beats_bomp_and_mmse():
+    """Sending on one delay is tempting with CSI this poor, but leaves the known echoes in."""
+    _, bomp_rate, _, rate, _ = trials(
+        60, 24, -5, louder_db=20, antennas=12, taps=12, on_grid=True, array="uncalibrated"
+    )
+    assert rate > bomp_rate + 0.15

@@ -52,15 +52,15 @@ def response(taps: Array, delays: Array, weights: Array) -> Array:
 def _merit(taps: Array, positions: Array, weights: Array, loading: float, error: float) -> float:
     """The expected SINR / (1 + SINR).
 
-    The UE locks to whatever arrives strongest, so the unknown part of the channel offers it an arrival
-    too: at best all of that part's energy, through the strongest one of the delays.
+    The UE locks to whatever arrives strongest, so the unknown part of the channel offers it another
+    arrival: at best all of that part's energy, through the strongest one of the delays.
     """
     if not weights.any():
         return 0.0
     arrivals = power(response(taps, positions[-1] - positions, weights))
     shares = power(weights).sum(axis=0)
     unknown = error / len(taps) * shares.max()
-    return float((arrivals.max() + unknown) / (arrivals.sum() + loading * shares.sum()))
+    return float(max(arrivals.max(), unknown) / (arrivals.sum() + loading * shares.sum()))
 
 
 def _useful_positions(taps: Array, loading: float, max_delay: int) -> Array:

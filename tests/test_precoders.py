@@ -130,3 +130,19 @@ def test_robust_under_any_budget_is_no_worse_than_the_strongest_tap_alone(seed):
         precoder = dam.design(h, "robust", 1, noise, max_taps=budget, max_delay=reach)
         assert np.linalg.norm(precoder.weights) == pytest.approx(1)
         assert literal.sinr(h, precoder.delays, precoder.weights, noise) > 0.999 * alone
+
+
+@pytest.mark.parametrize("true_delay", [5, 20])
+def test_robust_steers_clear_of_a_path_whose_delay_is_in_doubt(true_delay):
+    """The sure path alone, with the other nulled, has the SINR P ||sure||^2 (1 - overlap) / noise."""
+    sure, doubtful = literal.gaussian(np.random.default_rng(0), 2, 32)
+    h, believed = np.zeros((2, 32, 30), complex)
+    h[:, 12] = believed[:, 12] = sure
+    h[:, true_delay] = doubtful
+    believed[:, 5] = believed[:, 20] = doubtful / 2
+    csi = dam.Csi(believed, np.array([12, 5, 20]), 1.0, np.linalg.norm(believed - h) ** 2)
+    precoder = dam.design(csi, "robust", 100.0)
+    alone = 100 * (
+        np.linalg.norm(sure) ** 2 - abs(np.vdot(doubtful, sure)) ** 2 / np.linalg.norm(doubtful) ** 2
+    )
+    assert literal.sinr(h, precoder.delays, precoder.weights, 1) == pytest.approx(alone, rel=0.05)

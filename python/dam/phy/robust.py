@@ -6,7 +6,7 @@ import scipy.fft
 
 from .beamformers import mmse, significant_taps
 from .checks import Array
-from .units import power
+from .units import energy, power
 
 
 def robust(taps: Array, loading: float, error: float, max_delay: int, budget: int) -> tuple[Array, Array]:
@@ -14,6 +14,39 @@ def robust(taps: Array, loading: float, error: float, max_delay: int, budget: in
 
     loading: noise power over transmit power. error: the expected ||estimate - taps||^2.
     """
+    beams = _doubtful_beams(taps, error)
+    if not beams.size:
+        return _for_even_error(taps, loading, error, max_delay, budget)
+    # Whatever is sent along these beams leaks as interference. Shrinking the channel along them turns
+    # that into an even loading.
+    error = max(error - energy(beams), 0)
+    directions, sizes, _ = np.linalg.svd(beams, full_matrices=False)
+    cuts = directions * (1 - (1 + sizes**2 / max(loading + error / len(taps), 1e-12)) ** -0.5)
+    shrunk = taps - cuts @ (directions.conj().T @ taps)
+    left = energy(shrunk)
+    positions, weights = _for_even_error(shrunk / left**0.5, loading / left, error / left, max_delay, budget)
+    return positions, weights - cuts.conj() @ (directions.T @ weights)
+
+
+def _doubtful_beams(taps: Array, error: float) -> Array:
+    """(antennas, n): the part of the error that lies along known beams, as columns of that energy.
+
+    An estimator that cannot tell which of two delays a path has splits it between them, as a and b
+    times one beam. Either way, its error along that beam is 2 a b on average.
+    """
+    if error < 0.02 or len(taps) < 8:  # fewer antennas see alike beams by chance
+        return taps[:, :0]
+    places = significant_taps(taps, 0.003, 32)
+    sizes = np.linalg.norm(taps[:, places], axis=0)
+    beams = taps[:, places] / sizes
+    twins = (power(beams.conj().T @ beams) > 0.9) & (np.abs(places[:, None] - places) >= 4)
+    doubts = sizes * (twins @ sizes)
+    return np.asarray((beams * np.sqrt(doubts * error / max(doubts.sum(), error)))[:, doubts > 0])
+
+
+def _for_even_error(
+    taps: Array, loading: float, error: float, max_delay: int, budget: int
+) -> tuple[Array, Array]:
     # An error with no preferred direction leaks error / M of the transmit power as interference.
     loading = max(loading + error / len(taps), 1e-12)
     positions = _useful_positions(taps, loading, max_delay)

@@ -52,14 +52,21 @@ scene clusters_by_cooling(const scene& blank)
     return clusters_from(std::move(sc));
 }
 
-/// Clusters that are placed as if the noise were `level`, and then fitted to the noise as it is.
-scene clusters_from_level(const scene& blank, double level)
+/// Clusters that are placed with the noise held at `level`.
+scene clusters_at_level(const scene& blank, double level)
 {
     scene sc = blank;
     sc.noise = std::max(level, blank.least_noise), sc.noise_known = true;
     sc.renew_whitener();
     sc = clusters_from(std::move(sc));
     sc.noise_known = blank.noise_known;
+    return sc;
+}
+
+/// The same, and then fitted to the noise as it is.
+scene clusters_from_level(const scene& blank, double level)
+{
+    scene sc = clusters_at_level(blank, level);
     if (blank.noise_known)
         sc.noise = blank.noise;
     renew_noise(sc);
@@ -70,14 +77,8 @@ scene clusters_from_level(const scene& blank, double level)
 scene first_clusters(const scene& blank, bool twice)
 {
     scene sc = clusters_by_cooling(blank);
-    if (twice) {
-        scene cold = blank;
-        cold.noise = sc.noise, cold.noise_known = true;
-        cold.renew_whitener();
-        cold = clusters_from(std::move(cold));
-        cold.noise_known = blank.noise_known;
-        keep_better(sc, std::move(cold));
-    }
+    if (twice)
+        keep_better(sc, clusters_at_level(blank, sc.noise));
     // So few antennas seldom outvote a wrong delay or a wrong noise level, but are quick to fit.
     if (blank.antennas < 4 && (twice || (!blank.noise_known && blank.spare_count == 0))) {
         const double mean = energy_of(blank.residual) / (blank.antennas * blank.samples);

@@ -37,9 +37,9 @@ class Analysis:
         self._template = (training.pilot.conj() / unit).astype(np.complex64)
         self._padded = np.pad(training.pilot, 2 * self._reach)
 
-    def _symbols(self, numbers: range, shift: float = 0) -> Array:
+    def _symbols(self, numbers: range) -> Array:
         training = self._training
-        start = self._origin + shift + numbers.start * training.sps
+        start = self._origin + numbers.start * training.sps
         return matched(self._samples, training.sps, training.rolloff, start, len(numbers))
 
     def _against(self, offset: float, count: int) -> Array:

@@ -15,7 +15,7 @@ from timing import row
 
 def _one_frame(link: object, silent: bool) -> Array:
     """(samples, antennas): a frame of the emulated uplink, which can be played in a loop."""
-    air, ue = dam.Air(link, dam.Impairments.ideal(dc_offset=0.03)), UserEquipment(link)
+    air, ue = dam.Air(link, dam.Impairments.ideal(dc_offset=0.03, chain_skew_ns=200)), UserEquipment(link)
     ue.feed(np.zeros((1, 1), np.complex64), 0)
     if not silent:
         air.transmit("ue", 2000, ue.bursts[0][1])

@@ -16,11 +16,12 @@ include(GNUInstallDirs)
 include(cmake/python.cmake)
 
 add_library(gnuradio-dam STATIC
-  lib/level_portable.cc lib/level_avx2.cc lib/level_avx512.cc
-  lib/beamform.cc lib/bomp.cc lib/dispatch.cc lib/refine.cc lib/stream.cc lib/symbols.cc)
+  lib/vector/level_portable.cc lib/vector/level_avx2.cc lib/vector/level_avx512.cc
+  lib/vector/dispatch.cc lib/beamform/beamform.cc lib/bomp/bomp.cc lib/refined/refine.cc
+  lib/stream/stream.cc lib/stream/symbols.cc)
 find_package(Threads REQUIRED)
 target_link_libraries(gnuradio-dam PUBLIC Threads::Threads)
-target_include_directories(gnuradio-dam PUBLIC include)
+target_include_directories(gnuradio-dam PUBLIC include PRIVATE lib)
 target_compile_features(gnuradio-dam PUBLIC cxx_std_17)
 # Values are scaled near 1 and checked for NaN first, so complex products need no special cases.
 target_compile_options(gnuradio-dam PRIVATE

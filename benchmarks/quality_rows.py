@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from gnuradio import dam
-from gnuradio.dam.phy.channel import Paths
-from gnuradio.dam.phy.link import true_taps
+from gnuradio.dam.link.frames import true_taps
+from gnuradio.dam.propagation.paths import Paths
 from gnuradio.dam.sim.setting_sweep import measure
 from plain_numpy import Array
 from timing import heading, row

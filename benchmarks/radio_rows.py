@@ -7,7 +7,7 @@ import time
 import numpy as np
 from gnuradio import blocks, dam, gr
 from gnuradio.dam.blocks.graph import run_graphs
-from gnuradio.dam.radio.blocks.graphs import end_graph
+from gnuradio.dam.blocks.radio.graphs import end_graph
 from gnuradio.dam.radio.user_equipment import UserEquipment
 from plain_numpy import Array
 from timing import row

@@ -12,8 +12,8 @@ from gnuradio import blocks, dam, gr
 from gnuradio import filter as filters
 from gnuradio.dam.blocks.graph import run_graphs
 from gnuradio.dam.blocks.loop import Loop
-from gnuradio.dam.phy.link import frame_estimator, frame_labels, frame_precoder, train, true_taps
-from gnuradio.dam.phy.modulation import constellation
+from gnuradio.dam.link.frames import frame_estimator, frame_labels, frame_precoder, train, true_taps
+from gnuradio.dam.waveform.modulation import constellation
 from timing import duration, faster, row
 
 Built = tuple[Any, int]

@@ -16,16 +16,17 @@ except ImportError as missing:
         "run scripts/setup in the checkout, or install gr-dam again"
     ) from missing
 
+from .estimation.csi import Csi
+from .estimation.estimator import Estimator
+from .estimation.pilots import make_pilot
 from .io.channels import load_channels
 from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_to_pmt, training_from_pmt
-from .phy.csi import Csi
-from .phy.estimator import Estimator
-from .phy.metrics import aligned_response, nmse, sinr
-from .phy.pilots import make_pilot
-from .phy.precoder import Precoder, design
-from .phy.scenario import Scenario
+from .link.metrics import aligned_response, nmse, sinr
+from .precoding.design import design
+from .precoding.precoder import Precoder
 from .radio.air import Air, Impairments
-from .radio.settings import RadioLink
+from .radio.radio_link import RadioLink
+from .settings.scenario import Scenario
 from .version import __version__
 
 simd_level = _kernel.simd_level
@@ -63,11 +64,11 @@ _NEED_GNU_RADIO = {
     "monitor": "blocks.monitor",
     "view": "blocks.views",
     "meter": "blocks.views",
-    "base_station": "radio.blocks.stations",
-    "user_equipment": "radio.blocks.stations",
-    "sounder": "radio.blocks.stations",
-    "emulated_source": "radio.blocks.emulated",
-    "emulated_sink": "radio.blocks.emulated",
+    "base_station": "blocks.radio.stations",
+    "user_equipment": "blocks.radio.stations",
+    "sounder": "blocks.radio.stations",
+    "emulated_source": "blocks.radio.emulated",
+    "emulated_sink": "blocks.radio.emulated",
 }
 
 

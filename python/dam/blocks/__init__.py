@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""GNU Radio blocks: ports, tags and messages around phy/."""
+"""GNU Radio blocks: ports, tags and messages around the maths."""

@@ -18,8 +18,8 @@ import pmt
 from gnuradio import gr
 
 from .. import _kernel
+from ..basics.checks import Array
 from ..io.messages import Pmt
-from ..phy.checks import Array
 
 log = logging.getLogger("gnuradio.dam")
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ..basics.checks import Array, one_of
 from ..io.channels import scenario_links
 from ..io.messages import csi_to_pmt
-from ..phy.checks import Array, one_of
-from ..phy.link import Propagation, perfect_csi, true_taps
-from ..phy.scenario import Scenario
+from ..link.frames import Propagation, perfect_csi, true_taps
+from ..settings.scenario import Scenario
 from .base import buffer_items, vector
 from .framing import FrameCutter, ScenarioBlock, scenario_of
 

@@ -3,12 +3,12 @@
 
 from typing import Any
 
+from ..basics.checks import Array
+from ..estimation.estimator import Estimator
+from ..estimation.pilots import RANDOM_PILOTS
 from ..io.messages import csi_to_pmt, training_to_pmt
-from ..phy.checks import Array
-from ..phy.estimator import Estimator
-from ..phy.link import frame_estimator, frame_pilot
-from ..phy.pilots import RANDOM_PILOTS
-from ..phy.scenario import Scenario
+from ..link.frames import frame_estimator, frame_pilot
+from ..settings.scenario import Scenario
 from .base import vector
 from .framing import FrameCollector, ScenarioBlock, scenario_of, uplink_layout
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..basics.checks import Array, whole
+from ..estimation.pilots import RANDOM_PILOTS
 from ..io.messages import MAX_FRAME, Pmt, from_pmt
-from ..phy.checks import Array, whole
-from ..phy.pilots import RANDOM_PILOTS
-from ..phy.scenario import Scenario
+from ..settings.scenario import Scenario
 from .base import Block, Tag, log
 
 FRAME = pmt.intern("dam_frame")

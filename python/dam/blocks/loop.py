@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from gnuradio import blocks, gr
 
-from ..phy.checks import Array
-from ..phy.scenario import Scenario
+from ..basics.checks import Array
+from ..settings.scenario import Scenario
 from .channel import channel
 from .estimator import bomp_estimator
 from .monitor import Snapshot, monitor

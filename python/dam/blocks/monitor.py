@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.checks import Array
+from ..estimation.csi import Csi
 from ..io.messages import VERSION, Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, to_pmt
-from ..phy.checks import Array
-from ..phy.csi import Csi
-from ..phy.precoder import Precoder
-from ..phy.scenario import Scenario
-from ..phy.scoring import score_frame
+from ..link.scoring import score_frame
+from ..precoding.precoder import Precoder
+from ..settings.scenario import Scenario
 from .framing import FrameJoiner, ScenarioBlock, scenario_of
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..basics.checks import Array
 from ..io.messages import VERSION, to_pmt
-from ..phy.checks import Array
-from ..phy.frame import measure
-from ..phy.modulation import constellation
-from ..phy.scenario import Scenario
+from ..settings.scenario import Scenario
+from ..waveform.frame import measure
+from ..waveform.modulation import constellation
 from .base import Block, Outbox
 from .framing import FRAME, FrameCollector, downlink_layout, scenario_of
 

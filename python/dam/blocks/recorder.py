@@ -4,9 +4,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from ..basics.checks import Array
 from ..io.recorder import Recorder
-from ..phy.checks import Array
-from ..phy.scenario import Scenario
+from ..settings.scenario import Scenario
 from .base import Block, vector
 from .framing import FrameCollector, uplink_layout
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, Pmt, from_pmt, to_pmt
-from ..phy.checks import Array, whole
-from ..phy.link import frame_labels, frame_pilot
-from ..phy.modulation import constellation
-from ..phy.scenario import Scenario
+from ..link.frames import frame_labels, frame_pilot
+from ..settings.scenario import Scenario
+from ..waveform.modulation import constellation
 from .base import DONE, Block, Outbox, log
 from .framing import IN_FLIGHT, frame_tags, scenario_of, uplink_layout
 

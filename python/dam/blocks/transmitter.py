@@ -9,11 +9,11 @@ import numpy as np
 import pmt
 
 from .. import _kernel
+from ..basics.checks import Array
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
-from ..phy.checks import Array
-from ..phy.link import frame_precoder
-from ..phy.precoder import Precoder, unaligned
-from ..phy.scenario import Scenario
+from ..link.frames import frame_precoder
+from ..precoding.precoder import Precoder, unaligned
+from ..settings.scenario import Scenario
 from .base import DONE, log, vector
 from .framing import ScenarioBlock, downlink_layout, frame_tags, scenario_of
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..basics.checks import Array, number, one_of, whole
 from ..io.messages import Pmt, csi_from_pmt, from_pmt, precoder_from_pmt
-from ..phy import pictures
-from ..phy.checks import Array, number, one_of, whole
-from ..phy.scenario import Scenario
+from ..link import pictures
+from ..settings.scenario import Scenario
 from .base import Block
 from .framing import FrameJoiner, scenario_of
 

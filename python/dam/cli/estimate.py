@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 from threadpoolctl import threadpool_limits
 
+from ..basics.checks import MAX_TAPS, Array, whole
+from ..estimation.estimator import METHODS, STEPWISE
 from ..io.arrays import read_vector
 from ..io.csi_file import CsiWriter
 from ..io.files import check_writable
 from ..io.recordings import Recording
-from ..phy.checks import MAX_TAPS, Array, whole
-from ..phy.estimator import METHODS, STEPWISE
 from ..radio.replay import estimates, stored_settings
 from ..sim.drawing import check_picture
 from ..sim.frame_plot import note_profile, plot_profiles

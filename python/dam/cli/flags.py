@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from ..estimation.pilots import PILOT_KINDS
 from ..io.arrays import read_vector
 from ..io.channels import scenario_links
-from ..phy.modulation import MODULATIONS
-from ..phy.pilots import PILOT_KINDS
-from ..phy.precoder import SCHEMES
-from ..phy.scenario import DELAY_KINDS, ESTIMATORS, Scenario, Settings
+from ..precoding.design import SCHEMES
+from ..settings.scenario import DELAY_KINDS, ESTIMATORS, Scenario, Settings
+from ..waveform.modulation import MODULATIONS
 
 
 def decibels(text: str) -> float | None:

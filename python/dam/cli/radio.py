@@ -6,17 +6,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..basics.checks import whole
 from ..blocks.graph import GraphFailed, run_graphs
+from ..blocks.radio.emulated import emulated_sink, emulated_source
+from ..blocks.radio.graphs import end_graph
+from ..blocks.radio.modem import Modem, station_of
+from ..blocks.radio.stations import base_station, sounder, user_equipment
 from ..io.csi_file import CsiWriter
 from ..io.files import write_json
-from ..phy.checks import whole
 from ..radio.air import Air, Impairments
 from ..radio.base_station import BaseStation
-from ..radio.blocks.emulated import emulated_sink, emulated_source
-from ..radio.blocks.graphs import end_graph
-from ..radio.blocks.modem import Modem, station_of
-from ..radio.blocks.stations import base_station, sounder, user_equipment
-from ..radio.settings import RadioLink
+from ..radio.radio_link import RadioLink
 from ..radio.usrp import Device, open_usrp
 from ..sim.frame_plot import plot_profiles
 from .flags import given_settings, scenario_from

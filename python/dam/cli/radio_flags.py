@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..radio.air import Impairments
-from ..radio.settings import RadioLink
+from ..radio.radio_link import RadioLink
 from .flags import flag
 
 LINK = {

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.checks import Array
+from ..basics.units import db, energy, ratio
 from ..io.csi_file import CsiWriter
-from ..phy.checks import Array
-from ..phy.units import db, energy, ratio
-from ..radio.settings import RadioLink
+from ..radio.radio_link import RadioLink
 from ..sim.frame_plot import note_profile
 from .results import MAX_FRAMES
 from .running import log, print_table

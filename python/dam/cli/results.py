@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from ..phy.scenario import Scenario
+from ..settings.scenario import Scenario
 from ..version import __version__
 from .flags import settings_document
 

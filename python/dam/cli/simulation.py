@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.checks import Array, whole
+from ..basics.units import db
 from ..blocks.graph import GraphFailed, run_graphs
 from ..blocks.loop import Loop
 from ..blocks.monitor import Snapshot
@@ -16,14 +18,12 @@ from ..io.channels import scenario_links
 from ..io.csi_file import CsiWriter
 from ..io.files import write_json
 from ..io.recorder import Recorder
-from ..phy import ofdm
-from ..phy.checks import Array, whole
-from ..phy.link import true_taps
-from ..phy.metrics import nmse
-from ..phy.scenario import Scenario
-from ..phy.scoring import summarise
-from ..phy.units import db
+from ..link import ofdm_formula as ofdm
+from ..link.frames import true_taps
+from ..link.metrics import nmse
+from ..link.scoring import summarise
 from ..radio.replay import frame_notes, simulation_metadata
+from ..settings.scenario import Scenario
 from ..sim.frame_plot import plot_frame
 from .flags import describe, given_settings, scenario_from
 from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head

@@ -17,9 +17,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..basics.checks import whole
 from ..io.channels import scenario_links
-from ..phy.checks import whole
-from ..phy.scenario import Scenario
+from ..settings.scenario import Scenario
 from ..sim import paper, setting_sweep
 from ..sim.paper_figures import write_figures
 from ..sim.runner import MAX_TRIALS, Results, Study, Sweep, claimed

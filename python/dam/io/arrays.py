@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..phy.checks import Array
+from ..basics.checks import Array
 from .files import PathLike
 
 MAX_VALUES = 2**27

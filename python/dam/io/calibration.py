@@ -6,7 +6,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from ..phy.checks import Array, number, positive
+from ..basics.checks import Array, number, positive
 from .files import PathLike, check_version, read_json, write_json
 
 FORMAT = "gr-dam calibration"

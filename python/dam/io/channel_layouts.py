@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ..phy.checks import Array, finite
+from ..basics.checks import Array, finite
 
 _FREQUENCY_NAMES = (
     "f",

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.channel import steering
-from ..phy.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
-from ..phy.sampling import Sampled, sample_paths, sample_spectrum, sample_taps
-from ..phy.scenario import Scenario
+from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
+from ..propagation.models import steering
+from ..propagation.sampling import Sampled, sample_paths, sample_spectrum, sample_taps
+from ..settings.scenario import Scenario
 from .arrays import MAX_VALUES, holds_arrays, read_arrays
 from .channel_layouts import as_grid, as_paths
 from .files import PathLike

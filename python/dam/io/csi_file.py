@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.csi import Csi
+from ..estimation.csi import Csi
 from .files import PathLike, check_writable, replacing
 
 VERSION = 1

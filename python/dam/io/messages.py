@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _kernel
-from ..phy.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
-from ..phy.csi import Csi, FoundPaths, strongest_first
-from ..phy.precoder import Precoder, checked_precoder
+from ..basics.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
+from ..estimation.csi import Csi, FoundPaths, strongest_first
+from ..precoding.precoder import Precoder, checked_precoder
 from .files import check_version
 
 VERSION = 1

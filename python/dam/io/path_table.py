@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..phy.checks import Array
+from ..basics.checks import Array
 from .files import PathLike
 
 COLUMNS = ("delay_ns", "gain_db", "phase_deg", "angle_deg")

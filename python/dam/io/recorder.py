@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..phy.checks import Array
+from ..basics.checks import Array
 from ..version import __version__
 from .files import PathLike, check_writable, replacing
 

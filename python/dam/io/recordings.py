@@ -23,7 +23,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..phy.checks import MAX_ANTENNAS, Array, whole
+from ..basics.checks import MAX_ANTENNAS, Array, whole
 from .files import PathLike, read_json
 
 _DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_(le|be))?")

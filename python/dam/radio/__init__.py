@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What real radios need: timing, calibration, packets and the emulated radio.
+"""What radios add to the link: finding bursts, time, calibration and retries; and emulated radios.
 
-Only `radio.blocks` and `radio.usrp` import GNU Radio.
+Only `usrp` imports GNU Radio.
 """

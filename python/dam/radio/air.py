@@ -10,13 +10,15 @@ import numpy as np
 import scipy.fft
 
 from .. import _kernel
+from ..basics.checks import Array, number
+from ..basics.units import energy, from_db
 from ..io.channels import scenario_links
-from ..phy.channel import Noise, Paths, random_paths
-from ..phy.checks import Array, number
-from ..phy.link import Draw, generator
-from ..phy.units import energy, from_db
-from .settings import RadioLink
-from .shaping import bank_times, tone
+from ..link.draws import Draw, generator
+from ..propagation.models import random_paths
+from ..propagation.noise import Noise
+from ..propagation.paths import Paths
+from ..waveform.shaping import bank_times, tone
+from .radio_link import RadioLink
 
 # The RMS of the pilot at each base station antenna, of full scale.
 _LEVEL = 0.02

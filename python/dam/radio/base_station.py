@@ -7,25 +7,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..phy.channel import combiner
-from ..phy.checks import Array
-from ..phy.csi import Csi
-from ..phy.metrics import aligned_response, sinr
-from ..phy.modulation import constellation
-from ..phy.precoder import Precoder, design
-from ..phy.units import db, power
-from .arq import MAX_MESSAGE_BYTES, Message, Sender
-from .calibration import add_sounding, uplink_responses
-from .calibrator import Calibrator
+from ..basics.checks import Array
+from ..basics.units import db, power
+from ..estimation.csi import Csi
+from ..link.metrics import aligned_response, sinr
+from ..precoding.design import design
+from ..precoding.precoder import Precoder
+from ..propagation.filters import combiner
+from ..waveform.modulation import constellation
+from ..waveform.shaping import REACH, matched, shape
+from .calibration.calibrator import Calibrator
+from .calibration.responses import add_sounding, uplink_responses
 from .downlink import Downlink
-from .listener import PilotListener
-from .packets import ACK_BYTES, NO_SINR, Ack, report_bytes, seal, unseal
-from .settings import RadioLink
-from .shaping import REACH, matched, shape
-from .skew import chain_skews
+from .mac.arq import MAX_MESSAGE_BYTES, Message, Sender
+from .mac.packets import ACK_BYTES, NO_SINR, Ack, report_bytes, seal, unseal
+from .mac.transfer import file_messages
+from .radio_link import RadioLink
 from .station import Station
-from .training import Burst, Training
-from .transfer import file_messages
+from .sync.listener import PilotListener
+from .sync.skew import chain_skews
+from .sync.training import Burst, Training
 
 _MOST_QUEUED_BYTES = 2**26
 # Chain skews hold still, but a later channel may show them better.

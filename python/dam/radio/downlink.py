@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..phy.checks import Array
-from ..phy.frame import Quality, measure
-from ..phy.modulation import constellation
-from ..phy.units import db, energy
-from .finder import Sighting
-from .settings import KNOWN_EVERY, MARKER, PREAMBLE, RadioLink, sequence
-from .shaping import matched, tone
+from ..basics.checks import Array
+from ..basics.units import db, energy
+from ..waveform.frame import Quality, measure
+from ..waveform.modulation import constellation
+from ..waveform.shaping import matched, tone
+from .radio_link import KNOWN_EVERY, MARKER, PREAMBLE, RadioLink, sequence
+from .sync.finder import Sighting
 
 _HEAD = PREAMBLE + MARKER
 # The carrier phase is averaged over this many known symbols.

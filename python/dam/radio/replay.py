@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.checks import Array, whole
+from ..estimation.csi import Csi
+from ..estimation.estimator import Estimator
 from ..io import recorder
 from ..io.files import check_version
 from ..io.recordings import Recording
-from ..phy.checks import Array, whole
-from ..phy.csi import Csi
-from ..phy.estimator import Estimator
-from ..phy.link import frame_pilot
-from ..phy.scenario import Scenario
-from .listener import PilotListener
-from .training import Training
+from ..link.frames import frame_pilot
+from ..settings.scenario import Scenario
+from .sync.listener import PilotListener
+from .sync.training import Training
 
 Found = tuple[Csi, float, float]
 _TRAINING_FIELDS = ("taps", "sps", "rolloff", "estimator", "max_offset", "phases", "sparsity")

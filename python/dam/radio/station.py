@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from ..phy.checks import Array
-from .settings import RadioLink
-from .shaping import peak
+from ..basics.checks import Array
+from ..waveform.shaping import peak
+from .radio_link import RadioLink
 
 log = logging.getLogger("gnuradio.dam")
 

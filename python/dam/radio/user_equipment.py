@@ -5,20 +5,20 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..phy.checks import Array
-from ..phy.metrics import rate
-from ..phy.modulation import constellation
-from ..phy.precoder import Precoder
-from ..phy.units import from_db
-from .arq import Message, Receiver
-from .calibration import downlink_responses
+from ..basics.checks import Array
+from ..basics.units import from_db
+from ..link.metrics import rate
+from ..precoding.precoder import Precoder
+from ..waveform.modulation import constellation
+from ..waveform.shaping import shape
+from .calibration.responses import downlink_responses
 from .downlink import Downlink, Lock
-from .finder import Finder, Sighting
-from .packets import NO_SINR, PACKET_BYTES, Packet, Part, pack_report, seal, unseal
-from .settings import RadioLink
-from .shaping import shape
+from .mac.arq import Message, Receiver
+from .mac.packets import NO_SINR, PACKET_BYTES, Packet, Part, pack_report, seal, unseal
+from .mac.transfer import IncomingFile
+from .radio_link import RadioLink
 from .station import Station
-from .transfer import IncomingFile
+from .sync.finder import Finder, Sighting
 
 
 class UserEquipment(Station):

@@ -5,9 +5,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from ..phy.checks import number
-from .blocks.modem import LENGTH_TAG
-from .settings import RadioLink
+from ..basics.checks import number
+from ..blocks.radio.modem import LENGTH_TAG
+from .radio_link import RadioLink
 
 
 @dataclass(frozen=True, kw_only=True)

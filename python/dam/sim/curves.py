@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from ..phy.checks import Array
-from ..phy.units import db
+from ..basics.checks import Array
+from ..basics.units import db
 
 Row = dict[str, Any]
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.checks import Array
 from ..io.files import PathLike
-from ..phy.checks import Array
-from ..phy.pictures import FLOOR_DB, delay_profile, relative_db, responses_db
-from ..phy.precoder import Precoder
+from ..link.pictures import FLOOR_DB, delay_profile, relative_db, responses_db
+from ..precoding.precoder import Precoder
 from .drawing import panels
 
 

@@ -3,17 +3,18 @@
 
 import numpy as np
 
-from ..phy import ofdm
-from ..phy.checks import Array
-from ..phy.csi import Csi
-from ..phy.link import Draw, frame_estimator, frame_pilot, frame_precoder, generator, perfect_csi, train
-from ..phy.metrics import nmse, rate, sinr
-from ..phy.modulation import constellation
-from ..phy.papr import dam_spectra, papr_db
-from ..phy.pilots import pilot_matrix
-from ..phy.precoder import Precoder
-from ..phy.scenario import Scenario
-from ..phy.units import power
+from ..basics.checks import Array
+from ..basics.units import power
+from ..estimation.csi import Csi
+from ..estimation.pilots import pilot_matrix
+from ..link import ofdm_formula as ofdm
+from ..link.draws import Draw, generator
+from ..link.frames import frame_estimator, frame_pilot, frame_precoder, perfect_csi, train
+from ..link.metrics import nmse, rate, sinr
+from ..precoding.precoder import Precoder
+from ..settings.scenario import Scenario
+from ..waveform.modulation import constellation
+from ..waveform.papr import dam_spectra, papr_db
 from .runner import Key
 
 PILOTS = range(10, 51, 5)

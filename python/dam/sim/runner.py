@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..basics.checks import Array
 from ..io.files import check_version, read_json, replacing, write_json
-from ..phy.checks import Array
-from ..phy.link import true_taps
-from ..phy.scenario import Scenario
+from ..link.frames import true_taps
+from ..settings.scenario import Scenario
 from ..version import __version__
 
 SWEEP_VERSION = 1

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..basics.checks import Array
+from ..basics.units import db
 from ..io.files import write_csv
-from ..phy import ofdm
-from ..phy.checks import Array
-from ..phy.link import frame_estimator, frame_precoder, perfect_csi, train
-from ..phy.metrics import nmse, rate, sinr
-from ..phy.scenario import Scenario
-from ..phy.units import db
+from ..link import ofdm_formula as ofdm
+from ..link.frames import frame_estimator, frame_precoder, perfect_csi, train
+from ..link.metrics import nmse, rate, sinr
+from ..settings.scenario import Scenario
 from .curves import Row, draw_curve, having, interval
 from .drawing import panels, plain
 from .runner import Key, Results

@@ -1,8 +1,0 @@
-// SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernels.h"
-
-// SSE2 and NEON both have 16-byte vectors.
-#define DAM_VECTOR_BYTES 16
-#include "simd/all.h"
-
-const gr::dam::kernels gr::dam::portable_kernels = DAM_KERNEL_TABLE("portable");

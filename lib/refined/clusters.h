@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Clusters: sparse Bayesian learning over continuous delays. It assumes nothing about the array.
+//
+// Against the covariance of everything else, let s = phi C^-1 phi^H, and let rho be the whitened
+// energy along phi over what noise would give. The best variance is then (rho - 1) / s, and it
+// raises the log-likelihood by M (rho - 1 - log rho).
+#pragma once
+
+#include "scene.h"
+
+namespace gr::dam
+{
+namespace
+{
+
+/// The log-likelihood that a cluster must earn.
+constexpr double cluster_price = 4;
+
+inline double cluster_worth(double rho, index antennas)
+{
+    return rho > 1 ? antennas * (rho - 1 - std::log(rho)) : 0;
+}
+
+/// A delay with its atom, as the current whitener sees them.
+struct probe {
+    double delay, s, rho, step;
+    matrix whitened;
+
+    probe(const scene& sc, double at) : delay(at)
+    {
+        matrix atom(2, sc.samples);
+        interpolate(sc.table->atoms, delay, atom, 0, 1);
+        whitened = times(plain(atom), sc.whitener);
+        const matrix heard = times(plain(whitened), sc.scatter);
+        const double s0 = dot(whitened, 0, atom, 0).real(), q0 = dot(heard, 0, whitened, 0).real();
+        const double s1 = dot(whitened, 0, atom, 1).real(), q1 = dot(heard, 0, whitened, 1).real();
+        const double s2 = dot(whitened, 1, atom, 1).real(), q2 = dot(heard, 1, whitened, 1).real();
+        s = s0, rho = s0 * sc.noise > 1e-12 ? q0 / s0 / sc.antennas : 0;
+        // Along phi + d phi', rho is a ratio of two quadratics in d; this is its maximum.
+        const double a = q2 * s1 - q1 * s2, b = q2 * s0 - q0 * s2, c = q1 * s0 - q0 * s1;
+        const double below = std::sqrt(std::max(b * b - 4 * a * c, 0.0)) - b;
+        step = below > 0 ? std::clamp(2 * c / below, -0.3, 0.3) : c > 0 ? 0.3 : -0.3;
+    }
+};
+
+/// The whitener after C gains variance * phi^H phi; a negative variance takes a cluster out.
+void update_whitener(scene& sc, const probe& p, double variance)
+{
+    const double factor = variance / std::max(1 + variance * p.s, 1e-12);
+    for (index n = 0; n < sc.samples; ++n)
+        add_row(sc.whitener, n, -factor * std::conj(p.whitened(0, n)), p.whitened, 0);
+}
+
+/// Moves uphill from `delay` and, if a cluster there earns `price`, adds it. Returns its worth.
+double settle_cluster(scene& sc, double delay, double price, int moves)
+{
+    probe best(sc, delay);
+    for (int move = 0; move < moves && !sc.on_grid && std::abs(best.step) > 1e-6; ++move) {
+        probe next(sc, sc.bounded(best.delay + best.step));
+        const double rise =
+            cluster_worth(next.rho, sc.antennas) - cluster_worth(best.rho, sc.antennas);
+        if (next.rho > best.rho)
+            best = std::move(next);
+        else
+            best.step /= 3;
+        if (std::abs(rise) < 0.1)
+            break;
+    }
+    const double worth = cluster_worth(best.rho, sc.antennas);
+    if (!(worth > price))
+        return 0;
+    sc.clusters.push_back({best.delay, (best.rho - 1) / best.s, worth, best.rho});
+    update_whitener(sc, best, sc.clusters.back().variance);
+    return worth;
+}
+
+/// Takes each cluster out in turn and fits it again, or drops it.
+void sweep_clusters(scene& sc)
+{
+    for (index left = sc.clusters.size(); left > 0; --left) {
+        const cluster old = sc.clusters.front();
+        sc.clusters.erase(sc.clusters.begin());
+        update_whitener(sc, probe(sc, old.delay), -old.variance);
+        // It costs less to stay than to enter, so that none goes in and out for ever.
+        settle_cluster(sc, old.delay, cluster_price * 0.75, 2);
+    }
+}
+
+/// Maximum-likelihood steps on the noise power, if it is unknown; then a fresh whitener.
+void renew_noise(scene& sc)
+{
+    sc.renew_whitener();
+    for (int pass = 0; pass < 3 && !sc.noise_known; ++pass) {
+        const std::vector<double> sums =
+            column_dots(times(plain(sc.whitener), sc.scatter), sc.whitener);
+        double freedom = 0;
+        for (index n = 0; n < sc.samples; ++n)
+            freedom += sc.antennas * sc.noise * sc.whitener.re(n)[n];
+        freedom = std::max(freedom + sc.spare_count - 2.0 * sc.rays.size(), 0.5 * freedom);
+        const double left = sc.noise * sc.noise * sum_of(sums);
+        const double next = std::max((left + sc.spare_energy) / freedom, sc.least_noise);
+        if (std::abs(next - sc.noise) < 0.02 * sc.noise)
+            break;
+        sc.noise = next;
+        sc.renew_whitener();
+    }
+}
+
+/// s and rho at every delay of the search grid.
+struct cluster_search {
+    std::vector<double> s, rho;
+
+    explicit cluster_search(const scene& sc)
+    {
+        const matrix filters = sc.filters(sc.table->search);
+        s = column_dots(filters, sc.table->search);
+        rho = column_dots(times(plain(sc.scatter), filters), filters);
+        rho.resize(filters.cols);
+        for (index g = 0; g < filters.cols; ++g)
+            rho[g] = sc.searchable(g) && s[g] * sc.noise > 1e-12 ? rho[g] / s[g] / sc.antennas : 0;
+    }
+};
+
+/// Adds the most promising clusters on the search grid. Returns whether it added any.
+bool add_clusters(scene& sc)
+{
+    const std::vector<double> rho = cluster_search(sc).rho;
+    offsets peaks;
+    for (index g = 1; g + 1 < index(rho.size()); ++g)
+        if (rho[g] > rho[g - 1] && rho[g] >= rho[g + 1] &&
+            cluster_worth(rho[g], sc.antennas) > 0.7 * cluster_price)
+            peaks.push_back(g);
+    std::sort(peaks.begin(), peaks.end(), [&](index a, index b) { return rho[a] > rho[b]; });
+
+    // A peak that shrinks once stronger ones are in was their sidelobe, and waits for the next
+    // search.
+    bool added = false;
+    for (index i = 0; i < std::min<index>(peaks.size(), 4 + sc.clusters.size() / 2); ++i) {
+        const double price = added ? 0.8 * cluster_worth(rho[peaks[i]], sc.antennas) : 0;
+        added |=
+            settle_cluster(sc, sc.search_delay(peaks[i]), std::max(price, cluster_price), 4) > 0;
+    }
+    return added;
+}
+
+/// Refits the clusters to the residual, searching for new ones at most `searches` times.
+void fit_clusters(scene& sc, index searches)
+{
+    sc.renew_scatter();
+    sweep_clusters(sc);
+    renew_noise(sc);
+    for (index search = 0;
+         search < searches && index(sc.clusters.size()) < 2 * sc.table->taps && add_clusters(sc);
+         ++search) {
+        sweep_clusters(sc);
+        renew_noise(sc);
+    }
+}
+
+} // namespace
+} // namespace gr::dam

@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Doubt about delays. A short pilot can look alike at two delays, and a weak path hardly stands
+// out at any. The estimate with the least mean error spreads such a path over its candidates.
+#pragma once
+
+#include "rays.h"
+
+namespace gr::dam
+{
+namespace
+{
+
+/// A delay that a bundle of rays may really have.
+struct candidate {
+    double shift;   ///< from its present delay; 0 for the present one
+    cdouble factor; ///< on its gains
+    double weight;  ///< posterior probability
+};
+
+/// Rays of one delay, which move together.
+struct bundle {
+    offsets rays;
+    double delay, reach;
+    std::vector<candidate> candidates; ///< the present delay comes first
+};
+
+std::vector<bundle> bundle_rays(const scene& sc)
+{
+    offsets order(sc.rays.size());
+    std::iota(order.begin(), order.end(), 0);
+    const auto doubt = [&](index r) {
+        return std::sqrt(sc.rays[r].variance / std::norm(sc.rays[r].gain));
+    };
+    std::sort(order.begin(), order.end(), [&](index a, index b) {
+        return std::norm(sc.rays[a].gain) > std::norm(sc.rays[b].gain);
+    });
+    std::vector<bundle> bundles;
+    for (const index r : order) {
+        const double reach = std::min(0.05 + 1.5 * doubt(r), 0.3);
+        auto near = std::find_if(bundles.begin(), bundles.end(), [&](const bundle& b) {
+            return std::abs(b.delay - sc.rays[r].delay) < reach;
+        });
+        if (near == bundles.end())
+            bundles.push_back({{r}, sc.rays[r].delay, reach, {}});
+        else
+            near->rays.push_back(r);
+    }
+    return bundles;
+}
+
+/// Scans every delay for each bundle, with its spatial vector and everything else held fixed.
+std::vector<bundle> weigh_delays(const scene& sc)
+{
+    std::vector<bundle> bundles = bundle_rays(sc);
+    const index count = bundles.size();
+    if (!count)
+        return bundles;
+    const matrix waves = waves_of(sc.rays, sc.antennas), atoms = rows_at(sc.table->atoms, sc.rays);
+    matrix spatial(count, sc.antennas);
+    for (index b = 0; b < count; ++b)
+        for (const index r : bundles[b].rays)
+            add_row(spatial, b, 1, waves, r);
+    matrix heard = times(conjugated(spatial), sc.residual);
+    for (index b = 0; b < count; ++b)
+        for (const index r : bundles[b].rays)
+            add_row(heard, b, dot(waves, r, spatial, b), atoms, r);
+    const matrix whitened = times(plain(heard), sc.whitener),
+                 match = times(plain(whitened), sc.table->search);
+    const std::vector<double> s = column_dots(sc.filters(sc.table->search), sc.table->search);
+
+    matrix atom(2, sc.samples);
+    for (index b = 0; b < count; ++b) {
+        const double size = dot(spatial, b, spatial, b).real();
+        struct summit {
+            double delay, log_weight;
+            cdouble factor;
+        };
+        // The factor has a unit Gaussian prior; a peak's mass is its height times its width.
+        const auto climb = [&](double delay) {
+            summit best{delay, -1e300, 0};
+            for (int move = 0; move < 5; ++move) {
+                interpolate(sc.table->atoms, delay, atom, 0, 1);
+                const matrix seen = times(plain(atom), sc.whitener);
+                const double own = size * dot(seen, 0, atom, 0).real() + 1;
+                const cdouble m = dot(whitened, b, atom, 0), factor = m / own,
+                              lean = size * dot(seen, 0, atom, 1) / own;
+                const double curve =
+                    std::norm(factor) *
+                        std::max(size * dot(seen, 1, atom, 1).real() - std::norm(lean) * own, 0.0) +
+                    2;
+                const double height = std::norm(m) / own - std::log(own) - 0.5 * std::log(curve);
+                if (!(height > best.log_weight))
+                    break;
+                best = {delay, height, factor};
+                const double step =
+                    ((dot(whitened, b, atom, 1) - lean * m) * std::conj(factor)).real() / curve;
+                if (step * step * curve < 0.05)
+                    break;
+                delay = sc.bounded(delay + std::clamp(step, -0.25, 0.25));
+            }
+            // Paths often bring several rays, so another bundle's delay is a likelier place.
+            for (index other = 0; other < count; ++other)
+                if (other != b && std::abs(bundles[other].delay - best.delay) < bundles[b].reach)
+                    return summit{best.delay, best.log_weight + 2.5, best.factor};
+            return best;
+        };
+        std::vector<summit> peaks{climb(bundles[b].delay)};
+        const auto level = [&](index g) {
+            return sc.searchable(g) ? std::norm(match(b, g)) / (size * s[g] + 1) : 0;
+        };
+        const double enough = 0.65 * peaks[0].log_weight - 2;
+        for (index g = 1; g + 1 < match.cols; ++g) {
+            const double here = level(g);
+            if (here <= std::max(enough, 1.5) || here < 0.8 * level(g - 1) ||
+                here < 0.8 * level(g + 1))
+                continue;
+            const summit found = climb(sc.search_delay(g));
+            if (std::none_of(peaks.begin(), peaks.end(), [&](const summit& p) {
+                    return std::abs(p.delay - found.delay) < 0.2;
+                }))
+                peaks.push_back(found);
+        }
+        double top = -1e300, sum = 0;
+        for (const summit& p : peaks)
+            top = std::max(top, p.log_weight);
+        for (const summit& p : peaks)
+            sum += std::exp(p.log_weight - top);
+        for (const summit& p : peaks) {
+            const double weight = std::exp(p.log_weight - top) / sum;
+            if (&p == &peaks[0])
+                bundles[b].candidates.push_back({0, 1, weight});
+            else if (weight > 1e-3)
+                bundles[b].candidates.push_back({p.delay - bundles[b].delay, p.factor, weight});
+        }
+    }
+    return bundles;
+}
+
+inline ray moved(const scene& sc, ray r, const candidate& to)
+{
+    r.delay = sc.bounded(r.delay + to.shift), r.gain *= to.factor;
+    return r;
+}
+
+/// Moves the bundles that clearly belong elsewhere. Returns whether any moved.
+bool relocate(scene& sc, const std::vector<bundle>& bundles)
+{
+    bool any = false;
+    for (const bundle& b : bundles) {
+        const candidate& best = *std::max_element(
+            b.candidates.begin(), b.candidates.end(),
+            [](const candidate& x, const candidate& y) { return x.weight < y.weight; });
+        if (best.weight > 10 * b.candidates[0].weight) {
+            for (const index r : b.rays)
+                sc.rays[r] = moved(sc, sc.rays[r], best);
+            any = true;
+        }
+    }
+    if (any)
+        sc.subtract_rays();
+    return any;
+}
+
+/// An estimate of the taps with its expected squared error.
+struct estimate {
+    matrix taps;
+    double error = 0;
+};
+
+/// A ray's gain, angle and delay take two complex values' worth of noise, and a little more where
+/// rays overlap. What a cluster at its delay adds to that, the cluster's own error undoes.
+inline double ray_error(const scene& sc, const ray& r)
+{
+    return std::min(2.4 * sc.noise / sc.table->typical_energy, sc.antennas * std::norm(r.gain));
+}
+
+/// The probability that a find of this worth is real, where `usual` is what noise often reaches.
+/// Finds are likelier beside a path that is certain, as channels seldom have just one.
+inline double belief(const scene& sc, double worth, double usual)
+{
+    const double alone = 2.5 / (1 + std::exp(std::min(sc.surest() - 14, 50.0) / 2));
+    return 1 / (1 + std::exp(usual + alone - worth));
+}
+
+/// Adds the posterior mean and variance of the rays, and leaves in `sc` what that mean does not
+/// explain.
+void add_hedged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& out)
+{
+    if (sc.rays.empty())
+        return;
+    std::vector<ray> spread;
+    for (const bundle& b : bundles) {
+        for (const index r : b.rays) {
+            const ray& found = sc.rays[r];
+            const double real = belief(
+                sc, std::norm(found.gain) * sc.antennas * sc.table->typical_energy / sc.noise,
+                ray_price(sc) - 2);
+            out.error += ray_error(sc, found);
+            for (const candidate& c : b.candidates) {
+                spread.push_back(moved(sc, found, c));
+                const double weight = real * c.weight;
+                out.error += sc.antennas * std::norm(spread.back().gain) * weight * (1 - weight);
+                spread.back().gain *= weight;
+            }
+        }
+    }
+    accumulate(out.taps, 1, transposed(waves_of(spread, sc.antennas)),
+               rows_at(sc.table->pulses, spread), 0, sc.antennas);
+    if (!sc.clusters.empty()) {
+        std::swap(sc.rays, spread);
+        sc.subtract_rays();
+        std::swap(sc.rays, spread);
+    }
+}
+
+/// Adds the posterior mean and variance of the clusters, and of those too faint to have been found:
+/// each searched delay holds, with a small probability, one that is just at the edge of detection.
+void add_clusters_and_faint(scene& sc, estimate& out)
+{
+    const cluster_search search(sc);
+    const double antennas = sc.antennas, edge = 2.5 / std::sqrt(antennas) + 1 / antennas;
+    const double prior = 0.5 / sc.table->taps;
+    const double typical = sc.table->typical_energy / sc.noise;
+    std::vector<cluster> all = sc.clusters;
+    for (cluster& c : all) {
+        const double real = belief(sc, c.worth, 3);
+        out.error += antennas * std::min(c.variance, c.rho / typical) * real * (1 - real);
+        c.variance *= real / (c.rho - real * (c.rho - 1)); // scales its Wiener gain by `real`
+    }
+    std::vector<double> chance(search.rho.size());
+    for (index g = 0; g < index(chance.size()); ++g) {
+        const double odds =
+            prior * std::exp(std::min(
+                        antennas * (search.rho[g] * edge / (1 + edge) - std::log1p(edge)), 30.0));
+        chance[g] = search.rho[g] > 0 ? odds / (1 + odds) : 0;
+    }
+    // Neighbouring delays see the same energy, and must not each claim it.
+    for (index g = 1; g + 1 < index(chance.size()); ++g) {
+        const double share = chance[g] / std::max(1.0, chance[g - 1] + chance[g] + chance[g + 1]);
+        const double variance = share * edge / std::max(search.s[g], 0.1 * typical);
+        if (share > 1e-3)
+            all.push_back({sc.search_delay(g), variance / (1 + edge)});
+    }
+    if (all.empty())
+        return;
+    sc.clusters = all;
+    sc.renew_whitener();
+    matrix atoms = rows_at(sc.table->atoms, all);
+    for (index p = 0; p < atoms.rows; ++p)
+        scale_row(atoms, p, all[p].variance);
+    const matrix pulses = rows_at(sc.table->pulses, all);
+    const matrix cross = times(adjoint(atoms), pulses), wiener = sc.filters(cross);
+    accumulate(out.taps, 1, plain(sc.residual), wiener, 0, sc.antennas);
+    double unexplained = -sum_of(column_dots(cross, wiener));
+    for (index p = 0; p < pulses.rows; ++p)
+        unexplained += all[p].variance * dot(pulses, p, pulses, p).real();
+    out.error += antennas * std::max(unexplained, 0.0);
+}
+
+} // namespace
+} // namespace gr::dam

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "vector/kernels.h"
+
+namespace gr::dam
+{
+
+refiner::refiner(const cdouble* x, std::size_t taps, std::size_t samples, double rolloff)
+{
+    if (taps == 0 || samples == 0 || !(rolloff >= 0 && rolloff <= 1))
+        throw std::invalid_argument(
+            "the refined estimator needs a pilot and a roll-off from 0 to 1");
+    d_table = std::make_shared<delay_table>(active_kernels().tabulate(x, taps, samples, rolloff));
+}
+
+std::size_t refiner::taps() const { return d_table->taps; }
+std::size_t refiner::samples() const { return d_table->samples; }
+
+refined_result refiner::solve(const cdouble* received, std::size_t antennas, double noise_power,
+                              double spare_energy, double spare_count, cdouble* estimate) const
+{
+    if (antennas == 0)
+        throw std::invalid_argument("received has no antennas");
+    return active_kernels().refine(*d_table, received, antennas, noise_power, spare_energy,
+                                   spare_count, estimate);
+}
+
+} // namespace gr::dam

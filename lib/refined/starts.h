@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// First fits. A greedy fit can stick in a wrong explanation, and the pulse may not be the one
+// assumed, so several are tried and the evidence chooses.
+#pragma once
+
+#include "rays.h"
+
+namespace gr::dam
+{
+namespace
+{
+
+/// The log-likelihood less what each parameter costs; one that the data fixes finely costs more.
+double evidence(const scene& sc)
+{
+    const double per_power = sc.antennas * sc.table->typical_energy / sc.noise;
+    double sum = sc.log_likelihood();
+    for (const cluster& c : sc.clusters)
+        sum -= cluster_price + (sc.on_grid ? 0 : 0.5 * std::log1p(c.variance * per_power));
+    for (const ray& r : sc.rays)
+        sum -= ray_price(sc) + 2 * std::log1p(std::norm(r.gain) * per_power / 30);
+    return sum;
+}
+
+void keep_better(scene& sc, scene other)
+{
+    if (evidence(other) > evidence(sc))
+        sc = std::move(other);
+}
+
+scene clusters_from(scene sc)
+{
+    fit_clusters(sc, 2 * sc.table->taps);
+    return sc;
+}
+
+/// Lets what is not yet explained count as noise, so that the strongest paths are placed first.
+scene clusters_by_cooling(const scene& blank)
+{
+    if (!blank.noise_known)
+        return clusters_from(blank);
+    scene sc = blank;
+    sc.noise_known = false, sc.least_noise = blank.noise;
+    sc.noise = std::max(blank.noise, energy_of(sc.residual) / (sc.antennas * sc.samples));
+    sc.renew_whitener();
+    sc = clusters_from(std::move(sc));
+    sc.noise_known = true;
+    if (sc.noise == blank.noise)
+        return sc;
+    sc.noise = blank.noise;
+    sc.renew_whitener();
+    return clusters_from(std::move(sc));
+}
+
+/// Clusters that are placed with the noise held at `level`.
+scene clusters_at_level(const scene& blank, double level)
+{
+    scene sc = blank;
+    sc.noise = std::max(level, blank.least_noise), sc.noise_known = true;
+    sc.renew_whitener();
+    sc = clusters_from(std::move(sc));
+    sc.noise_known = blank.noise_known;
+    return sc;
+}
+
+/// The same, and then fitted to the noise as it is.
+scene clusters_from_level(const scene& blank, double level)
+{
+    scene sc = clusters_at_level(blank, level);
+    if (blank.noise_known)
+        sc.noise = blank.noise;
+    renew_noise(sc);
+    return clusters_from(std::move(sc));
+}
+
+/// Clusters by cooling and, with `twice`, also straight at the noise level that this finds.
+scene first_clusters(const scene& blank, bool twice)
+{
+    scene sc = clusters_by_cooling(blank);
+    if (twice)
+        keep_better(sc, clusters_at_level(blank, sc.noise));
+    // So few antennas seldom outvote a wrong delay or a wrong noise level, but are quick to fit.
+    if (blank.antennas < 4 && (twice || (!blank.noise_known && blank.spare_count == 0))) {
+        const double mean = energy_of(blank.residual) / (blank.antennas * blank.samples);
+        for (const double share : {1e-1, 1e-2, 1e-3, 1e-4})
+            if (!blank.noise_known || share * mean > 2 * blank.noise)
+                keep_better(sc, clusters_from_level(blank, share * mean));
+    }
+    return sc;
+}
+
+/// Clusters on whole taps only, as the paper has it. It is exact for any pulse, given enough of
+/// them.
+scene clusters_on_grid(scene blank)
+{
+    blank.on_grid = true;
+    return first_clusters(blank, blank.samples < blank.table->taps);
+}
+
+/// The strongest plane waves, against white noise, before any cluster.
+scene rays_first(scene sc)
+{
+    const double noise = sc.noise;
+    for (int round = 0; round < 3; ++round) {
+        sc.noise = std::max(sc.noise_known ? noise : sc.least_noise,
+                            energy_of(sc.residual) / (sc.antennas * sc.samples));
+        sc.renew_whitener();
+        if (!add_rays(sc, true))
+            break;
+        step_rays(sc);
+    }
+    if (sc.noise_known)
+        sc.noise = noise;
+    sc.renew_whitener();
+    return sc;
+}
+
+/// Whether the clusters hint at another pulse: they fit a nearby roll-off better as they are, or
+/// several share a spatial vector, as they would if they were patching one path's shape.
+bool pulse_in_doubt(const scene& sc)
+{
+    const index count = sc.clusters.size();
+    if (!count)
+        return false;
+    const auto fit = [&](double rolloff) {
+        matrix pulses(count, sc.table->taps);
+        for (index p = 0; p < count; ++p)
+            for (index k = 0; k < pulses.cols; ++k)
+                pulses.re(p)[k] = std::sqrt(sc.clusters[p].variance) *
+                                  raised_cosine(k - sc.clusters[p].delay, rolloff);
+        const matrix factor = covariance_root(times(plain(pulses), sc.table->pilot), sc.noise),
+                     root = inverse_root(factor);
+        return -sc.antennas * log_det_of(factor) -
+               sum_of(column_dots(times(plain(root), sc.scatter), root));
+    };
+    const double assumed = -sc.antennas * sc.log_det - sum_of(column_dots(sc.whitener, sc.scatter));
+    for (const double change : {-0.1, 0.1})
+        if (fit(std::clamp(sc.table->rolloff + change, 0.0, 1.0)) > assumed + 3)
+            return true;
+
+    const matrix gains = times(plain(sc.residual),
+                               sc.filters(transpose(rows_at(sc.table->atoms, sc.clusters), true)));
+    const matrix gram = times(adjoint(gains), gains);
+    index alike = 0;
+    for (index i = 0; i < count; ++i)
+        for (index j = 0; j < i; ++j)
+            alike += std::abs(sc.clusters[i].delay - sc.clusters[j].delay) < 3 &&
+                     std::norm(gram(i, j)) > 0.5 * gram.re(i)[i] * gram.re(j)[j];
+    return alike >= 2 || count >= 0.7 * sc.samples;
+}
+
+/// Replaces `sc` if clusters with another roll-off have clearly better evidence; `table` then holds
+/// it.
+void fit_rolloff(scene& sc, const scene& blank, delay_table& table)
+{
+    double best = evidence(sc), rolloff = sc.table->rolloff;
+    const double enough = best + 8;
+    scene winner;
+    const auto attempt = [&](double other) {
+        if (other < 0 || other > 1 || std::abs(other - rolloff) < 1e-6)
+            return;
+        delay_table trial_table = tabulate(blank.table->pilot, blank.table->scale, other);
+        scene trial = blank;
+        trial.table = &trial_table;
+        scene warm = trial;
+        trial = clusters_by_cooling(trial);
+        if (winner.table) {
+            warm.clusters = winner.clusters, warm.noise = winner.noise;
+            warm.renew_whitener();
+            keep_better(trial, clusters_from(std::move(warm)));
+        }
+        if (const double found = evidence(trial); found > best) {
+            best = found, rolloff = other, table = std::move(trial_table);
+            winner = std::move(trial), winner.table = &table;
+        }
+    };
+    for (const double other : {0.0, 0.25, 0.5, 0.75, 1.0})
+        attempt(other);
+    // Halve the step for as long as that still gains something.
+    for (double step = 0.125, stale = 0; step > 0.002 && stale < (best > enough ? 3 : 1);
+         step /= 2) {
+        const double centre = rolloff, before = best;
+        attempt(centre - step), attempt(centre + step);
+        stale = best > before + 1 ? 0 : stale + 1;
+    }
+    if (best > enough)
+        sc = std::move(winner);
+}
+
+} // namespace
+} // namespace gr::dam

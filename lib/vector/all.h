@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// One level's kernels. Everything here is in an unnamed namespace, so levels never share a symbol.
+#pragma once
+
+#include "beamform/mmse.h"
+#include "bomp/pursuit.h"
+#include "refined/explain.h"
+#include "stream/counting.h"
+#include "stream/filters.h"
+#include "stream/resample.h"
+
+#define DAM_KERNEL_TABLE(name)                                                                     \
+    {                                                                                              \
+        name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
+            run_spread, run_combine, run_noise, run_compare, run_resample                          \
+    }

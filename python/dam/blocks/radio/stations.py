@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The base station, the UE and the sounder."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ...io.messages import VERSION, Pmt, csi_to_pmt, to_pmt
+from ...io.recorder import Recorder
+from ...radio.base_station import BaseStation, Sounder, link_training
+from ...radio.calibration.calibrator import Calibrator
+from ...radio.radio_link import RadioLink
+from ...radio.replay import stream_metadata
+from ...radio.user_equipment import UserEquipment
+from .modem import Modem, link_of
+
+
+class _Listening(Modem):
+    def __init__(self, name: str, station: Sounder, transmits: bool, record: str) -> None:
+        link = station.link
+        super().__init__(name, station, link.antennas, transmits)
+        metadata = stream_metadata(link_training(link), link.heard_symbols, link.period)
+        self._recorder = (
+            Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
+        )
+        station.watchers.append(self._on_event)
+        self.announce("csi")
+
+    def _on_event(self, event: str, *details: Any) -> None:
+        if event == "csi":
+            self.publish("csi", lambda: csi_to_pmt(details[0].csi, details[1]))
+        elif event == "sent":
+            self.publish("frame", lambda: to_pmt({"version": VERSION} | details[0]))
+        elif event == "samples" and self._recorder:
+            self._recorder.write(*details)
+        elif event == "stopped" and self._recorder:
+            self._recorder.close()
+
+
+class sounder(_Listening):
+    """Finds a UE's pilots in a radio's stream and estimates the channel. It transmits nothing.
+
+    Input: M-vectors, with gr-uhd's `rx_time` tags if there are any. Message out `csi`.
+    record: saves the input as SigMF under this name.
+    """
+
+    def __init__(self, link: RadioLink | None = None, record: str = "", **settings: Any) -> None:
+        super().__init__("sounder", Sounder(link_of(link, settings)), False, record)
+
+
+class base_station(_Listening):
+    """Finds the UE's pilots, estimates, and answers each with a timed DAM burst.
+
+    Input: M-vectors from the radio. Output: M-vectors, each burst with `tx_time` and `burst_len` tags.
+    Messages in: `pdus` to deliver; `async_msgs` from the radio sink.
+    Messages out: `csi`; `frame`, for each burst; `pace`, for an emulated sink.
+    send: a file to deliver; the block ends when the UE has it.
+    calibration: "auto" measures it against the UE first, "none" goes without, or a file's name.
+    """
+
+    def __init__(
+        self,
+        link: RadioLink | None = None,
+        send: str = "",
+        calibration: str = "auto",
+        save_calibration: str = "",
+        calibration_interval: float = 0.0,
+        record: str = "",
+        **settings: Any,
+    ) -> None:
+        chosen = link_of(link, settings)
+        station = BaseStation(
+            chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send
+        )
+        super().__init__("base_station", station, True, record)
+        self._base = station
+        self.listen("pdus", self._on_pdu)
+        self.announce("frame")
+
+    @property
+    def counts(self) -> dict[str, int]:
+        sender = self._base.sender
+        delivery = {
+            "packets_resent": sender.resent,
+            "packets_given_up": sender.given_up,
+            "bytes_acknowledged": sender.bytes_acknowledged,
+        }
+        return super().counts | delivery | {"calibrations": self._base.calibrator.measurements}
+
+    def calibrate(self) -> None:
+        """Measures the calibration again, pausing the data meanwhile."""
+        self._base.calibrator.wanted = True
+
+    def _on_pdu(self, message: Pmt) -> None:
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            raise ValueError("it is not a PDU of bytes")
+        self._base.enqueue(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+
+
+class user_equipment(Modem):
+    """Sends a pilot and an acknowledgement in every frame, and receives the downlink with no equaliser.
+
+    Input: complex samples from the radio. Output: bursts with `tx_time` and `burst_len` tags.
+    Message in `async_msgs`, from the radio sink.
+    Messages out: `pdus`; `frame`, with each frame's measurements; `symbols`, a PDU of its first 2048;
+    `pace`, for an emulated sink.
+    receive: where to put the file that is sent; the block ends soon after it is whole.
+    """
+
+    def __init__(self, link: RadioLink | None = None, receive: str = "", **settings: Any) -> None:
+        station = UserEquipment(link_of(link, settings), receive)
+        super().__init__("user_equipment", station, 1, True)
+        self._ue = station
+        station.watchers.append(self._on_event)
+        self.announce("pdus", "frame", "symbols")
+
+    @property
+    def counts(self) -> dict[str, int]:
+        file = self._ue.file
+        return super().counts | ({"file_bytes": file.size, "files": int(file.complete)} if file else {})
+
+    def _on_event(self, event: str, *details: Any) -> None:
+        if event == "message":
+            self.publish(
+                "pdus",
+                lambda: pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(details[0]), list(details[0]))),
+            )
+        elif event == "frame":
+            shown = np.asarray(details[1][:2048])
+            self.publish("frame", lambda: to_pmt({"version": VERSION} | details[0]))
+            self.publish(
+                "symbols", lambda: pmt.cons(pmt.make_dict(), pmt.init_c32vector(len(shown), shown.tolist()))
+            )

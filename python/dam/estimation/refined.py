@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The off-grid estimator: shortens a long pilot for the kernel, and words its answer. See docs/refined.md."""
+
+import numpy as np
+
+from .. import _kernel
+from ..basics.checks import Array, finite
+from ..basics.units import energy
+from .csi import Csi, FoundPaths, strongest_first
+from .solver import Solver, dense_matrix
+
+MAX_REFINED_TAPS = 512
+
+
+class Refined(Solver):
+    def __init__(self, pilot: Array, num_taps: int, noise_power: float | None, rolloff: float) -> None:
+        if num_taps > MAX_REFINED_TAPS:
+            raise ValueError(
+                f"there are {num_taps} taps, but the limit for refined is {MAX_REFINED_TAPS}; use bomp"
+            )
+        matrix = dense_matrix(pilot, num_taps, "refined")
+        self._noise_power = -1 if noise_power is None else noise_power
+        # A pilot longer than K has only K directions that carry the channel; the rest is noise.
+        self._basis = None
+        if matrix.shape[1] > num_taps:
+            self._basis = np.linalg.qr(matrix.conj().T)[0]
+            matrix = matrix @ self._basis
+        self._kernel = _kernel.Refiner(matrix, rolloff)
+
+    def __call__(self, received: Array) -> Csi:
+        kept, spare = received, 0.0
+        if self._basis is not None:
+            kept = finite("received", received) @ self._basis
+            spare = energy(received - kept @ self._basis.conj().T)
+        taps, found, noise, error, detected = self._kernel.solve(
+            kept, self._noise_power, spare, received.size - kept.size
+        )
+        delays, frequencies, powers = found[np.argsort(-found[:, 2])].T
+        paths = FoundPaths(delays, np.degrees(np.arcsin(-frequencies / np.pi)), powers)
+        return Csi(
+            taps.astype(received.dtype, copy=False), strongest_first(taps), noise, error, detected, paths
+        )

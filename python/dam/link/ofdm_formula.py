@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's benchmark: OFDM with per-carrier MRT and water-filling."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..basics.checks import Array
+from ..basics.units import power
+from ..estimation.bomp import Bomp
+from ..estimation.csi import Csi
+from ..estimation.refined import Refined
+from ..propagation.noise import Noise
+from ..settings.scenario import Scenario
+from .draws import Draw, generator
+
+# How the N pilot carriers are placed and powered:
+#   equispaced    the paper's comb, carrying the whole power of one OFDM symbol, which is charged
+#   equal-energy  that comb with only the energy, and the charge, of DAM's N pilots
+#   irregular     as equispaced, on carriers that keep the taps apart better when N < K
+TRAININGS = ("equispaced", "equal-energy", "irregular")
+
+
+def carrier_count(num_taps: int) -> int:
+    """The paper's 512, doubled until the prefix of K is under an eighth of the symbol."""
+    return max(512, 1 << (8 * num_taps - 1).bit_length())
+
+
+@lru_cache(maxsize=64)
+def pilot_carriers(pilots: int, num_taps: int, irregular: bool) -> Array:
+    """Of the candidate combs, the one on which different taps look least alike."""
+    size = carrier_count(num_taps)
+    count = min(pilots, size)
+    steps = np.arange(count)
+    # Exactly even spacing makes taps N apart identical, so every narrower spacing may compete.
+    combs = [np.floor(steps * spacing).astype(int) for spacing in np.linspace(1, size / count, 200)]
+    if irregular:
+        rng = np.random.default_rng(0)
+        combs += [np.sort(rng.choice(size, count, replace=False)) for _ in range(2000 * 512 // size)]
+
+    def likeness(comb: Array) -> float:
+        overlap = np.abs(np.fft.rfft(np.bincount(comb, minlength=size))[1:num_taps]) / count
+        return float(np.sum(overlap**4))
+
+    return np.asarray(min(combs, key=likeness))
+
+
+def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method: str = "bomp") -> Csi:
+    """The taps as "bomp" or "refined" finds them from one uplink OFDM symbol."""
+    size = carrier_count(scenario.taps)
+    carriers = pilot_carriers(scenario.pilots, scenario.taps, training == "irregular")
+    boost = 1 if training == "equal-energy" else size / len(carriers)
+    turns = np.exp(-2j * np.pi / size * np.arange(size)) * np.sqrt(scenario.uplink_power * boost)
+    matrix = turns[np.outer(np.arange(scenario.taps), carriers) % size]
+    noise = Noise(generator(scenario, Draw.OFDM, frame), scenario.noise_power)
+    received = noise.add_to((taps @ matrix).astype(np.complex64))
+    if method == "refined":
+        return Refined(matrix, scenario.taps, scenario.told_noise, scenario.rolloff)(received)
+    return Bomp(matrix, scenario.taps, scenario.told_noise)(received)
+
+
+def water_filling(gains: Array, mean_power: float) -> Array:
+    """The powers, of that mean, that maximise sum log(1 + power * gain)."""
+    usable = gains > 1e-13 * gains.max()
+    if not usable.any():
+        return np.zeros(len(gains))
+    depth = np.where(usable, 1 / np.where(usable, gains, 1), np.inf)
+    depth -= depth.min()
+    floors = np.sort(depth[usable])
+    levels = (mean_power * len(gains) + np.cumsum(floors)) / np.arange(1, len(floors) + 1)
+    return np.asarray(np.maximum(levels[levels > floors][-1] - depth, 0))
+
+
+def _products(left: Array, right: Array) -> Array:
+    """For each carrier, the sum over antennas of left's response times the conjugate of right's.
+
+    Summing over the antennas first leaves one FFT in place of 2 M.
+    """
+    num_taps = left.shape[1]
+    size = carrier_count(num_taps)
+    if num_taps > 4 * len(left):
+        return np.asarray(np.einsum("ms,ms->s", np.fft.fft(left, size), np.fft.fft(right, size).conj()))
+    lags = (np.subtract.outer(np.arange(num_taps), np.arange(num_taps)) % size).ravel()
+    products = (left.T @ right.conj()).ravel()
+    return np.fft.fft(np.bincount(lags, products.real, size) + 1j * np.bincount(lags, products.imag, size))
+
+
+def _carrier_gains(believed: Array, tx_power: float, noise_power: float) -> Array:
+    """What multiplies each carrier's conjugated response to give MRT with a water-filled power."""
+    strength = np.maximum(_products(believed, believed).real, 0)
+    powers = water_filling(strength / max(noise_power, 1e-100), tx_power)
+    return np.asarray(np.sqrt(powers / np.maximum(strength, 1e-300)))
+
+
+def carrier_weights(believed: Array, tx_power: float, noise_power: float) -> Array:
+    """(antennas, carriers) beams for the `believed` taps."""
+    spectrum = np.fft.fft(believed, carrier_count(believed.shape[1]))
+    return np.asarray(spectrum.conj() * _carrier_gains(believed, tx_power, noise_power))
+
+
+def rate(
+    scenario: Scenario, taps: Array, believed: Array | None = None, training: str = "equispaced"
+) -> float:
+    """bit/s/Hz on the true `taps`. The UE knows each carrier's gain for free.
+
+    With no `believed` taps the CSI is perfect, and no training is charged.
+    """
+    size = carrier_count(scenario.taps)
+    known = taps if believed is None else believed.astype(complex)
+    heard = power(
+        _products(taps, known) * _carrier_gains(known, scenario.downlink_power, scenario.noise_power)
+    )
+    bits = np.log2(1 + np.minimum(heard / max(scenario.noise_power, 1e-100), 1e30)).sum() / (
+        size + scenario.taps
+    )
+    spent = 0 if believed is None else scenario.pilots if training == "equal-energy" else size + scenario.taps
+    return float(bits * max(1 - spent / scenario.block_symbols, 0))

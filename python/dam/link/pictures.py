@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Channels and responses as levels in dB, for plots and Qt sinks."""
+
+import numpy as np
+
+from ..basics.checks import Array
+from ..basics.units import power
+from ..precoding.precoder import Precoder, unaligned
+from ..propagation.models import steering
+from .metrics import aligned_response
+
+FLOOR_DB = -60
+ANGLES = 64
+
+
+def relative_db(powers: Array, reference: float | None = None, floor: float = FLOOR_DB) -> Array:
+    """Relative to `reference`, or to the largest."""
+    top = powers.max() if reference is None else reference
+    return np.asarray(10 * np.log10(np.maximum(powers / (top or 1), 10 ** (floor / 10))))
+
+
+def delay_profile(taps: Array) -> Array:
+    return np.asarray(power(taps.astype(complex)).sum(axis=0))
+
+
+def responses_db(taps: Array, precoder: Precoder) -> tuple[Array, Array]:
+    """At the UE, on one scale: with the precoder's beams but no delays, and with its delays."""
+    before, after = (power(aligned_response(taps, p)) for p in (unaligned(precoder), precoder))
+    top = max(before.max(), after.max())
+    return relative_db(before, top), relative_db(after, top)
+
+
+def angle_delay_db(taps: Array) -> Array:
+    """(ANGLES, taps), for a half-wavelength line; the angle's sine runs evenly from 1 to -1."""
+    beams = steering(np.arcsin(np.linspace(1, -1, ANGLES)), len(taps))
+    return relative_db(power(beams.conj() @ taps))

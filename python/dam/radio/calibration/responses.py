@@ -1,0 +1,124 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reciprocity calibration against the UE.
+
+The air is the same both ways, but each antenna's transmit and receive chains are not. The base station
+sounds each antenna in turn, the UE reports what it heard, and each downlink response is compared with
+the same antenna's uplink response. What is left is one complex gain and one delay for each antenna.
+"""
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+from scipy.ndimage import uniform_filter1d
+
+from ...basics.checks import Array
+from ...basics.units import power
+from ...precoding.precoder import Precoder
+from ...waveform.shaping import REACH, matched, shape
+from ..downlink import Lock
+from ..radio_link import MARKER, PREAMBLE, SOUNDING, RadioLink, sequence
+from ..sync.training import Burst
+
+# Below this, the two responses are too unlike to be one channel.
+MIN_COHERENCE = 0.7
+
+
+def _slots(link: RadioLink) -> Array:
+    """(2, antennas): the symbol at which each antenna sounds. The second pass runs backwards, so that
+    the mean of the two is free of the drift of carrier and clock."""
+    order = np.arange(2 * link.antennas).reshape(2, -1)
+    return np.asarray(
+        PREAMBLE + MARKER + (np.array([order[0], order[1, ::-1]]) + 0.5) * link.sounding_slot, int
+    )
+
+
+def add_sounding(link: RadioLink, burst: Array, lag: int, offset: float) -> Array:
+    """`burst`, a shaped head whose strongest arrival comes at `lag`, followed by each antenna's sounding."""
+    sps = link.sps
+    out = np.zeros(((link.downlink_symbols + link.quiet) * sps, link.antennas), np.complex64)
+    out[: len(burst)] = burst
+    alone = Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude))
+    sounding = shape(sequence(SOUNDING, 6), alone, sps, link.rolloff, offset=offset)[:, 0]
+    for (_, antenna), slot in np.ndenumerate(_slots(link)):
+        # This puts the channel's middle tap where the UE, timed by the head, looks for it.
+        start = slot + lag - link.taps // 2
+        out[start * sps : start * sps + len(sounding), antenna] += sounding * np.exp(
+            2j * np.pi * offset * start
+        )
+    return out
+
+
+def _responses(link: RadioLink, samples: Array, start: float, pilot: Array, taps: int) -> Array:
+    """(antennas, 2 taps): the least-squares response to a lone `pilot`, at two samples a symbol.
+
+    One sample a symbol would alias, and a fractional delay would then not be a plain phase slope.
+    """
+    halves = [
+        matched(samples, link.sps, link.rolloff, start + half * link.sps / 2, len(pilot) + taps - 1)
+        for half in (0, 1)
+    ]
+    seen = np.array([np.correlate(row, pilot, "valid") for row in np.concatenate(halves)])
+    likeness = np.correlate(np.pad(pilot, (0, taps - 1)), pilot, "valid").astype(complex)
+    fitted = solve_toeplitz(likeness, seen.T.astype(complex)).T
+    return np.asarray(fitted.reshape(2, len(samples), taps).transpose(1, 2, 0).reshape(len(samples), -1))
+
+
+def _strongest_window(responses: Array, window: int) -> Array:
+    """The 2 `window` samples that hold the most energy, favouring their middle a little."""
+    weights = 1 - 0.05 * np.linspace(-1, 1, 2 * window) ** 2
+    start = int(np.argmax(np.correlate(power(responses).sum(axis=0), weights, "valid")))
+    return responses[:, start : start + 2 * window]
+
+
+def uplink_responses(link: RadioLink, burst: Burst) -> Array:
+    early = (link.window - link.taps) // 2
+    return _responses(link, burst.samples, burst.start - early * link.sps, link.pilot_symbols, link.window)
+
+
+def downlink_responses(link: RadioLink, lock: Lock) -> Array:
+    """What the UE reports: (antennas, 2 window)."""
+    taps, slots, pilot = link.window + link.taps + REACH, _slots(link), sequence(SOUNDING, 6)
+    first, second = (
+        np.concatenate(
+            [
+                _responses(link, lock.samples, lock.start + (slot - taps // 2) * link.sps, pilot, taps)
+                for slot in row
+            ]
+        )
+        for row in slots
+    )
+    # What is left of the carrier offset shows in each antenna's turn of phase between its two soundings.
+    turns, gaps = np.sum(second * first.conj(), axis=1), slots[1] - slots[0]
+    offsets = np.arange(-0.45, 0.45, 0.02 * gaps.min() / gaps.max()) / gaps.min()
+    offset = offsets[np.argmax((np.exp(-2j * np.pi * np.outer(offsets, gaps)) @ turns).real)]
+    undo = np.exp(-2j * np.pi * offset * slots)[..., None]
+    return _strongest_window((first * undo[0] + second * undo[1]) / 2, link.window)
+
+
+def _denoised(responses: Array) -> Array:
+    """Most of the window holds only noise, and all antennas together show which part."""
+    profile = uniform_filter1d(power(responses).mean(axis=0), 3) + 1e-300
+    return np.asarray(responses * np.maximum(1 - 2 * np.percentile(profile, 30) / profile, 0))
+
+
+def compare(uplink: Array, downlink: Array) -> tuple[Array, Array, Array]:
+    """Each antenna's downlink over its uplink: complex gain, delay in symbols, and fit (0 to 1).
+
+    A gain and a delay that all antennas share make no difference, and are taken out.
+    """
+    size = 2 << uplink.shape[1].bit_length()
+    up, down = np.fft.fft(_denoised(uplink), size), np.fft.fft(_denoised(downlink), size)
+    cross, frequencies = down * up.conj(), 2 * np.fft.fftfreq(size, 1)
+    lags = np.fft.fftfreq(size, 1 / size) / 2
+    likeness = np.abs(np.fft.ifft(cross))
+    common = lags[likeness.sum(axis=0).argmax()]
+    delays = lags[np.argmax(likeness * (np.abs(lags - common) <= REACH / 2), axis=1)]
+    for step in (0.05, 0.005, 0.0005):
+        trials = np.arange(-10, 11) * step
+        centred = cross * np.exp(2j * np.pi * np.outer(delays, frequencies))
+        matches = centred @ np.exp(2j * np.pi * np.outer(frequencies, trials))
+        best = np.abs(matches).argmax(axis=1)
+        delays, match = delays + trials[best], matches[np.arange(len(best)), best]
+    up_energy, down_energy = (power(spectrum).sum(axis=1) + 1e-300 for spectrum in (up, down))
+    gains = match / up_energy
+    unit = np.sqrt(power(gains).mean()) * np.exp(1j * np.angle(gains[0])) or 1
+    return gains / unit, delays - (delays.max() + delays.min()) / 2, power(match) / up_energy / down_energy

@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receive chains' small differences in delay, from the uplink alone.
+
+Calibration makes each antenna's downlink equal its uplink, skew included. A skewed path spreads over
+taps that the paper's beamformers leave unused, which costs several dB. A path reaches all antennas at
+once, so whatever delay one antenna adds to every path is its chain's.
+"""
+
+import numpy as np
+
+from ...basics.checks import Array
+from ...basics.pulses import raised_cosine_spectrum
+from ...basics.units import energy, power, total_power
+
+_MOST_PATHS = 8
+_MOST_SKEW = 0.5
+# The spread, in symbols, that is assumed where the responses say little.
+_USUAL_SKEW = 0.1
+
+
+def chain_skews(responses: Array, rolloff: float) -> Array:
+    """How many symbols late each antenna hears, about their mean.
+
+    responses: (antennas, n), at two samples a symbol. Paths are added one by one, and their delays and
+    the skews are fitted together each time, so that no second path is spent on patching a skew.
+    """
+    skews, delays = np.zeros(len(responses)), np.empty(0)
+    size = energy(responses)
+    if len(responses) == 1 or not size:
+        return skews
+    count = 1 << responses.shape[1].bit_length()
+    frequencies = 2 * np.fft.fftfreq(count, 1)
+    pulse = raised_cosine_spectrum(frequencies, rolloff)
+    left = spectra = np.fft.fft(responses, count) / np.sqrt(size)
+    for _ in range(_MOST_PATHS):
+        heights = total_power(np.fft.ifft(left * pulse))
+        if heights.max() < max(8 * heights.mean(), 1e-4 / count):
+            break
+        delays = np.append(delays, heights.argmax() / 2)
+        for _ in range(3):
+            aligned = spectra * np.exp(2j * np.pi * np.outer(skews, frequencies))
+            atoms = pulse * np.exp(-2j * np.pi * np.outer(delays, frequencies))
+            step, left = _gauss_newton(aligned, atoms, -2j * np.pi * frequencies * atoms, skews)
+            delays, skews = delays + step[: len(delays)], skews + step[len(delays) :]
+    return np.asarray(np.clip(skews - skews.mean(), -_MOST_SKEW, _MOST_SKEW))
+
+
+def _gauss_newton(spectra: Array, atoms: Array, slopes: Array, skews: Array) -> tuple[Array, Array]:
+    """The step in the delays and then the skews, and the residual. Each antenna has its own gains."""
+    inverse = np.linalg.pinv(atoms, rcond=1e-6)
+    gains = spectra @ inverse
+    left, slopes = spectra - gains @ atoms, slopes - slopes @ inverse @ atoms
+    # For each antenna and path, against the sum of the path's step and the antenna's.
+    gradient = (gains.conj() * (left @ slopes.conj().T)).real
+    curvature = (gains[:, :, None] * gains[:, None].conj() * (slopes @ slopes.conj().T)).real
+    mixed = curvature.sum(axis=2)
+    normal = np.block([[curvature.sum(axis=0), mixed.T], [mixed, np.diag(mixed.sum(axis=1))]])
+    # The residual's peak, not its mean: a path that is not yet fitted pulls far harder than noise.
+    doubt = (0.5 * left.shape[1] * power(np.fft.ifft(left)).max(axis=1) + 1e-9) / _USUAL_SKEW**2
+    wanted = np.concatenate([gradient.sum(axis=0), gradient.sum(axis=1) - doubt * skews])
+    step = np.linalg.solve(normal + np.diag(np.append(np.full(len(atoms), doubt.mean()), doubt)), wanted)
+    return np.clip(step, -0.25, 0.25), left

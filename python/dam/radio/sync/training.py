@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What is known of a pilot burst beforehand, and what is learnt from one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...basics.checks import Array, number, whole
+from ...estimation.csi import Csi
+from ...estimation.estimator import Estimator
+from ...estimation.pilots import checked_pilot
+from ...waveform.shaping import matched
+from .ambiguity import look_alikes
+
+MIN_PILOT_SYMBOLS = 16
+MAX_SEARCHED_TAPS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """What is known of the pilot bursts in a stream.
+
+    pilot: x[1-K] .. x[N-1]. max_offset: of the carrier, in cycles a symbol.
+    phases: the symbol clock is placed to one part in this many of a symbol.
+    """
+
+    pilot: Array
+    taps: int
+    sps: int = 1
+    rolloff: float = 0.5
+    estimator: str = "bomp"
+    max_offset: float = 0.02
+    phases: int = 1
+    sparsity: int | None = None
+
+    def __post_init__(self) -> None:
+        whole("taps", self.taps, 1, MAX_SEARCHED_TAPS)
+        object.__setattr__(self, "pilot", checked_pilot(self.pilot, self.taps))
+        whole("the pilot's length", len(self.pilot), MIN_PILOT_SYMBOLS, 2**15)
+        whole("sps", self.sps, 1, 64)
+        whole("phases", self.phases, 1, 64)
+        number("rolloff", self.rolloff, 0, 1)
+        number("max_offset", self.max_offset, 0, 0.25)
+        if 3 * self.max_offset * len(self.pilot) > 1000:
+            raise ValueError(
+                "a pilot this long allows a carrier offset of only "
+                f"{333 / len(self.pilot):.2g} cycles a symbol; lower --max-offset"
+            )
+
+    def _make(self, pilot: Array) -> Estimator:
+        return Estimator(pilot, self.taps, self.estimator, None, self.sparsity, rolloff=self.rolloff)
+
+    @cached_property
+    def steady(self) -> Estimator:
+        """The paper's: on the N samples in which every tap carries the pilot."""
+        return self._make(self.pilot)
+
+    @cached_property
+    def whole_burst(self) -> Estimator:
+        """With the rise and the fall of the burst as well, for one that has silence around it."""
+        return self._make(np.pad(self.pilot, self.taps - 1))
+
+    @cached_property
+    def look_alikes(self) -> list[tuple[int, float]]:
+        return look_alikes(self.pilot, self.max_offset)
+
+    @cached_property
+    def doubt(self) -> int:
+        """By how many symbols a search may misplace this pilot."""
+        return max((lag for lag, _ in self.look_alikes), default=0)
+
+    def estimate(self, samples: Array, start: float | Array, whole_burst: bool) -> Csi:
+        """`start` is the sample time of tap 0 of the pilot's first symbol, or one for each antenna."""
+        edge = self.taps - 1
+        if whole_burst:
+            return self.whole_burst(matched(samples, self.sps, self.rolloff, start, len(self.pilot) + edge))
+        return self.steady(
+            matched(samples, self.sps, self.rolloff, start + edge * self.sps, len(self.pilot) - edge)
+        )
+
+
+@dataclass(frozen=True)
+class Burst:
+    """start: where, in `samples`, tap 0 of the pilot's first symbol lies; `first` is their stream index.
+
+    samples: (antennas, n), with no DC and no carrier offset. offset: in cycles a symbol.
+    whole: whether the estimate used the pilot's rise and fall.
+    """
+
+    csi: Csi
+    samples: Array
+    first: int
+    start: float
+    offset: float
+    complete: bool
+    clipped: bool
+    whole: bool

@@ -1,0 +1,250 @@
+"""The GRC blocks and the examples."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import literal
+import numpy as np
+import pytest
+import yaml
+from gnuradio import dam
+from gnuradio.dam.link import frames as link
+from support import ROOT, grcc, python, run, wait_until
+
+# test_install.py points this at an installed copy.
+SHARE = os.environ.get("DAM_TEST_SHARE")
+BLOCKS = Path(SHARE, "grc/blocks") if SHARE else ROOT / "grc"
+EXAMPLES = Path(SHARE, "examples/dam") if SHARE else ROOT / "examples"
+DEFINITIONS = {
+    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text()) for path in BLOCKS.glob("dam_*")
+}
+
+EDITOR = """
+import json, sys
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+platform.build_library()
+
+def place(kind, **values):
+    graph = platform.make_flow_graph()
+    graph.options_block.params["id"].set_value("test")
+    block = graph.new_block(kind)
+    for name, value in {"id": "it", **values}.items():
+        block.params[name].set_value(value)
+    graph.rewrite(), graph.rewrite(), graph.validate()
+    return block, [error for error in block.get_error_messages() if "not connected" not in error]
+"""
+
+
+def in_editor(code, home):
+    return json.loads(
+        python(EDITOR + code, env={"GRC_BLOCKS_PATH": str(BLOCKS), "HOME": str(home)}).stdout.splitlines()[-1]
+    )
+
+
+def compiled(name, folder):
+    return grcc(EXAMPLES / f"{name}.grc", folder, BLOCKS)
+
+
+def sinrs(text):
+    return [float(value) for value in re.findall(r"\(sinr_db \. (\S+?)\)", text)]
+
+
+def test_every_block_is_made_from_its_defaults_with_the_ports_that_it_declares(tmp_path):
+    code = f"""
+made, SIZES = {{}}, dict(float=4, complex=8)
+for kind in {list(DEFINITIONS)}:
+    block, errors = place(kind)
+    sides = block.active_sinks, block.active_sources
+    sizes = [[p.vlen * SIZES[p.dtype] for p in side if p.domain == "stream"] for side in sides]
+    make = block.templates.render("var_make" if block.is_variable else "make")
+    made[kind] = errors, make, sizes, list(block.get_callbacks())
+print(json.dumps(made))
+"""
+    made = in_editor(code, tmp_path)
+    assert len(made) == 17
+    for kind, (errors, make, sizes, callbacks) in made.items():
+        definition, holder = DEFINITIONS[kind], type("Graph", (), {"set_it": lambda *_: None})()
+        assert not errors and definition["category"] == "[DAM]" and len(definition["documentation"]) > 80, (
+            kind
+        )
+        scope = {"dam": dam, "self": holder}
+        exec("\n".join([make if "value" in definition else f"self.it = {make}", *callbacks]), scope)
+        if "value" in definition:
+            default = {
+                "dam_scenario": dam.Scenario(),
+                "dam_radio_link": dam.RadioLink(),
+                "dam_air": dam.Impairments(),
+            }[kind]
+            assert dataclasses.asdict(getattr(holder.it, "impairments", holder.it)) == dataclasses.asdict(
+                default
+            )
+            continue
+        assert sizes == [
+            [np.dtype(port).itemsize for port in side] for side in (holder.it.in_sig(), holder.it.out_sig())
+        ], kind
+        for side, ports in (
+            ("inputs", holder.it.message_ports_in()),
+            ("outputs", holder.it.message_ports_out()),
+        ):
+            declared = {
+                port["id"]
+                for port in definition.get(side, ())
+                if port["domain"] == "message" and "hide" not in port
+            }
+            assert declared <= set(re.findall(r"\w+", str(ports))), kind
+
+
+def test_the_editor_flags_bad_values(tmp_path):
+    cases = [
+        ("dam_scenario", "antennas", "0"),
+        ("dam_scenario", "threshold", "2"),
+        ("dam_radio_link", "sps", "1"),
+        ("dam_transmitter", "scenario", "5"),
+        ("dam_pilot_source", "frames", "-1"),
+    ]
+    flagged = in_editor(
+        f"print(json.dumps([str(place(kind, **{{name: value}})[1]) for kind, name, value in {cases}]))",
+        tmp_path,
+    )
+    assert all(name in errors for (_, name, _), errors in zip(cases, flagged, strict=True))
+
+
+def test_every_example_has_a_test_here():
+    names = {
+        "loop",
+        "own_precoder",
+        "own_estimator",
+        "emulated_link",
+        "dashboard",
+        "zmq_uplink",
+        "zmq_downlink",
+    }
+    assert {path.stem for path in EXAMPLES.glob("*.grc")} == names | {
+        "usrp_base_station",
+        "usrp_ue",
+        "usrp_sounder",
+    }
+
+
+@pytest.mark.parametrize("name", ["usrp_base_station", "usrp_ue", "usrp_sounder"])
+def test_usrp_examples_compile(tmp_path, name):
+    source = compiled(name, tmp_path).read_text()
+    assert compile(source, name, "exec") and "uhd.usrp_source(" in source
+    assert ('"burst_len"' in source) == (name != "usrp_sounder")
+
+
+@pytest.mark.parametrize(("name", "least"), [("loop", 18), ("own_precoder", 8), ("own_estimator", 20)])
+def test_simulated_examples_run_to_their_end(tmp_path, name, least):
+    measured = sinrs(run(sys.executable, compiled(name, tmp_path)).stdout)
+    assert len(measured) == 10 and np.mean(measured) > least
+
+
+def test_emulated_link_example_carries_a_file(tmp_path):
+    (tmp_path / "a").write_bytes(bytes(range(256)) * 100)
+    run(sys.executable, compiled("emulated_link", tmp_path), "-s", tmp_path / "a", "-r", tmp_path / "b")
+    assert (tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
+
+
+def free_pair_of_ports():
+    """Below the range that the system hands out, where no other test's socket can land meanwhile."""
+    for port in range(20000 + os.getpid() % 4000 * 2, 30000, 2):
+        with contextlib.suppress(OSError), socket.socket() as first, socket.socket() as second:
+            first.bind(("127.0.0.1", port))
+            second.bind(("127.0.0.1", port + 1))
+            return port
+    pytest.fail("no two neighbouring ports are free")
+
+
+def test_zmq_examples_close_the_loop_between_two_processes(tmp_path):
+    scripts = [compiled(name, tmp_path) for name in ("zmq_uplink", "zmq_downlink")]
+    port = free_pair_of_ports()
+    with open(tmp_path / "out", "w") as out:
+        ends = [
+            subprocess.Popen([sys.executable, script, "-p", str(port)], stdin=subprocess.PIPE, stdout=out)
+            for script in scripts
+        ]
+        try:
+            wait_until(
+                lambda: len(sinrs((tmp_path / "out").read_text())) >= 10 or any(end.poll() for end in ends)
+            )
+        finally:
+            for end in ends:
+                end.kill()
+                end.communicate()
+    alone = sinrs(run(sys.executable, compiled("loop", tmp_path)).stdout)
+    assert sinrs((tmp_path / "out").read_text())[:10] == alone
+
+
+def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
+    """The test frees the frames, four for each setting, so a setting always meets the same channels."""
+    compiled("dashboard", tmp_path)
+    code = """
+        import json
+        import numpy as np, pmt
+        from gnuradio import blocks
+        from PyQt5 import Qt
+        from support import stored, wait_until
+        import dashboard
+
+        application = Qt.QApplication([])
+        graph, results, pictures = dashboard.dashboard(), blocks.message_debug(), blocks.message_debug()
+        graph.msg_connect(graph.monitor, "result", results, "store")
+        graph.msg_connect(graph.angles, "pdu", pictures, "store")
+        graph.msg_disconnect(graph.receiver, "frame", graph.pilots, "frame")
+        lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100, errors=100)
+        taps = {name: blocks.vector_sink_f(length) for name, length in lengths.items()}
+        for name, tap in taps.items():
+            graph.connect(getattr(graph, name), tap)
+        graph.pace.set_sample_rate(79 * 30)
+        graph.start()
+
+        def shown(frames):
+            application.processEvents()
+            vectors = [len(taps[name].data()) // (2 * length) for name, length in lengths.items()]
+            return min(results.num_messages(), pictures.num_messages(), *vectors) == frames
+
+        wait_until(lambda: shown(4))
+        changes = [("snr_db", 20), ("method", "bomp"), ("scheme", "mrt"), ("align", False)]
+        for done, (control, value) in zip((4, 8, 12, 16), changes):
+            getattr(graph, f"set_{control}")(value)
+            graph.pilots.to_basic_block()._post(pmt.intern("frame"), pmt.from_long(done - 1))
+            wait_until(lambda: shown(done + 4))
+        graph.stop(), graph.wait()
+        levels = [pmt.to_python(result)["sinr_db"] for result in stored(results)]
+        print(json.dumps([levels, [float(np.ptp(tap.data())) for tap in taps.values()]]))
+    """
+    env = {
+        "QT_QPA_PLATFORM": "offscreen",
+        "HOME": str(tmp_path),
+        "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")]),
+    }
+    levels, ranges = json.loads(python(code, cwd=tmp_path, env=env).stdout.splitlines()[-1])
+    settings = [
+        (10, "refined", "robust", True),
+        (20, "refined", "robust", True),
+        (20, "bomp", "robust", True),
+        (20, "bomp", "mrt", True),
+        (20, "bomp", "mrt", False),
+    ]
+    assert levels == pytest.approx([formula_db(n, *settings[n // 4]) for n in range(20)], abs=0.3)
+    for changed in range(1, 5):  # a control that did nothing would not pass
+        frames = range(4 * changed, 4 * changed + 4)
+        assert max(abs(levels[n] - formula_db(n, *settings[changed - 1])) for n in frames) > 3
+    assert min(ranges) > 0.01
+
+
+def formula_db(frame, snr_db, method, scheme, align):
+    scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
+    taps = link.true_taps(scenario, frame)
+    csi = link.frame_estimator(scenario, frame)(link.train(scenario, frame, taps))
+    precoder = link.frame_precoder(scenario, csi)
+    return literal.db(literal.sinr(taps, precoder.delays * align, precoder.weights, 10**-12.4))

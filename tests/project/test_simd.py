@@ -1,0 +1,73 @@
+"""The kernel's tests again, at each SIMD level and under the sanitizers."""
+
+import shutil
+import sys
+
+import pytest
+from gnuradio.dam import _kernel
+from support import ROOT, python, run
+
+KERNEL_TESTS = ["estimation", "precoding", "waveform"]
+
+
+def kernel_tests(env):
+    chosen = [ROOT / "tests" / name for name in KERNEL_TESTS]
+    run(
+        sys.executable,
+        "-m",
+        "pytest",
+        "-qxs",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        "not scorer and not beats_bomp",
+        *chosen,
+        env=env,
+        timeout=1500,
+    )
+
+
+@pytest.mark.parametrize("level", ["avx512", "avx2", "portable"])
+def test_each_level_passes_the_kernel_tests(level):
+    if level not in _kernel.simd_levels():
+        pytest.skip(f"this CPU has no {level}")
+    assert (
+        python("from gnuradio import dam; print(dam.simd_level())", env={"DAM_SIMD": level}).stdout.strip()
+        == level
+    )
+    if level != _kernel.simd_level():
+        kernel_tests({"DAM_SIMD": level})
+
+
+def test_an_unknown_level_is_an_error():
+    done = python("from gnuradio import dam; dam.simd_level()", env={"DAM_SIMD": "mmx"}, check=False)
+    assert "DAM_SIMD is 'mmx'" in done.stderr
+
+
+@pytest.mark.slow
+def test_the_kernel_is_clean_under_asan_and_ubsan(tmp_path):
+    flags = "-O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"
+    run(
+        "cmake",
+        "-S",
+        ROOT,
+        "-B",
+        tmp_path / "build",
+        "-DCMAKE_BUILD_TYPE=None",
+        f"-DCMAKE_CXX_FLAGS={flags}",
+        f"-DPython_EXECUTABLE={sys.executable}",
+    )
+    run("cmake", "--build", tmp_path / "build", "-j2", timeout=1500)
+    package = shutil.copytree(
+        ROOT / "python/dam", tmp_path / "gnuradio/dam", ignore=shutil.ignore_patterns("*.so")
+    )
+    shutil.copy(next((tmp_path / "build").glob("_kernel*.so")), package)
+    runtimes = [
+        run("c++", f"-print-file-name={name}").stdout.strip() for name in ("libasan.so", "libstdc++.so")
+    ]
+    env = {"PYTHONPATH": str(tmp_path), "LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
+    assert (
+        str(tmp_path) in python("from gnuradio.dam import _kernel; print(_kernel.__file__)", env=env).stdout
+    )
+    for level in _kernel.simd_levels():
+        kernel_tests(env | {"DAM_SIMD": level})

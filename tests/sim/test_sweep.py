@@ -1,0 +1,197 @@
+"""dam_sweep and the OFDM baseline."""
+
+import contextlib
+import csv
+import json
+import signal
+import subprocess
+import sys
+
+import literal
+import numpy as np
+import pytest
+import scipy.optimize
+from gnuradio import dam
+from gnuradio.dam.link import ofdm_formula as ofdm
+from gnuradio.dam.waveform.papr import dam_spectra, papr_db
+from support import command, loop, python, refusal, wait_until
+
+QUICK = ("snr-db", "-5,10", "--antennas", 8, "--quiet")
+
+
+def rows(path):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def sweep(folder, *arguments):
+    assert command("dam_sweep", *arguments, "--out", folder) == 0
+    return rows(folder / "sweep.csv")
+
+
+@pytest.mark.parametrize(
+    ("delays", "nmse_db", "rates", "perfect"),
+    [
+        ("on-grid", [-15.0, -17.2, -19.6], [9.8, 10.0, 10.3], 10.6),
+        ("off-grid", [-9.1, -12.1, -14.7], [6.7, 7.6, 8.6], 9.9),
+    ],
+)
+def test_values_agree_with_an_independent_implementation(tmp_path, delays, nmse_db, rates, perfect):
+    """The expected values are from 100 trials of a separate NumPy program."""
+    table = sweep(tmp_path, "pilots", "20,30,50", "--delays", delays, "--trials", 200, "--workers", 1)
+    assert [float(row["nmse_db"]) for row in table] == pytest.approx(nmse_db, abs=0.7)
+    assert [float(row["rate"]) for row in table] == pytest.approx(rates, abs=0.25)
+    assert float(table[0]["perfect_rate"]) == pytest.approx(perfect, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "flags", [(), ("--channel", "munich", "--estimator", "refined", "--beamformer", "robust")]
+)
+def test_a_sweep_point_agrees_with_the_loop(tmp_path, flags):
+    (point,) = sweep(tmp_path, "pilots", 20, "--trials", 12, "--workers", 1, *flags)
+    summary = loop(tmp_path, "--pilots", 20, "--frames", 12, *flags)["summary"]
+    assert float(point["nmse_db"]) == pytest.approx(summary["nmse_db"], abs=1e-3)
+    assert float(point["sinr_db"]) == pytest.approx(summary["predicted_sinr_db"], abs=1e-3)
+    assert float(point["rate"]) == pytest.approx(summary["rate"], abs=0.05)
+
+
+def test_the_papers_figures_need_no_gnuradio(tmp_path):
+    python(
+        f"""
+        import sys
+        from gnuradio.dam.cli import dam_sweep
+        assert dam_sweep(["paper", "--trials", "4", "--out", {str(tmp_path)!r}]) == 0
+        assert "gnuradio.gr" not in sys.modules and "pmt" not in sys.modules
+        """
+    )
+    fig1 = {(row["delays"], row["estimator"], int(row["pilots"])): row for row in rows(tmp_path / "fig1.csv")}
+    methods = ("bomp", "omp", "ls", "known-support", "refined")
+    assert set(fig1) == {
+        (d, e, n) for d in ("on-grid", "off-grid") for e in methods for n in range(10, 51, 5)
+    }
+    level = {method: float(fig1["off-grid", method, 30]["nmse_db"]) for method in methods}
+    assert sorted(level, key=level.get) == ["refined", "known-support", "bomp", "omp", "ls"]
+    assert all(
+        float(row["nmse_db_low"]) < float(row["nmse_db"]) < float(row["nmse_db_high"])
+        for row in fig1.values()
+    )
+    assert {row["scheme"] for row in rows(tmp_path / "fig2.csv")} >= {"zf", "mrt", "mmse", "robust", "ofdm"}
+    assert {row["pilots"] for row in rows(tmp_path / "fig3.csv")} == {"0", "15", "30"}
+    assert all(
+        (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        for name in ("fig1", "fig2", "fig3", "papr")
+    )
+
+
+def test_a_killed_sweep_resumes_and_workers_make_no_difference(tmp_path, capsys):
+    flags = (*QUICK, "--trials", 60)
+    # It dies with its third batch written but not yet renamed.
+    code = f"""
+        import os, signal, sys
+        from gnuradio.dam.cli import dam_sweep
+        batches = []
+
+        def watch(event, arguments):
+            if event == "os.rename" and str(arguments[1]).endswith(".npy"):
+                batches.append(arguments)
+                if len(batches) == 3:
+                    os.kill(os.getpid(), signal.SIGKILL)
+
+        sys.addaudithook(watch)
+        dam_sweep({[*map(str, flags), "--workers", "2", "--out", str(tmp_path / "a")]})
+    """
+    assert python(code, check=False).returncode == -signal.SIGKILL
+    assert len(list(tmp_path.glob("a/trials/0*.npy"))) == 2
+    assert not (tmp_path / "a/sweep.csv").exists()
+    first = next(tmp_path.glob("a/trials/0*.npy"))
+    written = first.stat().st_mtime_ns
+    resumed = sweep(tmp_path / "a", *flags, "--workers", 2)
+    assert "resuming" in capsys.readouterr().err and first.stat().st_mtime_ns == written
+    assert not list(tmp_path.glob("a/**/.*.partial"))
+    assert resumed == sweep(tmp_path / "b", *flags, "--workers", 1)
+
+
+def test_different_settings_or_file_contents_are_not_mixed(tmp_path, capsys):
+    flags = ("pilots", 10, "--trials", 2, "--channel", tmp_path / "h.npy")
+    np.save(tmp_path / "h.npy", np.ones((2, 50)))
+    before = sweep(tmp_path, *flags)
+    assert "seed is 0, not 3" in refusal(capsys, "dam_sweep", *flags, "--seed", 3, "--out", tmp_path)
+    np.save(tmp_path / "h.npy", np.eye(2, 50))
+    assert "content of the channel" in refusal(capsys, "dam_sweep", *flags, "--out", tmp_path)
+    assert rows(tmp_path / "sweep.csv") == before
+
+
+def test_dask_on_loopback_gives_the_same_result(tmp_path):
+    pytest.importorskip("distributed")
+    note = tmp_path / "scheduler.json"
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        str(note),
+    ]
+    with contextlib.ExitStack() as stack:
+        for role, *more in (["scheduler", "--port", "0"], *[["worker", "--nthreads", "1", "--no-nanny"]] * 2):
+            process = stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *more],
+                    cwd=tmp_path,
+                    stderr=subprocess.DEVNULL,
+                )
+            )
+            stack.callback(process.kill)
+            wait_until(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
+        flags = (*QUICK, "--channel", "munich", "--trials", 35)
+        remote = sweep(tmp_path / "a", *flags, "--scheduler", json.loads(note.read_text())["address"])
+    assert remote == sweep(tmp_path / "b", *flags, "--workers", 1)
+
+
+def test_a_file_name_stays_text_in_the_csv_and_the_plot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("=1+$x^$.npy", np.ones((2, 50)))
+    assert sweep(tmp_path, "channel", "=1+$x^$.npy", "--trials", 2)[0]["channel"] == "'=1+$x^$.npy"
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("colour 1", "cannot sweep"),
+        ("pilots", "give the values"),
+        ("pilots 1:9:0", "range"),
+        ("pilots 1:9999:1", "1000 points"),
+        ("pilots 10,0", "pilots is 0"),
+        ("taps 10,600 --estimator refined", "limit for refined"),
+        ("paper --pilots 5", "vary --pilots"),
+        ("paper --trials 0", "trials is 0"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_anything_is_written(tmp_path, capsys, flags, cause):
+    assert cause in refusal(capsys, "dam_sweep", *flags.split(), "--out", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("antennas", [2, 16])
+def test_ofdm_rate_is_water_filling_by_another_method(antennas):
+    h = literal.channel(np.random.default_rng(0), antennas) * 1e-6
+    gains = np.linalg.norm(np.fft.fft(h, 512), axis=0) ** 2 / 10**-12.4
+    level = scipy.optimize.brentq(lambda level: np.maximum(level - 1 / gains, 0).mean() - 1, 0, 1e6)
+    assert ofdm.rate(dam.Scenario(), h) == pytest.approx(np.log2(np.maximum(level * gains, 1)).sum() / 562)
+
+
+def test_ofdm_with_as_many_pilots_as_taps_loses_only_its_training_symbol():
+    scenario, h = dam.Scenario(pilots=50), literal.channel(np.random.default_rng(1)) * 10**-5.5
+    believed = ofdm.estimate(scenario, 0, h, "equispaced").taps
+    assert ofdm.rate(scenario, h, believed) == pytest.approx(
+        ofdm.rate(scenario, h) * (1 - 562 / 1e5), abs=0.02
+    )
+
+
+def test_papr_of_one_tone_and_of_two():
+    tones = np.exp(2j * np.pi * np.outer([3, 5], np.arange(64)) / 64)
+    alone = dam.Precoder(np.array([4]), np.ones((1, 1)))
+    assert [papr_db(dam_spectra(alone, s), 0.5)[0] for s in (tones[0], tones.sum(axis=0))] == pytest.approx(
+        [0, 3.01], abs=0.01
+    )

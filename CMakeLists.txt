@@ -18,7 +18,7 @@ include(cmake/python.cmake)
 add_library(gnuradio-dam STATIC
   lib/vector/level_portable.cc lib/vector/level_avx2.cc lib/vector/level_avx512.cc
   lib/vector/dispatch.cc lib/beamform/beamform.cc lib/bomp/bomp.cc lib/refined/refine.cc
-  lib/stream/stream.cc lib/stream/symbols.cc)
+  lib/ldpc/ldpc.cc lib/stream/pulses.cc lib/stream/stream.cc lib/stream/symbols.cc)
 find_package(Threads REQUIRED)
 target_link_libraries(gnuradio-dam PUBLIC Threads::Threads)
 target_include_directories(gnuradio-dam PUBLIC include PRIVATE lib)

@@ -21,7 +21,7 @@ endif()
 
 install(TARGETS _kernel LIBRARY DESTINATION ${python_dir}/gnuradio/dam)
 install(DIRECTORY python/dam DESTINATION ${python_dir}/gnuradio FILES_MATCHING
-  PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed" PATTERN "*.npz" PATTERN "*.md"
+  PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed" PATTERN "*.npz" PATTERN "*.csv" PATTERN "*.md"
   PATTERN "__pycache__" EXCLUDE PATTERN "bindings" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/dam

@@ -13,5 +13,7 @@ text = Path("pyproject.toml").read_text()
 for name in ["dependencies", "dask", "dev"] if sys.argv[1:] else ["dependencies"]:
     for listed in re.findall(rf"^{name} = (\[.*?\])$", text, re.MULTILINE | re.DOTALL):
         print(*(line for line in ast.literal_eval(listed) if not line.startswith("gr-dam")), sep="\n")
+# The system's own may be too old to build the kernel, or too old for this NumPy.
+print("pybind11>=2.12")
 # GNU Radio is compiled against this NumPy, so nothing may replace it.
 print(f"numpy=={numpy.__version__}")

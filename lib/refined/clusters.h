@@ -13,9 +13,6 @@ namespace gr::dam
 namespace
 {
 
-/// The log-likelihood that a cluster must earn.
-constexpr double cluster_price = 4;
-
 inline double cluster_worth(double rho, index antennas)
 {
     return rho > 1 ? antennas * (rho - 1 - std::log(rho)) : 0;
@@ -35,11 +32,13 @@ struct probe {
         const double s0 = dot(whitened, 0, atom, 0).real(), q0 = dot(heard, 0, whitened, 0).real();
         const double s1 = dot(whitened, 0, atom, 1).real(), q1 = dot(heard, 0, whitened, 1).real();
         const double s2 = dot(whitened, 1, atom, 1).real(), q2 = dot(heard, 1, whitened, 1).real();
-        s = s0, rho = s0 * sc.noise > 1e-12 ? q0 / s0 / sc.antennas : 0;
+        s = s0, rho = s0 * sc.noise > unheard ? q0 / s0 / sc.antennas : 0;
         // Along phi + d phi', rho is a ratio of two quadratics in d; this is its maximum.
         const double a = q2 * s1 - q1 * s2, b = q2 * s0 - q0 * s2, c = q1 * s0 - q0 * s1;
         const double below = std::sqrt(std::max(b * b - 4 * a * c, 0.0)) - b;
-        step = below > 0 ? std::clamp(2 * c / below, -0.3, 0.3) : c > 0 ? 0.3 : -0.3;
+        step = below > 0 ? std::clamp(2 * c / below, -delay_step, delay_step)
+               : c > 0   ? delay_step
+                         : -delay_step;
     }
 };
 
@@ -63,7 +62,7 @@ double settle_cluster(scene& sc, double delay, double price, int moves)
             best = std::move(next);
         else
             best.step /= 3;
-        if (std::abs(rise) < 0.1)
+        if (std::abs(rise) < cluster_settled)
             break;
     }
     const double worth = cluster_worth(best.rho, sc.antennas);
@@ -81,8 +80,7 @@ void sweep_clusters(scene& sc)
         const cluster old = sc.clusters.front();
         sc.clusters.erase(sc.clusters.begin());
         update_whitener(sc, probe(sc, old.delay), -old.variance);
-        // It costs less to stay than to enter, so that none goes in and out for ever.
-        settle_cluster(sc, old.delay, cluster_price * 0.75, 2);
+        settle_cluster(sc, old.delay, cluster_price * staying_share, refit_moves);
     }
 }
 
@@ -90,7 +88,7 @@ void sweep_clusters(scene& sc)
 void renew_noise(scene& sc)
 {
     sc.renew_whitener();
-    for (int pass = 0; pass < 3 && !sc.noise_known; ++pass) {
+    for (int pass = 0; pass < noise_passes && !sc.noise_known; ++pass) {
         const std::vector<double> sums =
             column_dots(times(plain(sc.whitener), sc.scatter), sc.whitener);
         double freedom = 0;
@@ -99,7 +97,7 @@ void renew_noise(scene& sc)
         freedom = std::max(freedom + sc.spare_count - 2.0 * sc.rays.size(), 0.5 * freedom);
         const double left = sc.noise * sc.noise * sum_of(sums);
         const double next = std::max((left + sc.spare_energy) / freedom, sc.least_noise);
-        if (std::abs(next - sc.noise) < 0.02 * sc.noise)
+        if (std::abs(next - sc.noise) < noise_settled * sc.noise)
             break;
         sc.noise = next;
         sc.renew_whitener();
@@ -117,7 +115,8 @@ struct cluster_search {
         rho = column_dots(times(plain(sc.scatter), filters), filters);
         rho.resize(filters.cols);
         for (index g = 0; g < filters.cols; ++g)
-            rho[g] = sc.searchable(g) && s[g] * sc.noise > 1e-12 ? rho[g] / s[g] / sc.antennas : 0;
+            rho[g] =
+                sc.searchable(g) && s[g] * sc.noise > unheard ? rho[g] / s[g] / sc.antennas : 0;
     }
 };
 
@@ -128,17 +127,18 @@ bool add_clusters(scene& sc)
     offsets peaks;
     for (index g = 1; g + 1 < index(rho.size()); ++g)
         if (rho[g] > rho[g - 1] && rho[g] >= rho[g + 1] &&
-            cluster_worth(rho[g], sc.antennas) > 0.7 * cluster_price)
+            cluster_worth(rho[g], sc.antennas) > near_price * cluster_price)
             peaks.push_back(g);
     std::sort(peaks.begin(), peaks.end(), [&](index a, index b) { return rho[a] > rho[b]; });
 
     // A peak that shrinks once stronger ones are in was their sidelobe, and waits for the next
     // search.
     bool added = false;
-    for (index i = 0; i < std::min<index>(peaks.size(), 4 + sc.clusters.size() / 2); ++i) {
-        const double price = added ? 0.8 * cluster_worth(rho[peaks[i]], sc.antennas) : 0;
-        added |=
-            settle_cluster(sc, sc.search_delay(peaks[i]), std::max(price, cluster_price), 4) > 0;
+    for (index i = 0; i < std::min<index>(peaks.size(), clusters_a_search + sc.clusters.size() / 2);
+         ++i) {
+        const double price = added ? sidelobe_loss * cluster_worth(rho[peaks[i]], sc.antennas) : 0;
+        added |= settle_cluster(sc, sc.search_delay(peaks[i]), std::max(price, cluster_price),
+                                climb_moves) > 0;
     }
     return added;
 }

@@ -2,6 +2,7 @@
 // The refined estimator: rays and clusters compete for the data. docs/refined.md has the method.
 #pragma once
 
+#include "echoes.h"
 #include "field.h"
 #include "starts.h"
 
@@ -12,7 +13,7 @@ namespace
 
 void converge_rays(scene& sc)
 {
-    for (int step = 0; step < 3 && step_rays(sc) > 4; ++step) {
+    for (int step = 0; step < joint_steps && step_rays(sc) > joint_settled; ++step) {
     }
 }
 
@@ -20,9 +21,8 @@ void converge_rays(scene& sc)
 void compete(scene& sc)
 {
     double before = -1e300;
-    for (int round = 0; round < 12; ++round) {
-        // Past this, more rays cost more time than they are worth: the field describes them better.
-        const bool added = field(sc).crowded < 36 && add_rays(sc, false);
+    for (int round = 0; round < most_rounds; ++round) {
+        const bool added = field(sc).crowded < crowded_is_full && add_rays(sc, false);
         if (sc.rays.empty())
             return;
         if (!added && round > 0 && sc.clusters.empty())
@@ -33,7 +33,7 @@ void compete(scene& sc)
         prune_rays(sc);
         fit_clusters(sc, 2);
         const double now = evidence(sc);
-        if (now < before + (added ? 0.5 : 3))
+        if (now < before + (added ? rise_with_new_rays : rise_without))
             return;
         before = now;
     }
@@ -54,7 +54,7 @@ bool adopt(scene& sc, scene trial)
 
 estimate posterior(scene sc, const std::vector<bundle>& bundles)
 {
-    estimate out{matrix(sc.antennas, sc.table->taps)};
+    estimate out;
     add_hedged_rays(sc, bundles, out);
     add_clusters_and_faint(sc, out);
     return out;
@@ -62,10 +62,11 @@ estimate posterior(scene sc, const std::vector<bundle>& bundles)
 
 void mix(estimate& out, const estimate& other, double weight)
 {
-    for (index m = 0; m < out.taps.rows; ++m) {
-        scale_row(out.taps, m, 1 - weight);
-        add_row(out.taps, m, weight, other.taps, m);
-    }
+    for (cdouble& gain : out.gains)
+        gain *= 1 - weight;
+    for (const cdouble gain : other.gains)
+        out.gains.push_back(gain * weight);
+    out.delays.insert(out.delays.end(), other.delays.begin(), other.delays.end());
     out.error += weight * (other.error - out.error);
 }
 
@@ -73,21 +74,28 @@ void mix(estimate& out, const estimate& other, double weight)
 estimate explain(scene& sc, delay_table& other_pulse)
 {
     scene blank = sc;
-    const bool few_pilots = sc.samples < 0.45 * sc.table->taps, few_antennas = sc.antennas < 16;
+    const bool few_pilots = sc.samples < few_pilots_share * sc.table->taps,
+               few_antennas = sc.antennas < many_antennas;
     sc = first_clusters(blank, few_pilots);
-    if (pulse_in_doubt(sc)) {
-        fit_rolloff(sc, blank, other_pulse);
-        blank.table = sc.table;
-    }
-    if (sc.antennas >= 3)
+    const bool doubted = sc.uses(refined_stage::rolloff) && pulse_in_doubt(sc);
+    scene other = doubted ? fit_rolloff(sc, blank, other_pulse) : scene{};
+    if (sc.antennas >= antennas_for_rays && sc.uses(refined_stage::rays)) {
         compete(sc);
+        if (other.table)
+            compete(other);
+    }
+    // Echoes on one beam look like another pulse until rays have had their turn.
+    if (other.table && evidence(other) > evidence(sc) + other_pulse_price)
+        sc = std::move(other), blank.table = sc.table;
 
     // With few pilots, a wrong first choice can spread one path over several wrong delays.
-    const bool dense = field(sc).crowded >= 10;
-    if (!sc.rays.empty() && !dense && few_pilots)
+    const bool dense = field(sc).crowded >= crowded_is_dense;
+    if (!sc.rays.empty() && !dense && few_pilots && !few_antennas &&
+        sc.uses(refined_stage::rays_first))
         adopt(sc, rays_first(blank));
     std::vector<bundle> bundles = weigh_delays(sc);
-    for (int attempt = 0; attempt < 2 && !dense; ++attempt) {
+    for (int attempt = 0; attempt < relocations && !dense && sc.uses(refined_stage::relocate);
+         ++attempt) {
         scene trial = sc;
         if (!relocate(trial, bundles) || !adopt(sc, std::move(trial)))
             break;
@@ -96,27 +104,31 @@ estimate explain(scene& sc, delay_table& other_pulse)
 
     estimate out = posterior(sc, bundles);
     field map(sc);
-    if (map.crowded >= 5 && !few_antennas && sc.antennas * std::pow(sc.samples, 3) < 5e9) {
+    if (sc.uses(refined_stage::field) && map.crowded >= crowded_for_field && !few_antennas &&
+        sc.antennas * std::pow(sc.samples, 3) < largest_field) {
         index absorbed = 0;
         const estimate diffuse = map.solve(absorbed);
         // The two make different errors, so a mixture beats either.
-        mix(out, diffuse, 0.75 * absorbed / (absorbed + 4));
+        mix(out, diffuse, field_weight * absorbed / (absorbed + half_absorbed));
     }
 
-    if (few_antennas || sc.clusters.size() > sc.rays.size() / 3) {
+    if (sc.uses(refined_stage::grid) &&
+        (few_antennas || sc.clusters.size() > sc.rays.size() / rays_a_cluster)) {
         scene gridded = clusters_on_grid(blank);
         const double lead = evidence(gridded) - evidence(sc);
-        if (lead > -10)
+        if (lead > -hopeless_grid)
             mix(out, posterior(gridded, {}), 1 / (1 + std::exp(-lead)));
         if (lead > 0)
             sc = std::move(gridded);
     }
+    if (sc.uses(refined_stage::echoes) && sc.antennas >= antennas_for_echoes)
+        add_echoes(sc, out);
     return out;
 }
 
 refined_result solve_refined(const delay_table& table, const cdouble* received, index antennas,
                              double noise_power, double spare_energy, double spare_count,
-                             cdouble* taps)
+                             unsigned stages, cdouble* taps)
 {
     const index samples = table.samples;
     const double unit =
@@ -124,18 +136,17 @@ refined_result solve_refined(const delay_table& table, const cdouble* received, 
     const matrix y = import_rows(received, antennas, samples, 1 / unit);
     const double energy = energy_of(y), gain = unit / table.scale;
     refined_result result;
-    result.noise_power = std::max(noise_power, 0.0);
+    result.noise_power = std::max(noise_power, 0.0), result.rolloff = table.rolloff;
     std::fill_n(taps, antennas * table.taps, cdouble());
     if (energy == 0)
         return result;
 
     scene sc{};
     sc.table = &table, sc.received = &y, sc.antennas = antennas, sc.samples = samples;
-    sc.noise_known = noise_power >= 0;
+    sc.noise_known = noise_power >= 0, sc.stages = stages;
     if (!sc.noise_known)
         sc.spare_energy = spare_energy / unit / unit, sc.spare_count = spare_count;
-    // Below this, taking a cluster out of the whitener would lose every digit.
-    sc.least_noise = 1e-7 * energy / antennas;
+    sc.least_noise = noise_floor_share * energy / antennas;
     sc.noise = sc.noise_known ? noise_power / unit / unit
                               : (energy + sc.spare_energy) / (antennas * samples + spare_count);
     sc.noise = std::clamp(sc.noise, sc.least_noise, 1e30);
@@ -144,8 +155,15 @@ refined_result solve_refined(const delay_table& table, const cdouble* received, 
 
     delay_table other_pulse;
     const estimate found = explain(sc, other_pulse);
-    result.detected = sc.surest() > 10;
-    export_rows(found.taps, gain, taps);
+    result.detected = sc.surest() > detected_worth;
+    const matrix gains = import_rows(found.gains.data(), found.delays.size(), antennas, gain);
+    matrix pulses(gains.rows, table.taps);
+    for (index p = 0; p < gains.rows; ++p)
+        interpolate(sc.table->pulses, found.delays[p], pulses, p);
+    export_rows(times(transposed(gains), pulses), 1, taps);
+    result.delays = found.delays, result.rolloff = sc.table->rolloff;
+    result.gains.resize(found.gains.size());
+    export_rows(gains, 1, result.gains.data());
     result.error_power = found.error * gain * gain;
     if (!sc.noise_known)
         result.noise_power = sc.noise * unit * unit;

@@ -24,12 +24,12 @@ public:
             for (const ray& other : d_rays) {
                 const double beams = std::remainder(other.frequency - d_rays[r].frequency, 2 * pi) *
                                      sc.antennas / (2 * pi);
-                if (&other != &d_rays[r] && std::abs(beams) < 5 &&
+                if (&other != &d_rays[r] && std::abs(beams) < crowd_beams &&
                     std::abs(other.delay - d_rays[r].delay) < 1)
                     around += std::norm(other.gain);
             }
             d_share[r] = std::min(around, std::norm(d_rays[r].gain));
-            crowded += d_share[r] > 0.25 * std::norm(d_rays[r].gain);
+            crowded += d_share[r] > crowd_share * std::norm(d_rays[r].gain);
         }
     }
 
@@ -47,12 +47,10 @@ public:
         d_pulses = rows_at(d_sc.table->pulses, d_delays);
         estimate out;
         matrix gains;
-        for (int left = 2; left >= 0; --left)
+        for (int left = field_passes - 1; left >= 0; --left)
             gains = update(left ? nullptr : &out.error);
-        out.taps = times(adjoint(d_dft), times(plain(gains), d_pulses));
-        if (!d_rays.empty())
-            accumulate(out.taps, 1, transposed(waves_of(d_rays, antennas)),
-                       rows_at(d_sc.table->pulses, d_rays), 0, antennas);
+        out.add(d_delays, transpose(times(adjoint(d_dft), gains), false));
+        out.add(d_rays, waves_of(d_rays, antennas));
         absorbed = d_sc.rays.size() - d_rays.size();
         return out;
     }
@@ -69,7 +67,7 @@ private:
     static std::vector<double> smooth(const std::vector<double>& values)
     {
         const index size = values.size();
-        const double keep = 0.5;
+        const double keep = beam_memory;
         std::vector<double> result(size);
         double forward = 0, backward = 0;
         for (index i = 0; i < 2 * size; ++i) {
@@ -107,7 +105,8 @@ private:
             if (d_share[r] == 0)
                 break;
             // A ray joins a delay of the map from which the noise cannot tell it.
-            const double reach = std::min(1.5 * std::sqrt(d_rays[r].variance / d_share[r]), 0.3);
+            const double reach =
+                std::min(delay_doubt * std::sqrt(d_rays[r].variance / d_share[r]), widest_bundle);
             index j = 0;
             while (j < index(d_delays.size()) &&
                    std::abs(d_delays[j].delay - d_rays[r].delay) > reach)
@@ -119,7 +118,7 @@ private:
         }
         for (std::vector<double>& row : d_map) {
             row = smooth(row);
-            const double floor = 0.02 * sum_of(row) / antennas;
+            const double floor = field_floor * sum_of(row) / antennas;
             for (double& value : row)
                 value += floor;
         }
@@ -176,7 +175,7 @@ private:
         solve_row(system, right);
         for (index r = 0; r < count; ++r)
             d_rays[r].gain = right(0, r);
-        drop_weak(d_rays, system, 12);
+        drop_weak(d_rays, system, ray_over_field);
         matrix mix(1, count + 1);
         mix.set(0, count, 1);
         for (index r = 0; r < count; ++r) {

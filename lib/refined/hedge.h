@@ -36,7 +36,7 @@ std::vector<bundle> bundle_rays(const scene& sc)
     });
     std::vector<bundle> bundles;
     for (const index r : order) {
-        const double reach = std::min(0.05 + 1.5 * doubt(r), 0.3);
+        const double reach = std::min(bundle_reach + delay_doubt * doubt(r), widest_bundle);
         auto near = std::find_if(bundles.begin(), bundles.end(), [&](const bundle& b) {
             return std::abs(b.delay - sc.rays[r].delay) < reach;
         });
@@ -78,7 +78,7 @@ std::vector<bundle> weigh_delays(const scene& sc)
         // The factor has a unit Gaussian prior; a peak's mass is its height times its width.
         const auto climb = [&](double delay) {
             summit best{delay, -1e300, 0};
-            for (int move = 0; move < 5; ++move) {
+            for (int move = 0; move < summit_moves; ++move) {
                 interpolate(sc.table->atoms, delay, atom, 0, 1);
                 const matrix seen = times(plain(atom), sc.whitener);
                 const double own = size * dot(seen, 0, atom, 0).real() + 1;
@@ -87,36 +87,36 @@ std::vector<bundle> weigh_delays(const scene& sc)
                 const double curve =
                     std::norm(factor) *
                         std::max(size * dot(seen, 1, atom, 1).real() - std::norm(lean) * own, 0.0) +
-                    2;
+                    flattest_summit;
                 const double height = std::norm(m) / own - std::log(own) - 0.5 * std::log(curve);
                 if (!(height > best.log_weight))
                     break;
                 best = {delay, height, factor};
                 const double step =
                     ((dot(whitened, b, atom, 1) - lean * m) * std::conj(factor)).real() / curve;
-                if (step * step * curve < 0.05)
+                if (step * step * curve < summit_settled)
                     break;
-                delay = sc.bounded(delay + std::clamp(step, -0.25, 0.25));
+                delay = sc.bounded(delay + std::clamp(step, -summit_step, summit_step));
             }
             // Paths often bring several rays, so another bundle's delay is a likelier place.
             for (index other = 0; other < count; ++other)
                 if (other != b && std::abs(bundles[other].delay - best.delay) < bundles[b].reach)
-                    return summit{best.delay, best.log_weight + 2.5, best.factor};
+                    return summit{best.delay, best.log_weight + shared_delay_bonus, best.factor};
             return best;
         };
         std::vector<summit> peaks{climb(bundles[b].delay)};
         const auto level = [&](index g) {
             return sc.searchable(g) ? std::norm(match(b, g)) / (size * s[g] + 1) : 0;
         };
-        const double enough = 0.65 * peaks[0].log_weight - 2;
+        const double enough = rival_share * peaks[0].log_weight - rival_slack;
         for (index g = 1; g + 1 < match.cols; ++g) {
             const double here = level(g);
-            if (here <= std::max(enough, 1.5) || here < 0.8 * level(g - 1) ||
-                here < 0.8 * level(g + 1))
+            if (here <= std::max(enough, least_rival) || here < rival_ridge * level(g - 1) ||
+                here < rival_ridge * level(g + 1))
                 continue;
             const summit found = climb(sc.search_delay(g));
             if (std::none_of(peaks.begin(), peaks.end(), [&](const summit& p) {
-                    return std::abs(p.delay - found.delay) < 0.2;
+                    return std::abs(p.delay - found.delay) < same_summit;
                 }))
                 peaks.push_back(found);
         }
@@ -129,7 +129,7 @@ std::vector<bundle> weigh_delays(const scene& sc)
             const double weight = std::exp(p.log_weight - top) / sum;
             if (&p == &peaks[0])
                 bundles[b].candidates.push_back({0, 1, weight});
-            else if (weight > 1e-3)
+            else if (weight > negligible)
                 bundles[b].candidates.push_back({p.delay - bundles[b].delay, p.factor, weight});
         }
     }
@@ -150,7 +150,7 @@ bool relocate(scene& sc, const std::vector<bundle>& bundles)
         const candidate& best = *std::max_element(
             b.candidates.begin(), b.candidates.end(),
             [](const candidate& x, const candidate& y) { return x.weight < y.weight; });
-        if (best.weight > 10 * b.candidates[0].weight) {
+        if (best.weight > relocation_odds * b.candidates[0].weight) {
             for (const index r : b.rays)
                 sc.rays[r] = moved(sc, sc.rays[r], best);
             any = true;
@@ -161,24 +161,38 @@ bool relocate(scene& sc, const std::vector<bundle>& bundles)
     return any;
 }
 
-/// An estimate of the taps with its expected squared error.
+/// An estimate as paths, each with a gain on every antenna, and its taps' expected squared error.
 struct estimate {
-    matrix taps;
+    std::vector<double> delays;
+    std::vector<cdouble> gains; ///< (paths, M)
     double error = 0;
+
+    /// `vectors` has a row for each of the rays or clusters.
+    template <typename Items>
+    void add(const Items& items, const matrix& vectors)
+    {
+        for (const auto& item : items)
+            delays.push_back(item.delay);
+        const std::size_t held = gains.size();
+        gains.resize(held + vectors.rows * vectors.cols);
+        export_rows(vectors, 1, gains.data() + held);
+    }
 };
 
 /// A ray's gain, angle and delay take two complex values' worth of noise, and a little more where
 /// rays overlap. What a cluster at its delay adds to that, the cluster's own error undoes.
 inline double ray_error(const scene& sc, const ray& r)
 {
-    return std::min(2.4 * sc.noise / sc.table->typical_energy, sc.antennas * std::norm(r.gain));
+    return std::min(ray_freedom * sc.noise / sc.table->typical_energy,
+                    sc.antennas * std::norm(r.gain));
 }
 
 /// The probability that a find of this worth is real, where `usual` is what noise often reaches.
 /// Finds are likelier beside a path that is certain, as channels seldom have just one.
 inline double belief(const scene& sc, double worth, double usual)
 {
-    const double alone = 2.5 / (1 + std::exp(std::min(sc.surest() - 14, 50.0) / 2));
+    const double alone =
+        lone_price / (1 + std::exp(std::min(sc.surest() - certain_worth, 50.0) / 2));
     return 1 / (1 + std::exp(usual + alone - worth));
 }
 
@@ -189,6 +203,7 @@ void add_hedged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& ou
     if (sc.rays.empty())
         return;
     std::vector<ray> spread;
+    const std::vector<candidate> staying{{0, 1, 1}};
     for (const bundle& b : bundles) {
         for (const index r : b.rays) {
             const ray& found = sc.rays[r];
@@ -196,7 +211,7 @@ void add_hedged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& ou
                 sc, std::norm(found.gain) * sc.antennas * sc.table->typical_energy / sc.noise,
                 ray_price(sc) - 2);
             out.error += ray_error(sc, found);
-            for (const candidate& c : b.candidates) {
+            for (const candidate& c : sc.uses(refined_stage::hedge) ? b.candidates : staying) {
                 spread.push_back(moved(sc, found, c));
                 const double weight = real * c.weight;
                 out.error += sc.antennas * std::norm(spread.back().gain) * weight * (1 - weight);
@@ -204,8 +219,7 @@ void add_hedged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& ou
             }
         }
     }
-    accumulate(out.taps, 1, transposed(waves_of(spread, sc.antennas)),
-               rows_at(sc.table->pulses, spread), 0, sc.antennas);
+    out.add(spread, waves_of(spread, sc.antennas));
     if (!sc.clusters.empty()) {
         std::swap(sc.rays, spread);
         sc.subtract_rays();
@@ -218,12 +232,12 @@ void add_hedged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& ou
 void add_clusters_and_faint(scene& sc, estimate& out)
 {
     const cluster_search search(sc);
-    const double antennas = sc.antennas, edge = 2.5 / std::sqrt(antennas) + 1 / antennas;
-    const double prior = 0.5 / sc.table->taps;
+    const double antennas = sc.antennas, edge = faint_edge / std::sqrt(antennas) + 1 / antennas;
+    const double prior = faint_paths / sc.table->taps;
     const double typical = sc.table->typical_energy / sc.noise;
     std::vector<cluster> all = sc.clusters;
     for (cluster& c : all) {
-        const double real = belief(sc, c.worth, 3);
+        const double real = belief(sc, c.worth, usual_cluster);
         out.error += antennas * std::min(c.variance, c.rho / typical) * real * (1 - real);
         c.variance *= real / (c.rho - real * (c.rho - 1)); // scales its Wiener gain by `real`
     }
@@ -237,8 +251,8 @@ void add_clusters_and_faint(scene& sc, estimate& out)
     // Neighbouring delays see the same energy, and must not each claim it.
     for (index g = 1; g + 1 < index(chance.size()); ++g) {
         const double share = chance[g] / std::max(1.0, chance[g - 1] + chance[g] + chance[g + 1]);
-        const double variance = share * edge / std::max(search.s[g], 0.1 * typical);
-        if (share > 1e-3)
+        const double variance = share * edge / std::max(search.s[g], least_heard * typical);
+        if (share > negligible && sc.uses(refined_stage::faint))
             all.push_back({sc.search_delay(g), variance / (1 + edge)});
     }
     if (all.empty())
@@ -250,7 +264,8 @@ void add_clusters_and_faint(scene& sc, estimate& out)
         scale_row(atoms, p, all[p].variance);
     const matrix pulses = rows_at(sc.table->pulses, all);
     const matrix cross = times(adjoint(atoms), pulses), wiener = sc.filters(cross);
-    accumulate(out.taps, 1, plain(sc.residual), wiener, 0, sc.antennas);
+    out.add(all,
+            times(transposed(sc.filters(transpose(atoms, true))), transpose(sc.residual, false)));
     double unexplained = -sum_of(column_dots(cross, wiener));
     for (index p = 0; p < pulses.rows; ++p)
         unexplained += all[p].variance * dot(pulses, p, pulses, p).real();

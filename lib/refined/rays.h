@@ -12,10 +12,11 @@ namespace gr::dam
 namespace
 {
 
-constexpr index most_rays = 96;
-
 /// The log-likelihood that a ray must earn: about the log of the number of places it could be.
-inline double ray_price(const scene& sc) { return std::log(sc.antennas * sc.table->taps) + 2; }
+inline double ray_price(const scene& sc)
+{
+    return std::log(sc.antennas * sc.table->taps) + ray_margin;
+}
 
 /// The DFT down each column of `a`, padded with zeros to `size` rows, a power of two.
 matrix beams_of(const matrix& a, index size)
@@ -64,20 +65,20 @@ double polish_ray(const scene& sc, ray& r)
     matrix wave(2, sc.antennas), atom(2, sc.samples);
     ray trial = r;
     double best = 0;
-    for (int move = 0; move < 4; ++move) {
+    for (int move = 0; move < climb_moves; ++move) {
         steer(trial.frequency, wave, 0, 1);
         interpolate(sc.table->atoms, trial.delay, atom, 0, 1);
         const matrix heard = times(conjugated(wave), sc.residual),
                      whitened = times(plain(atom), sc.whitener);
         const double s = dot(whitened, 0, atom, 0).real();
         const cdouble match = dot(heard, 0, whitened, 0);
-        const double taken = s * sc.noise > 1e-12 ? std::norm(match) / (antennas * s) : 0,
+        const double taken = s * sc.noise > unheard ? std::norm(match) / (antennas * s) : 0,
                      rise = taken - best;
         if (!(rise > 0))
             break;
         trial.gain = match / (antennas * s), trial.variance = 1 / (antennas * s);
         r = trial, best = taken;
-        if (rise < 0.02 * taken)
+        if (rise < ray_settled * taken)
             break;
         const cdouble lean = dot(whitened, 0, atom, 1) / s;
         const double fresh = dot(whitened, 1, atom, 1).real() - std::norm(lean) * s;
@@ -86,7 +87,7 @@ double polish_ray(const scene& sc, ray& r)
             ((dot(heard, 0, whitened, 1) - lean * match) / r.gain).real() / (antennas * fresh);
         trial.frequency += std::clamp(turn, -pi / antennas, pi / antennas);
         if (fresh > 0)
-            trial.delay = sc.bounded(trial.delay + std::clamp(shift, -0.3, 0.3));
+            trial.delay = sc.bounded(trial.delay + std::clamp(shift, -delay_step, delay_step));
     }
     return best;
 }
@@ -140,7 +141,7 @@ std::vector<peak> find_peaks(const scene& sc, bool against_white)
     }
     for (index g = 0; g < count; ++g) {
         const bool on_grid = g < grid.cols;
-        if ((on_grid && !sc.searchable(g)) || !(s[g] * sc.noise > 1e-12))
+        if ((on_grid && !sc.searchable(g)) || !(s[g] * sc.noise > unheard))
             continue;
         const double unit = sc.antennas * s[g];
         column at{sc.search_delay(g), energy[g] / size / unit, 1};
@@ -151,18 +152,18 @@ std::vector<peak> find_peaks(const scene& sc, bool against_white)
         const auto worth = [&](double taken) {
             return against_white ? taken : at.worth(taken, sc.antennas);
         };
-        if (worth(high[g] / unit) < 0.7 * price)
+        if (worth(high[g] / unit) < near_price * price)
             continue;
         for (index b = 0; b < size; ++b) {
             const double level = std::norm(picture(b, g));
-            if (level < 0.25 * high[g] || level < std::norm(picture((b + 1) % size, g)) ||
+            if (level < beam_sidelobe * high[g] || level < std::norm(picture((b + 1) % size, g)) ||
                 level < std::norm(picture((b + size - 1) % size, g)))
                 continue;
             if (on_grid &&
                 (level / s[g] < std::norm(picture(b, g - 1)) / s[g - 1] * sc.searchable(g - 1) ||
                  level / s[g] < std::norm(picture(b, g + 1)) / s[g + 1] * sc.searchable(g + 1)))
                 continue;
-            if (worth(level / unit) > 0.7 * price)
+            if (worth(level / unit) > near_price * price)
                 peaks.push_back({level / unit, b, at});
         }
     }
@@ -181,10 +182,11 @@ bool add_rays(scene& sc, bool against_white)
     bool added = false;
     matrix wave(1, sc.antennas), atom(1, sc.samples);
     std::vector<index> used;
-    index tries = 12 + sc.rays.size() / 2;
+    index tries = rays_a_search + sc.rays.size() / 2;
     for (const peak& p : peaks) {
-        if (index(sc.rays.size()) >= std::min(most_rays, sc.antennas * sc.samples / 4) || !tries ||
-            (added && p.taken < 0.05 * peaks[0].taken))
+        if (index(sc.rays.size()) >=
+                std::min<index>(most_rays, sc.antennas * sc.samples / samples_a_ray) ||
+            !tries || (added && p.taken < ray_sidelobe * peaks[0].taken))
             break;
         // Other peaks in a new ray's beam are likely its sidelobes.
         if (std::any_of(used.begin(), used.end(),
@@ -193,7 +195,7 @@ bool add_rays(scene& sc, bool against_white)
         --tries;
         ray r{2 * pi * p.beam / size, p.at.delay, 0};
         const double taken = polish_ray(sc, r);
-        if (taken < 0.7 * p.taken ||
+        if (taken < near_price * p.taken ||
             (against_white ? taken : p.at.worth(taken, sc.antennas)) < price)
             continue;
         steer(r.frequency, wave, 0);
@@ -280,12 +282,12 @@ double step_rays(scene& sc)
         normal.re(4 * r + 1)[4 * r + 1] += prior(r),
             gradient.re(0)[4 * r + 1] -= prior(r) * before[r].gain.imag();
         // Likewise, an angle should move by a beam or so, and a delay by half a tap.
-        normal.re(4 * r + 2)[4 * r + 2] += 0.25 * sc.antennas * sc.antennas;
-        normal.re(4 * r + 3)[4 * r + 3] += 4;
+        normal.re(4 * r + 2)[4 * r + 2] += angle_prior * sc.antennas * sc.antennas;
+        normal.re(4 * r + 3)[4 * r + 3] += delay_prior;
     }
 
     const double start = cost();
-    for (const double damping : {1e-4, 0.03, 1.0}) {
+    for (const double damping : dampings) {
         matrix damped = normal, step = gradient;
         for (index i = 0; i < size; ++i)
             damped.re(i)[i] *= 1 + damping;
@@ -296,7 +298,8 @@ double step_rays(scene& sc)
             sc.rays[r].gain = before[r].gain + cdouble(d[0], d[1]);
             sc.rays[r].frequency =
                 before[r].frequency + std::clamp(d[2], -pi / sc.antennas, pi / sc.antennas);
-            sc.rays[r].delay = sc.bounded(before[r].delay + std::clamp(d[3], -0.4, 0.4));
+            sc.rays[r].delay =
+                sc.bounded(before[r].delay + std::clamp(d[3], -joint_delay_step, joint_delay_step));
         }
         sc.subtract_rays();
         if (const double end = cost(); end < start)

@@ -18,10 +18,18 @@ std::size_t refiner::samples() const { return d_table->samples; }
 refined_result refiner::solve(const cdouble* received, std::size_t antennas, double noise_power,
                               double spare_energy, double spare_count, cdouble* estimate) const
 {
+    return solve(received, antennas, noise_power, spare_energy, spare_count, refined_stage::all,
+                 estimate);
+}
+
+refined_result refiner::solve(const cdouble* received, std::size_t antennas, double noise_power,
+                              double spare_energy, double spare_count, unsigned stages,
+                              cdouble* estimate) const
+{
     if (antennas == 0)
         throw std::invalid_argument("received has no antennas");
     return active_kernels().refine(*d_table, received, antennas, noise_power, spare_energy,
-                                   spare_count, estimate);
+                                   spare_count, stages, estimate);
 }
 
 } // namespace gr::dam

@@ -94,6 +94,7 @@ struct scene {
     bool noise_known = false;
     bool on_grid = false; ///< clusters stay on whole taps
     double spare_energy = 0, spare_count = 0;
+    unsigned stages = refined_stage::all;
 
     std::vector<ray> rays;
     std::vector<cluster> clusters;
@@ -102,7 +103,12 @@ struct scene {
     matrix whitener; ///< C^-1
     double log_det = 0;
 
-    double bounded(double delay) const { return std::clamp(delay, -0.6, table->taps - 0.4); }
+    bool uses(unsigned stage) const { return stages & stage; }
+
+    double bounded(double delay) const
+    {
+        return std::clamp(delay, -window_overhang, table->taps - 1 + window_overhang);
+    }
 
     /// The delay behind a column of the table's search matrix.
     static double search_delay(index column)

@@ -18,7 +18,7 @@ double evidence(const scene& sc)
     for (const cluster& c : sc.clusters)
         sum -= cluster_price + (sc.on_grid ? 0 : 0.5 * std::log1p(c.variance * per_power));
     for (const ray& r : sc.rays)
-        sum -= ray_price(sc) + 2 * std::log1p(std::norm(r.gain) * per_power / 30);
+        sum -= ray_price(sc) + 2 * std::log1p(std::norm(r.gain) * per_power / fine_ray);
     return sum;
 }
 
@@ -77,12 +77,13 @@ scene clusters_from_level(const scene& blank, double level)
 scene first_clusters(const scene& blank, bool twice)
 {
     scene sc = clusters_by_cooling(blank);
-    if (twice)
+    if (twice && blank.uses(refined_stage::second_start))
         keep_better(sc, clusters_at_level(blank, sc.noise));
     // So few antennas seldom outvote a wrong delay or a wrong noise level, but are quick to fit.
-    if (blank.antennas < 4 && (twice || (!blank.noise_known && blank.spare_count == 0))) {
+    if (blank.antennas < antennas_for_one_start && blank.uses(refined_stage::noise_starts) &&
+        (twice || (!blank.noise_known && blank.spare_count == 0))) {
         const double mean = energy_of(blank.residual) / (blank.antennas * blank.samples);
-        for (const double share : {1e-1, 1e-2, 1e-3, 1e-4})
+        for (const double share : start_levels)
             if (!blank.noise_known || share * mean > 2 * blank.noise)
                 keep_better(sc, clusters_from_level(blank, share * mean));
     }
@@ -101,7 +102,7 @@ scene clusters_on_grid(scene blank)
 scene rays_first(scene sc)
 {
     const double noise = sc.noise;
-    for (int round = 0; round < 3; ++round) {
+    for (int round = 0; round < rays_first_rounds; ++round) {
         sc.noise = std::max(sc.noise_known ? noise : sc.least_noise,
                             energy_of(sc.residual) / (sc.antennas * sc.samples));
         sc.renew_whitener();
@@ -134,8 +135,8 @@ bool pulse_in_doubt(const scene& sc)
                sum_of(column_dots(times(plain(root), sc.scatter), root));
     };
     const double assumed = -sc.antennas * sc.log_det - sum_of(column_dots(sc.whitener, sc.scatter));
-    for (const double change : {-0.1, 0.1})
-        if (fit(std::clamp(sc.table->rolloff + change, 0.0, 1.0)) > assumed + 3)
+    for (const double change : {-rolloff_probe, rolloff_probe})
+        if (fit(std::clamp(sc.table->rolloff + change, 0.0, 1.0)) > assumed + rolloff_hint)
             return true;
 
     const matrix gains = times(plain(sc.residual),
@@ -144,17 +145,17 @@ bool pulse_in_doubt(const scene& sc)
     index alike = 0;
     for (index i = 0; i < count; ++i)
         for (index j = 0; j < i; ++j)
-            alike += std::abs(sc.clusters[i].delay - sc.clusters[j].delay) < 3 &&
-                     std::norm(gram(i, j)) > 0.5 * gram.re(i)[i] * gram.re(j)[j];
-    return alike >= 2 || count >= 0.7 * sc.samples;
+            alike += std::abs(sc.clusters[i].delay - sc.clusters[j].delay) < patch_reach &&
+                     std::norm(gram(i, j)) > patch_likeness * gram.re(i)[i] * gram.re(j)[j];
+    return alike >= 2 || count >= saturated_share * sc.samples;
 }
 
-/// Replaces `sc` if clusters with another roll-off have clearly better evidence; `table` then holds
-/// it.
-void fit_rolloff(scene& sc, const scene& blank, delay_table& table)
+/// Clusters with another roll-off, which `table` then holds, if their evidence is clearly better.
+/// Otherwise a scene with no table.
+scene fit_rolloff(const scene& sc, const scene& blank, delay_table& table)
 {
     double best = evidence(sc), rolloff = sc.table->rolloff;
-    const double enough = best + 8;
+    const double enough = best + other_pulse_price;
     scene winner;
     const auto attempt = [&](double other) {
         if (other < 0 || other > 1 || std::abs(other - rolloff) < 1e-6)
@@ -174,17 +175,16 @@ void fit_rolloff(scene& sc, const scene& blank, delay_table& table)
             winner = std::move(trial), winner.table = &table;
         }
     };
-    for (const double other : {0.0, 0.25, 0.5, 0.75, 1.0})
+    for (const double other : first_rolloffs)
         attempt(other);
     // Halve the step for as long as that still gains something.
-    for (double step = 0.125, stale = 0; step > 0.002 && stale < (best > enough ? 3 : 1);
+    for (double step = 0.125, stale = 0; step > finest_rolloff && stale < (best > enough ? 3 : 1);
          step /= 2) {
         const double centre = rolloff, before = best;
         attempt(centre - step), attempt(centre + step);
         stale = best > before + 1 ? 0 : stale + 1;
     }
-    if (best > enough)
-        sc = std::move(winner);
+    return best > enough ? winner : scene{};
 }
 
 } // namespace

@@ -2,6 +2,7 @@
 // Pulses, and the pilot as heard through them, at any delay.
 #pragma once
 
+#include "constants.h"
 #include "vector/linalg.h"
 
 namespace gr::dam

@@ -4,6 +4,7 @@
 
 #include "beamform/mmse.h"
 #include "bomp/pursuit.h"
+#include "ldpc/min_sum.h"
 #include "refined/explain.h"
 #include "stream/counting.h"
 #include "stream/filters.h"
@@ -12,5 +13,5 @@
 #define DAM_KERNEL_TABLE(name)                                                                     \
     {                                                                                              \
         name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
-            run_spread, run_combine, run_noise, run_compare, run_resample                          \
+            run_spread, run_combine, run_noise, run_compare, run_resample, run_decode              \
     }

@@ -16,7 +16,7 @@ std::vector<const kernels*> runnable()
 #ifdef __x86_64__
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
         if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-            __builtin_cpu_supports("avx512vl"))
+            __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
             levels.push_back(&avx512_kernels);
         levels.push_back(&avx2_kernels);
     }

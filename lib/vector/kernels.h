@@ -143,6 +143,25 @@ struct combine_state {
     buffer<float> halves, output;
 };
 
+struct ldpc_edge {
+    index column, shift;
+};
+
+/// Consecutive bits of one column that rate matching sends.
+struct ldpc_run {
+    index column, first, count;
+};
+
+constexpr index most_ldpc_degree = 19;
+
+struct ldpc_graph {
+    index systematic = 0, lifting = 0, k = 0, n = 0;
+    std::vector<std::vector<ldpc_edge>> rows;
+    std::vector<ldpc_run> runs;
+
+    index columns() const { return systematic + rows.size(); }
+};
+
 template <typename T>
 using bomp_function = bomp_result (*)(const dictionary&, const std::complex<T>*, index, bool,
                                       const bomp_stop&, std::complex<T>*, std::int64_t*);
@@ -154,13 +173,14 @@ struct kernels {
     void (*mmse)(const cdouble*, index, index, const std::int64_t*, index, double, cdouble*);
     delay_table (*tabulate)(const cdouble*, index, index, double);
     refined_result (*refine)(const delay_table&, const cdouble*, index, double, double, double,
-                             cdouble*);
+                             unsigned, cdouble*);
     void (*spread)(spread_state&, const sample*, index, sample*);
     void (*combine)(combine_state&, const sample*, index, sample*);
     void (*noise)(sample*, index, float, std::uint64_t, std::uint64_t);
     comparison (*compare)(const sample*, const sample*, index, int, float, bool);
     void (*resample)(const sample*, index, const float*, index, index, double, double, sample*,
                      index);
+    void (*decode)(const ldpc_graph&, const float*, index, int, std::uint8_t*, bool*);
 };
 
 extern const kernels portable_kernels, avx2_kernels, avx512_kernels;

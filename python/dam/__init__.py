@@ -8,6 +8,10 @@ a block is imported when it is first asked for.
 import importlib
 from typing import Any
 
+import numpy
+
+from .environment import require_gnuradio, require_sound_kernel
+
 try:
     from . import _kernel
 except ImportError as missing:
@@ -15,19 +19,24 @@ except ImportError as missing:
         "gr-dam's C++ kernel is missing, or was built for another Python; "
         "run scripts/setup in the checkout, or install gr-dam again"
     ) from missing
+else:
+    require_sound_kernel(_kernel.pybind11_version, numpy.__version__)
 
 from .estimation.csi import Csi
 from .estimation.estimator import Estimator
 from .estimation.pilots import make_pilot
+from .estimation.tracker import Tracker
 from .io.channels import load_channels
 from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_to_pmt, training_from_pmt
 from .link.metrics import aligned_response, nmse, sinr
 from .precoding.design import design
 from .precoding.precoder import Precoder
+from .propagation.paths import Paths
 from .radio.air import Air, Impairments
 from .radio.radio_link import RadioLink
 from .settings.scenario import Scenario
 from .version import __version__
+from .waveform.ldpc import Ldpc
 
 simd_level = _kernel.simd_level
 
@@ -36,9 +45,12 @@ __all__ = [
     "Csi",
     "Estimator",
     "Impairments",
+    "Ldpc",
+    "Paths",
     "Precoder",
     "RadioLink",
     "Scenario",
+    "Tracker",
     "__version__",
     "aligned_response",
     "csi_from_pmt",
@@ -75,7 +87,5 @@ _NEED_GNU_RADIO = {
 def __getattr__(name: str) -> Any:
     if name not in _NEED_GNU_RADIO:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .environment import require_gnuradio
-
     require_gnuradio()
     return getattr(importlib.import_module(f".{_NEED_GNU_RADIO[name]}", __name__), name)

@@ -43,3 +43,13 @@ def require_gnuradio() -> None:
             f"({str(error).strip().splitlines()[0]}); "
             "if pip replaced the system's NumPy, undo that with `pip uninstall numpy`"
         ) from error
+
+
+def require_sound_kernel(built_with: tuple[int, int], numpy_version: str) -> None:
+    """Before 2.12, pybind11 misreads NumPy 2's arrays with no error."""
+    if built_with < (2, 12) and int(numpy_version.split(".")[0]) >= 2:
+        raise ImportError(
+            f"gr-dam's kernel was built with pybind11 {built_with[0]}.{built_with[1]}, which gives "
+            "wrong numbers "
+            f"with NumPy {numpy_version}; run `pip install 'pybind11>=2.12'` and build gr-dam again"
+        )

@@ -20,7 +20,7 @@ def kernel_tests(env):
         "-p",
         "no:cacheprovider",
         "-k",
-        "not scorer and not beats_bomp",
+        "not scorer and not beats_bomp and not buys",
         *chosen,
         env=env,
         timeout=1500,

@@ -17,7 +17,19 @@ struct refined_path {
     double power;     ///< summed over the antennas
 };
 
+/// The estimator's optional stages, as bits. Each can be left out to see what it buys.
+namespace refined_stage
+{
+constexpr unsigned second_start = 1, noise_starts = 2, rolloff = 4, rays = 8, rays_first = 16,
+                   relocate = 32, hedge = 64, faint = 128, field = 256, grid = 512, echoes = 1024,
+                   all = 2047;
+}
+
 struct refined_result {
+    /// The estimate in continuous time: taps[m, k] = sum_p gains[p * M + m] pulse(k - delays[p]).
+    std::vector<double> delays;
+    std::vector<std::complex<double>> gains;
+    double rolloff = 0; ///< of that pulse
     std::vector<refined_path> paths;
     bool detected = false; ///< whether any path is more likely there than not
     double noise_power = 0;
@@ -39,6 +51,11 @@ public:
     refined_result solve(const std::complex<double>* received, std::size_t antennas,
                          double noise_power, double spare_energy, double spare_count,
                          std::complex<double>* estimate) const;
+
+    /// The same with only these `refined_stage`s.
+    refined_result solve(const std::complex<double>* received, std::size_t antennas,
+                         double noise_power, double spare_energy, double spare_count,
+                         unsigned stages, std::complex<double>* estimate) const;
 
 private:
     std::shared_ptr<const delay_table> d_table;

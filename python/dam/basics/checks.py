@@ -3,6 +3,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -51,9 +52,14 @@ def positive(name: str, value: Any) -> float:
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is {value!r}, but must be one of: {', '.join(choices)}")
-    return value
+    """The choice that `value` spells, in any letter case."""
+    if isinstance(value, str):
+        if value in choices:
+            return value
+        for choice in choices:
+            if re.sub("[-_ ]", "", value.lower()) == re.sub("[-_ ]", "", choice):
+                return choice
+    raise ValueError(f"{name} is {value!r}, but must be one of: {', '.join(choices)}")
 
 
 def shaped(name: str, value: ArrayLike, **axes: int) -> Array:

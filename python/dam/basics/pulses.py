@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Pulse shapes. Time is in symbols."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _kernel
 from .checks import Array
 
 
@@ -27,3 +30,13 @@ def root_raised_cosine(time: ArrayLike, rolloff: float) -> Array:
     sides = np.cos(np.pi * (t + 0.25)) * np.sinc(rolloff * t + 0.25)
     sides += np.cos(np.pi * (t - 0.25)) * np.sinc(rolloff * t - 0.25)
     return np.asarray((1 - rolloff) * np.sinc((1 - rolloff) * t) + rolloff * sides)
+
+
+def pulse_rows(delays: Array, first: int, length: int, rolloff: float) -> Array:
+    """(delays, length): raised_cosine(first + k - delay), many times faster."""
+    return _kernel.raised_cosines(delays, first, length, rolloff, False)
+
+
+def pulse_reach(rolloff: float) -> int:
+    """The symbols on either side of its centre at which a pulse is cut, leaving errors near -55 dB."""
+    return min(max(10, math.ceil(3 / max(rolloff, 1e-3))), 100)

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Checks shapes, releases the GIL and calls the kernels. phy/ words the errors that users see.
+// Checks shapes, releases the GIL and calls the kernels. Python words the errors that users see.
 #include "share_work.h"
 
 #include <gnuradio/dam/beamform.h>
 #include <gnuradio/dam/bomp.h>
+#include <gnuradio/dam/ldpc.h>
+#include <gnuradio/dam/pulses.h>
 #include <gnuradio/dam/refine.h>
 #include <gnuradio/dam/simd.h>
 #include <gnuradio/dam/stream.h>
@@ -14,6 +16,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <cstdlib>
 
 namespace py = pybind11;
 using namespace gr::dam;
@@ -135,7 +138,7 @@ void bind_refiner(py::module_& m)
             return refiner(x.data(), x.shape(0), x.shape(1), rolloff);
         }))
         .def("solve", [](const refiner& self, const input<cdouble>& received, double noise_power,
-                         double spare_energy, double spare_count) {
+                         double spare_energy, double spare_count, unsigned stages) {
             require(received.ndim() == 2 && received.shape(1) == py::ssize_t(self.samples()));
             const py::ssize_t antennas = received.shape(0);
             output<cdouble> estimate({antennas, py::ssize_t(self.taps())});
@@ -144,13 +147,16 @@ void bind_refiner(py::module_& m)
             {
                 py::gil_scoped_release unlocked;
                 r = self.solve(received.data(), antennas, noise_power, spare_energy, spare_count,
-                               out);
+                               stages, out);
             }
             output<double> paths({py::ssize_t(r.paths.size()), py::ssize_t(3)});
             double* to = paths.mutable_data();
             for (const refined_path& p : r.paths)
                 *to++ = p.delay, *to++ = p.frequency, *to++ = p.power;
-            return py::make_tuple(estimate, paths, r.noise_power, r.error_power, r.detected);
+            const py::ssize_t count = r.delays.size();
+            const auto model = py::make_tuple(output<cdouble>({count, antennas}, r.gains.data()),
+                                              output<double>(count, r.delays.data()), r.rolloff);
+            return py::make_tuple(estimate, paths, model, r.noise_power, r.error_power, r.detected);
         });
 }
 
@@ -246,10 +252,69 @@ void bind_symbols(py::module_& m)
     });
 }
 
+void bind_pulses(py::module_& m)
+{
+    m.def("raised_cosines", [](const input<double>& delays, long first, py::ssize_t length,
+                               double rolloff, bool with_slopes) {
+        require(delays.ndim() == 1);
+        const py::ssize_t count = delays.size();
+        output<double> rows({(1 + with_slopes) * count, length});
+        double* to = rows.mutable_data();
+        raised_cosines(delays.data(), count, first, length, rolloff, to,
+                       with_slopes ? to + count * length : nullptr);
+        return rows;
+    });
+}
+
+void bind_ldpc(py::module_& m)
+{
+    py::class_<ldpc>(m, "Ldpc")
+        .def(py::init([](const input<std::int64_t>& edges, std::size_t systematic,
+                         std::size_t lifting, std::size_t k, std::size_t n) {
+            require(edges.ndim() == 2 && edges.shape(1) == 3);
+            return ldpc(edges.data(), edges.shape(0), systematic, lifting, k, n);
+        }))
+        .def("encode",
+             [](const ldpc& self, const input<std::uint8_t>& bits) {
+                 require(bits.ndim() == 2 && bits.shape(1) == py::ssize_t(self.k()));
+                 output<std::uint8_t> code({bits.shape(0), py::ssize_t(self.n())});
+                 std::uint8_t* to = code.mutable_data();
+                 {
+                     py::gil_scoped_release unlocked;
+                     self.encode(bits.data(), bits.shape(0), to);
+                 }
+                 return code;
+             })
+        .def("decode", [](const ldpc& self, const input<float>& llrs, int most_iterations) {
+            require(llrs.ndim() == 2 && llrs.shape(1) == py::ssize_t(self.n()));
+            output<std::uint8_t> bits({llrs.shape(0), py::ssize_t(self.k())});
+            output<bool> converged(llrs.shape(0));
+            std::uint8_t* to = bits.mutable_data();
+            bool* met = converged.mutable_data();
+            {
+                py::gil_scoped_release unlocked;
+                self.decode(llrs.data(), llrs.shape(0), most_iterations, to, met);
+            }
+            return py::make_tuple(bits, converged);
+        });
+    m.def("crc24", [](const input<std::uint8_t>& rows) {
+        require(rows.ndim() == 2);
+        output<std::uint32_t> sums(rows.shape(0));
+        for (py::ssize_t r = 0; r < rows.shape(0); ++r)
+            sums.mutable_data()[r] = crc24(rows.data() + r * rows.shape(1), rows.shape(1));
+        return sums;
+    });
+}
+
 } // namespace
 
 PYBIND11_MODULE(_kernel, m)
 {
+    m.attr("pybind11_version") = py::make_tuple(PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR);
+    // Python runs this last, after every exit handler, and once the program's files are closed.
+    m.def("exit_with_failure", [] { Py_AtExit([] { std::exit(1); }); });
+    bind_pulses(m);
+    bind_ldpc(m);
     m.def("simd_level", &simd_level);
     m.def("simd_levels", &simd_levels);
     // GNU Radio hands out its buffers as bare pointers. The array does not keep their owner alive.

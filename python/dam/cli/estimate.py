@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from threadpoolctl import threadpool_limits
 
 from ..basics.checks import MAX_TAPS, Array, whole
-from ..estimation.estimator import METHODS, STEPWISE
+from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..io.arrays import read_vector
 from ..io.csi_file import CsiWriter
 from ..io.files import check_writable
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None) -> int:
     parser.add_argument(
         "--rolloff", type=float, metavar="BETA", help="of the root-raised-cosine pulse (default 0.5)"
     )
-    parser.add_argument("--estimator", metavar="NAME", help=f"{', '.join(METHODS)} (default bomp)")
+    parser.add_argument("--estimator", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default bomp)")
     parser.add_argument(
         "--max-offset",
         type=float,

@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from ..estimation.estimator import ESTIMATORS
 from ..estimation.pilots import PILOT_KINDS
 from ..io.arrays import read_vector
 from ..io.channels import scenario_links
-from ..precoding.design import SCHEMES
-from ..settings.scenario import DELAY_KINDS, ESTIMATORS, Scenario, Settings
+from ..precoding.design import BEAMFORMERS
+from ..settings.scenario import DELAY_KINDS, Scenario, Settings
 from ..waveform.modulation import MODULATIONS
 
 
@@ -48,7 +49,7 @@ FLAGS: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
     "estimator": ("methods", str, "NAME", ", ".join(ESTIMATORS)),
     "estimate_noise": ("methods", boolean, "", "do not tell the estimator the noise power"),
     "sparsity": ("methods", int, "STEPS", "take exactly this many BOMP or OMP steps"),
-    "beamformer": ("methods", str, "NAME", ", ".join(SCHEMES)),
+    "beamformer": ("methods", str, "NAME", ", ".join(BEAMFORMERS)),
     "threshold": (
         "methods",
         float,

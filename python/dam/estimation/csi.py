@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What an estimator knows about a channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import power
+from ..propagation.paths import Paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,12 @@ class FoundPaths:
     angles_deg: Array
     powers: Array
 
+    @classmethod
+    def ranked(cls, delays: Array, frequencies: Array, powers: Array) -> "FoundPaths":
+        """frequencies: in radians from one antenna to the next, within +-pi."""
+        order = np.argsort(-powers)
+        return cls(delays[order], np.degrees(np.arcsin(-frequencies[order] / np.pi)), powers[order])
+
 
 # Not frozen: that would add a tenth to the time of a BOMP call.
 @dataclass(slots=True, eq=False)
@@ -30,6 +37,8 @@ class Csi:
     noise_power: per received sample, given or estimated.
     error_power: the estimator's own figure for ||taps - true taps||^2.
     detected: False if nothing stood out from the noise.
+    model: the estimate in continuous time, from an estimator that has one. Its taps, through a raised
+        cosine of `rolloff`, are `taps`.
     """
 
     taps: Array
@@ -38,6 +47,24 @@ class Csi:
     error_power: float = 0.0
     detected: bool = True
     paths: FoundPaths | None = None
+    model: Paths | None = None
+    rolloff: float = 0.5
+
+    def later(self, time: float) -> "Csi":
+        """As the model's Doppler shifts predict it, `time` symbols on."""
+        if self.model is None or not self.model.top_doppler:
+            return self
+        model = self.model.at(time)
+        return replace(self, taps=model.taps(self.taps.shape[1], self.rolloff), model=model)
+
+    def scaled(self, gains: Array) -> "Csi":
+        """Behind a further gain on each antenna."""
+        return replace(
+            self,
+            taps=self.taps * gains[:, None],
+            error_power=self.error_power * float(power(gains).mean()),
+            model=self.model and self.model.scaled(gains),
+        )
 
 
 def strongest_first(taps: Array) -> Array:

@@ -1,27 +1,51 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The public face of channel estimation."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, one_of, shaped, whole
+from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, shaped, whole
+from ..basics.methods import Method, checked_method, is_own
 from .bomp import Bomp
 from .csi import Csi
 from .ls import LeastSquares
 from .omp import Omp
+from .own import OwnEstimator
 from .pilots import checked_pilot
 from .refined import Refined
 from .solver import Solver
 
 STEPWISE = ("bomp", "omp")
-METHODS = (*STEPWISE, "ls", "refined")
+
+
+class Setup(NamedTuple):
+    """What an estimator is made from. `pilot` is a sequence, or any (K, N) matrix X."""
+
+    pilot: Array
+    num_taps: int
+    noise_power: float | None
+    sparsity: int | None = None
+    epsilon: float | None = None
+    rolloff: float = 0.5
+
+
+ESTIMATORS: dict[str, Callable[[Setup], Solver]] = {
+    "bomp": lambda s: Bomp(s.pilot, s.num_taps, s.noise_power, s.sparsity, s.epsilon),
+    "omp": lambda s: Omp(s.pilot, s.num_taps, s.noise_power, s.sparsity),
+    "ls": lambda s: LeastSquares(s.pilot, s.num_taps, s.noise_power),
+    "refined": lambda s: Refined(s.pilot, s.num_taps, s.noise_power, s.rolloff),
+}
 
 
 class Estimator:
     """Estimates H in Y = H X + Z. Make one for a pilot, then call it on each frame, from any thread.
 
     pilot: x[1-K] .. x[N-1], transmit amplitude included.
-    method: "bomp" (the paper's Algorithm 1), "omp" (its benchmark), "ls" or "refined".
+    method: "bomp" (the paper's Algorithm 1), "omp" (its benchmark), "ls" or "refined"; or your own
+        function (received, pilot, num_taps, noise_power), as itself or as "module:name".
     noise_power: per received sample; None estimates it from each frame.
     sparsity: take exactly this many steps (for "omp", on each antenna).
     epsilon: the paper's rule for "bomp": go on while the residual norm falls by more than this.
@@ -33,7 +57,7 @@ class Estimator:
         self,
         pilot: ArrayLike,
         num_taps: int,
-        method: str = "bomp",
+        method: Method = "bomp",
         noise_power: float | None = None,
         sparsity: int | None = None,
         *,
@@ -43,7 +67,7 @@ class Estimator:
         num_taps = whole("num_taps", num_taps, 1, MAX_TAPS)
         symbols = checked_pilot(pilot, num_taps)
         self._samples = len(symbols) - num_taps + 1
-        one_of("method", method, METHODS)
+        method = checked_method("method", method, ESTIMATORS)
         noise = None if noise_power is None else number("noise_power", noise_power)
         if sparsity is not None:
             if method not in STEPWISE or epsilon is not None:
@@ -54,15 +78,12 @@ class Estimator:
                 raise ValueError(f"epsilon applies only to bomp, not to {method}")
             epsilon = number("epsilon", epsilon)
 
-        self._solver: Solver
-        if method == "bomp":
-            self._solver = Bomp(symbols, num_taps, noise, sparsity, epsilon)
-        elif method == "omp":
-            self._solver = Omp(symbols, num_taps, noise, sparsity)
-        elif method == "ls":
-            self._solver = LeastSquares(symbols, num_taps, noise)
-        else:
-            self._solver = Refined(symbols, num_taps, noise, number("rolloff", rolloff, 0, 1))
+        setup = Setup(symbols, num_taps, noise, sparsity, epsilon, number("rolloff", rolloff, 0, 1))
+        self._solver = (
+            OwnEstimator(method, symbols, num_taps, noise)
+            if is_own(method)
+            else ESTIMATORS[str(method)](setup)
+        )
         self._shortcut = self._solver.kernel.one if isinstance(self._solver, Bomp) else None
 
     def __call__(self, received: ArrayLike) -> Csi:

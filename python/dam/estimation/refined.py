@@ -1,25 +1,53 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The off-grid estimator: shortens a long pilot for the kernel, and words its answer. See docs/refined.md."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .. import _kernel
 from ..basics.checks import Array, finite
 from ..basics.units import energy
+from ..propagation.paths import Paths
 from .csi import Csi, FoundPaths, strongest_first
 from .solver import Solver, dense_matrix
 
 MAX_REFINED_TAPS = 512
+# In the order of the kernel's bits.
+STAGES = (
+    "second_start",
+    "noise_starts",
+    "rolloff",
+    "rays",
+    "rays_first",
+    "relocate",
+    "hedge",
+    "faint",
+    "field",
+    "grid",
+    "echoes",
+)
 
 
 class Refined(Solver):
-    def __init__(self, pilot: Array, num_taps: int, noise_power: float | None, rolloff: float) -> None:
+    """`stages` leaves some out, to measure what they buy."""
+
+    def __init__(
+        self,
+        pilot: Array,
+        num_taps: int,
+        noise_power: float | None,
+        rolloff: float,
+        stages: Collection[str] = STAGES,
+    ) -> None:
         if num_taps > MAX_REFINED_TAPS:
             raise ValueError(
                 f"there are {num_taps} taps, but the limit for refined is {MAX_REFINED_TAPS}; use bomp"
             )
         matrix = dense_matrix(pilot, num_taps, "refined")
         self._noise_power = -1 if noise_power is None else noise_power
+        self._rolloff = rolloff
+        self._stages = sum(1 << STAGES.index(stage) for stage in stages)
         # A pilot longer than K has only K directions that carry the channel; the rest is noise.
         self._basis = None
         if matrix.shape[1] > num_taps:
@@ -32,11 +60,18 @@ class Refined(Solver):
         if self._basis is not None:
             kept = finite("received", received) @ self._basis
             spare = energy(received - kept @ self._basis.conj().T)
-        taps, found, noise, error, detected = self._kernel.solve(
-            kept, self._noise_power, spare, received.size - kept.size
+        taps, found, (gains, places, rolloff), noise, error, detected = self._kernel.solve(
+            kept, self._noise_power, spare, received.size - kept.size, self._stages
         )
-        delays, frequencies, powers = found[np.argsort(-found[:, 2])].T
-        paths = FoundPaths(delays, np.degrees(np.arcsin(-frequencies / np.pi)), powers)
+        # Paths fitted with another pulse say little of what ours would give between the taps.
+        model = Paths(gains, places) if rolloff == self._rolloff else None
         return Csi(
-            taps.astype(received.dtype, copy=False), strongest_first(taps), noise, error, detected, paths
+            taps.astype(received.dtype, copy=False),
+            strongest_first(taps),
+            noise,
+            error,
+            detected,
+            FoundPaths.ranked(*found.T),
+            model,
+            self._rolloff,
         )

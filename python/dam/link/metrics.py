@@ -8,19 +8,26 @@ from numpy.typing import ArrayLike
 
 from ..basics.checks import Array, number, tap_matrix
 from ..basics.units import energy, power, ratio
+from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder, checked_precoder
-from ..precoding.taps import response
+from ..precoding.taps import csi_response
 
 
-def aligned_response(taps: ArrayLike, precoder: Precoder) -> Array:
-    """The impulse response from the symbols to the UE: the bracket in the paper's eq. 28."""
-    channel, checked = tap_matrix(taps), checked_precoder(precoder)
+def aligned_response(taps: Csi | ArrayLike, precoder: Precoder) -> Array:
+    """The impulse response from the symbols to the UE: the bracket in the paper's eq. 28.
+
+    Delays between whole symbols need paths: those of a `Csi`'s model, or else ones fitted to the taps.
+    """
+    channel, checked = tap_matrix(taps.taps if isinstance(taps, Csi) else taps), checked_precoder(precoder)
     if len(channel) != len(checked.weights):
         raise ValueError(f"taps has {len(channel)} antennas, but the precoder has {len(checked.weights)}")
-    return response(channel, checked.delays, checked.weights)
+    known = (
+        taps if isinstance(taps, Csi) else Csi(channel, np.arange(channel.shape[1]), rolloff=checked.rolloff)
+    )
+    return csi_response(known, checked)
 
 
-def sinr(taps: ArrayLike, precoder: Precoder, noise_power: float) -> float:
+def sinr(taps: Csi | ArrayLike, precoder: Precoder, noise_power: float) -> float:
     """The linear SINR of a UE that locks to the strongest arrival."""
     return response_sinr(aligned_response(taps, precoder), number("noise_power", noise_power))
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's tap selection and beamformers. Weights are returned up to a positive factor."""
+"""Minimum mean square error: the paper's eq. 11. Weights are returned up to a positive factor."""
 
 import numpy as np
 import scipy.fft
@@ -8,6 +8,8 @@ from .. import _kernel
 from ..basics.checks import Array
 from ..basics.units import energy
 from ..propagation.filters import low_rank
+from .precoder import Precoder, Request, aligning
+from .taps import significant_taps
 
 # Above this many lags, it pays to look for a smaller system than the kernel's.
 _MANY_LAGS = 400
@@ -15,7 +17,12 @@ _MANY_LAGS = 400
 _LARGEST_SYSTEM = 1500
 
 
-def mmse(taps: Array, positions: Array, loading: float) -> Array:
+def mmse(request: Request) -> Precoder:
+    positions = significant_taps(request.taps, request.threshold, request.budget)
+    return aligning(positions, mmse_weights(request.taps, positions, request.loading))
+
+
+def mmse_weights(taps: Array, positions: Array, loading: float) -> Array:
     """Eq. 11 for the taps at the rising `positions`; `loading` is noise power over transmit power."""
     lags = taps.shape[1] + positions[-1] - positions[0]
     if lags > _MANY_LAGS:

@@ -1,47 +1,86 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Delay pre-compensation and tap-based beamforming."""
+"""Delays and weights, and what a beamformer is given to make them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..basics.checks import (
-    MAX_ANTENNAS,
-    MAX_TAPS,
-    Array,
-    complex_array,
-    shaped,
-)
+from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, complex_array, number, shaped
+from ..basics.pulses import raised_cosine
 from ..basics.units import energy
+from ..estimation.csi import Csi
+
+MAX_DELAYS = 4 * MAX_TAPS
 
 
 @dataclass(frozen=True, eq=False)
 class Precoder:
-    """x[:, n] = sum_l weights[:, l] s[n - delays[l]].
+    """x(t) = sum_l weights[:, l] s(t - delays[l]).
 
-    delays: (L',) whole numbers from 0. weights: (antennas, L').
+    delays: (L',) in symbols, from 0. weights: (antennas, L').
     dropped: the significant taps that zero forcing left out because they were not independent.
+    rolloff: of the pulse that carries delays between whole symbols.
     """
 
     delays: Array
     weights: Array
     dropped: tuple[int, ...] = ()
+    rolloff: float = 0.5
+
+    @property
+    def fractional(self) -> bool:
+        return bool(np.any(np.mod(self.delays, 1)))
+
+    @property
+    def power(self) -> float:
+        """What is sent for symbols of unit power. Pulses less than a symbol apart overlap."""
+        delays, weights = np.asarray(self.delays), np.asarray(self.weights)
+        if not self.fractional and len(set(delays.tolist())) == len(delays):
+            return energy(weights)
+        overlap = raised_cosine(delays[:, None] - delays, self.rolloff)
+        return float(np.vdot(weights, weights @ overlap).real)
+
+    def scaled(self, factor: complex) -> "Precoder":
+        return Precoder(self.delays, self.weights * factor, self.dropped, self.rolloff)
 
 
 def checked_precoder(precoder: Precoder) -> Precoder:
-    """For a precoder that may be the user's own."""
-    weights = complex_array("weights", precoder.weights, antennas=MAX_ANTENNAS, delays=4 * MAX_TAPS)
-    delays = shaped("delays", precoder.delays, delays=4 * MAX_TAPS)
+    """For a precoder that may be the user's own. Delays that are all whole become integers."""
+    weights = complex_array("weights", precoder.weights, antennas=MAX_ANTENNAS, delays=MAX_DELAYS)
+    delays = shaped("delays", precoder.delays, delays=MAX_DELAYS)
     if len(delays) != weights.shape[1]:
         raise ValueError(f"there are {len(delays)} delays, but weights has {weights.shape[1]} columns")
-    if delays.dtype.kind == "c" or not np.all(
-        (delays >= 0) & (delays <= 4 * MAX_TAPS) & (delays == np.round(delays))
-    ):
-        raise ValueError(f"delays must be whole numbers from 0 to {4 * MAX_TAPS}")
-    return Precoder(delays.astype(np.int64), weights, getattr(precoder, "dropped", ()))
+    if delays.dtype.kind == "c" or not np.all((delays >= 0) & (delays <= MAX_DELAYS)):
+        raise ValueError(f"delays must be whole numbers or fractions from 0 to {MAX_DELAYS}")
+    delays = delays.astype(float if np.any(delays % 1) else np.int64)
+    rolloff = number("rolloff", getattr(precoder, "rolloff", 0.5), 0, 1)
+    return Precoder(delays, weights, getattr(precoder, "dropped", ()), rolloff)
 
 
 def unaligned(precoder: Precoder) -> Precoder:
     """The same beams and power with no delays: plain beamforming, to show what alignment does."""
     beam = precoder.weights.sum(axis=1, keepdims=True)
-    return Precoder(np.zeros(1, np.int64), beam * (energy(precoder.weights) / (energy(beam) or 1)) ** 0.5)
+    return Precoder(np.zeros(1, np.int64), beam * (precoder.power / (energy(beam) or 1)) ** 0.5)
+
+
+def aligning(positions: Array, weights: Array, dropped: tuple[int, ...] = ()) -> Precoder:
+    """The precoder that makes what lies at the rising `positions` arrive together."""
+    return Precoder(positions[-1] - positions, weights, dropped)
+
+
+class Request(NamedTuple):
+    """What a built-in beamformer is asked. Its weights may have any positive scale.
+
+    taps: the CSI's, times `scale`, which gives them unit energy. loading: noise power over transmit power,
+    and error: the expected ||estimate - taps||^2, both on that scale. budget: the most delays.
+    """
+
+    csi: Csi
+    taps: Array
+    scale: float
+    loading: float
+    error: float
+    threshold: float
+    budget: int
+    max_delay: int

@@ -6,43 +6,20 @@ import scipy.fft
 
 from ..basics.checks import Array
 from ..basics.units import energy, power
-from .mmse import mmse
+from .doubt import Doubt
+from .mmse import mmse_weights
+from .precoder import Precoder, Request, aligning
 from .taps import response, significant_taps
 
 
-def robust(taps: Array, loading: float, error: float, max_delay: int, budget: int) -> tuple[Array, Array]:
-    """Rising tap positions, and their weights up to a factor, for `taps` of unit energy.
-
-    loading: noise power over transmit power. error: the expected ||estimate - taps||^2.
-    """
-    beams = _doubtful_beams(taps, error)
-    if not beams.size:
-        return _for_even_error(taps, loading, error, max_delay, budget)
-    # Whatever is sent along these beams leaks as interference. Shrinking the channel along them turns
-    # that into an even loading.
-    error = max(error - energy(beams), 0)
-    directions, sizes, _ = np.linalg.svd(beams, full_matrices=False)
-    cuts = directions * (1 - (1 + sizes**2 / max(loading + error / len(taps), 1e-12)) ** -0.5)
-    shrunk = taps - cuts @ (directions.conj().T @ taps)
+def robust(request: Request) -> Precoder:
+    doubt = Doubt(request)
+    shrunk = doubt.shrunk(request.taps.T).T
     left = energy(shrunk)
-    positions, weights = _for_even_error(shrunk / left**0.5, loading / left, error / left, max_delay, budget)
-    return positions, weights - cuts.conj() @ (directions.T @ weights)
-
-
-def _doubtful_beams(taps: Array, error: float) -> Array:
-    """(antennas, n): the part of the error that lies along known beams, as columns of that energy.
-
-    An estimator that cannot tell which of two delays a path has splits it between them, as a and b
-    times one beam. Either way, its error along that beam is 2 a b on average.
-    """
-    if error < 0.02 or len(taps) < 8:  # fewer antennas see alike beams by chance
-        return taps[:, :0]
-    places = significant_taps(taps, 0.003, 32)
-    sizes = np.linalg.norm(taps[:, places], axis=0)
-    beams = taps[:, places] / sizes
-    twins = (power(beams.conj().T @ beams) > 0.9) & (np.abs(places[:, None] - places) >= 4)
-    doubts = sizes * (twins @ sizes)
-    return np.asarray((beams * np.sqrt(doubts * error / max(doubts.sum(), error)))[:, doubts > 0])
+    positions, weights = _for_even_error(
+        shrunk / left**0.5, request.loading / left, doubt.even_error / left, request.max_delay, request.budget
+    )
+    return aligning(positions, doubt.restored(weights))
 
 
 def _for_even_error(
@@ -51,13 +28,13 @@ def _for_even_error(
     # An error with no preferred direction leaks error / M of the transmit power as interference.
     loading = max(loading + error / len(taps), 1e-12)
     positions = _useful_positions(taps, loading, max_delay)
-    weights = mmse(taps, positions, loading)
+    weights = mmse_weights(taps, positions, loading)
 
     # Delays stand in for each other, so drop a few at a time and let the rest adapt.
     while len(positions) > budget:
         keep = max(budget, len(positions) * 4 // 5)
         positions = np.sort(positions[np.argsort(-power(weights).sum(axis=0))[:keep]])
-        weights = mmse(taps, positions, loading)
+        weights = mmse_weights(taps, positions, loading)
     choices = [(positions, weights)]
     # Also try simply the strongest taps: under a limit, which may have left only delays that cancel
     # interference, and when the CSI is mostly error.
@@ -66,7 +43,7 @@ def _for_even_error(
     for count in counts:
         strongest = significant_taps(taps, 0.0, count)
         if strongest[-1] - strongest[0] <= max_delay:
-            choices.append((strongest, mmse(taps, strongest, loading)))
+            choices.append((strongest, mmse_weights(taps, strongest, loading)))
     return (
         max(choices, key=lambda choice: _merit(taps, choice[0], choice[1], loading, error))
         if counts

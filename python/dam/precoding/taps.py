@@ -1,10 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Choosing taps, and what arrives through them."""
 
+import math
+
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.pulses import pulse_reach, pulse_rows
 from ..basics.units import power
+from ..estimation.continuous import continuous_paths
+from ..estimation.csi import Csi
+from ..propagation.paths import Paths
+from .precoder import Precoder
 
 
 def significant_taps(taps: Array, threshold: float, budget: int) -> Array:
@@ -24,3 +31,29 @@ def response(taps: Array, delays: Array, weights: Array) -> Array:
     for delay, arrival in zip(delays.tolist(), weights.T @ taps, strict=True):
         total[delay : delay + num_taps] += arrival
     return total
+
+
+def path_response(paths: Paths, precoder: Precoder, rolloff: float) -> tuple[Array, int]:
+    """The response at the UE's whole symbols through uncut pulses, and the lag of its first value."""
+    delays = np.asarray(precoder.delays, float)
+    whole = np.floor(delays).astype(int)
+    reach = pulse_reach(rolloff)
+    first = math.floor(paths.delays.min(initial=0)) - reach
+    length = math.ceil(paths.delays.max(initial=0)) + reach + 2 - first
+    total = np.zeros(length + whole.max(), complex)
+    parts, gains = delays - whole, (paths.gains @ precoder.weights).T
+    for part in np.unique(parts):
+        alike = parts == part
+        for delay, arrival in zip(
+            whole[alike], gains[alike] @ pulse_rows(paths.delays + part, first, length, rolloff), strict=True
+        ):
+            total[delay : delay + length] += arrival
+    return total, first
+
+
+def csi_response(csi: Csi, precoder: Precoder) -> Array:
+    """The response from lag 0: through the taps for whole delays, and through the paths for others."""
+    if not precoder.fractional:
+        return response(csi.taps, precoder.delays.astype(int), precoder.weights)
+    total, first = path_response(continuous_paths(csi), precoder, csi.rolloff)
+    return total[-first:]

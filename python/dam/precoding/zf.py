@@ -5,6 +5,15 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import energy, power
+from .precoder import Precoder, Request, aligning
+from .taps import significant_taps
+
+
+def zf(request: Request) -> Precoder:
+    positions = significant_taps(request.taps, request.threshold, request.budget)
+    kept = independent_taps(request.taps[:, positions])
+    weights = zero_forcing(request.taps[:, positions[kept]])
+    return aligning(positions[kept], weights, tuple(np.delete(positions, kept).tolist()))
 
 
 def independent_taps(strong: Array) -> Array:

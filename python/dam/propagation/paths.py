@@ -1,21 +1,50 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The multipath channel: paths, the random model and the taps that they give."""
+"""A channel: paths, each with a gain on every antenna, a continuous delay and a Doppler shift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.pulses import raised_cosine
+from ..basics.pulses import pulse_rows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Paths:
-    """gains: (paths, antennas), the paper's conjugated h_l. delays: (paths,), in taps."""
+    """gains: (paths, antennas) at time 0, the paper's conjugated h_l. delays: (paths,), in symbols.
+
+    dopplers: (paths,), in cycles a symbol; None for a channel that cannot move.
+    """
 
     gains: Array
     delays: Array
+    dopplers: Array | None = None
 
-    def taps(self, num_taps: int, rolloff: float) -> Array:
+    @classmethod
+    def from_taps(cls, taps: Array) -> "Paths":
+        """Bare (antennas, taps) as a path on each tap that is in use."""
+        used = np.flatnonzero(taps.any(axis=0))
+        return cls(taps.T[used].astype(complex), used.astype(float))
+
+    @property
+    def top_doppler(self) -> float:
+        return 0.0 if self.dopplers is None else float(np.abs(self.dopplers).max(initial=0))
+
+    def at(self, time: float) -> "Paths":
+        """The same paths `time` symbols later."""
+        if self.dopplers is None or not time:
+            return self
+        return replace(self, gains=self.gains * np.exp(2j * np.pi * time * self.dopplers)[:, None])
+
+    def scaled(self, factor: float | Array) -> "Paths":
+        """By one factor, or by one for each antenna."""
+        return replace(self, gains=self.gains * factor)
+
+    def only(self, chosen: Array) -> "Paths":
+        return Paths(
+            self.gains[chosen], self.delays[chosen], None if self.dopplers is None else self.dopplers[chosen]
+        )
+
+    def taps(self, num_taps: int, rolloff: float, time: float = 0.0) -> Array:
         """The (antennas, taps) matrix of the paper's eq. 1."""
-        return np.asarray(self.gains.T @ raised_cosine(np.arange(num_taps) - self.delays[:, None], rolloff))
+        return np.asarray(self.at(time).gains.T @ pulse_rows(self.delays, 0, num_taps, rolloff))

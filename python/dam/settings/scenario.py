@@ -20,14 +20,14 @@ from ..basics.checks import (
     whole,
 )
 from ..basics.units import from_db, watts
-from ..estimation.estimator import METHODS, STEPWISE
+from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..estimation.pilots import PILOT_KINDS, checked_pilot
-from ..precoding.design import SCHEMES
+from ..precoding.design import BEAMFORMERS
 from ..waveform.frame import Frame
 from ..waveform.modulation import MODULATIONS
 
 DELAY_KINDS = ("off-grid", "on-grid")
-ESTIMATORS = (*METHODS, "perfect")
+ESTIMATOR_NAMES = (*ESTIMATORS, "perfect")
 COHERENCE_SYMBOLS = 100_000
 REFERENCE_SNR_DB = 10.0
 
@@ -91,9 +91,9 @@ class Scenario:
             self._check("snr_db", number, -100, 200, optional=True)
         for name in ("uplink_dbm", "downlink_dbm", "noise_dbm"):
             self._check(name, number, -200, 100)
-        self._check("estimator", one_of, ESTIMATORS)
+        self._check("estimator", one_of, ESTIMATOR_NAMES)
         self._check("sparsity", whole, 1, min(self.taps, self.pilots), optional=True)
-        self._check("beamformer", one_of, SCHEMES)
+        self._check("beamformer", one_of, BEAMFORMERS)
         self._check("threshold", number, 0, 1)
         self._check("max_taps", whole, 1, MAX_TAPS, optional=True)
         self._check("lead", number, 0, self.taps - 1, optional=True)

@@ -1,0 +1,161 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the stages share. Signals are rows, and `inner(a, b)` is the sum of a conj(b)."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import constants as c
+
+Array = NDArray[Any]
+
+
+def inner(a: Array, b: Array) -> Any:
+    return np.sum(a * b.conj(), axis=-1)
+
+
+class Table:
+    """The pilot matrix X, (K, N), as heard through a path of any delay: that row is the path's atom."""
+
+    def __init__(self, matrix: Array, rolloff: float) -> None:
+        self.matrix, self.rolloff, self.taps = matrix, rolloff, len(matrix)
+        self.typical = float(np.sum(np.abs(matrix) ** 2)) / self.taps
+        self.grid = np.arange(-4, 2 * self.taps + 3) / 2
+        self.grid_atoms = self.atoms(self.grid)
+
+    def pulses(self, delays: Any) -> Array:
+        time = np.arange(self.taps) - np.asarray(delays, float)[..., None]
+        near = self.rolloff * np.abs(time)
+        return np.asarray(np.sinc(time) * np.pi / 2 * np.sinc(0.5 - near) / (1 + 2 * near))
+
+    def atoms(self, delays: Any) -> Array:
+        return np.asarray(self.pulses(delays) @ self.matrix)
+
+    def slopes(self, delays: Any) -> Array:
+        return np.asarray((self.atoms(np.add(delays, 1e-5)) - self.atoms(np.add(delays, -1e-5))) / 2e-5)
+
+
+@dataclass(frozen=True)
+class Ray:
+    """A plane wave: `frequency` radians from one antenna to the next. `variance` is its gain's."""
+
+    frequency: float
+    delay: float
+    gain: complex = 0
+    variance: float = 0
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Independent gains of this variance. `rho` is its whitened energy over that of noise."""
+
+    delay: float
+    variance: float
+    worth: float = 0
+    rho: float = 1
+
+
+@dataclass
+class Estimate:
+    """gains: (paths, antennas). error: the expected squared error of the taps."""
+
+    delays: Array
+    gains: Array
+    error: float = 0
+
+    def add(self, delays: Any, gains: Array) -> None:
+        self.delays, self.gains = np.append(self.delays, delays), np.vstack([self.gains, gains])
+
+
+def delays_of(items: Sequence[Ray | Cluster]) -> Array:
+    return np.array([item.delay for item in items])
+
+
+@dataclass
+class Scene:
+    """One explanation of `received`. `spare` is the energy and the count of further noise-only values."""
+
+    table: Table
+    received: Array
+    residual: Array
+    noise: float
+    least_noise: float
+    noise_known: bool
+    spare: tuple[float, float]
+    stages: Collection[str]
+    on_grid: bool = False
+    rays: tuple[Ray, ...] = ()
+    clusters: tuple[Cluster, ...] = ()
+
+    @property
+    def antennas(self) -> int:
+        return len(self.received)
+
+    @property
+    def samples(self) -> int:
+        return int(self.received.shape[1])
+
+    @property
+    def mean_residual(self) -> float:
+        return float(np.mean(np.abs(self.residual) ** 2))
+
+    @property
+    def ray_price(self) -> float:
+        return math.log(self.antennas * self.table.taps) + c.RAY_MARGIN
+
+    def bounded(self, delay: Any) -> Any:
+        return np.clip(delay, -c.WINDOW_OVERHANG, self.table.taps - 1 + c.WINDOW_OVERHANG)
+
+    def searchable(self) -> Array:
+        grid = self.table.grid
+        return np.asarray((self.bounded(grid) == grid) & ((grid % 1 == 0) | (not self.on_grid)))
+
+    def places(self) -> Array:
+        return np.arange(self.antennas) - (self.antennas - 1) / 2
+
+    def waves(self, rays: Sequence[Ray], with_gains: bool = True) -> Array:
+        waves = np.exp(1j * np.outer([ray.frequency for ray in rays], self.places()))
+        return np.asarray(waves * np.array([ray.gain if with_gains else 1 for ray in rays])[:, None])
+
+    def set_rays(self, rays: Iterable[Ray]) -> None:
+        self.rays = tuple(rays)
+        self.residual = self.received - self.waves(self.rays).T @ self.table.atoms(delays_of(self.rays))
+
+    def covariance(self) -> Array:
+        """C, of the clusters and the noise together."""
+        atoms = self.table.atoms(delays_of(self.clusters))
+        variances = [cluster.variance for cluster in self.clusters]
+        return np.asarray(atoms.conj().T * variances @ atoms + self.noise * np.eye(self.samples))
+
+    def whitener(self) -> Array:
+        return np.linalg.inv(self.covariance())
+
+    def misfit(self) -> float:
+        return float(inner(self.residual @ self.whitener(), self.residual).sum().real)
+
+    def log_likelihood(self) -> float:
+        spare = self.spare[0] / self.noise + self.spare[1] * math.log(self.noise)
+        return float(-self.antennas * np.linalg.slogdet(self.covariance())[1] - self.misfit() - spare)
+
+    def evidence(self) -> float:
+        """The log-likelihood less what each parameter costs; one that the data fixes finely costs more."""
+        per_power = self.antennas * self.table.typical / self.noise
+        prices = [
+            c.CLUSTER_PRICE + (not self.on_grid) * math.log1p(one.variance * per_power) / 2
+            for one in self.clusters
+        ]
+        prices += [
+            self.ray_price + 2 * math.log1p(abs(ray.gain) ** 2 * per_power / c.FINE_RAY) for ray in self.rays
+        ]
+        return self.log_likelihood() - sum(prices)
+
+    def surest(self) -> float:
+        rays = [abs(ray.gain) ** 2 / ray.variance - math.log(self.antennas) for ray in self.rays]
+        return max([0, *rays, *(cluster.worth for cluster in self.clusters)])
+
+    def ray_error(self, ray: Ray) -> float:
+        return min(c.RAY_FREEDOM * self.noise / self.table.typical, self.antennas * abs(ray.gain) ** 2)

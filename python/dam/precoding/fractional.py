@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""MMSE with continuous delays, designed from paths. docs/paths.md has the equations."""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..basics.checks import Array
+from ..basics.pulses import pulse_rows, raised_cosine_spectrum
+from ..basics.units import power, total_power
+from ..estimation.continuous import continuous_paths
+from ..propagation.paths import Paths
+from .doubt import Doubt
+from .precoder import Precoder, Request
+from .robust import robust
+
+# A pulse's tail is followed for this many symbols.
+_TAIL = 8
+# Unlimited delays lie half a symbol apart, which aliases at no roll-off.
+_HALVES = 2
+# The weakest delays are left out while what they could leak is under this share of the noise.
+_LEAK = 0.01
+# Where a limited delay may go: at the strongest paths' own delays, or on a grid of this many a symbol.
+_OWN_DELAYS = 48
+_GRID = 4
+# A delay whose pulse the chosen ones nearly span would need huge, cancelling weights.
+_LEAST_FRESH = 1e-3
+# Half-symbol delays can make signals that the pulse does not pass; this much power is charged for them.
+_RIDGE = 1e-6
+# The doubt between the taps, as a share of the power of a path's close neighbours in its own beam.
+_ALIAS_SHARE = 0.05
+# Past this many delays times lags, an exact solution would take seconds.
+_LARGEST_SOLVE = 400_000
+
+
+def fractional(request: Request) -> Precoder:
+    paths, rolloff = continuous_paths(request.csi), request.csi.rolloff
+    doubt = Doubt(request)
+    paths = Paths(doubt.shrunk(paths.gains * request.scale), paths.delays)
+    loading = max(request.loading + doubt.even_error / len(request.taps), 1e-9)
+    if not paths.gains.any() or request.max_delay < 2:
+        return robust(request)
+    positions, weights = np.empty(0), None
+    if request.budget > 2 * _TAIL:  # fewer would never do for the unlimited filter
+        positions, weights = _unlimited(paths, rolloff, loading, request.max_delay)
+    if not 0 < len(positions) <= request.budget:
+        positions, weights = _positions(paths, rolloff, loading, request.budget, request.max_delay), None
+    aliased = _aliased_beam(paths, loading) if request.error and request.budget > 2 * _TAIL else None
+    if weights is None or (aliased and len(positions) * request.max_delay < _LARGEST_SOLVE):
+        weights = _weights(paths, rolloff, loading, positions, aliased)
+    return Precoder(math.ceil(positions.max()) - positions, doubt.restored(weights), rolloff=rolloff)
+
+
+def _unlimited(paths: Paths, rolloff: float, loading: float, max_delay: int) -> tuple[Array, Array | None]:
+    """The matched filter, then a symbol-spaced equaliser: conj(G(f)) / (sum over aliases + loading).
+
+    Its weights are None if too much of it lies outside the longest delay, as in a deep fade.
+    """
+    margin = _TAIL + max_delay // 2
+    first = math.floor(paths.delays.min()) - margin
+    size = scipy.fft.next_fast_len(math.ceil(paths.delays.max()) - first + margin)
+    frequencies = np.fft.fftfreq(_HALVES * size, 1 / _HALVES)
+    spectrum = paths.gains.T @ np.exp(-2j * np.pi * np.outer(paths.delays - first, frequencies))
+    pulse = raised_cosine_spectrum(frequencies, rolloff)
+    folded = (total_power(spectrum) * pulse).reshape(_HALVES, size).sum(axis=0)
+    # Outside the pulse's band nothing is sent, so a smooth fall there keeps the filter short.
+    fall = np.clip((1 - np.abs(frequencies)) / max((1 - rolloff) / 2, 1e-9), 0, 1)
+    spectrum *= np.sin(np.pi / 2 * fall) ** 2 / np.tile(folded + loading, _HALVES)
+    weights = scipy.fft.ifft(spectrum, overwrite_x=True).conj()
+
+    share, width = total_power(weights), min(_HALVES * (max_delay - 1) + 1, _HALVES * size)
+    # The window must be worth its signal as well as its weight, or a deep fade would draw it away.
+    worth = share / share.sum()
+    np.add.at(worth, np.round((paths.delays - first) * _HALVES).astype(int), total_power(paths.gains.T))
+    start = int(np.argmax(np.convolve(worth, np.ones(width), "valid")))
+    order, spare = start + np.argsort(share[start : start + width]), _LEAK * min(loading, 0.1) * share.sum()
+    kept = np.sort(order[np.cumsum(share[order]) > spare])
+    enough = share.sum() - share[kept].sum() < 3 * spare or len(kept) * size > _LARGEST_SOLVE
+    return first + kept / _HALVES, weights[:, kept] if enough else None
+
+
+def _positions(paths: Paths, rolloff: float, loading: float, budget: int, max_delay: int) -> Array:
+    """Orthogonal least squares: one by one, the delays that gather the most of the paths' energy."""
+    delays, gains = paths.delays, paths.gains
+    own = delays[np.argsort(-total_power(gains.T))[:_OWN_DELAYS]]
+    grid = np.unique(np.round(own * _GRID)[:, None] + np.arange(-_GRID, _GRID + 1)) / _GRID
+    places = np.concatenate([own, grid])
+    heard = _overlaps(places, delays, rolloff) @ gains
+    fresh, chosen = np.ones(len(places)), list[float]()
+    basis = np.empty((0, len(places)))
+    while len(chosen) < budget:
+        usable = fresh > _LEAST_FRESH
+        if chosen:
+            usable &= (places >= max(chosen) - max_delay + 1) & (places <= min(chosen) + max_delay - 1)
+        worth = total_power(heard.T) * usable / np.maximum(fresh, _LEAST_FRESH)
+        best = int(worth.argmax())
+        if chosen and worth[best] < _LEAK * min(loading, 0.1) / budget:
+            break
+        row = (_overlaps(places, places[best, None], rolloff)[:, 0] - basis[:, best] @ basis) / fresh[
+            best
+        ] ** 0.5
+        heard -= row[:, None] * (heard[best] / fresh[best] ** 0.5)
+        fresh -= row**2
+        basis = np.vstack([basis, row])
+        chosen.append(places[best])
+    return np.sort(chosen)
+
+
+def _overlaps(places: Array, others: Array, rolloff: float) -> Array:
+    return pulse_rows((places[:, None] - others).ravel(), 0, 1, rolloff).reshape(len(places), -1)
+
+
+def _aliased_beam(paths: Paths, loading: float) -> tuple[Array, float] | None:
+    """The beam whose response between the taps is most in doubt, and the energy of that doubt.
+
+    Samples at the symbol rate fix a lone path's delay. But close paths in one beam can be traded for
+    others that give the same taps, and differ between them.
+    """
+    sizes = total_power(paths.gains.T)
+    strong = np.argsort(-sizes)[:_TAIL]
+    sizes, delays = sizes[strong], paths.delays[strong]
+    beams = paths.gains[strong] / np.sqrt(sizes + 1e-300)[:, None]
+    apart = np.abs(delays[:, None] - delays)
+    doubts = (
+        np.triu((power(beams @ beams.conj().T) > 0.8) & (apart > 0.2) & (apart < 2)) @ sizes * _ALIAS_SHARE
+    )
+    return (beams[doubts.argmax()], float(doubts.max())) if doubts.max() > loading else None
+
+
+def _weights(
+    paths: Paths, rolloff: float, loading: float, positions: Array, aliased: tuple[Array, float] | None
+) -> Array:
+    """Minimises ||response - one clean arrival||^2 + loading times the power sent."""
+    # Beams outside the channel's few directions do nothing.
+    directions = paths.gains.T
+    if len(paths.delays) > 2 * _TAIL:
+        strengths, directions = np.linalg.eigh(directions @ directions.conj().T)
+        directions = directions[:, strengths >= min(_LEAK**2 * loading, strengths[-1])]
+    basis = np.linalg.qr(np.column_stack([aliased[0], directions]) if aliased else directions)[0]
+    arrivals = paths.delays - positions[:, None]
+    first = min(math.floor(arrivals.min()), 0) - _TAIL
+    lags = max(math.ceil(arrivals.max()), 0) + _TAIL + 1 - first
+    pulses = pulse_rows(arrivals.ravel(), first, lags, rolloff).reshape(len(positions), -1, lags)
+    heard = (basis.conj().T @ paths.gains.T @ pulses).transpose(1, 0, 2)
+
+    # In whitened coordinates the pulses do not overlap, so the penalty is a plain sum of squares.
+    penalty = _overlaps(positions, positions, rolloff) + _RIDGE * np.eye(len(positions))
+    whiten = np.repeat(np.linalg.inv(np.linalg.cholesky(penalty))[None], len(heard), axis=0)
+    if aliased:
+        # The doubt is zero on every tap and varies slowly: sin(pi t) times a signal as wide as the roll-off.
+        between, slow = (
+            np.sin(np.pi * positions),
+            np.sinc(rolloff / 2 * (positions[:, None] - positions)) ** 2,
+        )
+        whiten[0] = np.linalg.inv(
+            np.linalg.cholesky(penalty + aliased[1] / loading * np.outer(between, between) * slow)
+        )
+    system = (whiten @ np.ascontiguousarray(heard).view(float)).view(complex).reshape(-1, lags)
+    adjoint = system.conj()
+    if len(system) < lags:
+        solution = np.linalg.solve(adjoint @ system.T + loading * np.eye(len(system)), adjoint[:, -first])
+    else:
+        solution = adjoint @ np.linalg.solve(
+            system.T @ adjoint + loading * np.eye(lags), np.eye(lags)[-first]
+        )
+    return np.asarray(basis.conj() @ (solution.reshape(len(heard), 1, -1) @ whiten)[:, 0])

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import plain_numpy
 from gnuradio import dam
-from gnuradio.dam.link.frames import frame_pilot, train, true_taps
+from gnuradio.dam.link.channel import true_taps
+from gnuradio.dam.link.uplink import frame_pilot, train
 from plain_numpy import Array
 from timing import at_most, duration, faster, row, side_by_side
 

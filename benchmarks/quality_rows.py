@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from gnuradio import dam
-from gnuradio.dam.link.frames import true_taps
+from gnuradio.dam.link.channel import true_taps
 from gnuradio.dam.propagation.paths import Paths
-from gnuradio.dam.sim.setting_sweep import measure
+from gnuradio.dam.waveform.quality import measure
 from plain_numpy import Array
 from timing import heading, row
 

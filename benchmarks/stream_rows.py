@@ -11,8 +11,10 @@ import pmt
 from gnuradio import blocks, dam, gr
 from gnuradio import filter as filters
 from gnuradio.dam.blocks.graph import run_graphs
-from gnuradio.dam.blocks.loop import Loop
-from gnuradio.dam.link.frames import frame_estimator, frame_labels, frame_precoder, train, true_taps
+from gnuradio.dam.blocks.link import link_graph
+from gnuradio.dam.link.channel import true_taps
+from gnuradio.dam.link.downlink import frame_precoder
+from gnuradio.dam.link.uplink import frame_estimator, train
 from gnuradio.dam.waveform.modulation import constellation
 from timing import duration, faster, row
 
@@ -57,7 +59,7 @@ def _transmitter(antennas: int, frames: int) -> Built:
 
 
 def _loop(frames: int) -> Built:
-    return Loop(dam.Scenario(), frames, lambda _: None), frames * dam.Scenario().frame.data
+    return link_graph(dam.Scenario(), frames, lambda _: None), frames * dam.Scenario().frame.data
 
 
 def _seconds_a_symbol(*builders: Callable[[], Built]) -> list[float]:
@@ -112,7 +114,7 @@ def latency() -> None:
         )
         sent: list[float] = []
         ready: list[float] = []
-        graph = Loop(scenario, 500, lambda _: None)
+        graph = link_graph(scenario, 500, lambda _: None)
         _stamp(graph.uplink, "step", sent, pause)
         _stamp(graph.transmitter, "_enqueue", ready)
         run_graphs(graph)

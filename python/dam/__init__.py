@@ -32,8 +32,9 @@ from .link.metrics import aligned_response, nmse, sinr
 from .precoding.design import design
 from .precoding.precoder import Precoder
 from .propagation.paths import Paths
-from .radio.air import Air, Impairments
+from .radio.air import Air
 from .radio.radio_link import RadioLink
+from .settings.radio import Impairments
 from .settings.scenario import Scenario
 from .version import __version__
 from .waveform.ldpc import Ldpc
@@ -74,6 +75,9 @@ _NEED_GNU_RADIO = {
     "transmitter": "blocks.transmitter",
     "receiver": "blocks.receiver",
     "monitor": "blocks.monitor",
+    "simulated_link": "blocks.link",
+    "ldpc_encoder": "blocks.coding",
+    "ldpc_decoder": "blocks.coding",
     "view": "blocks.views",
     "meter": "blocks.views",
     "base_station": "blocks.radio.stations",

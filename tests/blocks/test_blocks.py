@@ -10,7 +10,7 @@ import pmt
 import pytest
 from gnuradio import blocks, dam, digital, gr
 from gnuradio.dam.blocks.graph import GraphFailed
-from gnuradio.dam.blocks.loop import Loop
+from gnuradio.dam.blocks.link import link_graph
 from support import ROOT, finish, python, run, stored, wait_until
 
 SMALL = dam.Scenario(antennas=4, taps=6, paths=2, pilots=20, frame_symbols=500, snr_db=40)
@@ -133,7 +133,7 @@ def test_input_that_ends_inside_a_frame_is_reported(caplog):
 
 def test_pilots_and_frames_longer_than_any_buffer_work():
     seen = []
-    graph = Loop(SMALL.replace(pilots=9000, frame_symbols=600_000), 2, seen.append)
+    graph = link_graph(SMALL.replace(pilots=9000, frame_symbols=600_000), 2, seen.append)
     graph.uplink.set_min_output_buffer(0, 64)
     finish(graph)
     assert [frame.result["bits"] for frame in seen] == [1_200_000] * 2
@@ -294,7 +294,7 @@ def test_scheme_power_and_alignment_change_while_it_runs():
         if len(seen) == 12:
             graph.transmitter.set_align(False)
 
-    graph = Loop(SMALL.replace(frame_symbols=300_000), 0, on_frame)
+    graph = link_graph(SMALL.replace(frame_symbols=300_000), 0, on_frame)
     finish(graph, until=lambda: seen and len(seen) > 12 and seen[-1].precoder.delays.tolist() == [0])
     for frame, scheme, power in ((seen[0], "mmse", 1), (seen[11], "mrt", 0.1)):
         assert frame.precoder.weights == pytest.approx(

@@ -8,7 +8,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.blocks.loop import Loop
+from gnuradio.dam.blocks.link import link_graph
 from support import command, command_line, finish, loop, python, refusal, shared
 
 SHORT = ("--frame-symbols", 8000)
@@ -16,7 +16,7 @@ SHORT = ("--frame-symbols", 8000)
 
 def snapshots(scenario, frames, chunk=10_000_000, buffer=None):
     seen = []
-    graph = Loop(scenario, frames, seen.append)
+    graph = link_graph(scenario, frames, seen.append)
     for block in (
         (graph.pilots, graph.uplink, graph.transmitter, graph.downlink, graph.receiver) if buffer else ()
     ):

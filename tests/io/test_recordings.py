@@ -11,7 +11,7 @@ import pytest
 import sigmf
 from airwaves import mismatch, pilot_stream, sparse_channel
 from gnuradio import dam
-from gnuradio.dam.io.recordings import Recording
+from gnuradio.dam.io.captures.recording import Recording
 from support import command, loop, refusal, shared
 from threadpoolctl import threadpool_limits
 

@@ -8,14 +8,15 @@ import numpy as np
 import pytest
 from airwaves import PULSE, sparse_channel, ue_stream
 from gnuradio import dam
-from gnuradio.dam.radio.base_station import BaseStation, Sounder
+from gnuradio.dam.link.downlink import Downlink
+from gnuradio.dam.radio.base_station import BaseStation
 from gnuradio.dam.radio.calibration.calibrator import Calibrator
 from gnuradio.dam.radio.calibration.responses import compare
 from gnuradio.dam.radio.clock import Clock, time_from_pmt, time_parts
-from gnuradio.dam.radio.downlink import Downlink
-from gnuradio.dam.radio.mac.arq import Receiver, Sender
+from gnuradio.dam.radio.mac.arq import Reassembler, Sender
 from gnuradio.dam.radio.mac.packets import PACKET_BYTES, Ack, Packet, Part, seal, unseal
 from gnuradio.dam.radio.mac.transfer import IncomingFile
+from gnuradio.dam.radio.sounder import Sounder
 from gnuradio.dam.radio.sync.skew import chain_skews
 from gnuradio.dam.radio.user_equipment import UserEquipment
 
@@ -171,7 +172,7 @@ def test_times_are_sample_exact_at_1_7e9_seconds():
 
 def exchange(messages, loss, retries, seed):
     rng, waiting, delivered = np.random.default_rng(seed), [(0, message) for message in messages], []
-    sender, receiver = Sender(lambda: waiting.pop(0) if waiting else None, 3, retries), Receiver()
+    sender, receiver = Sender(lambda: waiting.pop(0) if waiting else None, 3, retries), Reassembler()
     for _ in range(1500):
         data = seal(*(packet.pack() for packet in sender.frame(5))).copy()
         hit = np.flatnonzero(rng.random(5) < loss)

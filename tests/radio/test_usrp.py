@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from airwaves import PULSE, mismatch, sparse_channel, ue_stream
 from gnuradio import dam
-from gnuradio.dam.radio.downlink import Downlink
+from gnuradio.dam.link.downlink import Downlink
 from support import ROOT, command_line, grcc, run, wait_until
 
 LINK = dam.RadioLink(symbol_rate=1e5, frequency=1e8, frame_symbols=4000, lead_time=0.6, max_csi_age=2)

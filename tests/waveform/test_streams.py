@@ -6,8 +6,9 @@ import pytest
 import scipy.stats
 from gnuradio.dam import Precoder, _kernel
 from gnuradio.dam.propagation.filters import combiner
-from gnuradio.dam.waveform.frame import Frame, measure
+from gnuradio.dam.waveform.frame import Frame
 from gnuradio.dam.waveform.modulation import MODULATIONS, constellation
+from gnuradio.dam.waveform.quality import measure
 from gnuradio.dam.waveform.shaping import REACH, matched, shape
 
 

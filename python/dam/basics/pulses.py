@@ -40,3 +40,10 @@ def pulse_rows(delays: Array, first: int, length: int, rolloff: float) -> Array:
 def pulse_reach(rolloff: float) -> int:
     """The symbols on either side of its centre at which a pulse is cut, leaving errors near -55 dB."""
     return min(max(10, math.ceil(3 / max(rolloff, 1e-3))), 100)
+
+
+def tone(cycles: float, first: float, count: int) -> Array:
+    """exp(2 pi j cycles n) for n from `first`, as an outer product: far cheaper than `count` exponentials."""
+    coarse = np.exp(2j * np.pi * cycles * (first + np.arange(0, count, 128))).astype(np.complex64)
+    fine = np.exp(2j * np.pi * cycles * np.arange(128)).astype(np.complex64)
+    return np.asarray((coarse[:, None] * fine).ravel()[:count])

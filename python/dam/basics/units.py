@@ -44,3 +44,6 @@ def energy(values: Array) -> float:
 def ratio(signal: float, rest: float) -> float:
     """signal / rest, where no signal gives 0 and nothing else gives infinity."""
     return signal / rest if rest > 0 else math.inf if signal > 0 else 0.0
+
+
+SPEED_OF_LIGHT = 299_792_458.0

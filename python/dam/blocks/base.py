@@ -3,12 +3,11 @@
 
 import atexit
 import ctypes
-import inspect
 import logging
-import os
 import sys
 import threading
 import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,15 +19,16 @@ from gnuradio import gr
 from .. import _kernel
 from ..basics.checks import Array
 from ..io.messages import Pmt
+from .lifetime import EndWatch, note_connection, note_start
 
 log = logging.getLogger("gnuradio.dam")
 
 # gr.WORK_DONE is an enum that the Python gateway cannot convert.
-DONE = -1
+DONE, PRODUCED = -1, -2
 _BUFFER_BYTES = 2**25
 _BUFFER_ITEMS = 2**18
 
-_kept_alive: set["Block"] = set()
+_blocks: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
 _unseen_failures: dict[int, str] = {}
 
 Tag = tuple[int, Pmt, Pmt]
@@ -59,6 +59,13 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self._idle_since: float | None = None
         self._multiple = 1
         self._thread_state: tuple[int, int] | None = None
+        self._watch: EndWatch | None = None
+        self._woken = threading.Event()
+        self._shortcuts: dict[str, Callable[[Any], None]] = {}
+        self._handled: deque[Pmt] = deque(maxlen=4096)
+        self._said: set[str] = set()
+        self.has_started = False
+        _blocks[self.alias()] = self
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
         for port, kind in enumerate(out_sig):
@@ -69,6 +76,19 @@ class Block(gr.basic_block):  # type: ignore[misc]
         relative rate, which means nothing else to a block that has an output and moves its own tags."""
         self.set_relative_rate(1, buffer_items(self.in_sig().port_types(1)[0]) // 2)
 
+    def watch_input(self) -> None:
+        """Makes `input_ended` work. While the block holds items back, it must not say that it `needs` more:
+        the scheduler would end it with its input."""
+        self._watch = EndWatch(self._ports[0][0].itemsize)
+
+    def input_ended(self) -> bool:
+        return self._watch is not None and self._watch.drained(self.nitems_read(0))
+
+    def say_once(self, topic: str, text: str, *values: Any) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            log.warning(f"%s: {text}", self._label, *values)
+
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         """Consumes what it uses and returns the number of items made, or DONE."""
         raise NotImplementedError
@@ -78,9 +98,13 @@ class Block(gr.basic_block):  # type: ignore[misc]
         return True
 
     def finish(self) -> None:
-        """Called when the flowgraph stops, however it does."""
+        """Called whenever the flowgraph stops, or is locked. It may start again."""
 
     def start(self) -> bool:
+        note_start(self)
+        self.has_started = True
+        if self._watch:
+            self._watch.ended.clear()
         self._multiple = self.gateway.output_multiple()
         # The gateway makes and destroys a Python thread state for every forecast and work call, which
         # costs more than most of them. Holding a reference from this, the block's own thread, keeps one.
@@ -151,17 +175,34 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """
         now = time.monotonic()
         self._idle_since = self._idle_since or now
-        time.sleep(min(max((now - self._idle_since) / 64, 5e-5), 0.025))
+        self._woken.wait(min(max((now - self._idle_since) / 32, 2e-4), 0.025))
+        self._woken.clear()
         return 0
 
-    def listen(self, port: str, handler: Callable[[Pmt], None]) -> None:
-        """Adds a message input. A message on which `handler` raises is logged and dropped."""
+    def busy(self) -> None:
+        """Something has happened, so the next wait starts short again."""
+        self._idle_since = None
 
-        def guarded(message: Pmt) -> None:
+    def listen(
+        self, port: str, handler: Callable[[Any], None], read: Callable[[Pmt], Any] | None = None
+    ) -> None:
+        """Adds a message input. A message on which `handler` raises is logged and dropped.
+
+        With `read`, the handler takes what that makes of a message. One of our own blocks then calls it
+        directly, on the sender's thread, which saves a wake-up and two conversions.
+        """
+
+        def attempt(work: Callable[[], None]) -> None:
             try:
-                handler(message)
+                work()
             except Exception as error:
                 log.warning("%s: dropped a %s message: %s", self._label, port, error)
+
+        def guarded(message: Pmt) -> None:
+            if self._handled and pmt.eq(self._handled[0], message):
+                self._handled.popleft()
+            else:
+                attempt(lambda: handler(read(message) if read else message))
 
         # The gateway looks a handler up by its name.
         guarded.__name__ = f"_handle_{port}"
@@ -170,6 +211,8 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._handlers[port] = guarded
             self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
+        if read:
+            self._shortcuts[port] = lambda value: attempt(lambda: handler(value))
 
     def drain(self) -> None:
         """Handles the messages still queued, which the scheduler drops when a block ends."""
@@ -188,27 +231,40 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self.message_port_pub(key, make())
 
     def to_basic_block(self) -> Any:
-        """Called by `connect`. The C++ side holds no reference to a Python block, so one is kept here:
-        with the top block that is connecting it or, inside a hierarchical block, for good."""
-        owner, frame = None, inspect.currentframe()
-        while frame is not None and not isinstance(owner, gr.hier_block2):
-            owner = (
-                frame.f_locals.get("self")
-                if frame.f_globals.get("__name__", "").startswith("gnuradio.gr")
-                else None
-            )
-            frame = frame.f_back
-        (vars(owner).setdefault("dam_blocks", set()) if isinstance(owner, gr.top_block) else _kept_alive).add(
-            self
-        )
+        """Called by `connect`."""
+        note_connection(self, self._watch)
         return self.gateway.to_basic_block()
+
+    def subscribers(self, port: str) -> list[tuple["Block | None", str]]:
+        """Who listens to this port, if it is one of our blocks, and on which port of its own."""
+        found, rest = [], self.message_subscribers(pmt.intern(port))
+        while pmt.is_pair(rest):
+            target, rest = pmt.car(rest), pmt.cdr(rest)
+            found.append(
+                (_blocks.get(pmt.symbol_to_string(pmt.car(target))), pmt.symbol_to_string(pmt.cdr(target)))
+            )
+        return found
+
+    def hand_over(
+        self, port: str, targets: Sequence[tuple["Block | None", str]], value: Any, make: Callable[[], Pmt]
+    ) -> None:
+        """As `publish`, to the port's `subscribers`, of which some may take `value` as it is."""
+        near = [(block, name) for block, name in targets if block is not None and name in block._shortcuts]
+        for block, name in near:
+            block._shortcuts[name](value)
+            block._woken.set()
+        if len(near) < len(targets):
+            message = make()
+            for block, _ in near:
+                block._handled.append(message)
+            self.message_port_pub(pmt.intern(port), message)
 
 
 class Outbox:
-    """Arrays, with their tags, that wait for room in a block's first output."""
+    """Arrays, with their tags, that wait for room in one of a block's outputs."""
 
-    def __init__(self, block: Block) -> None:
-        self._block = block
+    def __init__(self, block: Block, port: int = 0) -> None:
+        self._block, self._port = block, port
         self._pieces: deque[Array] = deque()
         self._tags: deque[Tag] = deque()
         self.queued = 0
@@ -234,7 +290,9 @@ class Outbox:
                 self._pieces.appendleft(piece[part:])
         while self._tags and self._tags[0][0] < self.sent + count:
             place, key, value = self._tags.popleft()
-            self._block.add_item_tag(0, self._block.nitems_written(0) + place - self.sent, key, value)
+            self._block.add_item_tag(
+                self._port, self._block.nitems_written(self._port) + place - self.sent, key, value
+            )
         self.sent += count
         return count
 
@@ -243,10 +301,9 @@ class Outbox:
 def _exit_with_failures() -> None:
     """A script generated by GRC would otherwise report success."""
     if _unseen_failures:
-        sys.stdout.flush()
         print(
             f"gr-dam: the flowgraph failed in {next(iter(_unseen_failures.values()))}",
             file=sys.stderr,
             flush=True,
         )
-        os._exit(1)
+        _kernel.exit_with_failure()

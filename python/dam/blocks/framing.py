@@ -1,37 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Frames in streams and messages, and the scenario that the blocks of a flowgraph share."""
 
+import time
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
 from ..basics.checks import Array, whole
-from ..estimation.pilots import RANDOM_PILOTS
 from ..io.messages import MAX_FRAME, Pmt, from_pmt
+from ..link.uplink import pilot_varies
+from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from .base import Block, Tag, log
 
 FRAME = pmt.intern("dam_frame")
 LAYOUT = pmt.intern("dam_layout")
-
+SPAN = pmt.intern("dam_span")
 # The pilot source runs at most this many frames ahead of the receiver.
 IN_FLIGHT = 4
-
 _MOST_PENDING = 2048
-_LIVE = (
-    "snr_db",
-    "downlink_dbm",
-    "estimator",
-    "estimate_noise",
-    "sparsity",
-    "beamformer",
-    "threshold",
-    "max_taps",
-)
+LIVE = tuple(name for name, declared in settings_of(Scenario).items() if declared.live)
 
 
 def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
@@ -50,42 +41,96 @@ def uplink_layout(scenario: Scenario) -> dict[str, Any]:
         "pilot": name,
         "uplink_dbm": scenario.uplink_dbm,
     }
-    return layout | ({"seed": scenario.seed} if kind in RANDOM_PILOTS else {})
+    return (
+        layout
+        | {"ofdm": scenario.waveform == "ofdm"}
+        | ({"seed": scenario.seed} if pilot_varies(scenario) else {})
+    )
 
 
 def downlink_layout(scenario: Scenario) -> dict[str, Any]:
-    return {"taps": scenario.taps, "frame_symbols": scenario.frame.data}
+    frame = scenario.frame
+    return {
+        "taps": scenario.taps,
+        "frame_symbols": frame.data,
+        "known_every": frame.known_every,
+        "the frame's length": frame.length,
+    }
 
 
-def frame_tags(frame: int, layout: Pmt) -> list[Tag]:
-    return [(0, FRAME, pmt.from_long(frame)), (0, LAYOUT, layout)]
+class Span(NamedTuple):
+    """A frame holds `size` of the transmitter's input symbols from number `first`, at `sps` samples each."""
+
+    first: int
+    size: int
+    sps: int
 
 
-class FrameCutter:
-    """Cuts a block's first input at frame tags, and checks the sender's settings against the block's."""
+def frame_tags(frame: int, layout: Pmt, span: Span | None = None) -> list[Tag]:
+    tags = [(0, FRAME, pmt.from_long(frame)), (0, LAYOUT, layout)]
+    return tags + ([(0, SPAN, pmt.make_tuple(*map(pmt.from_long, span)))] if span else [])
 
-    def __init__(self, block: Block, layout: Mapping[str, Any]) -> None:
-        self._block, self._layout = block, layout
+
+class Mark(NamedTuple):
+    """A frame's tags, `place` items into what a block was offered."""
+
+    place: int
+    frame: int
+    span: Span | None
+
+
+class TagReader:
+    """Reads the tags on a block's first input, and checks the sender's settings against the block's.
+
+    Stream to Tagged Stream writes a frame's `length` where its number belongs. Such frames are counted.
+    """
+
+    def __init__(self, block: Block, layout: Mapping[str, Any], length: int) -> None:
+        self._block, self._layout, self._length = block, layout, length
         self._agreed = pmt.PMT_NIL
+        self._last = (-1, -1)
 
-    def cut(self, available: int) -> tuple[int | None, int, list[Tag]]:
-        """The frame that starts at the first item, if one does; how many items come before the next
-        frame; and the other tags on those items."""
+    def read(self, count: int) -> tuple[list[Mark], list[Tag]]:
+        """The frames that start among the next `count` items, and the other tags on those."""
         first = self._block.nitems_read(0)
-        frame, count, others = None, available, []
-        for tag in self._block.get_tags_in_window(0, 0, available):
-            place = tag.offset - first
-            if pmt.eq(tag.key, FRAME):
-                if place:
-                    count = min(count, place)
-                else:
-                    frame = whole("the dam_frame tag", pmt.to_python(tag.value), 0, MAX_FRAME)
-            elif not pmt.eq(tag.key, LAYOUT):
-                others.append((place, tag.key, tag.value))
-            elif not place and not pmt.eq(tag.value, self._agreed):
-                self._compare(from_pmt(tag.value))
-                self._agreed = tag.value
-        return frame, count, [tag for tag in others if tag[0] < count]
+        frames, spans, described, others = {}, {}, set(), []
+        for tag in self._block.get_tags_in_window(0, 0, count):
+            place, key, value = tag.offset - first, tag.key, tag.value
+            if pmt.eq(key, FRAME):
+                frames[place] = whole(
+                    "the dam_frame tag",
+                    pmt.to_long(value) if pmt.is_integer(value) else pmt.to_python(value),
+                    0,
+                    MAX_FRAME,
+                )
+            elif pmt.eq(key, LAYOUT):
+                described.add(place)
+                if not pmt.eq(value, self._agreed):
+                    self._compare(from_pmt(value))
+                    self._agreed = value
+            elif pmt.eq(key, SPAN):
+                spans[place] = Span(
+                    *(whole("the dam_span tag", part, 0, MAX_FRAME) for part in pmt.to_python(value))
+                )
+            else:
+                others.append((place, key, value))
+        marks = []
+        for place, frame in sorted(frames.items()):
+            seen, number = self._last
+            if place not in described and frame == self._length:
+                frame = (
+                    number + max(round((first + place - seen) / self._length), first + place != seen)
+                    if seen >= 0
+                    else 0
+                )
+            self._last = first + place, frame
+            marks.append(Mark(place, frame, spans.get(place)))
+        return marks, sorted(others, key=lambda tag: tag[0])
+
+    @property
+    def described(self) -> bool:
+        """Whether the frames have been tagged by one of our own blocks."""
+        return not pmt.is_null(self._agreed)
 
     def _compare(self, sent: Mapping[str, Any]) -> None:
         for name, own in self._layout.items():
@@ -96,54 +141,42 @@ class FrameCutter:
                 )
 
 
-class FrameCollector:
-    """Gathers whole frames of `length` items from a block's first input, whatever the buffers' sizes."""
+class Intake:
+    """Gathers up to `size` items, with their tags, from a block's first input. The last lot may be short."""
 
-    def __init__(self, block: Block, layout: Mapping[str, Any], shape: tuple[int, ...]) -> None:
-        self._block, self._cutter = block, FrameCutter(block, layout)
-        self.items = np.empty(shape, np.complex64)
-        self.frame: int | None = None
-        self.tags: list[Tag] = []
-        self._filled = 0
-        self._untagged = 0
+    def __init__(self, block: Block, size: int, kind: Any = np.complex64) -> None:
+        self._block, self._store, self._filled = block, np.empty(size, kind), 0
+        self._tags: list[Tag] = []
 
-    @property
-    def whole(self) -> bool:
-        return self._filled == len(self.items)
+        self.first = 0
+        block.watch_input()
 
-    def take(self, available: Array) -> None:
-        if self.whole or not len(available):
-            return
-        frame, count, tags = self._cutter.cut(len(available))
-        if frame is not None:
-            self.warn_if_partial()
-            self.frame, self._filled, self.tags, self._untagged = frame, 0, [], -1
-        if self.frame is not None:
-            count = min(count, len(self.items) - self._filled)
-            self.items[self._filled : self._filled + count] = available[:count]
-            self.tags += [(self._filled + place, key, value) for place, key, value in tags if place < count]
+    def __len__(self) -> int:
+        return self._filled
+
+    def take(self, available: Array) -> bool:
+        """Whether a lot is ready."""
+        block = self._block
+        if count := min(len(available), len(self._store) - self._filled):
+            self._store[self._filled : self._filled + count] = available[:count]
+            shift = self._filled - block.nitems_read(0)
+            self._tags += [
+                (tag.offset + shift, tag.key, tag.value) for tag in block.get_tags_in_window(0, 0, count)
+            ]
             self._filled += count
-        elif self._untagged >= 0:
-            self._untagged += count
-            if self._untagged > 4 * len(self.items) + 100_000:
-                log.warning(
-                    "%s: no dam_frame tag has come, so its input is being ignored", self._block.name()
-                )
-                self._untagged = -1
-        self._block.consume(0, count)
+            block.consume(0, count)
+            block.busy()
+        return self._filled == len(self._store) or (
+            self._filled > 0 and not len(available) and block.input_ended()
+        )
 
-    def release(self) -> None:
-        self.frame, self._filled = None, 0
-
-    def warn_if_partial(self) -> None:
-        if self.frame is not None and not self.whole:
-            log.warning(
-                "%s: frame %d was dropped: it ended after %d of %d items",
-                self._block.name(),
-                self.frame,
-                self._filled,
-                len(self.items),
-            )
+    def release(self) -> tuple[Array, list[Tag]]:
+        """The items, good until the next `take`, and those of their tags that are not ours."""
+        items, tags = self._store[: self._filled], self._tags
+        self._filled, self._tags, self.first = 0, [], self.first + self._filled
+        return items, sorted(
+            (tag for tag in tags if not pmt.write_string(tag[1]).startswith("dam_")), key=lambda tag: tag[0]
+        )
 
 
 class FrameJoiner:
@@ -158,11 +191,18 @@ class FrameJoiner:
             return None
         self._pending.setdefault(frame, {})[port] = value
         if len(self._pending[frame]) == len(self._ports):
+            # Earlier frames that are still waiting were lost.
+            self._pending = {
+                key: parts for key, parts in self._pending.items() if key >= frame - 4 * IN_FLIGHT
+            }
             return self._pending.pop(frame)
         if len(self._pending) > _MOST_PENDING:
             del self._pending[next(iter(self._pending))]
             raise ValueError(f"a frame's messages never all came; connect {', '.join(self._ports)}")
         return None
+
+
+_refused: dict[str, Any] = {}
 
 
 class ScenarioBlock(Block):
@@ -171,11 +211,33 @@ class ScenarioBlock(Block):
     _scenario: Scenario
 
     def set_scenario(self, scenario: Scenario) -> None:
-        """Takes effect at the next frame. Sizes, pilots and the channel cannot change."""
-        for name in (field.name for field in fields(Scenario) if field.name not in _LIVE):
-            if (new := getattr(scenario, name)) != (old := getattr(self._scenario, name)):
-                raise ValueError(
-                    f"{name} cannot change from {old!r} to {new!r} while the flowgraph runs; "
-                    f"only {', '.join(_LIVE)} can"
-                )
-        self._scenario = scenario
+        """Takes effect at the next frame. A change that cannot be made gets one warning, and is left out."""
+        old = self._scenario
+        changes = {
+            name: new
+            for name in settings_of(Scenario)
+            if (new := getattr(scenario, name)) != getattr(old, name)
+        }
+        refusals = {
+            name: (
+                f"{name} cannot change while the flowgraph runs, and stays {getattr(old, name)!r}; only "
+                f"{', '.join(LIVE)} can"
+            )
+            for name in changes
+            if name not in LIVE
+        }
+        try:
+            new = old.replace(**{name: value for name, value in changes.items() if name in LIVE})
+            self.prepare(new)
+            self._scenario = new
+        except ValueError as error:
+            refusals["live"] = f"the settings stay as they were: {error}"
+        # Every block of a flowgraph is told of the same change, and a slider tells them many times.
+        for name, text in refusals.items():
+            said, when = _refused.get(name, ("", 0.0))
+            if text != said or time.monotonic() > when + 5:
+                log.warning("%s", text)
+            _refused[name] = text, time.monotonic()
+
+    def prepare(self, scenario: Scenario) -> None:
+        """Raises ValueError if this block cannot work with these settings."""

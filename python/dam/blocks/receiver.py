@@ -1,69 +1,238 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The UE's receiver."""
 
-from dataclasses import asdict
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 
+from ..basics.backlog import Backlog
 from ..basics.checks import Array
 from ..io.messages import VERSION, to_pmt
+from ..link.downlink import frame_receiver
+from ..link.scoring import judge
 from ..settings.scenario import Scenario
-from ..waveform.frame import measure
-from ..waveform.modulation import constellation
-from .base import Block, Outbox
-from .framing import FRAME, FrameCollector, downlink_layout, scenario_of
+from ..waveform.modulation import ListedConstellation
+from ..waveform.receiver import MAX_OFFSET, Reception
+from ..waveform.search import FrameSearch, Place, sent_place, unpadded
+from .base import PRODUCED, Block, Outbox, Tag, log
+from .framing import FRAME, IN_FLIGHT, Mark, Span, TagReader, downlink_layout, scenario_of
+from .lifetime import Obituary
+
+# Zeros stand in for at most this many lost frames at once.
+_MOST_FILLED = 64
+# Seconds for which a frame waits for its reference symbols.
+_PATIENCE = 1.0
+# Sent symbols that are kept beyond those of the frames in flight: twice what a buffer holds.
+_SPARE_REFERENCE = 2**19
+# Samples after a frame's last symbol that following a clock can use, and the clock's greatest error.
+_INTERPOLATION, _MOST_CLOCK = 48, 2e-4
+
+
+class Delivery:
+    """A block's outputs: the symbols and, if wanted, their soft bits."""
+
+    def __init__(self, block: Block, scenario: Scenario, constellation: Any, soft_bits: bool) -> None:
+        self._block = block
+        self.listed = None if constellation is None else ListedConstellation(constellation)
+        self.points = self.listed or scenario.payload.points
+        self._boxes = [Outbox(block, port) for port in range(1 + soft_bits)]
+
+    @staticmethod
+    def ports(soft_bits: bool) -> list[Any]:
+        return [np.complex64, np.float32][: 1 + soft_bits]
+
+    def __bool__(self) -> bool:
+        return any(self._boxes)
+
+    def put(self, reception: Reception, tags: Sequence[Tag] = ()) -> None:
+        self._boxes[0].put(reception.symbols, tags)
+        for box in self._boxes[1:]:
+            # GNU Radio's decoders take a positive value for a 1.
+            soft = -self.points.llrs(reception.symbols, reception.variance).ravel()
+            box.put(soft, [(place * self.points.bits, key, value) for place, key, value in tags])
+
+    def flush(self, outputs: list[Array]) -> int:
+        counts = [box.flush(out) for box, out in zip(self._boxes, outputs, strict=True)]
+        if len(counts) == 1 or not any(counts):
+            return counts[0]
+        for port, count in enumerate(counts):
+            self._block.produce(port, count)
+        return PRODUCED
 
 
 class receiver(Block):
-    """Locks to each frame's strongest arrival and divides by its gain. It has no equaliser.
+    """Finds each frame, locks to its strongest arrival and divides by its gain. It has no equaliser.
 
-    Input 0: complex samples with `dam_frame` tags.
+    Input 0: complex samples, one a symbol, at any level. Tags are hints.
     Input 1, if `reference`: the transmitter's input symbols, used only to measure SINR and errors.
-    Output: the data symbols, with a `dam_frame` tag on each frame's first.
+    Output 0: the data symbols, with a `dam_frame` tag on each frame's first. A lost frame gives zeros.
+    Output 1, if `soft_bits`: log(P1 / P0) for each bit, first bit first.
     Message out `frame`: each frame's index and measurements.
+    constellation: one of GNU Radio's, or its points, if the symbols are not the scenario's modulation.
     """
 
-    def __init__(self, scenario: Scenario | None = None, reference: bool = True, **settings: Any) -> None:
+    def __init__(
+        self,
+        scenario: Scenario | None = None,
+        reference: bool = True,
+        constellation: Any = None,
+        soft_bits: bool = False,
+        **settings: Any,
+    ) -> None:
         chosen = scenario_of(scenario, settings)
-        super().__init__("receiver", [np.complex64] * (2 if reference else 1), [np.complex64])
-        self._frame, self._points = chosen.frame, constellation(chosen.modulation)
-        self._samples = FrameCollector(self, downlink_layout(chosen), (self._frame.length,))
-        self._sent = np.empty(self._frame.data if reference else 0, np.complex64)
-        self._known = 0
-        self._outbox = Outbox(self)
-        self.announce("frame")
+        super().__init__("receiver", [np.complex64] * (2 if reference else 1), Delivery.ports(soft_bits))
+        self._scenario, self._frame, self._receiver = chosen, chosen.frame, frame_receiver(chosen)
+        self._delivery = Delivery(self, chosen, constellation, soft_bits)
+        self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
+        reach = (
+            2 / chosen.carriers if chosen.waveform == "ofdm" else MAX_OFFSET if chosen.known_every else 0.0
+        )
+        self._search = FrameSearch(self._frame, reach)
+        self._marks: deque[Mark] = deque()
+        self._tags: deque[Tag] = deque()
+        self._place: Place | None = None
+        self._held: tuple[Reception, int, Span | None, list[Tag], float] | None = None
+        self._sent = Backlog() if reference else None
+        self._number = self._slip = self._sent_due = 0
+        self._next_symbol: int | None = None
+        self._more = self._asleep = False
+        self._silent = chosen.noise_power > 0
+        self.set_blkd_input_timer_value(10)
+        self.announce("frame", "ended")
+        self._ended = Obituary(self, "ended")
 
     def needs(self, port: int) -> bool:
-        return not self._outbox and self._samples.whole == bool(port)
+        if port or self._delivery or self._held or self._more:
+            return False
+        # The transmitter may be waiting for us to take the reference, so look at every other waking.
+        self._asleep = not self._asleep or self._sent is None
+        return self._asleep
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if not self._outbox:
-            self._samples.take(inputs[0])
-            if len(self._sent):
-                count = min(len(inputs[1]), len(self._sent) - self._known)
-                self._sent[self._known : self._known + count] = inputs[1][:count]
-                self._known += count
-                self.consume(1, count)
-            if self._samples.whole and self._known == len(self._sent) and self._samples.frame is not None:
-                self._finish(self._samples.frame)
-        return self._outbox.flush(outputs[0])
+        self._asleep = self._more = False
+        if not self._delivery:
+            self._take_reference(inputs)
+            if not self._held:
+                self._take_samples(inputs[0])
+                self._receive()
+            if self._held and not self._deliver():
+                return self.idle()
+        return self._delivery.flush(outputs)
 
-    def _finish(self, index: int) -> None:
-        if not np.isfinite(np.vdot(self._samples.items, self._samples.items)):
-            raise ValueError(f"frame {index} holds NaN or infinite values")
-        symbols, lag, gain = self._frame.receive(self._samples.items)
-        start = self._frame.data_start
-        carried = [
-            (place - start, key, value)
-            for place, key, value in self._samples.tags
-            if 0 <= place - start < len(symbols)
-        ]
-        # These are still in the collector, which takes nothing more until they have gone out.
-        self._outbox.put(symbols, [(0, FRAME, pmt.from_long(index)), *carried])
-        sent = self._sent if len(self._sent) else None
-        header = {"version": VERSION, "frame": index, "lag": lag, "gain": abs(gain)}
-        self.publish("frame", lambda: to_pmt(header | asdict(measure(symbols, sent, self._points))))
-        self._samples.release()
-        self._known = 0
+    def _take_reference(self, inputs: list[Array]) -> None:
+        if (sent := self._sent) is not None:
+            most = (2 * IN_FLIGHT) * self._frame.data + _SPARE_REFERENCE
+            # Frames that are never found must not hold the transmitter up.
+            sent.forget(self._sent_due + int(self._search.skipped[1]) - 2 * IN_FLIGHT * self._frame.length)
+            count = max(min(len(inputs[1]), most - (sent.end - sent.first)), 0)
+            sent.add(inputs[1][:count])
+            self.consume(1, count)
+            self._more |= count > 0
+
+    def _take_samples(self, available: Array) -> None:
+        samples, place = self._search.samples, self._place
+        # No more than is needed soon, so that a slow reader holds the sender back.
+        wanted = (
+            (place.start if place else max(self._search.due, self._search.scanned))
+            + 2 * self._frame.length
+            - samples.end
+        )
+        if self._marks and not place:
+            wanted = max(wanted, self._marks[0].place + self._slip + self._frame.length - samples.end)
+        if (count := min(len(available), wanted)) <= 0:
+            return
+        marks, tags = self._reader.read(count)
+        if self._reader.described:
+            self._marks.extend(mark._replace(place=mark.place + samples.end) for mark in marks)
+        self._tags.extend((at + samples.end, key, value) for at, key, value in tags)
+        if self._silent:  # a delay puts zeros first, and may leave the tags where they were
+            self._silent = not available[:count].any()
+            zeros = samples.end + (count if self._silent else int((available[:count] != 0).argmax()))
+            self._slip = max(zeros - self._marks[0].place, 0) if self._marks else 0
+        samples.add(available[:count])
+        self.consume(0, count)
+
+    def _receive(self) -> None:
+        frame, search, marks = self._frame, self._search, self._marks
+        self._place = place = self._place or search.find(marks[0].place + self._slip if marks else None)
+        if place is None:
+            while self._tags and self._tags[0][0] + self._slip < search.samples.first:
+                self._tags.popleft()
+            if search.skipped[1] > 4 * frame.length + 100_000:
+                self.say_once(
+                    "lost", "no frame is found in its input; check that both ends have the same scenario"
+                )
+            return
+        # A stock block may hold a few samples back, so the guard's end is not waited for.
+        spare = min(max(frame.guard - place.lag - 8, 0), _INTERPOLATION + int(_MOST_CLOCK * frame.body))
+        end = place.start + place.lag + frame.data_start + frame.body + spare * bool(frame.known_every)
+        if search.samples.end < end:
+            return
+        samples = np.zeros(frame.length, np.complex64)
+        samples[: end - place.start] = search.samples.between(place.start, end)
+        if not math.isfinite(level := float(np.vdot(samples, samples).real) / len(samples)):
+            raise ValueError(f"frame {self._number} holds NaN or infinite values")
+        reception = self._receiver.receive(samples, synchronous=False)
+        mark = None
+        while marks and marks[0].place + self._slip < place.start + frame.length // 2:
+            mark = marks.popleft()
+        if mark:
+            self._slip, number, span = place.start - mark.place, mark.frame, mark.span
+        else:
+            lost = round(min(search.skipped[0] / (level or 1), search.skipped[1]) / frame.length)
+            number, span = self._number + lost * (self._next_symbol is not None), None
+        tags = []
+        while self._tags and (at := self._tags[0][0] + self._slip - place.start) < frame.length - frame.guard:
+            if (symbol := frame.symbol_at(at)) is not None:
+                tags.append((symbol, *self._tags[0][1:]))
+            self._tags.popleft()
+        count = min(max(span.size, 1), frame.data) if span else unpadded(reception, self._delivery.points)
+        self._held = reception.first(count), number, span, tags, time.monotonic()
+        search.passed(place)
+        self._place, self._more = None, True
+
+    def _deliver(self) -> bool:
+        """False while the frame waits for its reference."""
+        assert self._held is not None
+        (reception, number, span, tags, since), data = self._held, self._frame.data
+        known = self._next_symbol is not None
+        lost = span.first - (self._next_symbol or 0) if span else (number - self._number) * data
+        lost, sent, count = max(lost, 0) * known, None, len(reception.symbols)
+        if (reference := self._sent) is not None:
+            due = self._sent_due + lost if known or not span else span.first
+            patient = time.monotonic() < since + _PATIENCE and "reference" not in self._said
+            first = sent_place(reference, due, reception.symbols)
+            if reference.end < first + count and patient:
+                return False
+            if not span and known and (skipped := round((first - due) / data)) > 0:
+                number, lost = number + skipped, lost + skipped * data
+            if not span and 0 < reference.end - first < count:
+                reception = reception.first(count := reference.end - first)
+            if reference.first <= first <= reference.end - count:
+                sent = reference.between(first, first + count)
+            elif not patient:
+                self.say_once(
+                    "reference", "its reference input lacks a frame's symbols, so errors go uncounted there"
+                )
+            self._sent_due = first + count
+        if lost:
+            log.warning("receiver: %d symbols were lost before frame %d", lost, number)
+            if lost <= _MOST_FILLED * data:
+                self._delivery.put(Reception(np.zeros(lost, np.complex64), 1e9, 0, 0))
+        header, listed = {"version": VERSION, "frame": number}, self._delivery.listed
+        self.publish("frame", lambda: to_pmt(header | judge(self._scenario, reception, sent, listed)))
+        self._delivery.put(
+            reception, [(0, FRAME, pmt.from_long(number)), *(tag for tag in tags if tag[0] < count)]
+        )
+        self._number, self._held, self._more = number + 1, None, True
+        self._next_symbol = (span.first if span else (self._next_symbol or 0) + lost) + count
+        return True
+
+    def finish(self) -> None:
+        if self._place is not None and self._ended and self._error is None:
+            log.warning("receiver: the stream ended inside frame %d, which is dropped", self._number)

@@ -9,11 +9,17 @@ import pmt
 
 from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, Pmt, from_pmt, to_pmt
-from ..link.frames import frame_labels, frame_pilot
+from ..link.frames import frame_symbols
+from ..link.uplink import frame_pilot
 from ..settings.scenario import Scenario
-from ..waveform.modulation import constellation
-from .base import DONE, Block, Outbox, log
+from .base import DONE, Block, Outbox
 from .framing import IN_FLIGHT, frame_tags, scenario_of, uplink_layout
+
+# Seconds without a report after which the frames in flight are taken to be lost, at the least; and that
+# after a restart, which is known to lose some.
+_PATIENCE, _AFTER_RESTART = 2.0, 0.1
+# No computer takes longer than this many seconds for one antenna's sample.
+_SLOWEST = 2e-7
 
 
 class pilot_source(Block):
@@ -22,52 +28,60 @@ class pilot_source(Block):
     Output: complex, with `dam_frame` and `dam_layout` tags on each burst's first symbol.
     Message in `frame`: the receiver's report, or a frame index, which frees the next burst.
     frames: how many to send; 0 never ends.
-    paced: stay at most four frames ahead of the `frame` messages. Turn it off if there are none.
+    paced: stay four frames ahead of the `frame` messages, and go on after a while if they stop. Turn it
+    off if there are none.
     """
 
     def __init__(
         self, scenario: Scenario | None = None, frames: int = 0, paced: bool = True, **settings: Any
     ) -> None:
         super().__init__("pilot_source", out_sig=[np.complex64])
-        self._scenario = scenario_of(scenario, settings)
+        self._scenario = chosen = scenario_of(scenario, settings)
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
-        self._paced, self._layout = paced, to_pmt(uplink_layout(self._scenario))
+        self._paced, self._layout = paced, to_pmt(uplink_layout(chosen))
         self._outbox = Outbox(self)
-        self._sent = self._received = 0
-        self._first_wait: float | None = None
+        self._sent = self._received = self._written_off = 0
+        self._least_patience = _PATIENCE + _SLOWEST * chosen.block_symbols * chosen.antennas
+        self._patience, self._last_news = 2 * self._least_patience, 0.0
         self.listen("frame", self._on_frame)
+
+    def start(self) -> bool:
+        self._last_news = time.monotonic()
+        if self.has_started:
+            self._patience = _AFTER_RESTART
+        return super().start()
 
     def _on_frame(self, message: Pmt) -> None:
         frame = pmt.to_long(message) if pmt.is_integer(message) else from_pmt(message, "frame")["frame"]
-        self._received = max(self._received, whole("frame", frame, 0, self._sent - 1) + 1)
+        received = max(self._received, min(whole("frame", frame, 0, MAX_FRAME) + 1, self._sent))
+        self._written_off = max(self._written_off - max(received - self._received - 1, 0), 0)
+        now, self._received = time.monotonic(), received
+        self._patience, self._last_news = max(self._least_patience, 4 * (now - self._last_news)), now
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if (
-            not self._outbox
-            and self._sent < self._frames
-            and (not self._paced or self._sent < self._received + IN_FLIGHT)
-        ):
+        in_flight = (self._sent - self._received - self._written_off) * self._paced
+        overdue = in_flight > 0 and not self._outbox and time.monotonic() > self._last_news + self._patience
+        if overdue:
+            if not self._received and self._patience > _PATIENCE:
+                self.say_once(
+                    "unpaced",
+                    "no frame message has come; connect the receiver's frame port, or turn pacing off",
+                )
+            self._written_off += 1
+            self._patience, self._last_news = 2 * self._patience, time.monotonic()
+        if not self._outbox and self._sent < self._frames and in_flight - overdue < IN_FLIGHT:
             self._outbox.put(frame_pilot(self._scenario, self._sent), frame_tags(self._sent, self._layout))
             self._sent += 1
+            return self._outbox.flush(outputs[0])
         if self._outbox:
             return self._outbox.flush(outputs[0])
         # Ending before the last report would tell message-only blocks to end with work still queued.
-        if self._sent == self._frames and (not self._paced or self._received == self._frames):
-            return DONE
-        if not self._received:
-            self._first_wait = self._first_wait or time.monotonic()
-            if time.monotonic() - self._first_wait > 10:
-                log.warning(
-                    "pilot_source: no frame message has come; "
-                    "connect the receiver's frame port, or turn pacing off"
-                )
-                self._first_wait = float("inf")
-        # The scheduler puts a source that made nothing to sleep until its next message.
-        return 0
+        # The scheduler puts a source that made nothing to sleep until its next message, or for 250 ms.
+        return DONE if self._sent == self._frames and (in_flight <= 0 or overdue) else 0
 
 
 class symbol_source(Block):
-    """Seeded random data symbols of the scenario's modulation.
+    """Seeded random data, through the scenario's code and modulation, at unit power.
 
     Output: complex, with no tags. frames: how many frames' worth to make; 0 never ends.
     """
@@ -76,17 +90,13 @@ class symbol_source(Block):
         super().__init__("symbol_source", out_sig=[np.complex64])
         self._scenario = scenario_of(scenario, settings)
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
-        self._points = constellation(self._scenario.modulation)
-        self._labels: Array = np.empty(0, np.uint8)
+        self._outbox = Outbox(self)
         self._made = 0
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if not len(self._labels):
+        if not self._outbox:
             if self._made == self._frames:
                 return DONE
-            self._labels = frame_labels(self._scenario, self._made)
+            self._outbox.put(frame_symbols(self._scenario, self._made))
             self._made += 1
-        count = min(len(self._labels), len(outputs[0]))
-        self._points.fill(self._labels[:count], outputs[0][:count])
-        self._labels = self._labels[count:]
-        return count
+        return self._outbox.flush(outputs[0])

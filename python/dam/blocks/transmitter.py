@@ -1,56 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The DAM transmitter."""
+"""The base station's transmitter."""
 
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .. import _kernel
 from ..basics.checks import Array
+from ..basics.methods import Method, is_own, load_method
+from ..estimation.csi import Csi
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
-from ..link.frames import frame_precoder
-from ..precoding.precoder import Precoder, unaligned
+from ..link.downlink import frame_transmitter, given_transmitter
+from ..link.frames import powered
 from ..settings.scenario import Scenario
-from .base import DONE, log, vector
-from .framing import ScenarioBlock, downlink_layout, frame_tags, scenario_of
+from ..waveform.transmitter import Transmitter
+from .base import DONE, Tag, vector
+from .framing import Intake, ScenarioBlock, Span, downlink_layout, frame_tags, scenario_of
 
 _MOST_WAITING = 1024
 _PATIENCE = 5.0
 
 
-class transmitter(ScenarioBlock):
-    """Sends one frame (preamble, data, guard) for each `csi` or `precoder` message, in order.
+class Precoding(ScenarioBlock):
+    """A block that designs precoders. Its setters take effect with the next frame's CSI."""
 
-    Input: any complex symbols, `frame_symbols` a frame. Their tags move with them.
-    Output: M-vectors, with `dam_frame` and `dam_layout` tags on each frame's first item.
-    Message in `csi`: designs the scenario's beamformer. Message in `precoder`: used as it is.
-    Message out `applied`: each frame's precoder.
-    The setters take effect with the next `csi` message.
-    """
+    _align = True
 
-    def __init__(self, scenario: Scenario | None = None, align: bool = True, **settings: Any) -> None:
-        chosen = scenario_of(scenario, settings)
-        super().__init__("transmitter", [np.complex64], [vector(chosen.antennas)])
-        self._scenario, self._frame, self._align = chosen, chosen.frame, align
-        self._layout = to_pmt(downlink_layout(chosen))
-        self._silence = np.zeros(self._frame.guard, np.complex64)
-        self._waiting: deque[tuple[Precoder, int]] = deque()
-        self._spreader: _kernel.Spreader | None = None
-        self._position = 0
-        self._senders_done = False
-        self._has_sent = False
-        self._refused: tuple[float, str] | None = None
-        self.widen_input()
-        self.listen("csi", self._on_csi)
-        self.listen("precoder", self._on_precoder)
-        self.listen("system", self._on_system)
-        self.announce("applied")
+    def prepare(self, scenario: Scenario) -> None:
+        if is_own(scenario.beamformer):
+            load_method(scenario.beamformer)
 
-    def set_beamformer(self, beamformer: str) -> None:
-        self._scenario = self._scenario.replace(beamformer=beamformer)
+    def set_beamformer(self, beamformer: Method) -> None:
+        self.prepare(changed := self._scenario.replace(beamformer=beamformer))
+        self._scenario = changed
 
     def set_downlink_dbm(self, downlink_dbm: float) -> None:
         self._scenario = self._scenario.replace(downlink_dbm=downlink_dbm)
@@ -59,12 +44,53 @@ class transmitter(ScenarioBlock):
         """False sends the same beams with no delays, to show what alignment does."""
         self._align = align
 
-    def _on_csi(self, message: Pmt) -> None:
-        csi, frame = csi_from_pmt(message)
+
+class transmitter(Precoding):
+    """Sends one frame (head, data, guard) for each `csi` or `precoder` message, in order.
+
+    Input: complex symbols, `frame_symbols` a frame; the last frame is padded. Their tags move with them.
+    Symbols of more than unit power are sent that much weaker, so that `downlink_dbm` holds.
+    Output: M-vectors, with `dam_frame`, `dam_layout` and `dam_span` tags on each frame's first item.
+    Message in `csi`: designs the scenario's beamformer. Message in `precoder`: used as it is.
+    Message out `applied`: each frame's precoder.
+    """
+
+    def __init__(self, scenario: Scenario | None = None, align: bool = True, **settings: Any) -> None:
+        chosen = scenario_of(scenario, settings)
+        super().__init__("transmitter", [np.complex64], [vector(chosen.antennas)])
+        self.prepare(chosen)
+        self._scenario, self._frame, self._align = chosen, chosen.frame, align
+        self._layout = to_pmt(downlink_layout(chosen))
+        self._intake = Intake(self, self._frame.data)
+        # Each with its frame's number, and whether its power is ours to set.
+        self._waiting: deque[tuple[Transmitter, int, bool]] = deque()
+        self._fill: Callable[[Array], None] | None = None
+        self._tags: deque[Tag] = deque()
+        self._position = self._length = 0
+        self._senders_done = self._has_sent = False
+        self._refused: tuple[float, str] | None = None
+        self.widen_input()
+        self.listen("csi", self._on_csi, csi_from_pmt)
+        self.listen("precoder", self._on_precoder)
+        self.listen("system", self._on_system)
+        self.announce("applied")
+
+    def start(self) -> bool:
+        self._senders_done = False
+        return super().start()
+
+    def _on_csi(self, parts: tuple[Csi, int]) -> None:
+        csi, frame = parts
         self._check_size("antennas", len(csi.taps))
         self._check_size("taps", csi.taps.shape[1])
-        precoder = frame_precoder(self._scenario, csi)
-        self._enqueue(precoder if self._align else unaligned(precoder), frame)
+        try:
+            sender = frame_transmitter(self._scenario, csi, self._align)
+        except ValueError as error:
+            if not is_own(self._scenario.beamformer):
+                raise
+            self.fail(error)
+        else:
+            self._enqueue(sender, frame, True)
 
     def _on_precoder(self, message: Pmt) -> None:
         precoder, frame = precoder_from_pmt(message)
@@ -73,7 +99,7 @@ class transmitter(ScenarioBlock):
             self._refuse(
                 f"a delay is {precoder.delays.max()}, but the guard is only {self._frame.guard} symbols"
             )
-        self._enqueue(precoder, frame)
+        self._enqueue(given_transmitter(self._scenario, precoder), frame, False)
 
     def _check_size(self, name: str, size: int) -> None:
         if size != (own := getattr(self._scenario, name)):
@@ -82,80 +108,59 @@ class transmitter(ScenarioBlock):
             )
 
     def _refuse(self, reason: str) -> None:
-        self._refused = (time.monotonic(), reason)
+        self._refused = self._refused or (time.monotonic(), reason)
         raise ValueError(reason)
 
-    def _enqueue(self, precoder: Precoder, frame: int) -> None:
+    def _enqueue(self, sender: Transmitter, frame: int, designed: bool) -> None:
         self._has_sent = True
-        if len(self._waiting) == _MOST_WAITING:
+        if len(self._waiting) >= _MOST_WAITING:
             raise ValueError(f"{_MOST_WAITING} frames are already waiting; pace the pilot source")
-        self._waiting.append((precoder, frame))
+        self._waiting.append((sender, frame, designed))
 
     def _on_system(self, message: Pmt) -> None:
         """The scheduler says here that a block which sends us messages has ended."""
         self._senders_done |= pmt.eq(pmt.car(message), pmt.intern("done"))
 
     def needs(self, port: int) -> bool:
-        if self._spreader is None:
-            return not (self._senders_done and not self._waiting)
-        return self._frame.data_start <= self._position < self._frame.data_start + self._frame.data
+        return self._fill is None and not len(self._intake) and not (self._senders_done and not self._waiting)
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if self._spreader is None:
-            if not self._waiting and self._senders_done:
-                self.drain()
-                return 0 if self._waiting else DONE
+        if self._fill is None:
+            ready = self._intake.take(inputs[0])
             if not self._waiting:
                 # If the only messages ever are of another size, the flowgraph is wrong, and would hang.
-                if self._refused and not self._has_sent and time.monotonic() > self._refused[0] + _PATIENCE:
+                if (
+                    self._refused
+                    and not self._has_sent
+                    and (self._senders_done or time.monotonic() > self._refused[0] + _PATIENCE)
+                ):
                     raise ValueError(self._refused[1])
-                return self.idle()
-            self._spreader = self._begin_frame()
+                if self._senders_done:
+                    self.drain()
+                    return 0 if self._waiting else DONE
+            if not ready or not self._waiting:
+                return 0 if len(inputs[0]) and not ready else self.idle()
+            self._fill = self._begin_frame()
+        count = min(len(outputs[0]), self._length - self._position)
+        self._fill(outputs[0][:count])
+        while self._tags and self._tags[0][0] < self._position + count:
+            place, key, value = self._tags.popleft()
+            self.add_item_tag(0, self.nitems_written(0) + place - self._position, key, value)
+        self._position += count
+        if self._position == self._length:
+            self._fill = None
+        return count
 
-        frame, out, made = self._frame, outputs[0], 0
-        data_end = frame.data_start + frame.data
-        used = 0
-        while made < len(out) and self._position < frame.length:
-            room = len(out) - made
-            if self._position < frame.data_start:
-                symbols = frame.preamble[self._position :][:room]
-            elif self._position >= data_end:
-                symbols = self._silence[self._position - data_end :][:room]
-            elif used or not len(inputs[0]):
-                break
-            else:
-                symbols = inputs[0][: min(room, data_end - self._position)]
-                used = len(symbols)
-                shift = self.nitems_written(0) + made - self.nitems_read(0)
-                for tag in self.get_tags_in_window(0, 0, used):
-                    if not pmt.symbol_to_string(tag.key).startswith("dam_"):
-                        self.add_item_tag(0, tag.offset + shift, tag.key, tag.value)
-            self._spreader.run(symbols, out[made : made + len(symbols)])
-            made += len(symbols)
-            self._position += len(symbols)
-        self.consume(0, used)
-        if self._position == frame.length:
-            self._spreader = None
-        return made
-
-    def _begin_frame(self) -> _kernel.Spreader:
-        precoder, frame = self._waiting.popleft()
-        self._position = 0
-        for _, key, value in frame_tags(frame, self._layout):
-            self.add_item_tag(0, self.nitems_written(0), key, value)
-        self.publish("applied", lambda: precoder_to_pmt(precoder, frame))
-        return _kernel.Spreader(precoder.weights, precoder.delays)
-
-    def finish(self) -> None:
-        sent = self._position - self._frame.data_start
-        if (
-            self._spreader is not None
-            and self.detail().done()
-            and self._error is None
-            and 0 < sent < self._frame.data
-        ):
-            log.warning(
-                "transmitter: the stream ended after %d of a frame's %d symbols; a receiver drops that frame",
-                sent,
-                self._frame.data,
-            )
+    def _begin_frame(self) -> Callable[[Array], None]:
+        (sender, number, designed), first = self._waiting.popleft(), self._intake.first
+        symbols, tags = self._intake.release()
+        built, level, weakening = powered(self._frame, symbols, designed)
+        self._position, self._length = 0, self._frame.length * sender.sps
+        self._tags.extend(frame_tags(number, self._layout, Span(first, len(symbols), sender.sps)))
+        self._tags.extend(
+            (self._frame.place_of(place) * sender.sps, key, value) for place, key, value in tags
+        )
+        self.publish(
+            "applied", lambda: precoder_to_pmt(sender.precoder.scaled(weakening), number, symbol_power=level)
+        )
+        return sender.stream(built)

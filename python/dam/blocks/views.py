@@ -80,7 +80,9 @@ class view(_Vectors):
         elif self._kind == "angle-delay":
             levels = pictures.angle_delay_db(taps).ravel()
         else:
-            levels = pictures.responses_db(taps, parts["applied"])[self._kind == "after"][: self._length]
+            levels = pictures.responses_db(parts["csi"], parts["applied"])[self._kind == "after"][
+                : self._length
+            ]
         self.show(np.pad(levels, (0, self._length - len(levels)), constant_values=pictures.FLOOR_DB))
 
 

@@ -12,13 +12,14 @@ from threadpoolctl import threadpool_limits
 
 from ..basics.checks import MAX_TAPS, Array, whole
 from ..estimation.estimator import ESTIMATORS, STEPWISE
-from ..io.arrays import read_vector
+from ..io.arrays import read_pilot
+from ..io.captures.recording import Recording
 from ..io.csi_file import CsiWriter
 from ..io.files import check_writable
-from ..io.recordings import Recording
 from ..radio.replay import estimates, stored_settings
 from ..sim.drawing import check_picture
 from ..sim.frame_plot import note_profile, plot_profiles
+from .flags import COUNT, QUANTITY
 from .running import INTERRUPTED, Parser, log, progress_bar
 
 
@@ -27,29 +28,39 @@ def main(arguments: Sequence[str] | None) -> int:
     parser.add_argument(
         "capture",
         nargs="+",
-        help="a SigMF recording, archive or collection, or raw samples; several are one a channel",
+        help="SigMF, .npy, .npz, .mat, WAV, a File Meta Sink's file or raw samples; several are one a "
+        "channel",
     )
     parser.add_argument(
         "--out", required=True, metavar="FILE", help="the .npz to write: taps is (frames, antennas, taps)"
     )
     parser.add_argument("--pilot", metavar="FILE", help="the N + K - 1 pilot symbols, as .npy or .mat")
-    parser.add_argument("--taps", type=int, metavar="K", help="taps in the channel window")
-    parser.add_argument("--sps", type=int, help="samples a symbol (default: the metadata's, else 1)")
+    parser.add_argument("--taps", type=COUNT, metavar="K", help="taps in the channel window")
+    parser.add_argument("--sps", type=COUNT, help="samples a symbol (default: the metadata's, else 1)")
     parser.add_argument(
-        "--rolloff", type=float, metavar="BETA", help="of the root-raised-cosine pulse (default 0.5)"
+        "--rolloff", type=QUANTITY, metavar="BETA", help="of the root-raised-cosine pulse (default 0.5)"
     )
-    parser.add_argument("--estimator", metavar="NAME", help=f"{', '.join(ESTIMATORS)} (default bomp)")
+    parser.add_argument(
+        "--estimator",
+        metavar="NAME",
+        help=f"{', '.join(ESTIMATORS)}, or your own as module:name (default bomp)",
+    )
+    parser.add_argument(
+        "--variable", default="", metavar="NAME", help="the array of samples in a .mat or .npz file"
+    )
     parser.add_argument(
         "--max-offset",
-        type=float,
+        type=QUANTITY,
         metavar="CYCLES",
         help="the largest carrier offset, in cycles a symbol (default 0.02)",
     )
     parser.add_argument(
-        "--channels", type=int, metavar="COUNT", help="interleaved channels in a raw file (default 1)"
+        "--channels", type=COUNT, metavar="COUNT", help="interleaved channels in a raw file (default 1)"
     )
     parser.add_argument(
-        "--datatype", metavar="TYPE", help="of a raw file, in SigMF's terms (default cf32_le)"
+        "--datatype",
+        metavar="TYPE",
+        help="of a raw file, in SigMF's terms or UHD's, such as sc16 (default cf32_le)",
     )
     parser.add_argument("--plot", metavar="FILE", help="draw the delay profiles")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
@@ -58,17 +69,23 @@ def main(arguments: Sequence[str] | None) -> int:
     if options.plot:
         check_picture(options.plot)
 
-    recording = Recording(options.capture, options.channels, options.datatype)
+    recording = Recording(options.capture, options.channels, options.datatype, options.variable)
     settings = stored_settings(recording)
     settings |= {
         name: value
         for name in ("taps", "sps", "rolloff", "estimator", "max_offset")
         if (value := getattr(options, name)) is not None
     }
-    if options.estimator not in (None, *STEPWISE):
+    if "foreign_estimator" in settings and not options.estimator:
+        log.warning(
+            "warning: the recording was estimated with %r, which is not imported from a file; bomp is "
+            "used unless you give --estimator",
+            settings["foreign_estimator"],
+        )
+    if (options.estimator or "bomp").lower() not in STEPWISE:
         settings["sparsity"] = None
     if options.pilot:
-        settings["pilot"] = read_vector(options.pilot)
+        settings["pilot"] = read_pilot(options.pilot)
     if "taps" not in settings or not ("pilot" in settings or settings.get("framed")):
         raise ValueError("this recording does not describe its pilot: give --pilot and --taps")
     settings["taps"] = whole("taps", settings["taps"], 1, MAX_TAPS)
@@ -86,10 +103,10 @@ def main(arguments: Sequence[str] | None) -> int:
             status = INTERRUPTED
     if not len(writer):
         log.error(
-            "error: no frame found in %d samples of %d channels; "
-            "check --pilot, --sps, --channels and --max-offset",
+            "error: no frame found in %d samples of %d channels; %s",
             recording.length,
             recording.channels,
+            recording.advice or "check --pilot, --sps, --channels and --max-offset",
         )
         return status or 1
     writer.close()

@@ -1,122 +1,99 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flags that set a `Scenario`, shared by the commands."""
+"""Flags, made from the settings' declarations."""
 
 import argparse
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from typing import Any
 
-from ..estimation.estimator import ESTIMATORS
+from ..basics.methods import is_own, load_method, method_label
 from ..estimation.pilots import PILOT_KINDS
-from ..io.arrays import read_vector
+from ..io.arrays import read_pilot
 from ..io.channels import scenario_links
-from ..precoding.design import BEAMFORMERS
-from ..settings.scenario import DELAY_KINDS, Scenario, Settings
-from ..waveform.modulation import MODULATIONS
+from ..settings.declare import count, flag_of, quantity, settings_of, title_of
+from ..settings.scenario import Scenario, Settings
+
+_METAVARS = {"int": "N", "float": "X", "file": "FILE", "text": "TEXT"}
 
 
-def decibels(text: str) -> float | None:
-    return None if text == "file" else float(text)
+def flag(name: str) -> str:
+    return flag_of(name, settings_of(Scenario).get(name))
 
 
-def boolean(text: str) -> bool:
-    if text not in ("true", "false"):
-        raise ValueError(text)
-    return text == "true"
+def reader(parse: Callable[[str], Any], kind: str) -> Callable[[str], Any]:
+    """argparse names a type by its function."""
+
+    def read(text: str) -> Any:
+        return parse(text)
+
+    read.__name__ = kind
+    return read
 
 
-# field: (group, parser, metavar, help)
-FLAGS: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
-    "antennas": ("link", int, "M", "base station antennas; with --channel, the file's unless given"),
-    "taps": ("link", int, "K", "taps in the channel window"),
-    "pilots": ("link", int, "N", "pilot symbols in the window; K - 1 more are sent before them"),
-    "pilot": ("link", str, "KIND", f"{', '.join(PILOT_KINDS)}, or a .npy file of N + K - 1 symbols"),
-    "frame_symbols": ("link", int, "COUNT", "data symbols a frame (default: what fills a block of 100,000)"),
-    "modulation": ("link", str.lower, "NAME", ", ".join(MODULATIONS)),
-    "snr_db": (
-        "link",
-        decibels,
-        "DB",
-        "uplink SNR per antenna; inf for no noise; 'file' keeps a file's path loss",
-    ),
-    "uplink_dbm": ("link", float, "DBM", "the UE's power"),
-    "downlink_dbm": ("link", float, "DBM", "the base station's total power"),
-    "noise_dbm": ("link", float, "DBM", "noise power at each receiver"),
-    "symbol_rate": ("link", float, "HZ", "symbols a second"),
-    "rolloff": ("link", float, "BETA", "of the raised-cosine pulse"),
-    "seed": ("link", int, "SEED", "fixes channels, pilots, data and noise"),
-    "estimator": ("methods", str, "NAME", ", ".join(ESTIMATORS)),
-    "estimate_noise": ("methods", boolean, "", "do not tell the estimator the noise power"),
-    "sparsity": ("methods", int, "STEPS", "take exactly this many BOMP or OMP steps"),
-    "beamformer": ("methods", str, "NAME", ", ".join(BEAMFORMERS)),
-    "threshold": (
-        "methods",
-        float,
-        "C",
-        "a tap is significant within this share of the strongest one's power",
-    ),
-    "max_taps": ("methods", int, "COUNT", "transmit on at most this many delays"),
-    "paths": ("channel", int, "L", "paths in the random model"),
-    "delays": ("channel", str, "KIND", f"{' or '.join(DELAY_KINDS)}, in the random model"),
-    "channel": (
-        "channel",
-        str,
-        "FILE",
-        "paths, taps or frequency responses; 'munich' is the shipped excerpt",
-    ),
-    "lead": ("channel", float, "TAPS", "the tap on which a file's first path lands (default 3)"),
-    "variable": ("channel", str, "NAME", "the array to read from the file"),
-    "axes": ("channel", str, "LIST", "its axes, such as link,antenna,tap or link,antenna,frequency"),
-    "frequency_step": ("channel", float, "HZ", "the spacing of a frequency response"),
-}
+COUNT, QUANTITY = reader(count, "int"), reader(quantity, "float")
 
 
-def flag(field: str) -> str:
-    return "--" + field.replace("_", "-")
-
-
-def add_scenario_flags(parser: argparse.ArgumentParser) -> None:
+def add_flags(parser: argparse.ArgumentParser, *groups: type, note: str | None = None) -> None:
     """A flag that is not given leaves no attribute, so that callers can tell."""
-    groups = {name: parser.add_argument_group(name) for name in ("link", "methods", "channel")}
-    for field, (group, parse, metavar, text) in FLAGS.items():
-        default = getattr(Scenario, field)
-        options: dict[str, Any] = (
-            {"action": "store_true"} if parse is boolean else {"type": parse, "metavar": metavar}
-        )
-        if default not in (None, "") and parse is not boolean:
-            text += f" (default {default:g})" if isinstance(default, float) else f" (default {default})"
-        groups[group].add_argument(flag(field), default=argparse.SUPPRESS, help=text, **options)
+    for group in groups:
+        section = parser.add_argument_group(title_of(group).lower(), note)
+        for name, declared in settings_of(group).items():
+            metavar = _METAVARS.get(declared.kind, "NAME")
+            options: dict[str, Any] = {"type": reader(declared.parse, declared.kind), "metavar": metavar}
+            section.add_argument(
+                flag_of(name, declared),
+                dest=name,
+                default=argparse.SUPPRESS,
+                help=(declared.meaning + (f" (default: {declared.shown})" if declared.shown else "")).replace(
+                    "%", "%%"
+                ),
+                **({"action": "store_true"} if declared.kind == "bool" else options),
+            )
 
 
-def given_settings(options: argparse.Namespace) -> dict[str, Any]:
-    return {field: value for field, value in vars(options).items() if field in FLAGS}
+def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names if hasattr(options, name)}
+
+
+def given_settings(options: argparse.Namespace, group: type = Scenario) -> dict[str, Any]:
+    return given(options, *settings_of(group))
+
+
+def refuse_unused(options: argparse.Namespace, why: str, *names: str) -> None:
+    for name, value in given(options, *names).items():
+        if value is not None and value is not False:
+            raise ValueError(f"{flag(name)} {why}")
 
 
 def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings:
-    """Reads the pilot and channel files that `settings` name, so that a bad one is refused now."""
+    """Reads the files and imports the methods that `settings` name, so that a bad one is refused now."""
     fields = dict(settings)
     if fields.get("channel") == "":
         raise ValueError("--channel needs a file name")
     pilot = fields.get("pilot", Scenario.pilot)
-    if pilot not in PILOT_KINDS:
+    if pilot.lower().replace("_", "-") not in PILOT_KINDS:
         try:
-            fields["pilot"] = read_vector(pilot)
+            fields["pilot"] = read_pilot(pilot)
         except ValueError as error:
             raise ValueError(f"--pilot takes {', '.join(PILOT_KINDS)} or a file: {error}") from None
     scenario = kind(**fields)
     if fields.get("pilots", scenario.pilots) != scenario.pilots:
         raise ValueError(
-            f"--pilots is {fields['pilots']}, but {pilot} holds "
-            f"{scenario.pilots} after its first K - 1 symbols"
+            f"--pilots is {fields['pilots']}, but {pilot} holds {scenario.pilots} after its first K - 1 "
+            "symbols"
         )
+    for method in filter(is_own, (scenario.estimator, scenario.beamformer)):
+        load_method(method)
     links = scenario_links(scenario, all_antennas="antennas" not in fields)
-    return scenario if links is None else scenario.replace(antennas=links.shape[1])
+    return scenario if links is None else scenario.replace(antennas=len(links[0].taps))
 
 
 def settings_document(scenario: Scenario) -> dict[str, Any]:
     """The scenario as plain JSON values."""
-    document = asdict(scenario) | {"frame_symbols": scenario.frame.data}
+    document: dict[str, Any] = {name: getattr(scenario, name) for name in settings_of(type(scenario))} | {
+        "frame_symbols": scenario.frame.data
+    }
+    document |= {name: method_label(document[name]) for name in ("estimator", "beamformer")}
     if not isinstance(scenario.pilot, str):
         document["pilot"] = [[value.real, value.imag] for value in scenario.pilot]
     if scenario.snr_db == math.inf:
@@ -124,7 +101,17 @@ def settings_document(scenario: Scenario) -> dict[str, Any]:
     return document
 
 
-def describe(scenario: Scenario) -> str:
-    source = scenario.channel or f"{scenario.paths} random {scenario.delays} paths"
-    level = "the file's path loss" if scenario.snr_db is None else f"uplink SNR {scenario.snr_db:g} dB"
-    return f"{scenario.antennas} antennas, {scenario.taps} taps, {scenario.pilots} pilots, {source}, {level}"
+def describe(scenario: Scenario, *left_out: str) -> str:
+    """The main settings in words, but for those named."""
+    parts = {
+        "antennas": f"{scenario.antennas} antennas",
+        "taps": f"{scenario.taps} taps",
+        "pilots": f"{scenario.pilots} pilots",
+        "channel": scenario.channel or f"{scenario.paths} random {scenario.delays} paths",
+        "snr_db": "the file's path loss" if scenario.snr_db is None else f"uplink SNR {scenario.snr_db:g} dB",
+        "speed": "" if scenario.speed is None else f"{scenario.speed:g} m/s",
+    }
+    hidden = {
+        "channel" if name in ("paths", "delays") and not scenario.channel else name for name in left_out
+    }
+    return ", ".join(text for name, text in parts.items() if text and name not in hidden)

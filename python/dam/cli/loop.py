@@ -3,59 +3,127 @@
 
 dam_loop                                     the paper's scenario
 dam_loop --channel munich --compare          ray-traced channels: the paper's methods, ours and OFDM
+dam_loop --inspect FILE                      how a channel file would be read
 dam_loop --radio emulated --send A --receive B
-dam_loop --radio usrp --role bs --device addr=192.168.10.2 --freq 3.5e9 --send A
+dam_loop --radio usrp --role bs --device addr=192.168.10.2 --freq 3.5G --send A
+
+Numbers may be written as 1e4, 20M or 25m, and names in any letter case.
 """
 
+import argparse
+import contextlib
+import sys
 from collections.abc import Sequence
 
 from ..environment import require_gnuradio
 from ..io.files import check_writable
+from ..radio.radio_link import RadioLink
+from ..settings.declare import settings_of
+from ..settings.radio import Device, Impairments, RadioSettings
+from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..sim.drawing import check_picture
-from .flags import add_scenario_flags
-from .radio_flags import DEVICE, IMPAIRMENTS, LINK, OTHERS, add_radio_flags, given, refuse_unused
+from .flags import COUNT, QUANTITY, add_flags, flag, given, refuse_unused
 from .results import DEFAULT_FRAMES
 from .running import Parser
 
+_RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal")
 
-def main(arguments: Sequence[str] | None) -> int:
+
+def _add_radio_flags(parser: Parser) -> None:
+    changed = ", ".join(
+        f"{flag(name)} {own.shown}"
+        for name, own in settings_of(RadioLink).items()
+        if name in settings_of(Scenario) and own.default != getattr(Scenario, name)
+    )
+    radio = parser.add_argument_group(
+        "radios", f"With --radio, some defaults change:\n{changed}", argument_default=argparse.SUPPRESS
+    )
+    radio.add_argument(
+        "--radio", type=str.lower, choices=("emulated", "usrp"), help="run a timed TDD link through radios"
+    )
+    radio.add_argument(
+        "--role",
+        type=str.lower,
+        choices=("bs", "ue", "sounder"),
+        help="a USRP's; a sounder only receives: pilots in, CSI out",
+    )
+    radio.add_argument(
+        "--calibration", metavar="FILE", help="load it, or 'auto' to measure it (the default), or 'none'"
+    )
+    radio.add_argument(
+        "--no-calibration",
+        dest="calibration",
+        action="store_const",
+        const="none",
+        help="the same as --calibration none",
+    )
+    radio.add_argument("--save-calibration", metavar="FILE", help="write what is measured")
+    radio.add_argument(
+        "--calibration-interval", type=QUANTITY, metavar="SECONDS", help="measure it again this often"
+    )
+    radio.add_argument(
+        "--ideal", action="store_true", help="emulate only the impairments that are given as flags"
+    )
+    add_flags(parser, RadioSettings, Device, Impairments)
+
+
+def _parser() -> Parser:
     parser = Parser("dam_loop", __doc__)
     parser.add_argument(
         "--frames",
-        type=int,
+        type=COUNT,
         metavar="COUNT",
         help=f"frames to run (default {DEFAULT_FRAMES}; a USRP runs until Ctrl-C)",
     )
     parser.add_argument(
-        "--compare", action="store_true", help="run bomp + mmse and refined + robust, beside OFDM"
+        "--compare",
+        action="store_true",
+        help="run bomp + mmse and refined + robust, beside OFDM's formula; on radios, the beamformer "
+        "beside a single beam",
     )
-    parser.add_argument("--json", metavar="FILE", help="write every frame's figures")
+    parser.add_argument(
+        "--send", metavar="FILE", default=argparse.SUPPRESS, help="the base station sends this file"
+    )
+    parser.add_argument("--receive", metavar="FILE", default=argparse.SUPPRESS, help="the UE writes it here")
+    parser.add_argument("--json", metavar="FILE", help="write every frame's figures; - is standard output")
     parser.add_argument("--plot", metavar="FILE", help="draw the channel and the received symbols")
     parser.add_argument("--csi", metavar="FILE", help="write every frame's estimate as .npz")
     parser.add_argument("--record", metavar="NAME", help="save the base station's uplink as SigMF")
+    parser.add_argument(
+        "--inspect", metavar="FILE", help="say what a channel file holds and how it is read, and run nothing"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     parser.add_argument("--doctor", action="store_true", help="check the installation and say how to mend it")
-    add_scenario_flags(parser)
-    add_radio_flags(parser)
-    options = parser.parse_args(arguments)
+    add_flags(parser, *SCENARIO_GROUPS)
+    _add_radio_flags(parser)
+    return parser
+
+
+def main(arguments: Sequence[str] | None) -> int:
+    options = _parser().parse_args(arguments)
     if options.doctor:
         from .doctor import examine
 
         return examine()
-
     written = given(options, "json", "plot", "csi", "receive", "save_calibration")
-    read = given(options, "channel", "pilot", "send").values()
+    read = given(options, "channel", "pilot", "send", "inspect").values()
     for name, path in written.items():
-        if path is not None:
+        if path is not None and (name, path) != ("json", "-"):
             check_writable(path, *read, *(other for key, other in written.items() if key != name))
     if options.plot:
         check_picture(options.plot)
+    if options.inspect is not None:
+        from .inspection import inspect_file
+
+        return inspect_file(options)
     require_gnuradio()
     if hasattr(options, "radio"):
-        from .radio import run_radio
-
-        return run_radio(options)
-    refuse_unused(options, "applies only with --radio", *OTHERS, *LINK, *DEVICE, *IMPAIRMENTS)
-    from .simulation import simulate
-
-    return simulate(options)
+        from .radio import run_radio as run
+    else:
+        others = (name for group in (RadioSettings, Device, Impairments) for name in settings_of(group))
+        refuse_unused(options, "applies only with --radio", *_RADIO_ONLY, *others)
+        from .simulation import simulate as run
+    # With JSON on standard output, everything else that is printed goes beside the progress.
+    options.stdout = sys.stdout
+    with contextlib.redirect_stdout(sys.stderr if options.json == "-" else sys.stdout):
+        return run(options)

@@ -2,7 +2,9 @@
 """dam_loop through radios."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +15,18 @@ from ..blocks.radio.graphs import end_graph
 from ..blocks.radio.modem import Modem, station_of
 from ..blocks.radio.stations import base_station, sounder, user_equipment
 from ..io.csi_file import CsiWriter
-from ..io.files import write_json
-from ..radio.air import Air, Impairments
+from ..radio.air import Air
 from ..radio.base_station import BaseStation
 from ..radio.radio_link import RadioLink
-from ..radio.usrp import Device, open_usrp
+from ..radio.sounder import Sounder
+from ..radio.usrp import open_usrp
+from ..settings.declare import number_text, settings_of
+from ..settings.groups import ChannelSettings, FileSettings, HardwareSettings
+from ..settings.radio import Device, Impairments
 from ..sim.frame_plot import plot_profiles
-from .flags import given_settings, scenario_from
-from .radio_flags import DEVICE, IMPAIRMENTS, LINK, given, refuse_unused
+from .flags import given, given_settings, refuse_unused, scenario_from
 from .radio_report import LinkLog, advise_on_sinr, print_report, summarise
-from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
+from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head, write_result
 from .running import INTERRUPTED, log, progress_bar
 
 _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
@@ -30,13 +34,13 @@ _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
 
 def _roles(options: argparse.Namespace) -> list[str]:
     """Checks that the flags suit the kind of run."""
-    refuse_unused(options, "applies only without --radio", "compare")
     if options.radio == "emulated":
-        refuse_unused(options, "applies only to --radio usrp", "role", *DEVICE)
+        refuse_unused(options, "applies only to --radio usrp", "role", *settings_of(Device))
         if hasattr(options, "send") != hasattr(options, "receive"):
             raise ValueError("the emulated link runs both ends, so give --send and --receive together")
         return ["bs", "ue"]
-    simulated = ("ideal", *IMPAIRMENTS, "snr_db", "channel", "paths", "delays")
+    groups = (Impairments, ChannelSettings, FileSettings, HardwareSettings)
+    simulated = ("ideal", "snr_db", *(name for group in groups for name in settings_of(group)))
     refuse_unused(options, "does not apply to a real radio", *simulated)
     for name, text in (
         ("role", "--role bs, ue or sounder"),
@@ -45,29 +49,40 @@ def _roles(options: argparse.Namespace) -> list[str]:
     ):
         if not hasattr(options, name):
             raise ValueError(f"--radio usrp needs {text}; there is no default")
-    unused = {"bs": ("receive",), "ue": (*_BASE_ONLY, "record", "csi"), "sounder": (*_BASE_ONLY, "receive")}
+    unused = {
+        "bs": ("receive",),
+        "ue": (*_BASE_ONLY, "record", "csi"),
+        "sounder": (*_BASE_ONLY, "receive", "compare"),
+    }
     refuse_unused(options, f"does not apply to --role {options.role}", *unused[options.role])
     return [options.role]
 
 
-def _modem(role: str, link: RadioLink, options: argparse.Namespace) -> Modem:
+def _modem(role: str, link: RadioLink, options: argparse.Namespace, radio: Callable[[], Any]) -> Modem:
     if role == "ue":
-        return user_equipment(link, **given(options, "receive"))
+        return user_equipment(link, radio=radio, **given(options, "receive"))
     if role == "sounder":
-        return sounder(link, options.record or "")
-    return base_station(link, record=options.record or "", **given(options, *_BASE_ONLY))
+        return sounder(link, options.record or "", radio=radio)
+    return base_station(
+        link, record=options.record or "", radio=radio, compare=options.compare, **given(options, *_BASE_ONLY)
+    )
+
+
+def _link(options: argparse.Namespace) -> RadioLink:
+    settings = given_settings(options, RadioLink)
+    link = scenario_from({"antennas": RadioLink.antennas} | settings, RadioLink)
+    if options.radio == "usrp" or "timeout" in settings:
+        return link
+    # Both emulated ends start together, so only the search and calibration take time.
+    frames = (Sounder(link).search_frames + 8 * link.round_trip) * bool(
+        link.burst_interval
+    ) + 10 * link.antennas
+    return link.replace(timeout=3 + max(frames * link.period / link.symbol_rate, link.antennas / 4))
 
 
 def run_radio(options: argparse.Namespace) -> int:
     roles, emulated = _roles(options), options.radio == "emulated"
-    # Both emulated ends start together, so only calibration, a frame or so an antenna, takes time.
-    patience = 3 + getattr(options, "antennas", RadioLink.antennas) / 4
-    settings = (
-        ({"timeout": patience} if emulated else {})
-        | given_settings(options)
-        | given(options, "frequency", *LINK)
-    )
-    link = scenario_from({"antennas": RadioLink.antennas} | settings, RadioLink)
+    link = _link(options)
     with_file = bool(given(options, "send", "receive"))
     if with_file:
         refuse_unused(options, "does not apply with a file: the run ends when the file is through", "frames")
@@ -75,14 +90,15 @@ def run_radio(options: argparse.Namespace) -> int:
     if options.frames is not None:
         frames = whole("frames", options.frames, 1, MAX_FRAMES)
     impairments = (Impairments.ideal if hasattr(options, "ideal") else Impairments)(
-        **given(options, *IMPAIRMENTS)
+        **given_settings(options, Impairments)
     )
-    radio = Air(link, impairments) if emulated else Device(**given(options, *DEVICE))
+    radio = Air(link, impairments) if emulated else Device(**given_settings(options, Device))
     writer = CsiWriter(options.csi, link.antennas, link.taps) if options.csi else None
-    heard = LinkLog(link, writer, impairments.clock_ppm)
-    modems = {role: _modem(role, link, options) for role in roles}
+    heard = LinkLog(link, writer, impairments.clock_ppm, bool(options.plot))
+    sources: dict[str, Any] = {}
+    modems = {role: _modem(role, link, options, partial(sources.get, role)) for role in roles}
     if emulated and isinstance(station := station_of(modems["bs"]), BaseStation):
-        station.sender.session = 1  # it is in every packet, and the seed must fix the whole run
+        station.peer.sender.session = 1  # it is in every packet, and the seed must fix the whole run
     graphs = []
     for role, modem in modems.items():
         station_of(modem).watchers.append(heard)
@@ -91,10 +107,13 @@ def run_radio(options: argparse.Namespace) -> int:
             source, sink = emulated_source(radio, role), emulated_sink(radio, role)
         else:
             source, sink = open_usrp(radio, link, channels, transmits=role != "sounder")
+        sources[role] = source
         graphs.append(end_graph(modem, source, sink, channels))
 
     rows = heard.received if "ue" in roles else heard.sent if "bs" in roles else heard.pilots
     status = _run(graphs, modems, rows, frames, options, link)
+    for modem in modems.values():
+        station_of(modem).close(failed=True)
     del rows[frames or len(rows) :]
     counts = {role: modem.counts for role, modem in modems.items()}
     if hasattr(options, "receive") and not counts["ue"]["files"]:
@@ -109,10 +128,18 @@ def run_radio(options: argparse.Namespace) -> int:
         head = result_head(link, frames, not status)
         hardware = asdict(impairments if isinstance(radio, Air) else radio)
         head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | hardware
-        write_json(options.json, head | {"frames": rows, "summary": summary, "counts": counts})
+        write_result(options, head | {"frames": rows, "summary": summary, "counts": counts})
     print_report(link, options.radio, summary, counts)
     if options.plot and (heard.profiles or heard.symbols is not None):
-        plot_profiles(options.plot, heard.profiles, heard.symbols)
+        plot_profiles(
+            options.plot,
+            heard.profiles,
+            heard.symbols,
+            title=f"{options.radio} radio, {link.antennas} antennas, {number_text(link.symbol_rate)} "
+            "symbols a second",
+            tap_ns=1e9 / link.symbol_rate,
+            sinrs=heard.compared(rows),
+        )
     return status
 
 

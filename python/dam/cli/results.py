@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every JSON file of dam_loop starts with."""
 
+import argparse
+import json
 from typing import Any
 
+from ..io.files import write_json
 from ..settings.scenario import Scenario
 from ..version import __version__
 from .flags import settings_document
@@ -20,3 +23,10 @@ def result_head(scenario: Scenario, frames: int | None, complete: bool) -> dict[
         "settings": settings,
         "complete": complete,
     }
+
+
+def write_result(options: argparse.Namespace, document: dict[str, Any]) -> None:
+    if options.json == "-":
+        print(json.dumps(document, indent=1, allow_nan=False), file=options.stdout)
+    elif options.json:
+        write_json(options.json, document)

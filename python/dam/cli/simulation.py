@@ -3,30 +3,33 @@
 
 import argparse
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ..basics.checks import Array, whole
+from ..basics.checks import whole
+from ..basics.methods import method_label
 from ..basics.units import db
 from ..blocks.graph import GraphFailed, run_graphs
-from ..blocks.loop import Loop
-from ..blocks.monitor import Snapshot
-from ..blocks.recorder import BurstRecorder
+from ..blocks.link import link_graph
+from ..estimation.csi import Csi
 from ..io.channels import scenario_links
 from ..io.csi_file import CsiWriter
-from ..io.files import write_json
 from ..io.recorder import Recorder
 from ..link import ofdm_formula as ofdm
-from ..link.frames import true_taps
+from ..link.channel import true_taps
+from ..link.frames import Link, Outcome, frame_symbols, watch_signal
 from ..link.metrics import nmse
-from ..link.scoring import summarise
+from ..link.scoring import signal_summary, summarise
 from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
 from ..sim.frame_plot import plot_frame
-from .flags import describe, given_settings, scenario_from
-from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head
+from ..sim.transfer import transfer
+from .flags import describe, given, given_settings, refuse_unused, scenario_from
+from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head, write_result
 from .running import INTERRUPTED, log, print_table, progress_bar
 
 # Each recorded frame keeps its pilot in the metadata.
@@ -43,33 +46,57 @@ _ROWS = (
 )
 
 
+_SIGNAL_ROWS = (
+    ("block error rate", "block_error_rate", ".2g"),
+    ("goodput (bit/s/Hz occupied)", "goodput", ".2f"),
+    ("PAPR (dB)", "papr_db", ".1f"),
+)
+# The signal's bandwidth and peaks are measured on the first so many frames.
+_WATCHED_FRAMES = 8
+
+
 @dataclass
 class Run:
     scenario: Scenario
     writer: CsiWriter | None = None
+    recorder: Recorder | None = None
     frames: list[dict[str, Any]] = field(default_factory=list)
-    first: Snapshot | None = None
-    symbols: Array | None = None
+    watched: list[Csi] = field(default_factory=list)
+    first: Outcome | None = None
     status: int = 0
 
     @property
     def name(self) -> str:
-        return f"{self.scenario.estimator} + {self.scenario.beamformer}"
+        scenario = self.scenario
+        sender = method_label(scenario.beamformer) if scenario.waveform == "dam" else scenario.waveform
+        return f"{method_label(scenario.estimator)} + {sender}"
 
-    def note(self, snapshot: Snapshot) -> None:
-        self.frames.append(snapshot.result)
-        self.first = self.first or snapshot
+    def note(self, outcome: Outcome) -> None:
+        frame = outcome.result["frame"]
+        self.frames.append(outcome.result)
+        self.first = self.first or outcome
+        if len(self.watched) < _WATCHED_FRAMES and not outcome.result["dead"]:
+            self.watched.append(outcome.csi)
         if self.writer is not None:
-            self.writer.add(snapshot.csi, snapshot.result["frame"] * self.scenario.training_symbols, 0.0)
+            self.writer.add(outcome.csi, frame * len(outcome.burst), 0.0)
+        if self.recorder:
+            self.recorder.write(
+                outcome.burst, frame * len(outcome.burst), **frame_notes(self.scenario, frame)
+            )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        scenario, summary = self.scenario, summarise(self.frames)
+        signals = [
+            watch_signal(scenario, csi, frame_symbols(scenario, n)) for n, csi in enumerate(self.watched)
+        ]
+        return summary | (signal_summary(scenario, summary, signals) if self.frames else {})
 
     def document(self) -> dict[str, Any]:
-        return {"frames": self.frames, "summary": summarise(self.frames)}
+        return {"frames": self.frames, "summary": self.summary}
 
 
-def _run(run: Run, frames: int, quiet: bool, recorder: Recorder | None = None) -> Run:
-    graph = Loop(run.scenario, frames, run.note)
-    if recorder:
-        graph.connect(graph.uplink, BurstRecorder(run.scenario, recorder, partial(frame_notes, run.scenario)))
+def _run(run: Run, frames: int, quiet: bool) -> Run:
     with progress_bar(frames, "frame", quiet) as bar:
 
         def show() -> bool:
@@ -77,7 +104,7 @@ def _run(run: Run, frames: int, quiet: bool, recorder: Recorder | None = None) -
             return False
 
         try:
-            run_graphs(graph, until=show)
+            run_graphs(link_graph(run.scenario, frames, run.note), until=show)
         except KeyboardInterrupt:
             run.status = INTERRUPTED
         except GraphFailed:
@@ -85,14 +112,38 @@ def _run(run: Run, frames: int, quiet: bool, recorder: Recorder | None = None) -
     if len(run.frames) < frames:
         log.warning("stopped after %d of %d frames", len(run.frames), frames)
         run.status = run.status or 1
-    run.symbols = graph.first_symbols
+    return run
+
+
+def _send(run: Run, options: argparse.Namespace) -> Run:
+    size = Path(options.send).stat().st_size if Path(options.send).is_file() else None
+    with threadpool_limits(1), progress_bar(size, "byte", options.quiet) as bar:
+
+        def note(outcome: Outcome, delivered: int) -> None:
+            run.note(outcome)
+            bar.update(delivered - bar.n)
+
+        try:
+            transfer(Link(run.scenario, scenario_links(run.scenario)), options.send, options.receive, note)
+            print(f"wrote {bar.n if size is None else size} bytes to {options.receive}")
+        except KeyboardInterrupt:
+            run.status = INTERRUPTED
+        except OSError as error:
+            log.error("error: %s", error)
+            run.status = 1
     return run
 
 
 def simulate(options: argparse.Namespace) -> int:
+    if with_file := given(options, "send", "receive"):
+        if len(with_file) == 1:
+            raise ValueError("the simulated link has both ends, so give --send and --receive together")
+        refuse_unused(
+            options, "does not apply with a file: the run ends when the file is through", "frames", "compare"
+        )
     frames = whole("frames", DEFAULT_FRAMES if options.frames is None else options.frames, 1, MAX_FRAMES)
     settings = given_settings(options)
-    if options.compare and {"estimator", "beamformer"} & set(settings):
+    if options.compare and {"estimator", "beamformer", "waveform"} & set(settings):
         raise ValueError("--compare chooses the estimators and beamformers itself; leave those flags out")
     scenario = scenario_from(settings, Scenario)
     writer = CsiWriter(options.csi, scenario.antennas, scenario.taps) if options.csi else None
@@ -103,7 +154,10 @@ def simulate(options: argparse.Namespace) -> int:
             options.record, scenario.antennas, scenario.symbol_rate, None, simulation_metadata(scenario)
         )
 
-    runs = [_run(Run(scenario, writer), frames, options.quiet, recorder)]
+    run = Run(scenario, writer, recorder)
+    runs = [_send(run, options) if with_file else _run(run, frames, options.quiet)]
+    if recorder:
+        recorder.close()
     if writer is not None:
         writer.close()
     if options.compare and not runs[0].status:
@@ -111,8 +165,8 @@ def simulate(options: argparse.Namespace) -> int:
             _run(Run(scenario.replace(estimator="refined", beamformer="robust")), frames, options.quiet)
         )
     status = runs[-1].status
-    document = result_head(scenario, frames, not status) | runs[0].document()
-    columns = {run.name: summarise(run.frames) for run in runs if run.frames}
+    document = result_head(scenario, None if with_file else frames, not status) | runs[0].document()
+    columns = {run.name: run.summary for run in runs if run.frames}
     if options.compare:
         baselines = {}
         try:
@@ -123,8 +177,7 @@ def simulate(options: argparse.Namespace) -> int:
         document["compare"] = {run.name: run.document() for run in runs} | {
             name: {"summary": summary} for name, summary in baselines.items()
         }
-    if options.json:
-        write_json(options.json, document)
+    write_result(options, document)
     if columns:
         print(
             f"{describe(scenario)}; {len(runs[0].frames)} frames of "
@@ -133,17 +186,21 @@ def simulate(options: argparse.Namespace) -> int:
         rows = [
             [label, *(format(column[key], style) if key in column else "-" for column in columns.values())]
             for label, key, style in _ROWS
+            + _SIGNAL_ROWS
+            * (scenario.code != "none" or scenario.waveform != "dam" or not scenario.hardware.ideal)
         ]
         print_table([["", *columns], *rows])
         _print_notes(runs[0])
     shown = runs[-1]
-    if options.plot and shown.first and shown.symbols is not None:
+    if options.plot and shown.first:
         first = shown.first
         title = (
             f"{shown.name}, frame 0: NMSE {first.result['nmse_db']:.1f} dB, "
             f"measured SINR {first.result['sinr_db']:.1f} dB"
         )
-        plot_frame(options.plot, title, first.truth.taps, first.csi.taps, first.precoder, shown.symbols)
+        plot_frame(
+            options.plot, title, first.truth, first.csi.taps, first.precoder, first.reception.symbols[:4000]
+        )
     return status
 
 
@@ -152,9 +209,10 @@ def _ofdm_columns(scenario: Scenario, frames: int) -> dict[str, dict[str, Any]]:
     links = scenario_links(scenario)
     columns = {}
     for method in ("bomp", "refined"):
-        errors, rates, perfect = [], [], []
+        errors, rates, perfect = list[float](), [], []
         for frame in range(frames):
-            taps = true_taps(scenario, frame, links)
+            if not (taps := true_taps(scenario, frame, links)).any() and (errors or frame < frames - 1):
+                continue
             believed = ofdm.estimate(scenario, frame, taps, "irregular", method).taps
             errors.append(nmse(believed, taps))
             rates.append(ofdm.rate(scenario, taps, believed))
@@ -168,7 +226,12 @@ def _ofdm_columns(scenario: Scenario, frames: int) -> dict[str, dict[str, Any]]:
 
 
 def _print_notes(run: Run) -> None:
-    if unheard := sum(not frame["detected"] for frame in run.frames):
+    if dead := run.summary["dead_frames"]:
+        print(
+            f"\n{dead} of {len(run.frames)} frames met a dead link, with no path at all; the means leave "
+            "them out."
+        )
+    if unheard := sum(not (frame["detected"] or frame["dead"]) for frame in run.frames):
         print(f"\nIn {unheard} of {len(run.frames)} frames no path stood out from the noise.")
     if dependent := sum(frame["taps_dropped"] > 0 for frame in run.frames):
         print(f"\nIn {dependent} of {len(run.frames)} frames zf kept only the strongest independent taps.")

@@ -9,6 +9,7 @@ dam_sweep snr-db -10,0,10,20 --channel munich --out by-snr
 import argparse
 import contextlib
 import hashlib
+import inspect
 import itertools
 import math
 import os
@@ -18,12 +19,24 @@ from pathlib import Path
 from typing import Any
 
 from ..basics.checks import whole
+from ..basics.methods import is_own, load_method, method_label
 from ..io.channels import scenario_links
-from ..settings.scenario import Scenario
+from ..settings.declare import settings_of
+from ..settings.groups import HardwareSettings
+from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..sim import paper, setting_sweep
 from ..sim.paper_figures import write_figures
 from ..sim.runner import MAX_TRIALS, Results, Study, Sweep, claimed
-from .flags import FLAGS, add_scenario_flags, flag, given_settings, scenario_from, settings_document
+from .flags import (
+    COUNT,
+    add_flags,
+    describe,
+    flag,
+    given_settings,
+    refuse_unused,
+    scenario_from,
+    settings_document,
+)
 from .running import INTERRUPTED, Parser, log, print_table, progress_bar
 
 MAX_POINTS = 1000
@@ -37,19 +50,20 @@ def main(arguments: Sequence[str] | None) -> int:
     parser.add_argument(
         "--trials",
         "--frames",
-        type=int,
+        type=COUNT,
         default=1000,
         metavar="COUNT",
         help="channels a point (default 1000)",
     )
-    parser.add_argument("--workers", type=int, metavar="COUNT", help="processes (default: one a core)")
+    parser.add_argument("--workers", type=COUNT, metavar="COUNT", help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument(
         "--paper-methods", action="store_true", help="leave refined and robust out of the paper's figures"
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
-    add_scenario_flags(parser)
+    add_flags(parser, *SCENARIO_GROUPS)
     options = parser.parse_intermixed_args(arguments)
+    options.setting = options.setting.lower()
     whole("trials", options.trials, 1, MAX_TRIALS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)
@@ -61,17 +75,24 @@ def main(arguments: Sequence[str] | None) -> int:
     return 0
 
 
-def _study(measure: Any, scenarios: Sequence[Scenario]) -> tuple[Study, dict[str, Any]]:
+def _study(measure: Any, scenarios: Sequence[Scenario], batch: int = 10) -> tuple[Study, dict[str, Any]]:
     """The study, and what identifies its inputs: a file's content counts, not its name."""
-    study = Study(measure, [(scenario, scenario_links(scenario)) for scenario in scenarios])
-    digest = hashlib.sha256()
-    for scenario, links in study.cases:
-        digest.update(repr(scenario.pilot).encode() + (b"" if links is None else links.tobytes()))
+    cases, digest = [], hashlib.sha256()
+    for scenario in scenarios:
+        links = scenario_links(scenario)
+        digest.update(repr(scenario.pilot).encode())
+        for link in links or ():
+            digest.update(link.taps.astype(complex).tobytes())
+        cases.append((scenario, links and ([link for link in links if link.taps.any()] or links)))
     identity = settings_document(scenarios[0]) | {
         "content of the channel and pilot files": digest.hexdigest()[:16]
     }
     del identity["channel"]
-    return study, identity
+    for method in filter(is_own, {name for one in scenarios for name in (one.estimator, one.beamformer)}):
+        with contextlib.suppress(OSError, TypeError):
+            source = Path(inspect.getfile(load_method(method))).read_bytes()
+            identity[f"code of {method_label(method)}"] = hashlib.sha256(source).hexdigest()[:16]
+    return Study(measure, cases, batch), identity
 
 
 @contextlib.contextmanager
@@ -94,6 +115,14 @@ def _paper(options: argparse.Namespace) -> None:
         raise ValueError(f"paper takes no values, but was given {' '.join(options.values)}")
     if varied := [flag(name) for name in ("pilots", "estimator", "beamformer", "delays") if name in settings]:
         raise ValueError(f"the paper's figures vary {varied[0]} themselves; leave it out")
+    refuse_unused(
+        options,
+        "does not apply to the paper's figures",
+        "speed",
+        "waveform",
+        "code",
+        *settings_of(HardwareSettings),
+    )
     base = scenario_from(
         settings | {"pilots": paper.PILOTS[0]} if "pilot" not in settings else settings, Scenario
     )
@@ -101,24 +130,30 @@ def _paper(options: argparse.Namespace) -> None:
         raise ValueError("the paper's figures vary the pilot's length, so --pilot cannot be a file")
     kinds = ["file"] if base.channel else ["on-grid", "off-grid"]
     scenarios = [base if kind == "file" else base.replace(delays=kind) for kind in kinds]
-    study, identity = _study(partial(paper.measure, refined=not options.paper_methods), scenarios)
+    study, identity = _study(partial(paper.paper_trial, refined=not options.paper_methods), scenarios)
     identity = {"sweep": "paper", "paper_methods": options.paper_methods} | identity
     with _finished(study, identity, options) as results:
-        write_figures(options.out, kinds, results)
+        write_figures(
+            options.out,
+            kinds,
+            results,
+            f"{describe(base, 'pilots', 'delays')}; {options.trials} channels a point",
+        )
     print(f"wrote fig1, fig2, fig3 and papr, as .png and .csv, to {options.out}")
 
 
 def _values(name: str, words: Sequence[str]) -> list[Any]:
-    parse = FLAGS[name][1]
+    declared = settings_of(Scenario)[name]
+    parse = declared.parse
     texts = (
         list(words)
-        if name in ("channel", "pilot", "axes")
+        if name in ("channel", "pilot", "axes", "variable")
         else [part for word in words for part in word.split(",")]
     )
     values: list[Any] = []
     for text in texts:
         try:
-            if ":" in text and parse not in (str, str.lower):
+            if ":" in text and declared.kind in ("int", "float"):
                 first, last, step = map(parse, text.split(":"))
                 count = math.floor((last - first) / step + 1e-9) + 1
                 values += [round(first + index * step, 12) for index in range(min(count, MAX_POINTS + 1))]
@@ -135,8 +170,12 @@ def _values(name: str, words: Sequence[str]) -> list[Any]:
 
 def _one_setting(options: argparse.Namespace) -> None:
     name, settings = options.setting.replace("-", "_"), given_settings(options)
-    if name not in FLAGS:
-        raise ValueError(f"cannot sweep {options.setting!r}; choose paper, or one of: {', '.join(FLAGS)}")
+    name = "frequency" if name == "freq" else name
+    if name not in settings_of(Scenario):
+        raise ValueError(
+            f"cannot sweep {options.setting!r}; choose paper, versus, or one of: "
+            f"{', '.join(settings_of(Scenario))}"
+        )
     if name in settings:
         raise ValueError(f"{flag(name)} is being swept, so leave the flag out")
     lists = {
@@ -148,15 +187,25 @@ def _one_setting(options: argparse.Namespace) -> None:
         raise ValueError(f"the sweep has more than {MAX_POINTS} points, which is the limit")
     cases = [dict(zip(lists, choice, strict=True)) for choice in itertools.product(*lists.values())]
     study, identity = _study(
-        setting_sweep.measure, [scenario_from(settings | case, Scenario) for case in cases]
+        setting_sweep.setting_trial, [scenario_from(settings | case, Scenario) for case in cases]
     )
     varied = {f"{field} list": [str(value) for value in values] for field, values in lists.items()}
     labels = [
-        {name: None} | {field: "file" if value is None else value for field, value in case.items()}
+        {name: None}
+        | {
+            field: ("file" if field == "snr_db" else "none") if value is None else value
+            for field, value in case.items()
+        }
         for case in cases
     ]
     with _finished(study, {"sweep": name} | varied | identity, options) as results:
-        rows = setting_sweep.write_sweep(options.out, name, labels, results)
+        rows = setting_sweep.write_sweep(
+            options.out,
+            name,
+            labels,
+            results,
+            f"{describe(study.cases[0][0], name)}; {options.trials} channels a point",
+        )
     figures = {
         "nmse_db": "NMSE (dB)",
         "sinr_db": "SINR (dB)",

@@ -245,7 +245,9 @@ class MovingFit:
         if len(window) > 3 and len(self.vectors):
             most = min(most, 2 * np.abs(self.guess.turns).max() + step)
         side = min(math.ceil(most / step + 0.01), _MOST_DOPPLER_BINS // 2)
-        return np.linspace(-most, most, 2 * side + 1)[1:] if side > 2 else np.linspace(-most, most, 5) * 0.8
+        return np.asarray(
+            np.linspace(-most, most, 2 * side + 1)[1:] if side > 2 else np.linspace(-most, most, 5) * 0.8
+        )
 
 
 def _cluster_worth(ratio: Any, antennas: int) -> Array:
@@ -256,7 +258,7 @@ def _peaks(heights: Array, least: float, most: int, axis: int) -> Array:
     """Indices of the highest cells over `least`, no two of them close along `axis`."""
     cells = np.flatnonzero(heights.ravel() >= least)
     cells = np.array(np.unravel_index(cells[np.argsort(-heights.ravel()[cells])], heights.shape))
-    taken, size = [], heights.shape[axis]
+    taken, size = list[Any](), heights.shape[axis]
     while cells.size and len(taken) < min(most, 12):
         taken.append(cells[:, 0])
         cells = cells[:, (cells[axis] - cells[axis, 0] + 3) % size > 6]

@@ -3,20 +3,26 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
+from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, finite, number, positive, whole
+from ..estimation.csi import Csi
+from ..propagation.carriers import even_grid, filled
 from ..propagation.models import steering
-from ..propagation.sampling import Sampled, sample_paths, sample_spectrum, sample_taps
+from ..propagation.sampling import Sampled, first_peak, sample_paths, sample_spectrum, sample_taps
+from ..settings.declare import settings_of
+from ..settings.groups import FileSettings
 from ..settings.scenario import Scenario
 from .arrays import MAX_VALUES, holds_arrays, read_arrays
-from .channel_layouts import as_grid, as_paths
 from .files import PathLike
+from .foreign import refuse_foreign
+from .layouts.arranged import Arranged, arrange, settled_roles
+from .layouts.table import recognise
 from .path_table import read_path_table
 
 SHIPPED = {"munich": Path(__file__).parent.parent / "data" / "munich.npz"}
@@ -34,6 +40,7 @@ def load_channels(
     variable: str = "",
     axes: str | Sequence[str] = "",
     frequency_step: float | None = None,
+    **options: Any,
 ) -> Array:
     """The file's channels as (links, antennas, num_taps), at their own path loss.
 
@@ -41,89 +48,167 @@ def load_channels(
     lead: the tap on which each link's first path lands. By default it is 3 (at most num_taps // 4),
         and tap arrays are left where they are.
     antennas: keep the first so many; for a table of paths, the array's size (64 by default).
-    variable, axes, frequency_step: which array to read, what its axes are (such as
-        "link,antenna,frequency") and the spacing of its frequencies in Hz, where the file does not say.
+    variable, axes, frequency_step, and as further keywords delay_variable, delay_unit, tap_rate,
+        frequency_order and array: how to read a file that does not say. docs/formats.md has each.
 
     Warns when more than 1% of a link's energy falls outside the taps.
     """
+    options |= {"lead": lead, "variable": variable, "axes": axes, "frequency_step": frequency_step}
+    how = FileSettings(**options)
+    return np.array(
+        [link.taps for link in read_links(path, num_taps, symbol_rate, rolloff, antennas, how).links], complex
+    )
+
+
+class Reading(NamedTuple):
+    """A file's links; their kind (tap, frequency or path); and, in words, what it holds and how that was
+    read."""
+
+    links: list[Sampled]
+    kind: str
+    holds: list[str]
+    how: str
+
+
+def read_links(
+    path: PathLike,
+    num_taps: int,
+    symbol_rate: float,
+    rolloff: float,
+    antennas: int | None,
+    how: FileSettings,
+    moving: bool = False,
+) -> Reading:
+    """With `moving`, paths keep their Doppler shifts, in cycles a symbol."""
     num_taps, rolloff = whole("num_taps", num_taps, 1, MAX_TAPS), number("rolloff", rolloff, 0, 1)
     symbol_rate = positive("symbol_rate", symbol_rate)
-    lead = None if lead is None else number("lead", lead, 0, num_taps - 1)
-    first = min(3, num_taps // 4) if lead is None else lead
     antennas = None if antennas is None else whole("antennas", antennas, 1, MAX_ANTENNAS)
-    frequency_step = None if frequency_step is None else positive("frequency_step", frequency_step)
+    if how.lead is not None:
+        number("lead", how.lead, 0, num_taps - 1)
     source = _located(path)
     arrays = read_arrays(source) if holds_arrays(source) else None
-
-    def kept(links: int, present: int) -> int:
-        count = antennas or present
-        if count > min(present, MAX_ANTENNAS):
-            raise ValueError(
-                f"it has {present} antennas, but "
-                + (f"{count} are needed" if antennas else f"the limit is {MAX_ANTENNAS}")
-            )
-        if links * count * num_taps > MAX_VALUES:
-            raise ValueError(
-                f"{links} links of {count} antennas and {num_taps} "
-                f"taps exceed the limit of {MAX_VALUES} values"
-            )
-        return count
-
-    links: Iterable[Sampled]
+    if arrays is None:
+        refuse_foreign(source)
     try:
         if arrays is None:
             tables = read_path_table(source)
-            size = kept(len(tables), antennas or Scenario.antennas)
-            links = (
-                sample_paths(
-                    _table_gains(table, size), table[:, 0] * 1e-9 * symbol_rate, num_taps, rolloff, first
-                )
-                for table in tables
-            )
-        elif not (variable or axes) and (paths := as_paths(arrays)):
-            size = kept(len(paths[0]), paths[0].shape[2])
-            links = (
-                sample_paths(
-                    gains[:, :size],
-                    (delays[:, :size] if delays.ndim == 2 else delays) * symbol_rate,
-                    num_taps,
-                    rolloff,
-                    first,
-                )
-                for gains, delays in zip(*paths, strict=True)
+            _kept(len(tables), antennas or Scenario.antennas, None, num_taps)
+            parts = [_from_table(table, antennas or Scenario.antennas) for table in tables]
+            holds, words = (
+                [f"a table of {sum(map(len, tables))} paths"],
+                "plane waves on a half-wavelength line",
             )
         else:
-            grid, step = as_grid(
-                arrays, variable, axes if isinstance(axes, str) else ",".join(axes), num_taps, frequency_step
+            layout, found = recognise(arrays, how, num_taps)
+            parts = [arrange(one, how, moving) for one in found]
+            holds = [f"{name} {array.shape} {array.dtype}" for name, array in arrays.items()]
+            words = f"{layout}: {found[0].name} as {', '.join(settled_roles(found[0], how, moving))}"
+        if len(sizes := {part.values.shape[1] for part in parts}) > 1 and not antennas:
+            raise ValueError(
+                f"its links have {sorted(sizes)} antennas; name one with --variable, or give --antennas"
             )
-            grid = grid[:, : kept(*grid.shape[:2])]
-            if step is None:
-                links = (sample_taps(link.astype(complex), num_taps, lead) for link in grid)
-            else:
-                _check_band(grid.shape[2], step, symbol_rate, first)
-                links = (
-                    sample_spectrum(link.astype(complex), step / symbol_rate, num_taps, rolloff, first)
-                    for link in grid
-                )
-        sampled = list(links)
-        if not any(link.energies.any() for link in sampled):
-            warnings.warn(f"{path}: every channel in it is zero", stacklevel=2)
-        elif not all(np.isfinite(link.energies).all() for link in sampled):
+        size = _kept(sum(len(part.values) for part in parts), min(sizes), antennas, num_taps)
+        links = [link for part in parts for link in _sampled(part, size, num_taps, symbol_rate, rolloff, how)]
+        if not all(np.isfinite(link.energies).all() for link in links):
             raise ValueError("its values are too large to be channel gains")
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if loss := _describe_loss(sampled, num_taps):
-        warnings.warn(f"{path}: {loss}", stacklevel=2)
-    return np.array([link.taps for link in sampled], complex)
+    if (dead := sum(not link.energies.any() for link in links)) == len(links):
+        warnings.warn(f"{path}: every channel in it is zero", stacklevel=3)
+    elif dead:
+        warnings.warn(
+            f"{path}: {dead} of its {len(links)} links are dead, with no path; means leave them out",
+            stacklevel=3,
+        )
+    if loss := _describe_loss(links, num_taps):
+        warnings.warn(f"{path}: {loss}", stacklevel=3)
+    return Reading(links, parts[0].kind, holds, words)
+
+
+def _kept(links: int, present: int, antennas: int | None, num_taps: int) -> int:
+    count = antennas or present
+    if count > min(present, MAX_ANTENNAS):
+        raise ValueError(
+            f"it has {present} antennas, but "
+            + (f"{count} are needed" if antennas else f"the limit is {MAX_ANTENNAS}")
+        )
+    if links * count * num_taps > MAX_VALUES:
+        raise ValueError(
+            f"{links} links of {count} antennas and {num_taps} taps exceed the limit of {MAX_VALUES} values"
+        )
+    return count
+
+
+def _sampled(
+    part: Arranged, antennas: int, num_taps: int, symbol_rate: float, rolloff: float, how: FileSettings
+) -> Iterator[Sampled]:
+    lead, values = min(3, num_taps // 4) if how.lead is None else how.lead, part.values[:, :antennas]
+    if how.tap_rate and part.kind != "tap":
+        raise ValueError("tap_rate applies only to an array of taps")
+    if part.delays is not None:
+        for index, (gains, delays) in enumerate(
+            zip(values, part.delays[:, :antennas] * symbol_rate, strict=True)
+        ):
+            dopplers = None if part.dopplers is None else part.dopplers[index] / symbol_rate
+            yield sample_paths(
+                gains.T, delays.T if len(delays) > 1 else delays[0], num_taps, rolloff, lead, dopplers
+            )
+    elif part.kind == "frequency":
+        yield from _responses(values, part.frequencies, num_taps, symbol_rate, rolloff, lead, how)
+    elif how.tap_rate in (None, symbol_rate):
+        yield from (sample_taps(link.astype(complex), num_taps, how.lead) for link in values)
+    else:
+        delays = np.arange(values.shape[2]) * symbol_rate / positive("tap_rate", how.tap_rate)
+        for link in values:
+            first = 0 if how.lead is None or not link.any() else delays[first_peak(link)] - how.lead
+            yield sample_paths(link.T, delays - first, num_taps, rolloff, None)
+
+
+def _responses(
+    values: Array,
+    frequencies: Array | None,
+    num_taps: int,
+    symbol_rate: float,
+    rolloff: float,
+    lead: float,
+    how: FileSettings,
+) -> Iterator[Sampled]:
+    count, step = values.shape[2], how.frequency_step
+    if frequencies is not None:
+        places, own = even_grid(finite("frequencies", frequencies))
+        step = step or own
+    elif step is None:
+        raise ValueError(
+            "it is a frequency response with no frequencies; give their spacing in Hz with --frequency-step"
+        )
+    else:
+        places = np.arange(count) - count // 2
+        places = np.fft.ifftshift(places) if how.frequency_order == "fft" else places
+    _check_band(int(np.ptp(places)) + 1, step, symbol_rate, lead)
+    reach = min(math.floor((1 + rolloff) / 2 * symbol_rate / step), len(places))
+    for link in values:
+        # A carrier that is NaN or zero on every antenna was not measured.
+        measured = ~(np.isnan(link) | (link == 0)).all(axis=0)
+        measured |= measured.sum() < 2 and not np.isnan(link).any()
+        if measured.sum() < 2:
+            raise ValueError("a link holds nothing but NaN")
+        spectrum = filled(finite("the response", link[:, measured]).astype(complex), places[measured], reach)
+        yield sample_spectrum(spectrum, step / symbol_rate, num_taps, rolloff, lead)
 
 
 def _located(path: PathLike) -> Path:
-    return Path(path) if Path(path).is_file() else SHIPPED.get(str(path), Path(path))
+    return Path(path) if Path(path).is_file() else SHIPPED.get(str(path).lower(), Path(path))
 
 
-def _table_gains(table: Array, antennas: int) -> Array:
+def _from_table(table: Array, antennas: int) -> Arranged:
     gains = 10 ** (table[:, 1] / 20) * np.exp(1j * np.deg2rad(table[:, 2]))
-    return np.asarray(gains[:, None] * steering(np.deg2rad(table[:, 3]), antennas))
+    values = (gains[:, None] * steering(np.deg2rad(table[:, 3]), antennas)).T
+    return Arranged(
+        "path",
+        values[None],
+        table[None, None, :, 0] * 1e-9,
+        table[None, :, 4] if table.shape[1] > 4 else None,
+    )
 
 
 def _check_band(count: int, step: float, symbol_rate: float, lead: float) -> None:
@@ -162,20 +247,35 @@ def _describe_loss(links: list[Sampled], num_taps: int) -> str:
     return text
 
 
-def scenario_links(scenario: Scenario, all_antennas: bool = False) -> Array | None:
-    """The links of the scenario's file, read once however many blocks ask; None for the random model."""
-    if not scenario.channel:
-        return None
+def scenario_reading(scenario: Scenario, all_antennas: bool = False) -> Reading:
+    """The scenario's file, read once however many blocks ask."""
     source = _located(scenario.channel)
-    return _cached_links(
-        scenario.channel,
+    return _cached_reading(
         (str(source.resolve()), source.stat().st_mtime_ns) if source.exists() else None,
+        scenario.channel,
         *(getattr(scenario, name) for name in ("taps", "symbol_rate", "rolloff")),
-        antennas=None if all_antennas else scenario.antennas,
-        **{name: getattr(scenario, name) for name in ("lead", "variable", "axes", "frequency_step")},
+        None if all_antennas else scenario.antennas,
+        FileSettings(**{name: getattr(scenario, name) for name in settings_of(FileSettings)}),
+        bool(scenario.speed),
     )
 
 
+def scenario_links(scenario: Scenario, all_antennas: bool = False) -> list[Csi] | None:
+    """The links of the scenario's file; None for the random model."""
+    if not scenario.channel:
+        return None
+    reading = scenario_reading(scenario, all_antennas)
+    if scenario.speed and reading.kind != "path":
+        raise ValueError(f"{scenario.channel} holds no paths, so it cannot move; leave speed out, or give 0")
+    if scenario.beamformer == "fractional" and reading.links[0].paths is None:
+        warnings.warn(
+            f"{scenario.channel} does not say what lies between its taps, so paths are fitted to them",
+            stacklevel=1,
+        )
+    every = np.arange(scenario.taps)
+    return [Csi(link.taps, every, model=link.paths, rolloff=scenario.rolloff) for link in reading.links]
+
+
 @lru_cache(maxsize=8)
-def _cached_links(path: str, _identity: object, *sizes: Any, **options: Any) -> Array:
-    return load_channels(path, *sizes, **options)
+def _cached_reading(_identity: object, *arguments: Any) -> Reading:
+    return read_links(*arguments)

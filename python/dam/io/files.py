@@ -87,3 +87,10 @@ def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
         writer = csv.DictWriter(file, list(dict.fromkeys(name for row in table for name in row)))
         writer.writeheader()
         writer.writerows(table)
+
+
+def file_head(path: PathLike, count: int = 256) -> bytes:
+    if not Path(path).is_file():
+        raise ValueError(f"{path} is not a file" if Path(path).exists() else f"{path} does not exist")
+    with open(path, "rb") as file:
+        return file.read(count)

@@ -10,6 +10,7 @@ from .. import _kernel
 from ..basics.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
 from ..estimation.csi import Csi, FoundPaths, strongest_first
 from ..precoding.precoder import Precoder, checked_precoder
+from ..propagation.paths import Paths
 from .files import check_version
 
 VERSION = 1
@@ -145,6 +146,13 @@ def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
     }
     if csi.paths is not None:
         fields |= {f"path_{name}": values for name, values in vars(csi.paths).items()}
+    if (model := csi.model) is not None:
+        fields |= {
+            "model_gains": model.gains.astype(np.complex64),
+            "model_delays": model.delays.astype(float),
+            "rolloff": float(csi.rolloff),
+        }
+        fields |= {} if model.dopplers is None else {"model_dopplers": model.dopplers.astype(float)}
     return to_pmt(fields)
 
 
@@ -160,10 +168,27 @@ def csi_from_pmt(message: Pmt) -> tuple[Csi, int]:
     noise, error = (number(name, fields.get(name, 0.0)) for name in ("noise_power", "error_power"))
     names = ("path_delays", "path_angles_deg", "path_powers")
     paths = FoundPaths(*(_vector(fields, name, "f") for name in names)) if set(names) <= set(fields) else None
-    return Csi(taps, support, noise, error, bool(fields.get("detected", True)), paths), frame
+    model, rolloff = _model(fields, antennas, num_taps), number("rolloff", fields.get("rolloff", 0.5), 0, 1)
+    return Csi(taps, support, noise, error, bool(fields.get("detected", True)), paths, model, rolloff), frame
 
 
-def precoder_to_pmt(precoder: Precoder, frame: int) -> Pmt:
+def _model(fields: dict[str, Any], antennas: int, num_taps: int) -> Paths | None:
+    if not {"model_gains", "model_delays"} <= set(fields):
+        return None
+    delays = finite("model_delays", _vector(fields, "model_delays", "f"))
+    dopplers = (
+        finite("model_dopplers", _vector(fields, "model_dopplers", "f"))
+        if "model_dopplers" in fields
+        else None
+    )
+    if np.abs(delays).max(initial=0) > 2 * num_taps + 64 or (
+        dopplers is not None and len(dopplers) != len(delays)
+    ):
+        raise ValueError("its model's delays must lie near the taps, and have one Doppler shift each")
+    return Paths(_matrix(fields, "model_gains", len(delays), antennas).astype(complex), delays, dopplers)
+
+
+def precoder_to_pmt(precoder: Precoder, frame: int, **extra: float) -> Pmt:
     """The `precoder` message, which a transmitter takes in place of `csi`."""
     checked = checked_precoder(precoder)
     return to_pmt(
@@ -174,6 +199,8 @@ def precoder_to_pmt(precoder: Precoder, frame: int) -> Pmt:
             "delays": checked.delays,
             "weights": checked.weights,
             "dropped": np.array(checked.dropped, np.int64),
+            **({"rolloff": checked.rolloff} if checked.fractional else {}),
+            **extra,
         }
     )
 
@@ -184,4 +211,6 @@ def precoder_from_pmt(message: Pmt) -> tuple[Precoder, int]:
     frame, antennas, count = _header(fields, 4 * MAX_TAPS)
     dropped = tuple(_vector(fields, "dropped", "iu").tolist()) if "dropped" in fields else ()
     weights = _matrix(fields, "weights", antennas, count)
-    return checked_precoder(Precoder(_vector(fields, "delays", "iu"), weights, dropped)), frame
+    return checked_precoder(
+        Precoder(_vector(fields, "delays", "iuf"), weights, dropped, fields.get("rolloff", 0.5))
+    ), frame

@@ -15,6 +15,14 @@ from ..basics.checks import Array
 from .files import PathLike
 
 COLUMNS = ("delay_ns", "gain_db", "phase_deg", "angle_deg")
+DOPPLER = "doppler_hz"
+# The ways to write each unit that a column's name ends in.
+_UNITS = {
+    "ns": ("ns", "nsec", "nanoseconds"),
+    "db": ("db",),
+    "deg": ("deg", "degree", "degrees"),
+    "hz": ("hz",),
+}
 MAX_BYTES = 2**25
 
 _Row = tuple[int, list[str]]
@@ -24,11 +32,11 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_path_table(path: PathLike) -> list[Array]:
-    """For each link, in order of first appearance, a (paths, 4) array of `COLUMNS`."""
+    """For each link, in order of first appearance, its paths' `COLUMNS`, and any Doppler shifts."""
     if Path(path).stat().st_size > MAX_BYTES:
         raise ValueError(f"it is larger than {MAX_BYTES >> 20} MB, the limit for a table")
     delimiter, names, rows = _find_table(_decode(Path(path).read_bytes()))
-    for name in (*COLUMNS, "link"):
+    for name in (*COLUMNS, DOPPLER, "link"):
         if names.count(name) > 1:
             raise ValueError(f"the column {name} appears twice")
     if not rows:
@@ -39,7 +47,11 @@ def read_path_table(path: PathLike) -> list[Array]:
             raise ValueError(f"line {line} has {len(cells)} cells, but the header has {len(names)}{hint}")
         cells += [""] * (len(names) - len(cells))
 
-    places = [names.index(name) for name in COLUMNS]
+    places = [names.index(name) for name in (*COLUMNS, DOPPLER) if name in names]
+    if _is_units(*rows[0], names, places):
+        del rows[0]
+    if not rows:
+        raise ValueError("the table has a header but no paths")
     mark = _decimal_mark([cells[place] for _, cells in rows for place in places], delimiter)
     links: dict[str, list[list[float]]] = {}
     for line, cells in rows:
@@ -51,8 +63,23 @@ def read_path_table(path: PathLike) -> list[Array]:
         values = [_number(cells[place], mark, f"line {line}: {names[place]}") for place in places]
         if abs(values[1]) > 400:
             raise ValueError(f"line {line}: gain_db is {values[1]:g}, but must lie within +-400")
-        links.setdefault(re.sub(r"^(\d+)[.,]0+$", r"\1", label), []).append(values)
+        links.setdefault(re.sub(r"^(\d+)[.,]0+$", r"\1", "".join(label.casefold().split())), []).append(
+            values
+        )
     return [np.array(paths) for paths in links.values()]
+
+
+def _is_units(line: int, cells: list[str], names: list[str], places: list[int]) -> bool:
+    """Whether this row gives the columns' units. They must be those that the names promise."""
+    if any(re.search(r"\d", cells[place]) for place in places):
+        return False
+    for place in places:
+        unit, wanted = _column_name(cells[place]), names[place].rpartition("_")[2]
+        if unit and unit not in _UNITS[wanted]:
+            raise ValueError(
+                f"line {line} gives the unit of {names[place]} as {cells[place]!r}; convert it to {wanted}"
+            )
+    return True
 
 
 def _decode(data: bytes) -> str:
@@ -85,7 +112,8 @@ def _clean(cell: str) -> str:
 def _column_name(cell: str) -> str:
     """So that `Delay (ns)` and `DelayNs` are delay_ns."""
     letters = re.sub(r"[^a-z0-9]", "", cell.lower().replace("\N{DEGREE SIGN}", "deg"))
-    return next((name for name in COLUMNS if name.replace("_", "") == letters), letters)
+    letters = "dopplerhz" if letters in ("doppler", "dopplers") else letters
+    return next((name for name in (*COLUMNS, DOPPLER) if name.replace("_", "") == letters), letters)
 
 
 def _find_table(text: str) -> tuple[str, list[str], list[_Row]]:

@@ -3,6 +3,7 @@
 
 import base64
 import contextlib
+import shutil
 from collections.abc import Mapping
 from typing import IO, Any
 
@@ -62,7 +63,9 @@ class Recorder:
         """samples: (n, channels) from this stream index, annotated with `notes`. A jump starts a capture."""
         if self._file is None:
             scratch = self._open.enter_context(replacing(f"{self._stem}.sigmf-data"))
-            self._file = self._open.enter_context(scratch.open("wb"))
+            if self._written:  # the flowgraph was stopped, and has started again
+                shutil.copyfile(f"{self._stem}.sigmf-data", scratch)
+            self._file = self._open.enter_context(scratch.open("ab" if self._written else "wb"))
         self._file.write(np.ascontiguousarray(samples, "<c8").data)
         if index != self._next:
             self._captures.append(

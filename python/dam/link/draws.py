@@ -18,6 +18,8 @@ class Draw(IntEnum):
     DATA = 4
     OFDM = 5
     RADIO = 6
+    MOTION = 7
+    OSCILLATORS = 8
 
 
 def generator(scenario: Scenario, draw: Draw, frame: int) -> np.random.Generator:

@@ -1,111 +1,120 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One frame of a simulated link, as pure functions of the scenario and the frame index.
+"""One simulated frame from end to end. Sweeps, `simulated_link` and dam_loop all come through here, and the
+separate blocks call the same parts, so all see the same channels, pilots and noise."""
 
-Blocks and sweeps both go through here, so they see the same channels, pilots and noise.
-"""
-
-from functools import lru_cache
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .. import _kernel
 from ..basics.checks import Array
-from ..basics.units import energy
-from ..estimation.csi import Csi, strongest_first
-from ..estimation.estimator import Estimator
-from ..estimation.pilots import make_pilot
-from ..precoding.design import design
+from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder
-from ..propagation.filters import combiner
-from ..propagation.models import random_paths
-from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
+from ..waveform.frame import Frame
+from ..waveform.modulation import Constellation
+from ..waveform.receiver import Reception
+from ..waveform.spectrum import SignalFigures, signal_figures
+from .channel import Links, true_channel
+from .downlink import add_noise, frame_receiver, frame_transmitter, propagate
 from .draws import Draw, generator
+from .scoring import judge, score_frame
+from .uplink import Learner, heard_burst
+
+# A signal's figures are measured on this many antennas, symbols and samples a symbol.
+_WATCHED_ANTENNAS, _WATCHED_SYMBOLS, _WATCHED_SPS = 8, 8192, 4
 
 
-@lru_cache(maxsize=8)
-def _drawn_taps(scenario: Scenario, frame: int) -> Array:
-    """Remembered, because the uplink and the downlink both ask for it."""
-    rng = generator(scenario, Draw.CHANNEL, frame)
-    paths = random_paths(rng, scenario.antennas, scenario.taps, scenario.paths, scenario.delays == "on-grid")
-    return paths.taps(scenario.taps, scenario.rolloff)
-
-
-def true_taps(scenario: Scenario, frame: int, links: Array | None = None) -> Array:
-    """The frame's (M, K) channel: drawn, or taken in turn from `links`, (links, M, K)."""
-    taps = _drawn_taps(scenario, frame) if links is None else links[frame % len(links)]
-    if scenario.path_gain is None or not taps.any():
-        return taps
-    return np.asarray(taps * np.sqrt(scenario.path_gain * len(taps) / energy(taps)))
-
-
-def frame_pilot(scenario: Scenario, frame: int) -> Array:
-    """The frame's pilot at the uplink amplitude. Random kinds are drawn anew for every frame."""
-    if isinstance(scenario.pilot, str):
-        symbols = make_pilot(
-            scenario.pilots, scenario.taps, scenario.pilot, generator(scenario, Draw.PILOT, frame)
-        )
-    else:
-        symbols = np.array(scenario.pilot)
-        symbols = symbols * np.sqrt(len(symbols) / energy(symbols))
-    return np.asarray(symbols * np.sqrt(scenario.uplink_power), np.complex64)
-
-
-def frame_labels(scenario: Scenario, frame: int) -> Array:
-    """A random byte for each data symbol; its low bits are the symbol's label."""
-    count = scenario.frame.data
+def frame_bytes(scenario: Scenario, frame: int, count: int) -> Array:
     return np.asarray(generator(scenario, Draw.DATA, frame).bit_generator.random_raw(count // 8 + 1)).view(
         np.uint8
     )[:count]
 
 
-class Propagation:
-    """One frame's trip through `taps` and noise, starting from silence. Feed it in pieces of any size.
+def frame_symbols(scenario: Scenario, frame: int) -> Array:
+    """Seeded random data, through the scenario's code and modulation."""
+    payload = scenario.payload
+    if payload.code is not None:
+        return payload.encode(frame_bytes(scenario, frame, payload.capacity))
+    symbols = np.empty(scenario.frame.data, np.complex64)
+    payload.points.fill(frame_bytes(scenario, frame, len(symbols)), symbols)
+    return symbols
 
-    The uplink takes (n,) to (n, M), and the downlink (n, M) to (n,).
+
+def powered(frame: Frame, symbols: Array, limited: bool = True) -> tuple[Array, float, float]:
+    """The built frame, the symbols' mean power, and the factor by which the frame was made weaker.
+
+    That is done if their power is over 1 by more than chance, so that the settings' transmit power holds.
     """
+    level = float(np.vdot(symbols, symbols).real) / len(symbols)
+    if not math.isfinite(level):
+        raise ValueError("the symbols hold NaN, infinite or absurdly large values")
+    built = frame.build(symbols)
+    if not limited or level <= 1.01 + min(4 / len(symbols) ** 0.5, 1.7):
+        return built, level, 1.0
+    return built * np.float32(level**-0.5), level, level**-0.5
 
-    def __init__(self, scenario: Scenario, frame: int, taps: Array, uplink: bool) -> None:
-        self._filter = _kernel.Spreader(taps, np.arange(taps.shape[1])) if uplink else combiner(taps)
-        self._noise = Noise(
-            generator(scenario, Draw.UPLINK if uplink else Draw.DOWNLINK, frame), scenario.noise_power
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that is known of one frame. result: the fields of dam_loop's JSON. burst: the uplink as heard.
+    report: what the receiver alone can tell."""
+
+    truth: Csi
+    csi: Csi
+    precoder: Precoder
+    result: dict[str, Any]
+    burst: Array
+    reception: Reception
+    report: dict[str, Any]
+
+
+class Link:
+    """A base station, a channel and one UE. Give it the frames in order. `scenario` may be replaced between
+    two."""
+
+    def __init__(self, scenario: Scenario, links: Links | None = None, draw: int | None = None) -> None:
+        self.scenario, self.links, self._draw = scenario, links, draw
+        self._learner = Learner()
+
+    def train(self, frame: int, scenario: Scenario | None = None) -> tuple[Csi, Array, Csi]:
+        """The true channel, the burst that is heard through it, and the CSI."""
+        scenario = scenario or self.scenario
+        truth = true_channel(scenario, frame, self.links, self._draw)
+        burst = heard_burst(scenario, frame, truth.taps)
+        perfect = scenario.estimator == "perfect"
+        return (
+            truth,
+            burst,
+            truth if perfect else self._learner(scenario, frame, burst[scenario.taps - 1 :].T),
         )
 
-    def __call__(self, samples: Array, out: Array) -> None:
-        self._filter.run(samples, out)
-        self._noise.add_to(out)
+    def run(
+        self, frame: int, symbols: Array, points: Constellation | None = None, align: bool = True
+    ) -> Outcome:
+        """Sends at most a frame's data symbols. `points` labels them, if not the scenario's modulation."""
+        scenario = self.scenario
+        truth, burst, csi = self.train(frame, scenario)
+        sender = frame_transmitter(scenario, csi, align)
+        built, level, weakening = powered(scenario.frame, symbols)
+        reception = frame_receiver(scenario).receive(
+            add_noise(scenario, frame, propagate(scenario, frame, truth, sender, built))
+        )
+        reception = reception.first(len(symbols))
+        report = judge(scenario, reception, symbols, points) | {"frame": frame}
+        result = score_frame(scenario, truth, csi, sender, report, level * weakening**2)
+        return Outcome(truth, csi, sender.precoder.scaled(weakening), result, burst, reception, report)
 
 
-def train(scenario: Scenario, frame: int, taps: Array) -> Array:
-    """What the base station hears of the frame's pilot: the paper's (M, N) matrix Y."""
-    heard = np.empty((scenario.training_symbols, len(taps)), np.complex64)
-    Propagation(scenario, frame, taps, uplink=True)(frame_pilot(scenario, frame), heard)
-    return heard[scenario.taps - 1 :].T
-
-
-def frame_estimator(scenario: Scenario, frame: int) -> Estimator:
-    pilot = frame_pilot(scenario, frame)
-    return Estimator(
-        pilot,
-        scenario.taps,
-        scenario.estimator,
-        scenario.told_noise,
-        scenario.steps,
-        rolloff=scenario.rolloff,
+def watch_signal(scenario: Scenario, csi: Csi, symbols: Array) -> SignalFigures:
+    """Of what leaves a few antennas, spread along the array, at the start of the frame's body."""
+    sender, frame = frame_transmitter(scenario, csi, sps=_WATCHED_SPS), scenario.frame
+    watched = np.unique(np.linspace(0, scenario.antennas - 1, _WATCHED_ANTENNAS).astype(int))
+    first = frame.data_start if frame.body >= 256 else 0
+    end = min(first + _WATCHED_SYMBOLS, frame.data_start + frame.body)
+    samples = sender.span(
+        frame.build(symbols), first, end, np.eye(scenario.antennas, dtype=np.float32)[:, watched]
     )
-
-
-def perfect_csi(scenario: Scenario, taps: Array) -> Csi:
-    return Csi(taps, strongest_first(taps), scenario.noise_power)
-
-
-def frame_precoder(scenario: Scenario, csi: Csi) -> Precoder:
-    """The UE's noise is taken to be that of the base station, which the CSI carries."""
-    return design(
-        csi,
-        scenario.beamformer,
-        scenario.downlink_power,
-        None,
-        scenario.threshold,
-        max_taps=scenario.max_taps,
-    )
+    level = (scenario.downlink_power / scenario.antennas) ** 0.5
+    return signal_figures(scenario.hardware.transmit(np.ascontiguousarray(samples), level), _WATCHED_SPS)

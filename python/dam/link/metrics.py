@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..basics.checks import Array, number, tap_matrix
-from ..basics.units import energy, power, ratio
+from ..basics.units import energy
 from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder, checked_precoder
-from ..precoding.taps import csi_response
+from ..precoding.taps import csi_response, response_sinr
 
 
 def aligned_response(taps: Csi | ArrayLike, precoder: Precoder) -> Array:
@@ -30,11 +30,6 @@ def aligned_response(taps: Csi | ArrayLike, precoder: Precoder) -> Array:
 def sinr(taps: Csi | ArrayLike, precoder: Precoder, noise_power: float) -> float:
     """The linear SINR of a UE that locks to the strongest arrival."""
     return response_sinr(aligned_response(taps, precoder), number("noise_power", noise_power))
-
-
-def response_sinr(arrivals: Array, noise_power: float) -> float:
-    powers = np.sort(power(arrivals))
-    return ratio(float(powers[-1]), float(powers[:-1].sum()) + noise_power)
 
 
 def nmse(estimate: ArrayLike, taps: ArrayLike) -> float:

@@ -1,17 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's benchmark: OFDM with per-carrier MRT and water-filling."""
+"""The paper's benchmark, on the paper's terms: a formula for OFDM with per-carrier MRT and water-filling."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.methods import Method, is_own
 from ..basics.units import power
-from ..estimation.bomp import Bomp
 from ..estimation.csi import Csi
-from ..estimation.refined import Refined
+from ..estimation.estimator import ESTIMATORS, Estimator, Setup
+from ..estimation.pilots import pilot_matrix, zadoff_chu
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
+from ..waveform.ofdm_transmitter import water_filling
 from .draws import Draw, generator
 
 # How the N pilot carriers are placed and powered:
@@ -45,30 +47,25 @@ def pilot_carriers(pilots: int, num_taps: int, irregular: bool) -> Array:
     return np.asarray(min(combs, key=likeness))
 
 
-def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method: str = "bomp") -> Csi:
-    """The taps as "bomp" or "refined" finds them from one uplink OFDM symbol."""
-    size = carrier_count(scenario.taps)
-    carriers = pilot_carriers(scenario.pilots, scenario.taps, training == "irregular")
+def estimate(scenario: Scenario, frame: int, taps: Array, training: str, method: Method = "bomp") -> Csi:
+    """The taps as this estimator finds them from one uplink OFDM symbol."""
+    size, num_taps = carrier_count(scenario.taps), scenario.taps
+    carriers = pilot_carriers(scenario.pilots, num_taps, training == "irregular")
     boost = 1 if training == "equal-energy" else size / len(carriers)
     turns = np.exp(-2j * np.pi / size * np.arange(size)) * np.sqrt(scenario.uplink_power * boost)
-    matrix = turns[np.outer(np.arange(scenario.taps), carriers) % size]
     noise = Noise(generator(scenario, Draw.OFDM, frame), scenario.noise_power)
+    if is_own(method):  # which takes a pilot in time: the same carriers, before the FFT
+        pilot = (
+            turns[np.outer(np.arange(1 - num_taps, size), -carriers) % size]
+            @ zadoff_chu(len(carriers))
+            / size**0.5
+        )
+        received = noise.add_to((taps @ pilot_matrix(pilot, num_taps)).astype(np.complex64))
+        return Estimator(pilot, num_taps, method, scenario.told_noise)(received)
+    matrix = turns[np.outer(np.arange(num_taps), carriers) % size]
     received = noise.add_to((taps @ matrix).astype(np.complex64))
-    if method == "refined":
-        return Refined(matrix, scenario.taps, scenario.told_noise, scenario.rolloff)(received)
-    return Bomp(matrix, scenario.taps, scenario.told_noise)(received)
-
-
-def water_filling(gains: Array, mean_power: float) -> Array:
-    """The powers, of that mean, that maximise sum log(1 + power * gain)."""
-    usable = gains > 1e-13 * gains.max()
-    if not usable.any():
-        return np.zeros(len(gains))
-    depth = np.where(usable, 1 / np.where(usable, gains, 1), np.inf)
-    depth -= depth.min()
-    floors = np.sort(depth[usable])
-    levels = (mean_power * len(gains) + np.cumsum(floors)) / np.arange(1, len(floors) + 1)
-    return np.asarray(np.maximum(levels[levels > floors][-1] - depth, 0))
+    solver = ESTIMATORS["refined" if method == "tracked" else str(method)]
+    return solver(Setup(matrix, num_taps, scenario.told_noise, rolloff=scenario.rolloff))(received)
 
 
 def _products(left: Array, right: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import power
+from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder, unaligned
 from ..propagation.models import steering
 from .metrics import aligned_response
@@ -23,7 +24,7 @@ def delay_profile(taps: Array) -> Array:
     return np.asarray(power(taps.astype(complex)).sum(axis=0))
 
 
-def responses_db(taps: Array, precoder: Precoder) -> tuple[Array, Array]:
+def responses_db(taps: Csi | Array, precoder: Precoder) -> tuple[Array, Array]:
     """At the UE, on one scale: with the precoder's beams but no delays, and with its delays."""
     before, after = (power(aligned_response(taps, p)) for p in (unaligned(precoder), precoder))
     top = max(before.max(), after.max())

@@ -1,29 +1,90 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The figures reported for a simulated frame, and for a run. Only here do true taps meet results."""
+"""The figures reported for a simulated frame, and for a run. Only here does the true channel meet results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..basics.units import db, energy, from_db
+from ..basics.checks import Array
+from ..basics.units import DB_LIMIT, db, from_db
 from ..estimation.csi import Csi
-from ..precoding.design import design
-from ..precoding.precoder import Precoder
-from ..precoding.taps import response
 from ..settings.scenario import Scenario
-from .metrics import nmse, rate, response_sinr
+from ..waveform.modulation import Constellation
+from ..waveform.payload import PLAIN_BLOCK_BITS
+from ..waveform.quality import measure
+from ..waveform.receiver import Reception
+from ..waveform.spectrum import SignalFigures
+from ..waveform.transmitter import Transmitter
+from .downlink import frame_transmitter, sending_truth
+from .metrics import nmse, rate
+
+# Symbols whose power is within this factor of 1 are taken to have unit power, and to differ by chance.
+_UNIT_POWER = 1.25
+
+
+def judge(
+    scenario: Scenario, reception: Reception, sent: Array | None, points: Constellation | None
+) -> dict[str, Any]:
+    """The receiver's report. Bits are those after the code, if there is one and the symbols are its own."""
+    payload, symbols = scenario.payload, reception.symbols
+    quality = measure(symbols, sent, points or payload.points)
+    if sent is None and reception.quality is not None:
+        quality = replace(reception.quality, bits=0, bit_errors=0)
+    report = vars(quality) | {"lag": reception.lag, "gain": abs(reception.gain)}
+    report |= {"blocks": 0, "block_errors": 0, "delivered_bits": 0}
+    if payload.code is not None and points is None and len(symbols) == scenario.frame.data:
+        data, passed = payload.decode(symbols, reception.variance)
+        assert passed is not None
+        if sent is not None:
+            wanted, valid = payload.decode(sent, 1e-3)
+            if valid is None or not valid.all():
+                return report
+            wrong: Array = (data ^ wanted).reshape(payload.blocks, -1)
+            passed &= ~wrong.any(axis=1)
+            report |= {"bits": 8 * len(data), "bit_errors": int(np.unpackbits(wrong[~passed]).sum())}
+        good = int(passed.sum())
+        return report | {
+            "blocks": len(passed),
+            "block_errors": len(passed) - good,
+            "delivered_bits": 8 * len(data) // len(passed) * good,
+        }
+    if quality.bits and sent is not None:
+        points = points or payload.points
+        starts, scale = np.arange(0, len(sent), PLAIN_BLOCK_BITS // points.bits), points.scale_of(sent) or 1
+        spoilt = np.zeros(len(starts), bool)
+        if quality.bit_errors:
+            spoilt = np.logical_or.reduceat(
+                points.labels(symbols / scale) != points.labels(sent / scale), starts
+            )
+        lost = int(np.diff(starts, append=len(sent))[spoilt].sum()) * points.bits
+        report |= {
+            "blocks": len(starts),
+            "block_errors": int(spoilt.sum()),
+            "delivered_bits": quality.bits - lost,
+        }
+    return report
 
 
 def score_frame(
-    scenario: Scenario, truth: Csi, csi: Csi, precoder: Precoder, report: Mapping[str, Any]
+    scenario: Scenario,
+    truth: Csi,
+    csi: Csi,
+    sender: Transmitter,
+    report: Mapping[str, Any],
+    symbol_power: float = 1.0,
 ) -> dict[str, Any]:
-    """`report` is the receiver's. The perfect rate is for the scenario's beamformer, at the power sent."""
-    sent = energy(precoder.weights) or scenario.downlink_power
-    ideal = design(truth, scenario.beamformer, sent, None, scenario.threshold, max_taps=scenario.max_taps)
-    predicted, perfect = (
-        response_sinr(response(truth.taps, p.delays, p.weights), truth.noise_power) for p in (precoder, ideal)
+    """The perfect rate is for the scenario's own methods on the true channel, at the power really sent."""
+    precoder, channel = sender.precoder, sending_truth(scenario, truth)
+    if 1 / _UNIT_POWER < symbol_power < _UNIT_POWER and report["bits"] < 1000:
+        symbol_power = 1.0
+    sent = (precoder.power or scenario.downlink_power) * (symbol_power or 1)
+    alike = abs(sent / scenario.downlink_power - 1) < 0.03
+    ideal = frame_transmitter(
+        scenario if alike else scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100)), truth
     )
+    predicted = sender.sinr(channel, truth.noise_power / (symbol_power or 1))
     return {
         "frame": report["frame"],
         "detected": csi.detected,
@@ -37,18 +98,40 @@ def score_frame(
         "bit_errors": report["bit_errors"],
         "ber": report["bit_errors"] / max(report["bits"], 1),
         "rate": rate(from_db(report["sinr_db"]), scenario.data_share),
-        "perfect_rate": rate(perfect, scenario.data_share),
+        "perfect_rate": rate(ideal.sinr(channel, truth.noise_power), scenario.data_share),
+        **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
+        "dead": not truth.taps.any(),
     }
 
 
 def summarise(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Means over the frames: NMSE as a ratio, as in the paper, and SINR in dB."""
-    summary: dict[str, Any] = {"frames": len(frames)}
-    if frames:
+    """Means over the frames: NMSE as a ratio, as in the paper, and SINR in dB.
+
+    Frames on a link that has no path at all are counted apart, unless there are no others.
+    """
+    summary: dict[str, Any] = {"frames": len(frames), "dead_frames": sum(frame["dead"] for frame in frames)}
+    if frames := [frame for frame in frames if not frame["dead"]] or frames:
         summary["nmse_db"] = db(float(np.mean([from_db(frame["nmse_db"]) for frame in frames])))
         for name in ("taps_used", "sinr_db", "predicted_sinr_db", "evm", "rate", "perfect_rate"):
             summary[name] = float(np.mean([frame[name] for frame in frames]))
-        for name in ("bits", "bit_errors"):
+        for name in ("bits", "bit_errors", "blocks", "block_errors", "delivered_bits"):
             summary[name] = sum(frame[name] for frame in frames)
         summary["ber"] = summary["bit_errors"] / max(summary["bits"], 1)
+        summary["block_error_rate"] = summary["block_errors"] / max(summary["blocks"], 1)
     return summary
+
+
+def signal_summary(
+    scenario: Scenario, summary: Mapping[str, Any], signals: Sequence[SignalFigures]
+) -> dict[str, float]:
+    """Goodput is delivered bits a second over the occupied bandwidth, with every pilot and guard charged."""
+    papr, width, leakage = np.mean(
+        [one for one in signals if one.bandwidth] or [SignalFigures(0, 0, -DB_LIMIT)], axis=0
+    ).tolist()
+    time = (summary["frames"] - summary["dead_frames"]) * scenario.block_symbols
+    return {
+        "goodput": summary["delivered_bits"] / (time * width) if time * width else 0.0,
+        "occupied_bandwidth_hz": width * scenario.symbol_rate,
+        "papr_db": papr,
+        "adjacent_leakage_db": leakage,
+    }

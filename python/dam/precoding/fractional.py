@@ -2,13 +2,14 @@
 """MMSE with continuous delays, designed from paths. docs/paths.md has the equations."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
 
 from ..basics.checks import Array
 from ..basics.pulses import pulse_rows, raised_cosine_spectrum
-from ..basics.units import power, total_power
+from ..basics.units import energy, power, total_power
 from ..estimation.continuous import continuous_paths
 from ..propagation.paths import Paths
 from .doubt import Doubt
@@ -35,7 +36,11 @@ _LARGEST_SOLVE = 400_000
 
 
 def fractional(request: Request) -> Precoder:
-    paths, rolloff = continuous_paths(request.csi), request.csi.rolloff
+    csi, rolloff = request.csi, request.csi.rolloff
+    # A program may have changed the taps and left the model behind.
+    if csi.model and energy(csi.model.taps(csi.taps.shape[1], rolloff) * request.scale - request.taps) > 0.05:
+        csi = replace(csi, model=None)
+    paths = continuous_paths(csi)
     doubt = Doubt(request)
     paths = Paths(doubt.shrunk(paths.gains * request.scale), paths.delays)
     loading = max(request.loading + doubt.even_error / len(request.taps), 1e-9)
@@ -44,12 +49,15 @@ def fractional(request: Request) -> Precoder:
     positions, weights = np.empty(0), None
     if request.budget > 2 * _TAIL:  # fewer would never do for the unlimited filter
         positions, weights = _unlimited(paths, rolloff, loading, request.max_delay)
+        # The main arrival comes at the last position, and must fall within a guard of 2 K.
+        inside = positions <= 2 * request.taps.shape[1]
+        positions, weights = positions[inside], weights if inside.all() else None
     if not 0 < len(positions) <= request.budget:
         positions, weights = _positions(paths, rolloff, loading, request.budget, request.max_delay), None
     aliased = _aliased_beam(paths, loading) if request.error and request.budget > 2 * _TAIL else None
     if weights is None or (aliased and len(positions) * request.max_delay < _LARGEST_SOLVE):
         weights = _weights(paths, rolloff, loading, positions, aliased)
-    return Precoder(math.ceil(positions.max()) - positions, doubt.restored(weights), rolloff=rolloff)
+    return Precoder(max(math.ceil(positions.max()), 0) - positions, doubt.restored(weights), rolloff=rolloff)
 
 
 def _unlimited(paths: Paths, rolloff: float, loading: float, max_delay: int) -> tuple[Array, Array | None]:
@@ -86,7 +94,7 @@ def _positions(paths: Paths, rolloff: float, loading: float, budget: int, max_de
     own = delays[np.argsort(-total_power(gains.T))[:_OWN_DELAYS]]
     grid = np.unique(np.round(own * _GRID)[:, None] + np.arange(-_GRID, _GRID + 1)) / _GRID
     places = np.concatenate([own, grid])
-    heard = _overlaps(places, delays, rolloff) @ gains
+    heard: Array = _overlaps(places, delays, rolloff) @ gains
     fresh, chosen = np.ones(len(places)), list[float]()
     basis = np.empty((0, len(places)))
     while len(chosen) < budget:

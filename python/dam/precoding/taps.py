@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.pulses import pulse_reach, pulse_rows
-from ..basics.units import power
+from ..basics.units import power, ratio
 from ..estimation.continuous import continuous_paths
 from ..estimation.csi import Csi
 from ..propagation.paths import Paths
@@ -57,3 +57,8 @@ def csi_response(csi: Csi, precoder: Precoder) -> Array:
         return response(csi.taps, precoder.delays.astype(int), precoder.weights)
     total, first = path_response(continuous_paths(csi), precoder, csi.rolloff)
     return total[-first:]
+
+
+def response_sinr(arrivals: Array, noise_power: float) -> float:
+    powers = np.sort(power(arrivals))
+    return ratio(float(powers[-1]), float(powers[:-1].sum()) + noise_power)

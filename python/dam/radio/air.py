@@ -3,61 +3,32 @@
 
 import math
 import threading
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernel
-from ..basics.checks import Array, number
+from ..basics.checks import Array
+from ..basics.pulses import tone
 from ..basics.units import energy, from_db
 from ..io.channels import scenario_links
+from ..link.channel import drawn_paths, set_moving
 from ..link.draws import Draw, generator
-from ..propagation.models import random_paths
+from ..propagation.filters import convolved, delaying
 from ..propagation.noise import Noise
 from ..propagation.paths import Paths
-from ..waveform.shaping import bank_times, tone
+from ..settings.radio import Impairments
+from ..waveform.shaping import bank_times
 from .radio_link import RadioLink
 
 # The RMS of the pilot at each base station antenna, of full scale.
 _LEVEL = 0.02
 _PAD = 64
-_TIMES = bank_times(16)
-_INTERPOLATOR = (np.sinc(_TIMES) * np.cos(np.pi * _TIMES / 32) ** 3).astype(np.float32)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Impairments:
-    """docs/radios.md describes each. Clipping at full scale is always there."""
-
-    carrier_ppm: float = 2.0
-    clock_ppm: float = 2.0
-    chain_gain_db: float = 1.5
-    chain_phase_deg: float = 180.0
-    chain_skew_ns: float = 200.0
-    drift_deg_s: float = 0.5
-    dc_offset: float = 0.03
-    overflow_rate: float = 0.2
-    late_chance: float = 0.005
-    underflow_chance: float = 0.005
-    fading_rate: float = 0.0
-
-    def __post_init__(self) -> None:
-        most = {
-            "chain_gain_db": 40,
-            "dc_offset": 1,
-            "late_chance": 1,
-            "underflow_chance": 1,
-            "chain_skew_ns": 1e6,
-        }
-        for field in fields(self):
-            limit = most.get(field.name, 1e3)
-            number(field.name, getattr(self, field.name), -limit if field.name.endswith("ppm") else 0, limit)
-
-    @classmethod
-    def ideal(cls, **kept: float) -> "Impairments":
-        return cls(**{field.name: 0.0 for field in fields(cls)} | kept)
+_INTERPOLATOR = delaying(bank_times(16), 16).astype(np.float32)
+# A moving channel's filter is made anew each time that its fastest path has turned this far, in radians.
+_TURN, _MOST_KNOTS = 0.15, 64
+_OUTAGE_SHARE = 0.1
 
 
 class End:
@@ -67,32 +38,40 @@ class End:
         self.channels, self.epoch = channels, epoch
         self.position = self.busy_until = 0
         self.settled: float = 0
+        self.stopped_at: float | None = None
         self.arrivals: list[tuple[int, Array]] = []
         self._air = air
         noise, self._overflows, self.luck = (
             generator(air.link, Draw.RADIO, 4 * number + n) for n in (1, 2, 3)
         )
+        self.oscillator = generator(air.link, Draw.OSCILLATORS, number)
         # The matched filter lowers the noise by sps.
-        self._noise = Noise(noise, _LEVEL**2 * air.link.sps / from_db(air.snr_db))
-        self._dc = (air.impairments.dc_offset * np.exp(2j * np.pi * self.luck.random(channels))).astype(
-            np.complex64
-        )
+        self._noise_power = _LEVEL**2 / from_db(air.snr_db)
+        self._noise = Noise(noise, self._noise_power * air.link.sps)
+        dc = air.impairments.dc_offset * (not air.link.lo_offset)
+        self._dc = (dc * np.exp(2j * np.pi * self.luck.random(channels))).astype(np.complex64)
         self._next_overflow = self._draw_overflow()
 
     def _draw_overflow(self) -> float:
         rate = self._air.impairments.overflow_rate / self._air.link.sample_rate
         return self.position + 1 + math.floor(self._overflows.exponential(1 / rate)) if rate else math.inf
 
-    def receive(self, most: int) -> tuple[int, Array]:
-        """Up to `most` samples, (n, channels), and the index of the first. An overflow skips some."""
-        air = self._air
+    def skip_to(self, window: range) -> None:
+        """An overflow that was due between two windows strikes the later one."""
+        self.position = window.start
+        if self._next_overflow <= window.start:
+            self._next_overflow = window.start + int(self._overflows.uniform(1, len(window)))
+
+    def receive(self, most: int, end: float = math.inf) -> tuple[int, Array]:
+        """Up to `most` samples before `end`, (n, channels), and the first one's index. An overflow skips
+        some."""
+        air, link = self._air, self._air.link
         if self.position >= self._next_overflow:
-            self.position += int(
-                self._overflows.uniform(1, 2 + min(1e-3, air.link.lead_time / 8) * air.link.sample_rate)
-            )
+            lost = int(self._overflows.uniform(1, 2 + min(1e-3, link.lead_time / 8) * link.sample_rate))
+            self.position = int(min(self.position + lost, end - 1))
             self._next_overflow = self._draw_overflow()
         first = self.position
-        count = int(min(most, self._next_overflow - first))
+        count = int(min(most, min(self._next_overflow, end) - first))
         samples = self._noise.add_to(np.tile(self._dc, (count, 1)))
         with air.changed:
             self.position += count
@@ -103,6 +82,9 @@ class End:
         for start, burst in sorted(arrivals, key=lambda arrival: arrival[0]):
             low, high = max(start, first), min(start + len(burst), first + count)
             samples[low - first : max(high, low) - first] += burst[low - start : max(high, low) - start]
+        if (line := air.hardware.interference(self._noise_power, first, count, link.sps)) is not None:
+            samples += line[:, None]
+        air.hardware.convert(samples, 1.0)
         return first, _saturated(samples)
 
 
@@ -122,6 +104,9 @@ class Air:
             raise ValueError("the emulated radio needs snr_db: it has no use for a file's own path loss")
         self.link, self.impairments = link, impairments or Impairments()
         self.snr_db = link.snr_db
+        self.hardware = (
+            replace(link.hardware, iq_image_db=None, leakage_db=None) if link.lo_offset else link.hardware
+        )
         self.changed = threading.Condition()
         self.ends = {
             "bs": End(self, 0, link.antennas, Fraction(1_700_000_000) + Fraction(123_456, 10**6)),
@@ -134,68 +119,103 @@ class Air:
         self._gains = 10 ** (gain * faults.chain_gain_db / 20) * np.exp(
             1j * np.deg2rad(phase * faults.chain_phase_deg)
         )
+        self._gains[1] *= from_db(faults.downlink_gain_db / 2)
         self._skews = (skew + 1) / 2 * faults.chain_skew_ns * 1e-9 * link.sample_rate
+        if self._skews.max() > 2**14:
+            raise ValueError(f"chain_skew_ns is over {2**14} samples at this rate, which is the limit")
         self._drifts = np.deg2rad(drift * faults.drift_deg_s) / link.sample_rate
         self._ue_shift = rng.random()
-        self._filters: dict[int, Array] = {}
+        self._drawn: dict[int, tuple[Paths, Array]] = {}
 
     def _paths(self, draw: int) -> Paths:
         link = self.link
         if self._links is not None:
-            paths = Paths(self._links[draw % len(self._links)].T, np.arange(link.taps, dtype=float))
+            truth = self._links[draw % len(self._links)]
+            still = truth.model or Paths.from_taps(truth.taps)
         else:
             # The window needs a few taps to spare, since the base station must find it by itself.
-            spread, on_grid = max(link.taps - 8, 1), link.delays == "on-grid"
-            rng = generator(link, Draw.CHANNEL, draw)
-            paths = random_paths(
-                rng, link.antennas, spread, min(link.paths, spread) if on_grid else link.paths, on_grid
-            )
-        size = energy(Paths(paths.gains, paths.delays + 8).taps(link.taps + 16, link.rolloff)) / link.antennas
+            still = drawn_paths(link, draw, link.free_taps - 1)
+        paths = set_moving(link, still, draw) or still
+        size = (
+            energy(replace(paths, delays=paths.delays + 8).taps(link.taps + 16, link.rolloff)) / link.antennas
+        )
         # The UE's amplitude is not divided out, so that a lower one gives a lower SNR.
-        return Paths(paths.gains * _LEVEL / RadioLink.amplitude / math.sqrt(size or 1), paths.delays)
+        return paths.scaled(_LEVEL / RadioLink.amplitude / math.sqrt(size or 1))
 
-    def _filter(self, time: float, direction: int) -> Array:
-        """(antennas, samples): the air and the base station's chains, centred _PAD / 2 samples late."""
+    def _channel(self, time: float) -> tuple[Paths, Array]:
+        """The paths, and their (direction, antenna, path, sample) pulses, which are _PAD / 2 samples late."""
         link = self.link
         draw = int(time / link.sample_rate * self.impairments.fading_rate)
-        if (filters := self._filters.get(draw)) is None:
-            paths = self._paths(draw)
-            length = link.taps * link.sps + _PAD + math.ceil(self._skews.max())
+        if (drawn := self._drawn.get(draw)) is None:
+            paths, length = self._paths(draw), link.taps * link.sps + _PAD + math.ceil(self._skews.max())
             away = (
                 np.arange(length) - _PAD / 2 - self._skews[..., None, None] - paths.delays[:, None] * link.sps
             )
-            pulses = np.sinc(away) * np.cos(np.pi * np.clip(away / _PAD, -0.5, 0.5)) ** 3
-            filters = np.einsum("dmpn,pm->dmn", pulses, paths.gains)
-            self._filters = {draw: filters}
-        chains = self._gains[direction] * np.exp(1j * self._drifts[direction] * time)
-        return np.asarray(filters[direction] * chains[:, None], np.complex64)
+            drawn = paths, delaying(away, _PAD // 2)
+            self._drawn = {draw: drawn}
+        return drawn
+
+    def _through(self, signals: Array, time: int, downlink: bool) -> Array:
+        """The air and the base station's chains. A moving channel fades from one filter into the next."""
+        (paths, pulses), sps, count = self._channel(time), self.link.sps, signals.shape[1]
+        chains = self._gains[int(downlink)] * np.exp(1j * self._drifts[int(downlink)] * time)
+        turn = 2 * np.pi * paths.top_doppler * count / sps
+        knots = np.linspace(0, count, 1 + min(math.ceil(turn / _TURN), _MOST_KNOTS) * (turn > 0.003))
+        total = np.zeros(1, np.complex64)
+        for number, knot in enumerate(knots):
+            filters = np.einsum(
+                "mpn,pm->mn", pulses[int(downlink)], paths.at((time + knot) / sps).gains * chains
+            )
+            faded = signals
+            if len(knots) > 1:
+                faded = signals * np.interp(np.arange(count), knots, np.arange(len(knots)) == number).astype(
+                    np.float32
+                )
+            total = total + convolved(faded, filters.astype(np.complex64), summed=downlink)
+        return total
+
+    def _emitted(self, role: str, samples: Array) -> Array:
+        """(channels, n): what leaves the sender's antennas."""
+        link, end = self.link, self.ends[role]
+        level = link.amplitude * (link.power_ratio / link.antennas if role == "bs" else 1) ** 0.5
+        samples = self.hardware.transmit(_saturated(samples), level, 1.0)
+        if settling := min(int(self.impairments.settling_us * 1e-6 * link.sample_rate), len(samples)):
+            ramp = np.arange(settling) / settling
+            samples[:settling] *= (ramp**2 * np.exp(1j * (1 - ramp)))[:, None]
+        if (turns := self.hardware.oscillator(end.oscillator, len(samples), link.sample_rate)) is not None:
+            samples *= turns[:, None]
+        return np.ascontiguousarray(samples.T)
 
     def transmit(self, role: str, index: int, samples: Array) -> None:
         """Carries a burst, (n, channels), that starts at the sender's sample `index`."""
+        link, faults = self.link, self.impairments
+        if faults.outage_every and index / link.sample_rate / faults.outage_every % 1 > 1 - _OUTAGE_SHARE:
+            return
         # The UE's sample n is at true time (n + shift) / speed.
-        speed, shift = 1 + self.impairments.clock_ppm * 1e-6, self._ue_shift
-        carrier = self.impairments.carrier_ppm * 1e-6 * self.link.frequency / self.link.sample_rate
-        sent = np.ascontiguousarray(_saturated(samples).T)
+        speed, shift = 1 + faults.clock_ppm * 1e-6, self._ue_shift
+        carrier = faults.carrier_ppm * 1e-6 * link.frequency / link.sample_rate
+        sent = self._emitted(role, samples)
         if role == "ue":
             start = math.floor((index + shift) / speed) - _PAD
             signal = _kernel.resample(
                 sent[0], _INTERPOLATOR, start * speed - shift - index, speed, len(samples) + 2 * _PAD
             )
-            heard = _convolved(
-                signal[None] * tone(carrier, start, len(signal)), self._filter(start, 0), summed=False
-            ).T
-            target = "bs"
+            heard = self._through(signal[None] * tone(carrier, start, len(signal)), start, False).T
         else:
-            signal = _convolved(sent, self._filter(index, 1), summed=True)
+            signal = self._through(sent, index, True)
             signal *= tone(-carrier, index, len(signal))
             start = math.floor(index * speed - shift)
             heard = _kernel.resample(
                 signal, _INTERPOLATOR, (start + shift) / speed - index, 1 / speed, len(signal)
             )[:, None]
-            target = "ue"
+        # The receiver's oscillator, which makes no difference to the noise.
+        if (
+            turns := self.hardware.oscillator(self.ends[role].oscillator, len(heard), link.sample_rate)
+        ) is not None:
+            heard *= turns[:, None]
         with self.changed:
-            if self.ends[target].settled < math.inf:
-                self.ends[target].arrivals.append((start, np.ascontiguousarray(heard)))
+            if (target := self.ends["ue" if role == "bs" else "bs"]).settled < math.inf:
+                target.arrivals.append((start, np.ascontiguousarray(heard)))
 
     def horizon(self, role: str) -> float:
         """How far this end may receive: not so far that a burst still to be made could be late.
@@ -213,10 +233,3 @@ class Air:
         with self.changed:
             self.ends[role].settled = max(self.ends[role].settled, index)
             self.changed.notify_all()
-
-
-def _convolved(signals: Array, filters: Array, summed: bool) -> Array:
-    length = signals.shape[1] + filters.shape[1] - 1
-    size = scipy.fft.next_fast_len(length)
-    product = scipy.fft.fft(signals, size) * scipy.fft.fft(filters, size)
-    return np.asarray(scipy.fft.ifft(product.sum(axis=0) if summed else product)[..., :length])

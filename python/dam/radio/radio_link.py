@@ -7,78 +7,83 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basics.checks import Array, number, positive, whole
+from ..basics.checks import Array, whole
 from ..basics.units import energy, from_db
 from ..estimation.pilots import RANDOM_PILOTS
-from ..link.frames import frame_pilot
+from ..link.uplink import frame_pilot
+from ..settings.declare import like, settings_of
+from ..settings.radio import RadioSettings
 from ..settings.scenario import Scenario
+from ..waveform.frame import MARKER, PREAMBLE, Frame
+from ..waveform.sequences import sequence
 from ..waveform.shaping import REACH
-from .mac.packets import ACK_BYTES, PACKET_BYTES, report_bytes, whitening
+from .mac.packets import ACK_BYTES, PACKET_BYTES, report_bytes
 
-MAX_RADIO_ANTENNAS = 64
-MAX_RADIO_TAPS = 256
-PREAMBLE = 256
-MARKER = 128
 SOUNDING = 128
-KNOWN_EVERY = 16
-
-
-def sequence(length: int, number: int, qpsk: bool = True) -> Array:
-    """Fixed pseudo-random symbols, the same on every machine and in every release."""
-    signs = 1.0 - 2 * np.unpackbits(whitening(length // 4 + 1, number))[: 2 * length].reshape(2, -1)
-    return np.asarray((signs[0] + 1j * signs[1]) / np.sqrt(2) if qpsk else signs[0], np.complex64)
+_MOST_SKEW = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class RadioLink(Scenario):
+class RadioLink(RadioSettings, Scenario):
     """A `Scenario` with a radio's defaults and settings. Both ends of a link need the same one.
 
-    docs/radios.md describes the new fields. Channel and SNR fields matter only to the emulated radio.
+    docs/settings.md has each field. Channel, SNR and hardware matter only to the emulated radio.
     """
 
-    antennas: int = 4
-    symbol_rate: float = 1e6
-    pilots: int = 256
-    snr_db: float | None = 25.0
-    frequency: float = 3.5e9
-    sps: int = 2
-    amplitude: float = 0.25
-    lead_time: float = 0.05
-    max_csi_age: float = 0.5
-    max_offset_ppm: float = 6.0
-    retries: int = 16
-    timeout: float = 30.0
+    antennas: int = like(Scenario, "antennas", default=4, most=64)
+    taps: int = like(Scenario, "taps", most=256)
+    pilots: int = like(Scenario, "pilots", default=256, least=16, most=4096)
+    frame_symbols: int | None = like(
+        Scenario,
+        "frame_symbols",
+        help="symbols in a burst's body, known ones included",
+        none="20,000, or what calibration needs",
+    )
+    known_every: int = like(Scenario, "known_every", default=16, least=2, most=256)
+    symbol_rate: float = like(
+        Scenario, "symbol_rate", default=1e6, above=False, least=1e3, most=1e9, main=True
+    )
+    rolloff: float = like(Scenario, "rolloff", least=0.2)
+    frequency: float = like(Scenario, "frequency", default=3.5e9, main=True)
+    snr_db: float | None = like(Scenario, "snr_db", default=25.0, main=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("antennas", whole, 1, MAX_RADIO_ANTENNAS)
-        self._check("taps", whole, 1, MAX_RADIO_TAPS)
-        self._check("pilots", whole, 16, 4096)
-        self._check("rolloff", number, 0.2, 1)
-        self._check("symbol_rate", number, 1e3, 1e9)
-        self._check("frequency", positive)
-        self._check("sps", whole, 2, 16)
-        self._check("amplitude", number, 1e-4, 10)
-        self._check("lead_time", number, 1e-4, 10)
-        self._check("max_csi_age", positive)
-        self._check("max_offset_ppm", number, 0, 1e3)
-        self._check("retries", whole, 0, 1000)
-        self._check("timeout", number)
+        whole("pilots", self.pilots, 16, 4096)
         if self.estimator == "perfect" or self.estimate_noise:
             raise ValueError("a radio has no perfect CSI, and always estimates its noise")
+        for name, declared in settings_of(RadioLink).items():
+            if not declared.radio and getattr(self, name) != declared.default:
+                raise ValueError(f"{name} applies only to the simulated link, not to radios")
         if self.max_offset > 0.1:
             raise ValueError(
                 f"{self.max_offset_ppm:g} ppm of {self.frequency:g} Hz is over a tenth of the symbol rate; "
                 "raise symbol_rate, or lock the clocks and lower max_offset_ppm"
             )
-        least = max(
-            self.sounding_symbols,
-            math.ceil(8 * PACKET_BYTES / self.bits_a_symbol * KNOWN_EVERY / (KNOWN_EVERY - 1)) + 1,
-        )
-        if not least <= self.body <= 1_000_000:
+        if 0 < abs(self.lo_offset) < (edge := (1 + self.rolloff) / 2 * self.symbol_rate):
             raise ValueError(
-                f"frame_symbols is {self.body}, but must be from {least} to "
+                f"lo_offset is {self.lo_offset:g} Hz, inside the signal's band; give at least {edge:g}"
+            )
+        if not (self.sounding_symbols <= self.body <= 1_000_000 and self.packets_a_frame):
+            rate = 1 if self.code == "none" else self.code_rate
+            packet = (
+                8
+                * (PACKET_BYTES + 4 * (rate < 1))
+                / rate
+                / self.bits_a_symbol
+                * self.known_every
+                / (self.known_every - 1)
+            )
+            raise ValueError(
+                f"frame_symbols is {self.body}, but must be from "
+                f"{max(self.sounding_symbols, math.ceil(packet) + 1)} to "
                 "1000000 to hold a packet and a calibration sounding"
+            )
+        if self.period < (least := self.busy_symbols + 2 * self.margin * bool(self.burst_interval)):
+            raise ValueError(
+                f"burst_interval is {self.burst_interval:g} s, but a frame takes "
+                f"{least / self.symbol_rate:.3g} s; "
+                "raise it or symbol_rate, or lower frame_symbols"
             )
 
     @property
@@ -106,32 +111,40 @@ class RadioLink(Scenario):
     # The rest is in symbols. A frame is: pilot, quiet, acknowledgement, calibration report, turnaround,
     # preamble, marker, body, turnaround.
 
-    @property
+    @cached_property
+    def skew(self) -> int:
+        return min(int(self.max_skew_ns * 1e-9 * self.symbol_rate + 1e-6), _MOST_SKEW)
+
+    @cached_property
     def quiet(self) -> int:
         """Long enough for every echo and filter tail to end."""
-        return 2 * self.taps + 2 * REACH
+        return 2 * (self.taps + REACH + self.skew)
 
     @property
-    def window(self) -> int:
-        """The taps of a calibration response, with room for chain delays and tails."""
-        return self.taps + 16
+    def response_taps(self) -> int:
+        """Of a calibration response, with room for chain delays and tails."""
+        return self.taps + 16 + 2 * self.skew
 
     @property
-    def message_start(self) -> int:
+    def feedback_start(self) -> int:
         return self.training_symbols + self.quiet
 
-    @property
+    def feedback_symbols(self, *sizes: int) -> int:
+        """For messages of so many bytes. With a code they have one too, of rate 1/2."""
+        return sum(8 * size if self.code == "none" else 16 * size + 128 for size in sizes)
+
+    @cached_property
     def uplink_symbols(self) -> int:
-        return self.message_start + 8 * (ACK_BYTES + report_bytes(self.window))
+        return self.feedback_start + self.feedback_symbols(ACK_BYTES, report_bytes(self.response_taps))
 
     @property
     def heard_symbols(self) -> int:
         """The uplink burst with its echoes."""
-        return self.uplink_symbols + self.taps
+        return self.uplink_symbols + self.taps + self.skew
 
     @property
     def sounding_slot(self) -> int:
-        return SOUNDING + self.quiet + self.window
+        return SOUNDING + self.quiet + self.response_taps
 
     @property
     def sounding_symbols(self) -> int:
@@ -141,14 +154,22 @@ class RadioLink(Scenario):
     def body(self) -> int:
         return self.frame_symbols or max(20_000, self.sounding_symbols)
 
-    @property
-    def packets_a_frame(self) -> int:
-        data = self.body - math.ceil(self.body / KNOWN_EVERY)
-        return data * self.bits_a_symbol // (8 * PACKET_BYTES)
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.body, self.quiet, self.known_every)
 
     @property
+    def packets_a_frame(self) -> int:
+        return self.payload.capacity // PACKET_BYTES
+
+    @property
+    def settle(self) -> int:
+        usual = 20 if self.burst_interval else 0
+        return math.ceil((usual if self.settle_us is None else self.settle_us) * 1e-6 * self.symbol_rate)
+
+    @cached_property
     def turnaround(self) -> int:
-        return 2 * self.quiet + max(math.ceil(100e-6 * self.symbol_rate), PREAMBLE)
+        return 2 * self.quiet + max(math.ceil(100e-6 * self.symbol_rate), PREAMBLE, 2 * self.settle)
 
     @property
     def downlink_start(self) -> int:
@@ -159,8 +180,26 @@ class RadioLink(Scenario):
         return PREAMBLE + MARKER + self.body
 
     @property
-    def period(self) -> int:
+    def busy_symbols(self) -> int:
         return self.downlink_start + self.downlink_symbols + self.turnaround
+
+    @cached_property
+    def period(self) -> int:
+        return round(self.burst_interval * self.symbol_rate) if self.burst_interval else self.busy_symbols
+
+    @property
+    def drift(self) -> int:
+        """How far the two clocks can part before a timed window is placed anew."""
+        return math.ceil(self.max_offset_ppm * 1e-6 * (self.lead_time * self.symbol_rate + 6 * self.period))
+
+    @property
+    def margin(self) -> int:
+        """On each side of a timed window: for that, echoes, and the radios' own filters."""
+        return self.drift + self.quiet + 512
+
+    @property
+    def block_symbols(self) -> int:
+        return self.period
 
     @property
     def round_trip(self) -> int:

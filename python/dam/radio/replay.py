@@ -8,30 +8,39 @@ from typing import Any
 import numpy as np
 
 from ..basics.checks import Array, whole
+from ..basics.methods import method_label
 from ..estimation.csi import Csi
-from ..estimation.estimator import Estimator
+from ..estimation.estimator import ESTIMATORS, Estimator
 from ..io import recorder
+from ..io.captures.recording import Recording
 from ..io.files import check_version
-from ..io.recordings import Recording
-from ..link.frames import frame_pilot
+from ..link.uplink import frame_pilot
 from ..settings.scenario import Scenario
 from .sync.listener import PilotListener
 from .sync.training import Training
 
 Found = tuple[Csi, float, float]
-_TRAINING_FIELDS = ("taps", "sps", "rolloff", "estimator", "max_offset", "phases", "sparsity")
+_TRAINING_FIELDS = ("taps", "sps", "rolloff", "estimator", "max_offset", "phases", "sparsity", "skew")
 
 
-def stream_metadata(training: Training, length: int, period: int) -> dict[str, Any]:
-    """For a radio's continuous stream."""
-    fields = {name: getattr(training, name) for name in _TRAINING_FIELDS}
-    return fields | {"pilot": recorder.symbols_to_text(training.pilot), "length": length, "period": period}
+def stream_metadata(training: Training, length: int, period: int, slack: int) -> dict[str, Any]:
+    """For a radio's stream, or its timed windows."""
+    fields = {name: getattr(training, name) for name in _TRAINING_FIELDS} | {
+        "estimator": method_label(training.estimator)
+    }
+    return fields | {
+        "pilot": recorder.symbols_to_text(training.pilot),
+        "length": length,
+        "period": period,
+        "slack": slack,
+    }
 
 
 def simulation_metadata(scenario: Scenario) -> dict[str, Any]:
     """For a simulated uplink: bursts end to end, each annotated with `frame_notes`."""
-    estimator = "bomp" if scenario.estimator == "perfect" else scenario.estimator
-    fields = {"taps": scenario.taps, "sps": 1, "rolloff": scenario.rolloff, "estimator": estimator}
+    label = method_label(scenario.estimator)
+    estimator = {"perfect": "bomp", "tracked": "refined"}.get(label, label)
+    fields = {"taps": scenario.taps, "sps": 1, "rolloff": scenario.pulse_rolloff, "estimator": estimator}
     return fields | {"sparsity": scenario.steps, "noise_power": scenario.told_noise, "framed": True}
 
 
@@ -40,11 +49,15 @@ def frame_notes(scenario: Scenario, frame: int) -> dict[str, Any]:
 
 
 def stored_settings(recording: Recording) -> dict[str, Any]:
+    """An estimator that is not built in is only a label here, under `foreign_estimator`."""
     stored = {
         key.removeprefix("dam:"): value for key, value in recording.fields.items() if key.startswith("dam:")
     }
     if "version" in stored:
         check_version("the recording", stored["version"], recorder.VERSION)
+    if (name := stored.get("estimator", "bomp")) not in list(ESTIMATORS):
+        stored["foreign_estimator"] = str(name)
+        del stored["estimator"]
     if "pilot" in stored:
         stored["pilot"] = _stored_pilot(stored["pilot"])
     return stored
@@ -72,13 +85,14 @@ def estimates(
         return
     fields = {name: settings[name] for name in _TRAINING_FIELDS if name in settings}
     training = Training(settings["pilot"], **{"phases": fields.get("sps", 1)} | fields)
-    length, period = (
-        whole(f"the recording's dam:{name}", settings.get(name, 0), 0, 2**22) for name in ("length", "period")
+    length, period, slack = (
+        whole(f"the recording's dam:{name}", settings.get(name, 0), 0, most)
+        for name, most in (("length", 2**22), ("period", 2**30), ("slack", 2**22))
     )
-    listener = PilotListener(training, length, period)
+    listener = PilotListener(training, length, period, slack)
     for index, samples in pieces():
-        yield from ((b.csi, b.first + b.start, b.offset) for b in listener.feed(samples, index))
-    yield from ((b.csi, b.first + b.start, b.offset) for b in listener.flush())
+        yield from ((b.csi, b.first + b.csi_start, b.offset) for b in listener.feed(samples, index))
+    yield from ((b.csi, b.first + b.csi_start, b.offset) for b in listener.flush())
     if listener.cut_short:
         warnings.warn("the recording is truncated inside a frame, which is left out", stacklevel=1)
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..waveform.shaping import peak
 from .radio_link import RadioLink
@@ -20,6 +21,7 @@ class Station(ABC):
     """Time is the index of a received sample. `bursts` holds (index, samples) for the radio to send."""
 
     name: str
+    has_file = False
 
     def __init__(self, link: RadioLink) -> None:
         self.link = link
@@ -35,6 +37,14 @@ class Station(ABC):
         """samples: (n, antennas), from this index on. A jump in the index is a gap."""
 
     @abstractmethod
+    def next_window(self, earliest: int) -> range:
+        """With a burst interval: the next samples to listen to, from this index or later."""
+
+    @abstractmethod
+    def pause(self) -> None:
+        """A window has ended, so nothing follows without a gap."""
+
+    @abstractmethod
     def close(self, failed: bool) -> None:
         """The stream has ended, or `feed` has raised."""
 
@@ -48,13 +58,16 @@ class Station(ABC):
         if warning and str(self.counts[what]).rstrip("0") == "1":
             log.warning(f"%s: {warning} (%d so far)", self.name, *values, self.counts[what])
 
-    def send(self, index: int, samples: Array) -> None:
-        """Scales the burst down if it would pass full scale, where a radio saturates silently."""
-        if (top := peak(samples)) > _HEADROOM:
-            samples *= _HEADROOM / top
+    def send(self, index: int, samples: Array) -> float:
+        """Scales the burst down if it would pass full scale, where a radio saturates silently, and returns
+        that factor. Zeros go first while the transmitter settles."""
+        if (scale := min(_HEADROOM / (peak(samples) or 1), 1.0)) < 1:
+            samples *= scale
             self.count("bursts_scaled_down")
-        self.bursts.append((index, samples))
+        zeros = self.link.settle * self.link.sps
+        self.bursts.append((index - zeros, excerpt(samples, -zeros, len(samples))))
         self.count("bursts_sent")
+        return scale
 
     def progressed(self) -> None:
         self._last_progress = self.now

@@ -1,24 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The UE: sends a pilot and an acknowledgement in every frame, and receives the downlink."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import from_db
+from ..basics.units import db, from_db, ratio
 from ..link.metrics import rate
 from ..precoding.precoder import Precoder
-from ..waveform.modulation import constellation
-from ..waveform.shaping import shape
+from ..waveform.frame import PREAMBLE
+from ..waveform.receiver import Lock, Receiver
+from ..waveform.shaping import REACH, matched, shape
 from .calibration.responses import downlink_responses
-from .downlink import Downlink, Lock
-from .mac.arq import Message, Receiver
-from .mac.packets import NO_SINR, PACKET_BYTES, Packet, Part, pack_report, seal, unseal
+from .feedback import feedback_symbols
+from .mac.arq import Message, Reassembler
+from .mac.delivery import received_packets
+from .mac.packets import NO_SINR, Level, Part, pack_report
 from .mac.transfer import IncomingFile
 from .radio_link import RadioLink
 from .station import Station
 from .sync.finder import Finder, Sighting
+
+# The noise is measured on this many symbols of the silence before a burst.
+_NOISE_SYMBOLS = 96
 
 
 class UserEquipment(Station):
@@ -28,17 +31,20 @@ class UserEquipment(Station):
 
     def __init__(self, link: RadioLink, receive: str = "") -> None:
         super().__init__(link)
-        self._downlink = Downlink(link)
+        self._demodulator = Receiver(link.frame, link.sps, link.rolloff)
+        before, after = link.quiet + _NOISE_SYMBOLS, link.downlink_symbols + link.quiet
         self._finder = Finder(
-            self._downlink.preamble,
+            link.frame.preamble[:PREAMBLE],
             link.sps,
             link.rolloff,
             link.max_offset,
-            link.quiet,
-            link.downlink_symbols + link.quiet,
+            before,
+            after,
             link.quiet + 64,
         )
-        self.receiver = Receiver()
+        self.receiver = Reassembler()
+        self.has_file = bool(receive)
+        self._level: Level | None = None
         self.file = IncomingFile(receive) if receive else None
         self._failure: Exception | None = None
         self._next_pilot: int | None = None
@@ -47,7 +53,45 @@ class UserEquipment(Station):
         self._soundings = 0
         self._frames_left: int | None = None
 
+    def _downlink_due(self, earliest: int) -> int:
+        """The base station answers a fixed time after a pilot, so the UE never has to search."""
+        link = self.link
+        if self._next_pilot is None:
+            self._next_pilot = earliest + round(link.lead_time * link.sample_rate)
+        due = self._next_pilot + (link.downlink_start + REACH + link.taps // 2) * link.sps
+        return earliest + (due - earliest) % (link.period * link.sps)
+
+    def next_window(self, earliest: int) -> range:
+        margin, length = self.link.margin * self.link.sps, self.link.downlink_symbols * self.link.sps
+        due = self._downlink_due(earliest + margin)
+        return range(due - margin, due + length + margin)
+
+    def pause(self) -> None:
+        link = self.link
+        for sighting in self._finder.flush():
+            self._receive(sighting)
+        if link.burst_interval and self._next_pilot is not None:
+            lead, period = round(link.lead_time * link.sample_rate), link.period * link.sps
+            self._next_pilot += max(-(-(self.now + lead // 2 - self._next_pilot) // period), 0) * period
+            while self._next_pilot < self.now + lead + period and not self.finished:
+                self._send_pilot(self._next_pilot)
+                self._next_pilot += period
+
     def feed(self, samples: Array, index: int) -> None:
+        link = self.link
+        if link.burst_interval:
+            if index != self.now:
+                period = link.period * link.sps
+                self._finder.expect(self._downlink_due(index) - period, period, link.margin - link.quiet)
+            self.now = index + len(samples)
+            for sighting in self._finder.feed(samples, index):
+                self._receive(sighting)
+        else:
+            self._stream(samples, index)
+        if self.file and self._frames_left is None:
+            self.check_timeout("any of the file")
+
+    def _stream(self, samples: Array, index: int) -> None:
         link = self.link
         lead, period = round(link.lead_time * link.sample_rate), link.period * link.sps
         if self._next_pilot is None or index < self.now:
@@ -66,8 +110,6 @@ class UserEquipment(Station):
             for sighting in self._finder.feed(piece, index):
                 self._receive(sighting)
             index = self.now
-        if self.file and self._frames_left is None:
-            self.check_timeout("any of the file")
 
     def close(self, failed: bool) -> None:
         if self.file:
@@ -79,20 +121,14 @@ class UserEquipment(Station):
         if self._reports is not None:
             antenna = self.counts["bursts_sent"] % link.antennas
             bodies.append(pack_report(self._soundings, antenna, self._reports[antenna]))
+        elif self._level is not None:
+            bodies.append(self._level.pack())
         symbols = np.concatenate(
-            [
-                link.pilot_symbols,
-                np.zeros(link.quiet, np.complex64),
-                constellation("bpsk").modulate(seal(*bodies)),
-            ]
+            [link.pilot_symbols, np.zeros(link.quiet, np.complex64), feedback_symbols(link, bodies)]
         )
-        self.send(
-            index,
-            shape(
-                symbols, Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude)), link.sps, link.rolloff
-            ),
-        )
-        self._sinr_db = NO_SINR
+        alone = Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude))
+        self.send(index, shape(symbols, alone, link.sps, link.rolloff))
+        self._sinr_db, self._level = NO_SINR, None
         # After a file, stay on the air long enough for the base station to learn how it ended.
         if self._frames_left is not None:
             self._frames_left -= 1
@@ -101,40 +137,51 @@ class UserEquipment(Station):
                 raise self._failure
 
     def _receive(self, sighting: Sighting) -> None:
-        lock = self._downlink.lock(sighting)
-        if lock is None:
+        link, valid = self.link, sighting.valid
+        if valid.start > sighting.peak or valid.stop < sighting.peak + link.downlink_symbols * link.sps:
+            return
+        if (lock := self._demodulator.lock(sighting.samples, sighting.peak, sighting.offset)) is None:
             return
         if sighting.clipped:
             self.count("clipped", "the downlink reached full scale; lower the receive gain")
-        if lock.sounding:
-            if not sighting.clipped:
-                self._reports = downlink_responses(self.link, lock)
-                self._soundings += 1
-        else:
+        if lock.kind != "sounding":
             self._reports = None
-            self._finder.expect(sighting.first + sighting.peak, self.link.period * self.link.sps)
-            self._receive_data(lock, sighting.first + sighting.peak)
+            self._finder.expect(sighting.first + sighting.peak, link.period * link.sps)
+            self._receive_data(lock, sighting)
+        elif not sighting.clipped:
+            self._reports = downlink_responses(link, lock)
+            self._soundings += 1
 
-    def _receive_data(self, lock: Lock, index: int) -> None:
-        link, reception = self.link, self._downlink.track(lock)
-        count = link.packets_a_frame
-        bodies = unseal(constellation(link.modulation).demodulate(reception.symbols), *[PACKET_BYTES] * count)
-        for packet in (Packet.unpack(body) for body in bodies if body is not None):
+    def _receive_data(self, lock: Lock, sighting: Sighting) -> None:
+        link, reception, single = (
+            self.link,
+            self._demodulator.track(lock, dc=True),
+            lock.kind == "single beam",
+        )
+        packets = [] if single else received_packets(link.payload, reception)
+        for packet in filter(None, packets):
             for message in self.receiver.receive(packet):
                 self._deliver(message)
         quality = reception.quality
-        self._sinr_db = round(min(max(quality.sinr_db, -100), 100))
-        share = count * 8 * PACKET_BYTES / link.bits_a_symbol / link.period
+        assert quality is not None
+        silence = matched(sighting.samples, link.sps, link.rolloff, REACH * link.sps, _NOISE_SYMBOLS)
+        snr = ratio(
+            abs(reception.gain) ** 2, float(np.var(silence, ddof=1)) if sighting.valid.start == 0 else 0
+        )
+        self._level = Level(db(snr), quality.sinr_db, single)
+        if not single:
+            self._sinr_db = round(min(max(quality.sinr_db, -100), 100))
         report = {
             "frame": self.counts["frames"],
-            **asdict(quality),
-            "rate": rate(from_db(quality.sinr_db), share),
-            "packets": count,
-            "bad_packets": bodies.count(None),
+            **vars(quality),
+            "rate": rate(from_db(quality.sinr_db), link.data_share),
+            "packets": len(packets),
+            "bad_packets": packets.count(None),
             "clock_offset_ppm": reception.clock_ppm,
+            "single_beam": single,
         }
         self.count("frames")
-        self.on_event("frame", report, reception.symbols, index)
+        self.on_event("frame", report, reception.symbols, sighting.first + sighting.peak)
 
     def _deliver(self, message: Message | None) -> None:
         if message is not None and not message[0] & Part.FILE:

@@ -2,46 +2,20 @@
 """Opening a USRP through gr-uhd, with all its channels on one clock."""
 
 import time
-from dataclasses import dataclass
 from typing import Any
 
-from ..basics.checks import number
 from ..blocks.radio.modem import LENGTH_TAG
+from ..settings.radio import Device
 from .radio_link import RadioLink
 
 
-@dataclass(frozen=True, kw_only=True)
-class Device:
-    """Empty or None leaves a setting as the device has it."""
-
-    device: str
-    clock_source: str = ""
-    time_source: str = ""
-    subdev: str = ""
-    rx_gain: float | None = None
-    tx_gain: float | None = None
-    rx_antenna: str = ""
-    tx_antenna: str = ""
-
-    def __post_init__(self) -> None:
-        # With no arguments UHD would broadcast on every network and take the first radio to answer.
-        if "=" not in self.device:
-            raise ValueError(
-                f"--device is {self.device!r}, but must name a radio, "
-                "as in addr=192.168.10.2 or serial=31A3B2C"
-            )
-        for name in ("rx_gain", "tx_gain"):
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name), -200, 200)
-
-
 def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -> tuple[Any, Any]:
-    """The source, set to start all channels at one time soon, and the sink or None."""
+    """The source, which waits for a station to start it, and the sink or None."""
     from gnuradio import uhd
 
     try:
         streams = uhd.stream_args(cpu_format="fc32", channels=list(range(channels)))
-        source = uhd.usrp_source(device.device, streams)
+        source = uhd.usrp_source(device.device, streams, False)
         sink = uhd.usrp_sink(device.device, streams, LENGTH_TAG) if transmits else None
         sides = [
             (source, device.rx_gain, device.rx_antenna),
@@ -51,21 +25,22 @@ def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -
         for block, gain, antenna in sides:
             if device.subdev:
                 block.set_subdev_spec(device.subdev, uhd.ALL_MBOARDS)
-            block.set_samp_rate(link.sample_rate)
-            if abs(block.get_samp_rate() / link.sample_rate - 1) > 1e-5:
-                raise ValueError(
-                    f"the radio offers {block.get_samp_rate():g} samples a second, "
-                    f"but --symbol-rate times --sps is {link.sample_rate:g}"
-                )
+            _set_rate(block, link)
             for channel in range(channels):
                 if gain is not None:
+                    span = block.get_gain_range(channel)
+                    if not span.start() <= gain <= span.stop():
+                        raise ValueError(
+                            f"a gain of {gain:g} dB is outside the radio's {span.start():g} to "
+                            f"{span.stop():g}"
+                        )
                     block.set_gain(gain, channel)
                 if antenna:
                     block.set_antenna(antenna, channel)
         _zero_time(source, device, uhd)
         for block, *_ in sides:
             _tune(block, link, channels, uhd)
-        source.set_start_time(source.get_time_now() + uhd.time_spec(0.5))
+
     except (RuntimeError, IndexError, KeyError) as error:
         raise OSError(f"cannot set up {channels} channels on {device.device}: {error}") from None
     return source, sink
@@ -106,7 +81,7 @@ def _tune(block: Any, link: RadioLink, channels: int, uhd: Any) -> None:
     """Tuning every channel at the same instant keeps their phases repeatable, on radios that can."""
     block.set_command_time(block.get_time_now() + uhd.time_spec(0.1))
     for channel in range(channels):
-        block.set_center_freq(uhd.tune_request(link.frequency), channel)
+        block.set_center_freq(uhd.tune_request(link.frequency, link.lo_offset), channel)
     block.clear_command_time()
     time.sleep(0.12)
     for channel in range(channels):
@@ -115,3 +90,23 @@ def _tune(block: Any, link: RadioLink, channels: int, uhd: Any) -> None:
                 f"channel {channel} tunes to {block.get_center_freq(channel):g} Hz, "
                 f"not to {link.frequency:g} Hz"
             )
+
+
+def _set_rate(block: Any, link: RadioLink) -> None:
+    block.set_samp_rate(link.sample_rate)
+    if abs((made := block.get_samp_rate()) / link.sample_rate - 1) <= 1e-5:
+        return
+    # The list of rates may hold some that the master clock cannot make, so ask for each side.
+    offered, side = {made}, -1 if made > link.sample_rate else 1
+    for step in range(1, 50):
+        block.set_samp_rate(link.sample_rate * 1.02 ** (side * step**1.5))
+        if (block.get_samp_rate() - link.sample_rate) * side > 0:
+            offered.add(block.get_samp_rate())
+            break
+    raise ValueError(
+        f"--symbol-rate times --sps is {link.sample_rate:g}, but the radio offers "
+        f"{' and '.join(f'{rate:.10g}' for rate in sorted(offered))} samples a second near that; use "
+        "--symbol-rate "
+        f"{' or '.join(f'{rate / link.sps:.10g}' for rate in sorted(offered))}, or another "
+        "master_clock_rate in --device"
+    )

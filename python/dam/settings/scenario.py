@@ -1,110 +1,69 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The settings that blocks, commands and sweeps share. Each default is written here, once."""
+"""A link's settings as one frozen object, and what follows from them."""
 
 import dataclasses
 import math
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
-from ..basics.checks import (
-    MAX_ANTENNAS,
-    MAX_FRAME_SYMBOLS,
-    MAX_PILOTS,
-    MAX_TAPS,
-    number,
-    one_of,
-    positive,
-    whole,
-)
-from ..basics.units import from_db, watts
-from ..estimation.estimator import ESTIMATORS, STEPWISE
-from ..estimation.pilots import PILOT_KINDS, checked_pilot
-from ..precoding.design import BEAMFORMERS
+from ..basics.checks import number, whole
+from ..basics.units import SPEED_OF_LIGHT, from_db, watts
+from ..estimation.estimator import STEPWISE
+from ..estimation.pilots import checked_pilot
+from ..propagation.hardware import PRESETS, Hardware
 from ..waveform.frame import Frame
 from ..waveform.modulation import MODULATIONS
+from ..waveform.ofdm_frame import OFDM_ROLLOFF, OfdmFrame
+from ..waveform.payload import Payload
+from .groups import (
+    REFERENCE_SNR_DB,
+    ChannelSettings,
+    FileSettings,
+    HardwareSettings,
+    LinkSettings,
+    MethodSettings,
+)
 
-DELAY_KINDS = ("off-grid", "on-grid")
-ESTIMATOR_NAMES = (*ESTIMATORS, "perfect")
 COHERENCE_SYMBOLS = 100_000
-REFERENCE_SNR_DB = 10.0
+# The prefix of 5G NR at 120 kHz is 72 samples, which is this much over the paper's 50 taps.
+_PREFIX_MARGIN = 22
+SCENARIO_GROUPS = (LinkSettings, MethodSettings, ChannelSettings, FileSettings, HardwareSettings)
 
 Settings = TypeVar("Settings", bound="Scenario")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """A link's sizes, powers and methods. The defaults are the reference scenario.
-
-    docs/commands.md describes each field, under the flag of the same name.
-    """
-
-    antennas: int = 64
-    taps: int = 50
-    paths: int = 5
-    delays: str = "off-grid"
-    rolloff: float = 0.5
-    symbol_rate: float = 100e6
-    pilots: int = 30
-    pilot: str | Sequence[complex] = "bpsk"
-    frame_symbols: int | None = None
-    modulation: str = "qpsk"
-    snr_db: float | None = REFERENCE_SNR_DB
-    uplink_dbm: float = 26.0
-    downlink_dbm: float = 30.0
-    noise_dbm: float = -94.0
-    estimator: str = "bomp"
-    estimate_noise: bool = False
-    sparsity: int | None = None
-    beamformer: str = "mmse"
-    threshold: float = 0.01
-    max_taps: int | None = None
-    channel: str = ""
-    lead: float | None = None
-    variable: str = ""
-    axes: str = ""
-    frequency_step: float | None = None
-    seed: int = 0
-
-    def _check(self, name: str, rule: Any, *limits: Any, optional: bool = False) -> None:
-        if not (optional and getattr(self, name) is None):
-            object.__setattr__(self, name, rule(name, getattr(self, name), *limits))
+class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, LinkSettings):
+    """A link's sizes, powers and methods. The defaults are the paper's. docs/settings.md has each field."""
 
     def __post_init__(self) -> None:
-        self._check("antennas", whole, 1, MAX_ANTENNAS)
-        self._check("taps", whole, 1, MAX_TAPS)
-        self._check("delays", one_of, DELAY_KINDS)
-        self._check("paths", whole, 1, self.taps if self.delays == "on-grid" and not self.channel else 1024)
-        self._check("rolloff", number, 0, 1)
-        self._check("symbol_rate", positive)
-        if isinstance(self.pilot, str):
-            self._check("pilot", one_of, PILOT_KINDS)
-        else:
+        super().__post_init__()
+        if not isinstance(self.pilot, str):
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
             object.__setattr__(self, "pilots", len(self.pilot) - self.taps + 1)
-        self._check("pilots", whole, 1, MAX_PILOTS)
-        self._check("frame_symbols", whole, 1, MAX_FRAME_SYMBOLS, optional=True)
-        self._check("modulation", one_of, MODULATIONS)
-        if self.snr_db != math.inf:
-            self._check("snr_db", number, -100, 200, optional=True)
-        for name in ("uplink_dbm", "downlink_dbm", "noise_dbm"):
-            self._check(name, number, -200, 100)
-        self._check("estimator", one_of, ESTIMATOR_NAMES)
-        self._check("sparsity", whole, 1, min(self.taps, self.pilots), optional=True)
-        self._check("beamformer", one_of, BEAMFORMERS)
-        self._check("threshold", number, 0, 1)
-        self._check("max_taps", whole, 1, MAX_TAPS, optional=True)
-        self._check("lead", number, 0, self.taps - 1, optional=True)
-        self._check("frequency_step", positive, optional=True)
-        self._check("seed", whole, 0, 2**53)
-        object.__setattr__(self, "channel", os.fspath(self.channel))
+        whole("paths", self.paths, 1, self.taps if self.delays == "on-grid" and not self.channel else 1024)
+        if self.sparsity is not None:
+            whole("sparsity", self.sparsity, 1, min(self.taps, self.pilots))
+        if self.lead is not None:
+            number("lead", self.lead, 0, self.taps - 1)
+        if self.known_every == 1:
+            raise ValueError("known_every is 1, which leaves no room for data; give 2 or more, or 0")
         if self.snr_db is None and not self.channel:
             raise ValueError("the random model has no path loss of its own: give snr_db, or a channel file")
+        if self.prefix is not None:
+            whole("prefix", self.prefix, 0, self.carriers)
+        if (span := self.delay_span) is not None and span > self.free_taps:
+            raise ValueError(
+                f"delay_spread_ns is {self.delay_spread_ns:g}, so paths span {span:.0f} taps at this "
+                "symbol rate; "
+                f"raise taps to {math.ceil(span - self.free_taps) + self.taps}"
+            )
+        if self.code != "none":
+            self.payload  # noqa: B018 (refuses a frame too short for a block now)
 
     def replace(self: Settings, **changes: Any) -> Settings:
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, **changes) if changes else self
 
     @property
     def uplink_power(self) -> float:
@@ -137,18 +96,66 @@ class Scenario:
         return from_db(snr_db + self.noise_dbm - self.uplink_dbm)
 
     @property
+    def delay_span(self) -> float | None:
+        """In taps. Delays uniform over this span have the RMS `delay_spread_ns`."""
+        return (
+            None if self.delay_spread_ns is None else 12**0.5 * self.delay_spread_ns * 1e-9 * self.symbol_rate
+        )
+
+    @property
+    def free_taps(self) -> int:
+        """The span that random delays may have, once their pulses have room to rise and fall."""
+        return max(self.taps - 8, 1)
+
+    @property
+    def doppler(self) -> float:
+        """Of a path straight ahead of the UE, in cycles a symbol."""
+        return (self.speed or 0.0) * self.frequency / SPEED_OF_LIGHT / self.symbol_rate
+
+    @property
     def bits_a_symbol(self) -> int:
         return MODULATIONS[self.modulation]
 
     @property
+    def pulse_rolloff(self) -> float:
+        """OFDM's filter has only its guard carriers to fall in."""
+        return OFDM_ROLLOFF if self.waveform == "ofdm" else self.rolloff
+
+    @property
+    def window(self) -> int:
+        """The received samples of a pilot burst. OFDM's burst is one short symbol, of at least K carriers."""
+        return (
+            max(self.pilots, self.taps)
+            if self.waveform == "ofdm" and isinstance(self.pilot, str)
+            else self.pilots
+        )
+
+    @property
     def training_symbols(self) -> int:
-        return self.pilots + self.taps - 1
+        return self.window + self.taps - 1
+
+    @cached_property
+    def hardware(self) -> Hardware:
+        given = {one.name: getattr(self, one.name) for one in fields(Hardware)}
+        return Hardware(
+            **given
+            | {name: value for name, value in PRESETS.get(self.preset, {}).items() if given[name] is None}
+        )
 
     @cached_property
     def frame(self) -> Frame:
         """The guard is 2 K. Unless frame_symbols is set, data fills the paper's coherence block."""
-        overhead = Frame(0, 2 * self.taps).length + self.training_symbols
-        return Frame(self.frame_symbols or COHERENCE_SYMBOLS - overhead, 2 * self.taps)
+        room = COHERENCE_SYMBOLS - self.training_symbols
+        if self.waveform == "ofdm":
+            prefix = min(self.taps + _PREFIX_MARGIN, self.carriers) if self.prefix is None else self.prefix
+            return OfdmFrame.holding(
+                self.frame_symbols, room, self.taps, self.known_every, self.carriers, prefix
+            )
+        return Frame.holding_data(self.frame_symbols, room, 2 * self.taps, self.known_every)
+
+    @cached_property
+    def payload(self) -> Payload:
+        return Payload(self.frame.data, self.modulation, None if self.code == "none" else self.code_rate)
 
     @property
     def block_symbols(self) -> int:
@@ -163,4 +170,5 @@ class Scenario:
     @property
     def paper_data_share(self) -> float:
         """The paper's (n_c - n_g - N) / n_c, which charges neither the K - 1 early pilots nor a preamble."""
-        return (self.block_symbols - self.frame.guard - self.pilots) / self.block_symbols
+        spent = self.block_symbols - self.frame.length - self.training_symbols + self.frame.known_count
+        return (self.block_symbols - self.frame.guard - self.pilots - spent) / self.block_symbols

@@ -1,22 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Pictures of channels and symbols."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..basics.checks import Array
+from ..estimation.csi import Csi
 from ..io.files import PathLike
 from ..link.pictures import FLOOR_DB, delay_profile, relative_db, responses_db
 from ..precoding.precoder import Precoder
-from .drawing import panels
+from .drawing import panels, plain
 
 
 def plot_frame(
-    path: PathLike, title: str, truth: Array, estimate: Array, precoder: Precoder, symbols: Array
+    path: PathLike, title: str, truth: Csi, estimate: Array, precoder: Precoder, symbols: Array
 ) -> None:
     with panels(path, 3, title, width=4.6) as (profile, arrivals, scatter):
-        true, found = (delay_profile(taps) for taps in (truth, estimate))
+        true, found = (delay_profile(taps) for taps in (truth.taps, estimate))
         profile.bar(
             np.arange(len(true)),
             relative_db(true, true.max()) - FLOOR_DB,
@@ -59,20 +61,38 @@ def note_profile(profiles: list[Array], taps: Array) -> None:
         profiles.append(delay_profile(taps))
 
 
-def plot_profiles(path: PathLike, profiles: list[Array], symbols: Array | None = None) -> None:
-    """For channels whose truth is unknown: their estimated delay profiles, and any symbols."""
-    with panels(path, 2 * bool(profiles) + (symbols is not None), width=4.8) as axes:
+def plot_profiles(
+    path: PathLike,
+    profiles: list[Array],
+    symbols: Array | None = None,
+    *,
+    title: str = "",
+    row: str = "frame",
+    tap_ns: float | None = None,
+    sinrs: Mapping[str, list[float]] | None = None,
+) -> None:
+    """For channels whose truth is unknown: their delay profiles, and any measured SINRs and symbols."""
+    across = "tap" + (f" ({tap_ns:.3g} ns each)" if tap_ns else "")
+    with panels(
+        path, max(2 * bool(profiles) + bool(sinrs) + (symbols is not None), 1), title, width=4.8
+    ) as axes:
         if profiles:
             table = np.array(profiles)
             mean = table.mean(axis=0)
             axes[0].bar(np.arange(len(mean)), relative_db(mean, mean.max()) - FLOOR_DB, bottom=FLOOR_DB)
-            axes[0].set(title="Mean delay profile", xlabel="tap", ylabel="power (dB)")
+            axes[0].set(title="Mean delay profile", xlabel=across, ylabel="power (dB)")
             image = axes[1].imshow(
                 relative_db(table, table.max(), -40), aspect="auto", origin="lower", interpolation="nearest"
             )
-            axes[1].set(title="Frame by frame", xlabel="tap", ylabel="frame")
+            axes[1].set(title=f"{row.capitalize()} by {row}", xlabel=across, ylabel=row)
             axes[1].yaxis.get_major_locator().set_params(integer=True)
             axes[1].grid(False)
             axes[1].figure.colorbar(image, ax=axes[1], label="power (dB)")
+        if sinrs:
+            panel = axes[2 * bool(profiles)]
+            for label, values in sinrs.items():
+                panel.plot(values, ".-", linewidth=0.8, label=plain(label))
+            panel.set(title="Measured at the UE", xlabel="burst of each kind", ylabel="SINR (dB)")
+            panel.legend()
         if symbols is not None:
             _constellation(axes[-1], symbols)

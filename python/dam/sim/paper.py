@@ -8,9 +8,11 @@ from ..basics.units import power
 from ..estimation.csi import Csi
 from ..estimation.pilots import pilot_matrix
 from ..link import ofdm_formula as ofdm
+from ..link.channel import Links, first_channel
+from ..link.downlink import frame_precoder
 from ..link.draws import Draw, generator
-from ..link.frames import frame_estimator, frame_pilot, frame_precoder, perfect_csi, train
 from ..link.metrics import nmse, rate, sinr
+from ..link.uplink import frame_estimator, frame_pilot, train
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.modulation import constellation
@@ -38,12 +40,13 @@ def _dam_rate(scenario: Scenario, taps: Array, csi: Csi, beamformer: str, traine
     return rate(sinr(taps, precoder, scenario.noise_power), share)
 
 
-def measure(scenario: Scenario, trial: int, taps: Array, refined: bool) -> dict[Key, float]:
+def paper_trial(scenario: Scenario, trial: int, links: Links | None, refined: bool) -> dict[Key, float]:
     """Keys: ("fig1", estimator, N), ("fig2", scheme, csi, N), ("fig3", scheme, csi, N, dBm) and
     ("papr", scheme, antenna). N is 0 where the CSI is perfect."""
     figures: dict[Key, float] = {}
     pairs = [("zf", "bomp"), ("mrt", "bomp"), ("mmse", "bomp"), *([("robust", "refined")] if refined else [])]
-    truth = perfect_csi(scenario, taps)
+    truth = first_channel(scenario, trial, links)
+    taps = truth.taps
     for beamformer, _ in pairs:
         figures["fig2", beamformer, "perfect", 0] = _dam_rate(scenario, taps, truth, beamformer, False)
     figures["fig2", "ofdm", "perfect", 0] = ofdm.rate(scenario, taps)

@@ -28,15 +28,27 @@ _STYLES = {
     "ofdm-irregular": ("OFDM, irregular pilots", "0.3"),
     "perfect": ("perfect CSI", ""),
 }
+_TITLES = {
+    "fig1": "Estimation error against pilot length",
+    "fig2": "Rate against pilot length, on the paper's terms",
+    "fig3": "Rate against downlink power, on the paper's terms",
+    "papr": "Peak-to-average power ratio",
+}
 _RATE = "rate (bit/s/Hz)"
 
 
-def write_figures(folder: Path, kinds: Sequence[str], results: Results) -> None:
+def write_figures(folder: Path, kinds: Sequence[str], results: Results, settings: str) -> None:
     """`kinds` names the delays of each of the study's cases."""
     tables = _tables(kinds, results)
     for name, draw in (("fig1", _fig1), ("fig2", _fig2), ("fig3", _fig3), ("papr", _papr)):
         write_csv(folder / f"{name}.csv", tables[name])
-        with panels(folder / f"{name}.png", len(kinds), width=5.0 + 2.6 / len(kinds), sharey=True) as axes:
+        with panels(
+            folder / f"{name}.png",
+            len(kinds),
+            f"{_TITLES[name]}\n{settings}",
+            width=5.0 + 2.6 / len(kinds),
+            sharey=True,
+        ) as axes:
             for panel, kind in zip(axes, kinds, strict=True):
                 panel.set_title("the file's channels" if kind == "file" else f"{kind} delays")
                 draw(panel, having(tables[name], delays=kind))

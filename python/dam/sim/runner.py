@@ -9,7 +9,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,13 @@ from threadpoolctl import threadpool_limits
 
 from ..basics.checks import Array
 from ..io.files import check_version, read_json, replacing, write_json
-from ..link.frames import true_taps
+from ..link.channel import Links
+from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from ..version import __version__
 
 SWEEP_VERSION = 1
 MAX_TRIALS = 100_000
-_BATCH = 10
 
 Key = tuple[Any, ...]
 Results = dict[Key, Array]
@@ -32,27 +32,27 @@ Results = dict[Key, Array]
 
 @dataclass(frozen=True)
 class Study:
-    """`measure(scenario, trial, taps)` gives one trial's figures for one of the `cases`.
+    """`measure(scenario, trial, links)` gives one trial's figures for one of the `cases`.
 
     It must be a pure, picklable function, and give the same keys every time. A case is a scenario with
-    its file's links, or None.
+    its file's links, or None; `measure` gets only the trial's own link.
     """
 
-    measure: Callable[[Scenario, int, Array], dict[Key, float]]
-    cases: Sequence[tuple[Scenario, Array | None]]
+    measure: Callable[[Scenario, int, Links | None], dict[Key, float]]
+    cases: Sequence[tuple[Scenario, Links | None]]
+    batch: int = 10
 
     def trial(self, index: int, link: int) -> dict[Key, float]:
         figures: dict[Key, float] = {}
         for case, (scenario, links) in enumerate(self.cases):
-            taps = true_taps(scenario, index, None if links is None else links[link % len(links), None])
-            figures |= {(case, *key): value for key, value in self.measure(scenario, index, taps).items()}
+            found = self.measure(scenario, index, links and [links[link % len(links)]])
+            figures |= {(case, *key): value for key, value in found.items()}
         return figures
 
     def narrowed(self, trials: range) -> "Study":
         """With only the links that `trials` use, in their order: remote workers cannot read the file."""
-        return Study(
-            self.measure,
-            [(s, None if links is None else links.take(trials, 0, mode="wrap")) for s, links in self.cases],
+        return replace(
+            self, cases=[(s, links and [links[n % len(links)] for n in trials]) for s, links in self.cases]
         )
 
 
@@ -139,7 +139,9 @@ def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[None]:
         if record.exists():
             stored = read_json(record, "a sweep's settings")
             check_version(record, stored.get("version"), SWEEP_VERSION)
-            for name, value in wanted.items():
+            # A setting that came after the sweep was started had its default there.
+            stored = {name: one.default for name, one in settings_of(Scenario).items()} | stored
+            for name, value in settings.items():
                 if stored.get(name) != value:
                     raise ValueError(
                         f"{folder} holds a sweep whose {name} is {stored.get(name)!r}, "
@@ -168,7 +170,7 @@ class Sweep:
                 f"{trials} trials of {len(self._keys)} figures exceed the limit of {2**27} values"
             )
         self._values = np.empty((trials, len(self._keys)))
-        batches = [range(start, min(start + _BATCH, trials)) for start in range(0, trials, _BATCH)]
+        batches = [range(start, min(start + study.batch, trials)) for start in range(0, trials, study.batch)]
         self._missing = [batch for batch in batches if not self._restore(batch)]
         self.restored = trials - sum(map(len, self._missing))
 

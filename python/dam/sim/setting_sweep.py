@@ -5,38 +5,63 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..basics.checks import Array
-from ..basics.units import db
+from ..basics.units import db, from_db
 from ..io.files import write_csv
 from ..link import ofdm_formula as ofdm
-from ..link.frames import frame_estimator, frame_precoder, perfect_csi, train
-from ..link.metrics import nmse, rate, sinr
+from ..link.channel import Links
+from ..link.downlink import frame_transmitter, sending_truth
+from ..link.frames import Link, frame_symbols
+from ..link.metrics import nmse, rate
+from ..settings.declare import flag_of, settings_of
 from ..settings.scenario import Scenario
 from .curves import Row, draw_curve, having, interval
 from .drawing import panels, plain
 from .runner import Key, Results
 
+# A tracker hears this many bursts before the one that is scored.
+WARM_UP = 15
 
-def measure(scenario: Scenario, trial: int, taps: Array) -> dict[Key, float]:
-    """Trial t sees the channel, pilot and noise of dam_loop's frame t."""
-    truth = perfect_csi(scenario, taps)
-    perfect = scenario.estimator == "perfect"
-    csi = truth if perfect else frame_estimator(scenario, trial)(train(scenario, trial, taps))
-    reached, ideal = (
-        sinr(taps, frame_precoder(scenario, known), scenario.noise_power) for known in (csi, truth)
+
+def trained(scenario: Scenario, trial: int, links: Links | None) -> tuple[Link, int]:
+    """The trial's link, and the frame to score. A channel that lasts is this trial's own."""
+    link = Link(scenario, links, trial)
+    if scenario.speed is None:
+        return link, trial
+    frame = trial * (WARM_UP + 1) + WARM_UP
+    for earlier in range(frame - WARM_UP, frame) if scenario.estimator == "tracked" else ():
+        link.train(earlier)
+    return link, frame
+
+
+def setting_trial(scenario: Scenario, trial: int, links: Links | None) -> dict[Key, float]:
+    """Trial t sees the channel, pilot and noise of dam_loop's frame t. Real hardware has no formula, so with
+    it the SINR is measured."""
+    link, frame = trained(scenario, trial, links)
+    if scenario.hardware.ideal:
+        (truth, _, csi), reached = link.train(frame), None
+    else:
+        outcome = link.run(frame, frame_symbols(scenario, frame))
+        truth, csi, reached = outcome.truth, outcome.csi, from_db(outcome.result["sinr_db"])
+    channel, taps = sending_truth(scenario, truth), truth.taps
+    formula, ideal = (
+        frame_transmitter(scenario, known).sinr(channel, scenario.noise_power) for known in (csi, truth)
     )
-    method = "refined" if scenario.estimator == "refined" else "bomp"
-    believed = None if perfect else ofdm.estimate(scenario, trial, taps, "irregular", method).taps
+    reached = formula if reached is None else reached
+    perfect = scenario.estimator == "perfect"
+    believed = None if perfect else ofdm.estimate(scenario, trial, taps, "irregular", scenario.estimator).taps
+    share = scenario.data_share if scenario.waveform == "ofdm" else scenario.paper_data_share
     return {
         ("nmse_db",): nmse(csi.taps, taps),
         ("sinr_db",): db(reached),
-        ("rate",): rate(reached, scenario.paper_data_share),
-        ("perfect_rate",): rate(ideal, scenario.paper_data_share),
+        ("rate",): rate(reached, share),
+        ("perfect_rate",): rate(ideal, share),
         ("ofdm_rate",): ofdm.rate(scenario, taps, believed, "irregular"),
     }
 
 
-def write_sweep(folder: Path, setting: str, labels: Sequence[Row], results: Results) -> list[Row]:
+def write_sweep(
+    folder: Path, setting: str, labels: Sequence[Row], results: Results, settings: str
+) -> list[Row]:
     """`labels` holds, for each case, the setting's value, the estimator and the beamformer."""
     rows = [dict(label) for label in labels]
     for (case, name), values in results.items():
@@ -46,14 +71,20 @@ def write_sweep(folder: Path, setting: str, labels: Sequence[Row], results: Resu
     numeric = all(isinstance(row[setting], (int, float)) and abs(row[setting]) < 1e300 for row in rows)
     points = [row | {"x": row[setting] if numeric else plain(row[setting])} for row in rows]
     fixed = [name for name in ("estimator", "beamformer") if name != setting]
-    with panels(folder / "sweep.png", 2, width=5.6) as (errors, rates):
+    declared = settings_of(Scenario)[setting]
+    with panels(
+        folder / "sweep.png",
+        2,
+        f"Estimation and rate against {flag_of(setting, declared)}\n{settings}",
+        width=5.6,
+    ) as (errors, rates):
         drawn: set[Any] = set()
         for index, names in enumerate(dict.fromkeys(tuple(row[name] for name in fixed) for row in rows)):
             chosen = dict(zip(fixed, names, strict=True))
             curve = having(points, **chosen)
             curve = sorted(curve, key=lambda row: row["x"]) if numeric else curve
             style = {"marker": "o", "color": f"C{index}"}
-            draw_curve(rates, curve, "x", "rate", label=" + ".join(names), **style)
+            draw_curve(rates, curve, "x", "rate", label=plain(" + ".join(names)), **style)
             if (estimator := chosen.get("estimator", "estimated")) not in drawn:
                 drawn.add(estimator)
                 draw_curve(
@@ -61,7 +92,7 @@ def write_sweep(folder: Path, setting: str, labels: Sequence[Row], results: Resu
                     [row for row in curve if row["estimator"] != "perfect"],
                     "x",
                     "nmse_db",
-                    label=estimator,
+                    label=plain(estimator),
                     **style,
                 )
                 draw_curve(
@@ -69,11 +100,11 @@ def write_sweep(folder: Path, setting: str, labels: Sequence[Row], results: Resu
                     curve,
                     "x",
                     "ofdm_rate",
-                    label=f"OFDM, beside {estimator}",
+                    label=plain(f"OFDM's formula, {estimator}"),
                     linestyle=":",
                     color=f"C{index}",
                 )
         for panel, quantity in ((errors, "NMSE (dB)"), (rates, "rate (bit/s/Hz)")):
-            panel.set(xlabel=setting, ylabel=quantity)
+            panel.set(xlabel=declared.caption, ylabel=quantity)
             panel.legend(fontsize=9)
     return rows

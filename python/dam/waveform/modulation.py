@@ -1,14 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Gray-coded square constellations of unit mean power."""
 
-from functools import cache
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import _kernel
-from ..basics.checks import Array
+from ..basics.checks import Array, complex_array
+from ..basics.units import power
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+
+
+# Soft bits are looked up in this many steps, out to this far from 0 on each axis.
+_TABLE_STEPS, _TABLE_REACH = 8192, 3.0
+
+
+def _nearest_llrs(values: Array, points: Array) -> Array:
+    distances, bits = power(values[:, None] - points), len(points).bit_length() - 1
+    ones = np.arange(len(points)) >> np.arange(bits)[::-1, None] & 1 > 0
+    return np.array(
+        [distances[:, one].min(axis=1) - distances[:, ~one].min(axis=1) for one in ones], np.float32
+    ).T.copy()
 
 
 class Constellation:
@@ -46,6 +60,35 @@ class Constellation:
         """With e = symbols - sent: ||sent||^2, ||e||^2, the sum of e conj(sent), and the bit errors."""
         return _kernel.compare(symbols, sent, self._levels, 1 / float(self._per_step), self.bits > 1)
 
+    def llrs(self, symbols: Array, variance: float | Array) -> Array:
+        """(symbols, bits) of log(P0 / P1), first bit first, by the nearest point with each bit."""
+        parts = (
+            np.ascontiguousarray(symbols, np.complex64)
+            .view(np.float32)
+            .reshape(-1, 2)[:, : min(self.bits, 2)]
+        )
+        if self.bits <= 2:
+            found = parts * np.float32(-2 / self._per_step)
+        else:
+            place = np.clip(
+                parts * np.float32(_TABLE_STEPS / (2 * _TABLE_REACH)) + _TABLE_STEPS / 2, 0, _TABLE_STEPS - 1
+            )
+            found = self._axis_llrs.take(place.astype(np.intp), axis=0).reshape(len(parts), -1)
+        found /= np.asarray(variance, np.float32).reshape(-1, 1)
+        return np.asarray(found)
+
+    @cached_property
+    def _axis_llrs(self) -> Array:
+        places = ((np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS * 2 - 1) * _TABLE_REACH
+        return _nearest_llrs(places, self.points[:: self._levels].real)
+
+    def points_for(self, bits: Array) -> Array:
+        """For (bits, symbols) of 0 and 1."""
+        labels = np.zeros(bits.shape[1:], np.uint8)
+        for row in bits:
+            labels += labels + row
+        return self.points.take(labels)
+
     def fill(self, labels: Array, out: Array) -> None:
         """The points for these bytes, of which only the low bits count."""
         _kernel.look_up(self._by_byte, labels, out)
@@ -61,16 +104,48 @@ class Constellation:
     def modulate(self, data: Array) -> Array:
         """Symbols for the bytes in `data`, most significant bit first, padded with zero bits."""
         bits = np.unpackbits(data)
-        groups = np.pad(bits, (0, -len(bits) % self.bits)).reshape(-1, self.bits)
-        labels = np.zeros(len(groups), np.uint8)
-        for column in groups.T:
-            labels += labels + column
-        return self.points.take(labels)
+        return self.points_for(np.pad(bits, (0, -len(bits) % self.bits)).reshape(-1, self.bits).T)
 
     def demodulate(self, symbols: Array) -> Array:
         """The whole bytes that `symbols` carry."""
         bits = np.unpackbits(self.labels(symbols)).reshape(-1, 8)[:, 8 - self.bits :].ravel()
         return np.packbits(bits[: len(bits) // 8 * 8])
+
+
+class ListedConstellation(Constellation):
+    """Any points, at any power, labelled by their order, as GNU Radio's constellation objects are."""
+
+    def __init__(self, given: Any) -> None:
+        if getattr(given, "dimensionality", lambda: 1)() != 1:
+            raise ValueError("constellation must have one complex value a symbol")
+        listed = given.points() if callable(getattr(given, "points", None)) else given
+        self.points = complex_array("constellation", listed, points=256).astype(np.complex64)
+        self.bits = len(self.points).bit_length() - 1
+        if (
+            len(self.points) != 2**self.bits
+            or not self.bits
+            or len(set(self.points.tolist())) != len(self.points)
+        ):
+            raise ValueError(
+                f"constellation must have 2, 4, 8 ... 256 distinct points, not these {len(self.points)}"
+            )
+        self._levels, self._per_step, self._by_byte = 2, np.float32(1), np.resize(self.points, 256)
+
+    def _pieces(self, symbols: Array) -> list[Array]:
+        return np.array_split(symbols, len(symbols) * len(self.points) // 2**18 + 1)
+
+    def labels(self, symbols: Array) -> Array:
+        found = [power(part[:, None] - self.points).argmin(axis=1) for part in self._pieces(symbols)]
+        return np.asarray(np.concatenate(found), np.uint8)
+
+    def compare(self, symbols: Array, sent: Array) -> tuple[float, float, complex, int]:
+        return *super().compare(symbols, sent)[:3], int(
+            np.unpackbits(np.bitwise_xor(self.labels(symbols), self.labels(sent))).sum()
+        )
+
+    def llrs(self, symbols: Array, variance: float | Array) -> Array:
+        found = np.concatenate([_nearest_llrs(part, self.points) for part in self._pieces(symbols)])
+        return np.asarray(found / np.asarray(variance, np.float32).reshape(-1, 1))
 
 
 @cache

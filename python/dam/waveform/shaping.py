@@ -5,22 +5,24 @@ A stream of unit-power symbols has unit-power samples. Times and offsets are in 
 a symbol.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from .. import _kernel
 from ..basics.checks import Array
-from ..basics.pulses import root_raised_cosine
+from ..basics.pulses import root_raised_cosine, tone
 from ..precoding.precoder import Precoder
+from ..propagation.filters import delaying
 
-# The pulse is cut this many symbols from its centre.
+# On radios the pulse is cut this many symbols from its centre.
 REACH = 10
 _PHASES = 512
 
 
-def pulse(time: Array, rolloff: float) -> Array:
-    return np.where(np.abs(time) <= REACH, root_raised_cosine(time, rolloff), 0)
+def pulse(time: Array, rolloff: float, reach: int = REACH) -> Array:
+    return np.where(np.abs(time) <= reach, root_raised_cosine(time, rolloff), 0)
 
 
 def bank_times(half_width: int) -> Array:
@@ -29,33 +31,70 @@ def bank_times(half_width: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _matched_bank(sps: int, rolloff: float) -> Array:
-    half_width = -(-REACH * sps // 8) * 8  # whole vectors are faster than a shorter filter
-    return (pulse(bank_times(half_width) / sps, rolloff) / sps).astype(np.float32)
-
-
-def tone(cycles: float, first: float, count: int) -> Array:
-    """exp(2 pi j cycles n) for n from `first`, as an outer product: far cheaper than `count` exponentials."""
-    coarse = np.exp(2j * np.pi * cycles * (first + np.arange(0, count, 128))).astype(np.complex64)
-    fine = np.exp(2j * np.pi * cycles * np.arange(128)).astype(np.complex64)
-    return np.asarray((coarse[:, None] * fine).ravel()[:count])
+def _matched_bank(sps: int, rolloff: float, reach: int) -> Array:
+    if sps == 1:
+        return delaying(bank_times(48), 48).astype(np.float32)
+    half_width = -(-reach * sps // 8) * 8  # whole vectors are faster than a shorter filter
+    return (pulse(bank_times(half_width) / sps, rolloff, reach) / sps).astype(np.float32)
 
 
 def matched(
-    samples: Array, sps: int, rolloff: float, start: float | Array, count: int, step: float | None = None
+    samples: Array,
+    sps: int,
+    rolloff: float,
+    start: float | Array,
+    count: int,
+    step: float | None = None,
+    reach: int = REACH,
 ) -> Array:
     """(antennas, count) symbols from (antennas, n) samples, the first at `start`, `step` samples apart.
 
-    Each antenna may have its own `start`. One sample a symbol is taken to be filtered already.
+    Each antenna may have its own `start`. One sample a symbol is taken to be filtered already, and is
+    only interpolated.
     """
-    bank = np.array([[1, 0], [0, 1]], np.float32) if sps == 1 else _matched_bank(sps, rolloff)
-    starts = np.full(len(samples), start).tolist()
+    starts, step = np.full(len(samples), start).tolist(), step or sps
+    picked = sps == 1 and not (np.mod(starts, 1).any() or step % 1)
+    bank = np.eye(2, dtype=np.float32) if picked else _matched_bank(sps, rolloff, reach)
     return np.array(
-        [
-            _kernel.resample(row, bank, first, step or sps, count)
-            for row, first in zip(samples, starts, strict=True)
-        ]
+        [_kernel.resample(row, bank, first, step, count) for row, first in zip(samples, starts, strict=True)]
     )
+
+
+def shaping_filter(
+    precoder: Precoder,
+    sps: int,
+    rolloff: float,
+    reach: int,
+    advance: Array | float = 0.0,
+    offset: float = 0.0,
+    lead: int = 0,
+) -> Array:
+    """(sps times antennas, symbols): the precoder and the pulse as one filter, with an output for each
+    sample phase and antenna. Symbol 0 of delay 0 comes out `reach + lead` symbols late.
+
+    Each antenna's signal is sent `advance` symbols early, at most `lead`, and all are moved up by `offset`.
+    """
+    antennas, centre = len(precoder.weights), reach + lead
+    starts = np.floor(np.asarray(precoder.delays) * sps).astype(int)
+    parts, width = precoder.delays - starts / sps, (2 * centre + 1) * sps
+    length = math.ceil(precoder.delays.max()) + 2 * centre + 1
+    near = np.arange(width)[:, None] / sps - centre + np.atleast_1d(advance)
+    filters = np.zeros((length * sps, antennas), complex)
+    for part in np.unique(parts):
+        shaped, alike = pulse(near - part, rolloff, reach), parts == part
+        for start, weights in zip(starts[alike].tolist(), precoder.weights.T[alike], strict=True):
+            filters[start : start + width] += shaped * weights
+    if offset:
+        filters *= np.exp(2j * np.pi * offset / sps * np.arange(length * sps))[:, None]
+    return filters.reshape(length, -1).T
+
+
+def spread(symbols: Array, filters: Array, sps: int) -> Array:
+    """(samples, antennas): `symbols` through a `shaping_filter`, from silence."""
+    used = np.flatnonzero(filters.any(axis=0)) if filters.any() else np.zeros(1, int)
+    out = np.empty((len(symbols) * sps, len(filters) // sps), np.complex64)
+    _kernel.Spreader(filters[:, used], used).run(symbols, out)
+    return out
 
 
 def shape(
@@ -65,24 +104,13 @@ def shape(
     rolloff: float,
     advance: Array | float = 0.0,
     offset: float = 0.0,
+    lead: int = 0,
 ) -> Array:
-    """(samples, antennas): the precoded, shaped burst, with symbol 0 of delay 0 at sample REACH * sps.
-
-    Each antenna's signal is sent `advance` symbols early, and the whole is moved up by `offset`.
-    All of that folds into one filter with an output for each antenna and sample phase.
-    """
-    antennas, length = len(precoder.weights), precoder.delays.max() + 2 * REACH + 1
-    times = np.arange(length * sps) / sps
-    near = times[: (2 * REACH + 1) * sps, None] - REACH + np.broadcast_to(advance, antennas)
-    shaped = pulse(near, rolloff)
-    filters = np.zeros((len(times), antennas), complex)
-    for delay, weights in zip(precoder.delays, precoder.weights.T, strict=True):
-        filters[delay * sps : delay * sps + len(shaped)] += shaped * weights
-    filters *= np.exp(2j * np.pi * offset * times)[:, None]
-    padded = np.concatenate([symbols * tone(offset, 0, len(symbols)), np.zeros(length - 1, np.complex64)])
-    out = np.empty((len(padded) * sps, antennas), np.complex64)
-    _kernel.Spreader(filters.reshape(length, -1).T, np.arange(length)).run(padded, out)
-    return out
+    """(samples, antennas): a whole burst, with symbol 0 of delay 0 at sample (REACH + lead) * sps."""
+    filters = shaping_filter(precoder, sps, rolloff, REACH, advance, offset, lead)
+    padded = np.zeros(len(symbols) + filters.shape[1] - 1, np.complex64)
+    padded[: len(symbols)] = symbols * tone(offset, 0, len(symbols)) if offset else symbols
+    return spread(padded, filters, sps)
 
 
 def peak(samples: Array) -> float:

@@ -2,7 +2,9 @@
 """Stand-ins for `uhd.usrp_source` and `uhd.usrp_sink`, with the same ports, tags and messages."""
 
 import math
+import time
 from collections import deque
+from fractions import Fraction
 
 import numpy as np
 import pmt
@@ -12,9 +14,12 @@ from ...io.messages import Pmt, from_pmt
 from ...radio.air import Air
 from ...radio.clock import Clock, time_from_pmt, time_parts
 from ..base import DONE, Block, log
+from ..lifetime import Obituary
 from .modem import LENGTH_TAG
 
 _MOST_BURST_SAMPLES = 2**25
+# Seconds after which an end whose flowgraph was stopped no longer holds the other one back.
+_PATIENCE = 2.0
 
 
 class _Emulated(Block):
@@ -36,37 +41,65 @@ class emulated_source(_Emulated):
     """One output for each channel of the "bs" or the "ue" radio.
 
     Every output has `rx_time`, `rx_rate` and `rx_freq` tags at the start and after an overflow.
-    Lost samples are not padded.
+    Lost samples are not padded. With a burst interval it delivers only the windows that it is asked for.
     """
+
+    first_notice = 0.0
 
     def __init__(self, air: Air, role: str = "bs") -> None:
         super().__init__(air, role, source=True)
         self._next: int | None = None
         self._stalls = 0
+        self._window = range(0 if air.link.burst_interval else 2**62)
         self.set_blkd_input_timer_value(1)
+
+    def start(self) -> bool:
+        self._next = None
+        return super().start()
+
+    def time_now(self) -> Fraction:
+        return self._clock.time(self._end.position if self._air.link.burst_interval else 0)
+
+    def halt(self) -> None:
+        """An emulated source streams only if its link does."""
+
+    def listen_at(self, time: Fraction, count: int | None) -> None:
+        if count:
+            with self._air.changed:
+                self._window = range(first := self._clock.index(time), first + count)
+                self._air.changed.notify_all()
+
+    def _room(self) -> float:
+        position, window = max(self._end.position, self._window.start), self._window
+        return min(self._air.horizon(self._role), window.stop) - position
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         air, end = self._air, self._end
         with air.changed:
-            ready = air.changed.wait_for(lambda: air.horizon(self._role) >= end.position + 1, 0.1)
-            most = min(air.horizon(self._role) - end.position, len(outputs[0]))
+            ready = air.changed.wait_for(lambda: self._room() >= 1, 0.1)
+            most, window = min(self._room(), len(outputs[0])), self._window
+        for role, other in air.ends.items():
+            if other.stopped_at and time.monotonic() > other.stopped_at + _PATIENCE:
+                air.settle(role, math.inf)
         if end.settled == math.inf:
             return DONE
         if not ready:
             self._stalls += 1
             if self._stalls == 100 and not min(other.settled for other in air.ends.values()):
                 log.warning(
-                    "emulated radio: time stands still; run both ends, "
-                    "each with its pace port connected to its sink"
+                    "emulated radio: time stands still; run both ends, each with its pace port connected "
+                    "to its sink"
                 )
             return 0
-        first, samples = end.receive(int(most))
+        if end.position < window.start:
+            end.skip_to(window)
+        first, samples = end.receive(int(most), window.stop)
         for port, out in enumerate(outputs):
             out[: len(samples)] = samples[:, port]
             if first != self._next:
-                time = pmt.make_tuple(*time_parts(self._clock.time(first)))
+                moment = pmt.make_tuple(*time_parts(self._clock.time(first)))
                 rate, frequency = pmt.from_double(air.link.sample_rate), pmt.from_double(air.link.frequency)
-                for key, value in (("rx_time", time), ("rx_rate", rate), ("rx_freq", frequency)):
+                for key, value in (("rx_time", moment), ("rx_rate", rate), ("rx_freq", frequency)):
                     self.add_item_tag(port, self.nitems_written(port), pmt.intern(key), value)
         self._next = first + len(samples)
         return len(samples)
@@ -84,31 +117,52 @@ class emulated_sink(_Emulated):
         super().__init__(air, role, source=False)
         self._burst: Array | None = None
         self._index = self._filled = self._taken = 0
-        self._paces: deque[tuple[int, int]] = deque()
+        self._done = -1
+        self._paces: deque[dict[str, int]] = deque()
         self.listen("pace", self._on_pace)
-        self.announce("async_msgs")
+        self.announce("async_msgs", "ended")
+        self._ended = Obituary(self, "ended")
+
+    def start(self) -> bool:
+        """What was on its way when the flowgraph stopped is lost."""
+        self.drain()
+        self._paces.clear()
+        self._ended.clear()
+        self._burst, self._end.stopped_at = None, None
+        self._air.settle(self._role, self._end.position)
+        return super().start()
 
     def _on_pace(self, message: Pmt) -> None:
-        fields = from_pmt(message, "received", "sent")
-        self._paces.append((fields["received"], fields["sent"]))
+        self._paces.append(from_pmt(message, "received", "sent"))
         self._settle()
 
     def _settle(self) -> None:
-        while self._paces and self._paces[0][1] <= self._taken:
-            self._air.settle(self._role, self._paces.popleft()[0])
+        paces = self._paces
+        while paces and (
+            paces[0]["burst"] <= self._done if "burst" in paces[0] else paces[0]["sent"] <= self._taken
+        ):
+            self._air.settle(self._role, paces.popleft()["received"])
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = min(map(len, inputs))
         if self._burst is None:
             count = self._find_burst(count)
         if self._burst is not None:
-            count = min(count, len(self._burst) - self._filled)
+            count, first = min(count, len(self._burst) - self._filled), self.nitems_read(0)
+            tags = (
+                self.get_tags_in_window(0, int(not self._filled), count, pmt.intern(LENGTH_TAG))
+                if count > (not self._filled)
+                else []
+            )
+            if tags:  # the next burst has begun before this one's end
+                count = min(tag.offset for tag in tags) - first
+                self._burst = self._burst[: self._filled + count]
             for port, samples in enumerate(inputs):
                 self._burst[self._filled : self._filled + count, port] = samples[:count]
             self._filled += count
             if self._filled == len(self._burst):
                 self._send(self._burst)
-                self._burst = None
+                self._burst, self._done = None, max(self._done, self._index)
         self.consume_each(count)
         self._taken += count
         self._settle()
@@ -153,4 +207,6 @@ class emulated_sink(_Emulated):
         self.publish("async_msgs", lambda: pmt.cons(pmt.intern("uhd_async_msg"), details))
 
     def finish(self) -> None:
-        self._air.settle(self._role, math.inf)
+        self._end.stopped_at = time.monotonic()
+        if self._ended or self._error is not None:
+            self._air.settle(self._role, math.inf)

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The ports, tags and messages around a `Station`, in gr-uhd's terms."""
 
+import threading
+import time
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -14,6 +16,8 @@ from ...radio.clock import Clock, time_from_pmt, time_parts
 from ...radio.radio_link import RadioLink
 from ...radio.station import Station
 from ..base import DONE, Block, Outbox, vector
+from ..lifetime import Obituary
+from .control import Control
 
 LENGTH_TAG = "burst_len"
 
@@ -33,20 +37,86 @@ def link_of(link: RadioLink | None, settings: Mapping[str, Any]) -> RadioLink:
 
 
 class Modem(Block):
-    """Input: a radio's samples with `rx_time` tags. Output, if it `transmits`: timed bursts."""
+    """Input: a radio's samples with `rx_time` tags. Output, if it `transmits`: timed bursts.
 
-    def __init__(self, name: str, station: Station, channels: int, transmits: bool) -> None:
+    radio: the source block, or a function that gives it, which is then told when to listen.
+    """
+
+    def __init__(self, name: str, station: Station, channels: int, transmits: bool, radio: Any) -> None:
         kind = vector(channels) if channels > 1 else np.complex64
         super().__init__(name, [kind], [kind] if transmits else [])
-        self._station, self._channels = station, channels
+        if station.link.burst_interval and radio is None:
+            raise ValueError(
+                f"with burst_interval the {station.name} times the radio's windows, so give it the source "
+                "block as radio"
+            )
+        self._station, self._channels, self._transmits = station, channels, transmits
+        self._control = None if radio is None else Control(station, radio)
         self._outbox = Outbox(self)
         self._clock: Clock | None = None
         self._rate = station.link.sample_rate
-        self._index = 0
+        self._index, self._last_burst, self._last_input = 0, -1, 0.0
+        self._stopped = threading.Event()
+        self._watchdog: threading.Thread | None = None
+        self.listen("begin", self._begin)
+        self.announce("ended")
+        self._ended = Obituary(self, "ended")
         if transmits:
             self.widen_input()
             self.listen("async_msgs", self._on_async)
             self.announce("pace")
+
+    def start(self) -> bool:
+        self._last_burst, self._stopped = -1, threading.Event()
+        self._ended.clear()
+        # Messages are handled only once every block, the radio's too, has started.
+        self.gateway._post(pmt.intern("begin"), pmt.PMT_T)
+        return super().start()
+
+    def _begin(self, _: Pmt) -> None:
+        if self._stopped.is_set():
+            return
+        self._last_input = time.monotonic()
+        if self._control:
+            try:
+                self._control.begin()
+            except (ValueError, RuntimeError) as error:
+                self.fail(OSError(f"cannot start the radio: {error}"))
+                return
+            self._clock = self._control.clock
+            self._pace()
+        if not (self._transmits and self.subscribers("pace")):  # emulated time may stand still
+            self._watchdog = threading.Thread(target=self._watch_radio, args=(self._stopped,), daemon=True)
+            self._watchdog.start()
+
+    def _watch_radio(self, stopped: threading.Event) -> None:
+        """With no samples, `step` is never called and the station's own time stands still."""
+        station = self._station
+        while not stopped.wait(0.02) and self._error is None:
+            try:
+                if self._control:
+                    self._control.check()
+            except RuntimeError as error:
+                self.fail(OSError(f"the radio does not answer: {error}"))
+            if 0 < station.link.timeout < time.monotonic() - self._last_input:
+                cause = (
+                    f"the radio has delivered no samples for {station.link.timeout:g} s; check its "
+                    "connection, and UHD's messages for a late command"
+                )
+                if self._control or station.has_file:
+                    self.fail(OSError(cause))
+                else:
+                    self.say_once("silent", "%s", cause)
+
+    def _pace(self) -> None:
+        if self._transmits:
+            received = max(self._index, self._control.window.start) if self._control else self._index
+            self.publish(
+                "pace",
+                lambda: to_pmt(
+                    {"received": received, "sent": self._outbox.queued, "burst": self._last_burst}
+                ),
+            )
 
     @property
     def counts(self) -> dict[str, int]:
@@ -72,20 +142,32 @@ class Modem(Block):
         if len(inputs[0]) and not self._outbox:
             count = self._read_tags(len(inputs[0]))
             samples = inputs[0][:count].reshape(count, self._channels)
-            station.on_event("samples", samples, self._index)
-            station.feed(samples, self._index)
+            windowed = bool(self._control and station.link.burst_interval)
+            pieces = (
+                self._control.take(samples, self._index)
+                if self._control and windowed
+                else [(self._index, samples)]
+            )
+            for first, piece in pieces:
+                if (
+                    first >= 0 or not self._control
+                ):  # a source that started by itself ran ahead of our command
+                    station.on_event("samples", piece, first)
+                    station.feed(piece, first)
+            if pieces and windowed:
+                station.pause()
             self._index += count
+            self._last_input = time.monotonic()
             self.consume(0, count)
             while station.bursts and self._clock:
-                index, burst = station.bursts.pop(0)
-                time = pmt.make_tuple(*time_parts(self._clock.time(index)))
+                self._last_burst, burst = station.bursts.pop(0)
+                moment = pmt.make_tuple(*time_parts(self._clock.time(self._last_burst)))
                 tags = [
-                    (0, pmt.intern("tx_time"), time),
+                    (0, pmt.intern("tx_time"), moment),
                     (0, pmt.intern(LENGTH_TAG), pmt.from_long(len(burst))),
                 ]
                 self._outbox.put(burst if self._channels > 1 else burst[:, 0], tags)
-            if outputs:
-                self.publish("pace", lambda: to_pmt({"received": self._index, "sent": self._outbox.queued}))
+            self._pace()
         return self._outbox.flush(outputs[0]) if outputs else 0
 
     def _read_tags(self, available: int) -> int:
@@ -93,13 +175,13 @@ class Modem(Block):
 
         Joining the channels into a vector repeats each tag, so a repeat must change nothing.
         """
-        first, time = self.nitems_read(0), None
+        first, moment = self.nitems_read(0), None
         for tag in self.get_tags_in_window(0, 0, available):
             key = pmt.symbol_to_string(tag.key)
             if key == "rx_time" and tag.offset > first:
                 available = min(available, tag.offset - first)
             elif key == "rx_time":
-                time = time_from_pmt(tag.value, key)
+                moment = time_from_pmt(tag.value, key)
             elif key == "rx_rate":
                 self._rate, wanted = pmt.to_double(tag.value), self._station.link.sample_rate
                 if abs(self._rate / wanted - 1) > 1e-5:
@@ -108,16 +190,21 @@ class Modem(Block):
                         f"times sps is {wanted:g}; choose a rate that the radio has"
                     )
         if self._clock is None:
-            self._clock = Clock(Fraction(0) if time is None else time, self._rate)
-        elif time is not None and (index := self._clock.index(time)) != self._index:
-            self._station.count("overflows", "%d samples were lost", index - self._index)
+            self._clock = Clock(Fraction(0) if moment is None else moment, self._rate)
+        elif moment is not None and (index := self._clock.index(moment)) != self._index:
+            if not self._station.link.burst_interval and (self._index > 0 or not self._control):
+                self._station.count("overflows", "%d samples were lost", index - self._index)
             self._index = index
         return available
 
     def finish(self) -> None:
+        self._stopped.set()
+        if self._watchdog:
+            self._watchdog.join()
         try:
             self.drain()
-            self._station.close(failed=self._error is not None)
+            if self._ended or self._error is not None:
+                self._station.close(failed=self._error is not None)
         finally:
             self._station.on_event("stopped")
 

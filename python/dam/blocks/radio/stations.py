@@ -8,19 +8,20 @@ import pmt
 
 from ...io.messages import VERSION, Pmt, csi_to_pmt, to_pmt
 from ...io.recorder import Recorder
-from ...radio.base_station import BaseStation, Sounder, link_training
+from ...radio.base_station import BaseStation
 from ...radio.calibration.calibrator import Calibrator
 from ...radio.radio_link import RadioLink
 from ...radio.replay import stream_metadata
+from ...radio.sounder import Sounder, link_slack, link_training
 from ...radio.user_equipment import UserEquipment
 from .modem import Modem, link_of
 
 
 class _Listening(Modem):
-    def __init__(self, name: str, station: Sounder, transmits: bool, record: str) -> None:
+    def __init__(self, name: str, station: Sounder, transmits: bool, record: str, radio: Any) -> None:
         link = station.link
-        super().__init__(name, station, link.antennas, transmits)
-        metadata = stream_metadata(link_training(link), link.heard_symbols, link.period)
+        super().__init__(name, station, link.antennas, transmits, radio)
+        metadata = stream_metadata(link_training(link), link.heard_symbols, link.period, link_slack(link))
         self._recorder = (
             Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
         )
@@ -42,11 +43,14 @@ class sounder(_Listening):
     """Finds a UE's pilots in a radio's stream and estimates the channel. It transmits nothing.
 
     Input: M-vectors, with gr-uhd's `rx_time` tags if there are any. Message out `csi`.
-    record: saves the input as SigMF under this name.
+    record: saves the input as SigMF under this name. radio: the source block, to start it or time its
+    windows.
     """
 
-    def __init__(self, link: RadioLink | None = None, record: str = "", **settings: Any) -> None:
-        super().__init__("sounder", Sounder(link_of(link, settings)), False, record)
+    def __init__(
+        self, link: RadioLink | None = None, record: str = "", *, radio: Any = None, **settings: Any
+    ) -> None:
+        super().__init__("sounder", Sounder(link_of(link, settings)), False, record, radio)
 
 
 class base_station(_Listening):
@@ -57,6 +61,8 @@ class base_station(_Listening):
     Messages out: `csi`; `frame`, for each burst; `pace`, for an emulated sink.
     send: a file to deliver; the block ends when the UE has it.
     calibration: "auto" measures it against the UE first, "none" goes without, or a file's name.
+    radio: the source block, to start it or time its windows.
+    compare: send every other burst on one beam with no delays, for the UE to measure.
     """
 
     def __init__(
@@ -67,35 +73,38 @@ class base_station(_Listening):
         save_calibration: str = "",
         calibration_interval: float = 0.0,
         record: str = "",
+        *,
+        radio: Any = None,
+        compare: bool = False,
         **settings: Any,
     ) -> None:
         chosen = link_of(link, settings)
         station = BaseStation(
-            chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send
+            chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send, compare
         )
-        super().__init__("base_station", station, True, record)
-        self._base = station
+        super().__init__("base_station", station, True, record, radio)
+        self._peer = station.peer
         self.listen("pdus", self._on_pdu)
         self.announce("frame")
 
     @property
     def counts(self) -> dict[str, int]:
-        sender = self._base.sender
+        sender = self._peer.sender
         delivery = {
             "packets_resent": sender.resent,
             "packets_given_up": sender.given_up,
             "bytes_acknowledged": sender.bytes_acknowledged,
         }
-        return super().counts | delivery | {"calibrations": self._base.calibrator.measurements}
+        return super().counts | delivery | {"calibrations": self._peer.calibrator.measurements}
 
     def calibrate(self) -> None:
         """Measures the calibration again, pausing the data meanwhile."""
-        self._base.calibrator.wanted = True
+        self._peer.calibrator.wanted = True
 
     def _on_pdu(self, message: Pmt) -> None:
         if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
             raise ValueError("it is not a PDU of bytes")
-        self._base.enqueue(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+        self._peer.enqueue(bytes(pmt.u8vector_elements(pmt.cdr(message))))
 
 
 class user_equipment(Modem):
@@ -106,11 +115,14 @@ class user_equipment(Modem):
     Messages out: `pdus`; `frame`, with each frame's measurements; `symbols`, a PDU of its first 2048;
     `pace`, for an emulated sink.
     receive: where to put the file that is sent; the block ends soon after it is whole.
+    radio: the source block, to start it or time its windows.
     """
 
-    def __init__(self, link: RadioLink | None = None, receive: str = "", **settings: Any) -> None:
+    def __init__(
+        self, link: RadioLink | None = None, receive: str = "", *, radio: Any = None, **settings: Any
+    ) -> None:
         station = UserEquipment(link_of(link, settings), receive)
-        super().__init__("user_equipment", station, 1, True)
+        super().__init__("user_equipment", station, 1, True, radio)
         self._ue = station
         station.watchers.append(self._on_event)
         self.announce("pdus", "frame", "symbols")

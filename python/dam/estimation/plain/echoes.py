@@ -27,7 +27,8 @@ def _gains(scene: Scene, profile: Array, heard: Array) -> Array:
 
 def add_echoes(scene: Scene, out: Estimate) -> None:
     grid, rest = scene.table.grid, out.gains
-    left, everything = scene.received - rest.T @ scene.table.atoms(out.delays), inner(rest, rest).real.sum()
+    left: Array = scene.received - rest.T @ scene.table.atoms(out.delays)
+    everything = inner(rest, rest).real.sum()
     echoes = np.zeros((len(grid), scene.antennas), complex)
     for _ in range(c.MOST_ECHO_BEAMS):
         sizes = inner(rest, rest).real

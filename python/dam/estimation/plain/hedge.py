@@ -3,7 +3,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def _candidates(scene: Scene, bundle: Bundle, others: list[float]) -> list[Candi
 
 def relocated(scene: Scene, bundles: list[Bundle]) -> Scene | None:
     """With the bundles that clearly belong elsewhere moved there, or None if there are none."""
-    moves = {}
+    moves: dict[Any, Any] = {}
     for bundle in bundles:
         best = max(bundle.candidates, key=lambda candidate: candidate.weight)
         if best.weight > c.RELOCATION_ODDS * bundle.candidates[0].weight:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...basics.checks import Array
 from . import constants as c
 from .clusters import fit_clusters, renew_noise
 from .rays import add_rays, step_rays
@@ -62,7 +63,7 @@ def pulse_in_doubt(scene: Scene) -> bool:
         nearby = replace(scene, table=Table(table.matrix, min(max(table.rolloff + change, 0), 1)))
         if nearby.log_likelihood() > scene.log_likelihood() + c.ROLLOFF_HINT:
             return True
-    gains = scene.residual @ scene.whitener() @ table.atoms(delays).conj().T
+    gains: Array = scene.residual @ scene.whitener() @ table.atoms(delays).conj().T
     gains /= np.linalg.norm(gains, axis=0)
     alike = (np.abs(gains.conj().T @ gains) ** 2 > c.PATCH_LIKENESS) & (
         np.abs(delays[:, None] - delays) < c.PATCH_REACH

@@ -7,18 +7,21 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 
 from ...basics.checks import Array, number
+from ...basics.units import power
 from ...io.calibration import Calibration, load_calibration, save_calibration
 from ...io.files import check_writable
 from ...waveform.shaping import REACH
 from ..mac.packets import unpack_report
 from ..radio_link import RadioLink
-from .responses import MIN_COHERENCE, compare
+from ..sync.training import Burst
+from .responses import MIN_COHERENCE, compare, uplink_responses
 
 log = logging.getLogger("gnuradio.dam")
 
 _ATTEMPTS = 5
 _STALE_AFTER = timedelta(hours=1)
 _STALE_LOSS_DB = 6
+_STEADY = 0.9
 
 
 class Calibrator:
@@ -35,6 +38,9 @@ class Calibrator:
         self.wanted = source == "auto"
         self.measurements = 0
         self._uplink: Array | None = None
+        self._sounded_at = 0
+        self._latest: Burst | None = None
+        self._reach = max(REACH / 2, 2 * link.skew + 1)
         self._reports: dict[int, Array] = {}
         self._sounding: int | None = None
         self._age = self._waited = self._attempts = 0
@@ -60,10 +66,10 @@ class Calibrator:
                 f"{path} was measured at {stored.frequency:g} Hz, "
                 f"but the link is at {link.frequency:g} Hz; calibrate again"
             )
-        if np.abs(stored.delays).max() * link.symbol_rate > REACH / 2:
+        if np.abs(stored.delays).max() * link.symbol_rate > self._reach:
             raise ValueError(
-                f"{path} has chain delays of over {REACH // 2} symbols "
-                "at this symbol rate, which is the limit"
+                f"{path} has chain delays of over {self._reach:g} symbols at this symbol rate; raise "
+                "max_skew_ns"
             )
         if (age := datetime.now(timezone.utc) - stored.measured) > _STALE_AFTER:
             log.warning(
@@ -73,20 +79,30 @@ class Calibrator:
             )
         self.gains, self.delays = stored.gains, stored.delays * link.symbol_rate
 
-    def tick(self) -> None:
-        """Once for each pilot heard."""
+    def tick(self, burst: Burst) -> None:
+        """For each pilot heard. The last one before a sounding goes out is what it is compared with."""
         self._age += 1
         self._waited += 1
         if self._interval and self._age > self._interval:
             self.wanted = True
+        if (
+            self._uplink is not None
+            and burst.first < self._sounded_at
+            and burst.complete
+            and not burst.clipped
+        ):
+            self._uplink = uplink_responses(self._link, burst)
+        self._latest = burst
 
     @property
     def sounding_due(self) -> bool:
         patience = self._link.round_trip + 3 * self._link.antennas * bool(self._reports)
         return self.wanted and (self._uplink is None or self._waited > patience)
 
-    def sounded(self, uplink: Array) -> None:
-        self._uplink, self._reports, self._waited = uplink, {}, 0
+    def sounded(self, burst: Burst, index: int) -> None:
+        """A sounding goes out at this sample index, in answer to `burst`."""
+        self._uplink, self._reports, self._waited = uplink_responses(self._link, burst), {}, 0
+        self._sounded_at = index
 
     def report(self, body: bytes) -> None:
         sounding, antenna, response = unpack_report(body)
@@ -103,13 +119,10 @@ class Calibrator:
 
     def _finish(self, uplink: Array, downlink: Array) -> None:
         link = self._link
-        gains, delays, coherence = compare(uplink, downlink)
+        gains, delays, coherence = compare(uplink, downlink, self._reach)
         self._uplink, self._reports = None, {}
         if not coherence.min() >= MIN_COHERENCE:
-            self.reject(
-                f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence "
-                f"{coherence.min():.2f}); check its cable and the gains"
-            )
+            self.reject(self._blame(uplink, coherence))
             return
         self.gains, self.delays, self.wanted = gains, delays, False
         self.measurements += 1
@@ -134,3 +147,23 @@ class Calibrator:
         stale = margin < self._best_margin - _STALE_LOSS_DB
         self._best_margin = margin if stale else max(margin, self._best_margin)
         return stale
+
+    def _blame(self, uplink: Array, coherence: Array) -> str:
+        """A bad cable leaves the uplink as it was; a channel that moves does not."""
+        link, latest = self._link, self._latest
+        assert latest is not None
+        clean = float(
+            np.median(1 - np.percentile(power(uplink), 30, axis=1) * 3 / power(uplink).mean(axis=1))
+        )
+        if clean < 0.9:
+            return "the pilot is too weak for it; raise the gains"
+        if (steady := compare(uplink, uplink_responses(link, latest))[2].mean()) < _STEADY:
+            return (
+                f"the channel moved meanwhile (the uplink kept a coherence of {steady:.2f} with itself); "
+                "keep the "
+                "UE and the room still, or load a saved calibration"
+            )
+        return (
+            f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence "
+            f"{coherence.min():.2f}); check its cable, the gains and max_skew_ns"
+        )

@@ -7,15 +7,17 @@ the same antenna's uplink response. What is left is one complex gain and one del
 """
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 from scipy.ndimage import uniform_filter1d
 
 from ...basics.checks import Array
 from ...basics.units import power
 from ...precoding.precoder import Precoder
-from ...waveform.shaping import REACH, matched, shape
-from ..downlink import Lock
-from ..radio_link import MARKER, PREAMBLE, SOUNDING, RadioLink, sequence
+from ...waveform.frame import MARKER, PREAMBLE
+from ...waveform.receiver import Lock
+from ...waveform.sequences import sequence
+from ...waveform.shaping import REACH, shape
+from ..radio_link import SOUNDING, RadioLink
+from ..sync.skew import fine_responses
 from ..sync.training import Burst
 
 # Below this, the two responses are too unlike to be one channel.
@@ -47,21 +49,6 @@ def add_sounding(link: RadioLink, burst: Array, lag: int, offset: float) -> Arra
     return out
 
 
-def _responses(link: RadioLink, samples: Array, start: float, pilot: Array, taps: int) -> Array:
-    """(antennas, 2 taps): the least-squares response to a lone `pilot`, at two samples a symbol.
-
-    One sample a symbol would alias, and a fractional delay would then not be a plain phase slope.
-    """
-    halves = [
-        matched(samples, link.sps, link.rolloff, start + half * link.sps / 2, len(pilot) + taps - 1)
-        for half in (0, 1)
-    ]
-    seen = np.array([np.correlate(row, pilot, "valid") for row in np.concatenate(halves)])
-    likeness = np.correlate(np.pad(pilot, (0, taps - 1)), pilot, "valid").astype(complex)
-    fitted = solve_toeplitz(likeness, seen.T.astype(complex)).T
-    return np.asarray(fitted.reshape(2, len(samples), taps).transpose(1, 2, 0).reshape(len(samples), -1))
-
-
 def _strongest_window(responses: Array, window: int) -> Array:
     """The 2 `window` samples that hold the most energy, favouring their middle a little."""
     weights = 1 - 0.05 * np.linspace(-1, 1, 2 * window) ** 2
@@ -70,17 +57,31 @@ def _strongest_window(responses: Array, window: int) -> Array:
 
 
 def uplink_responses(link: RadioLink, burst: Burst) -> Array:
-    early = (link.window - link.taps) // 2
-    return _responses(link, burst.samples, burst.start - early * link.sps, link.pilot_symbols, link.window)
+    early = (link.response_taps - link.taps) // 2
+    return fine_responses(
+        burst.samples,
+        link.sps,
+        link.rolloff,
+        burst.start - early * link.sps,
+        link.pilot_symbols,
+        link.response_taps,
+    )
 
 
 def downlink_responses(link: RadioLink, lock: Lock) -> Array:
     """What the UE reports: (antennas, 2 window)."""
-    taps, slots, pilot = link.window + link.taps + REACH, _slots(link), sequence(SOUNDING, 6)
+    taps, slots, pilot = link.response_taps + link.taps + REACH, _slots(link), sequence(SOUNDING, 6)
     first, second = (
         np.concatenate(
             [
-                _responses(link, lock.samples, lock.start + (slot - taps // 2) * link.sps, pilot, taps)
+                fine_responses(
+                    lock.samples,
+                    link.sps,
+                    link.rolloff,
+                    lock.start + (slot - taps // 2) * link.sps,
+                    pilot,
+                    taps,
+                )
                 for slot in row
             ]
         )
@@ -91,7 +92,7 @@ def downlink_responses(link: RadioLink, lock: Lock) -> Array:
     offsets = np.arange(-0.45, 0.45, 0.02 * gaps.min() / gaps.max()) / gaps.min()
     offset = offsets[np.argmax((np.exp(-2j * np.pi * np.outer(offsets, gaps)) @ turns).real)]
     undo = np.exp(-2j * np.pi * offset * slots)[..., None]
-    return _strongest_window((first * undo[0] + second * undo[1]) / 2, link.window)
+    return _strongest_window((first * undo[0] + second * undo[1]) / 2, link.response_taps)
 
 
 def _denoised(responses: Array) -> Array:
@@ -100,10 +101,11 @@ def _denoised(responses: Array) -> Array:
     return np.asarray(responses * np.maximum(1 - 2 * np.percentile(profile, 30) / profile, 0))
 
 
-def compare(uplink: Array, downlink: Array) -> tuple[Array, Array, Array]:
+def compare(uplink: Array, downlink: Array, reach: float = REACH / 2) -> tuple[Array, Array, Array]:
     """Each antenna's downlink over its uplink: complex gain, delay in symbols, and fit (0 to 1).
 
-    A gain and a delay that all antennas share make no difference, and are taken out.
+    A gain and a delay that all antennas share make no difference, and are taken out. The delays differ by
+    at most `reach`.
     """
     size = 2 << uplink.shape[1].bit_length()
     up, down = np.fft.fft(_denoised(uplink), size), np.fft.fft(_denoised(downlink), size)
@@ -111,7 +113,7 @@ def compare(uplink: Array, downlink: Array) -> tuple[Array, Array, Array]:
     lags = np.fft.fftfreq(size, 1 / size) / 2
     likeness = np.abs(np.fft.ifft(cross))
     common = lags[likeness.sum(axis=0).argmax()]
-    delays = lags[np.argmax(likeness * (np.abs(lags - common) <= REACH / 2), axis=1)]
+    delays = lags[np.argmax(likeness * (np.abs(lags - common) <= reach), axis=1)]
     for step in (0.05, 0.005, 0.0005):
         trials = np.arange(-10, 11) * step
         centred = cross * np.exp(2j * np.pi * np.outer(delays, frequencies))

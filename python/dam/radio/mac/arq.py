@@ -86,7 +86,7 @@ class Sender:
         return bool(self._uncut)
 
 
-class Receiver:
+class Reassembler:
     """Gives out whole messages, once each and in order. One with a missing packet is dropped."""
 
     def __init__(self) -> None:

@@ -1,16 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the two ends say to each other, as bytes. Each message ends in a CRC-32 and is whitened."""
 
-import hashlib
 import struct
 import zlib
 from dataclasses import astuple, dataclass
 from enum import IntFlag
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...basics.checks import Array
+from ...waveform.sequences import whitening
 
 # It seeds every CRC, so that ends with different formats reject each other's messages.
 AIR_VERSION = 1
@@ -22,11 +22,8 @@ _ACK = struct.Struct(f"<II{WINDOW // 8}s?b")
 _REPORT = struct.Struct("<BBf")
 PACKET_BYTES = _PACKET.size + 4
 ACK_BYTES = _ACK.size + 4
-
-
-@lru_cache(maxsize=32)
-def whitening(count: int, number: int) -> Array:
-    return np.frombuffer(hashlib.shake_128(f"gr-dam {number}".encode()).digest(count), np.uint8)
+_LEVEL = struct.Struct("<ff?")
+LEVEL_BYTES = _LEVEL.size + 4
 
 
 def seal(*bodies: bytes) -> Array:
@@ -101,8 +98,8 @@ class Ack:
 NO_SINR = -128
 
 
-def report_bytes(window: int) -> int:
-    return _REPORT.size + 4 * window + 4
+def report_bytes(taps: int) -> int:
+    return _REPORT.size + 4 * taps + 4
 
 
 def pack_report(sounding: int, antenna: int, response: Array) -> bytes:
@@ -115,3 +112,19 @@ def pack_report(sounding: int, antenna: int, response: Array) -> bytes:
 def unpack_report(body: bytes) -> tuple[int, int, Array]:
     sounding, antenna, unit = _REPORT.unpack_from(body)
     return sounding, antenna, (np.frombuffer(body, np.int8, offset=_REPORT.size) * float(unit)).view(complex)
+
+
+class Level(NamedTuple):
+    """What the UE measured of its newest burst, where it has no calibration to report. snr_db is against
+    the noise alone."""
+
+    snr_db: float
+    sinr_db: float
+    single_beam: bool
+
+    def pack(self) -> bytes:
+        return _LEVEL.pack(*self)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Level":
+        return cls(*_LEVEL.unpack(body))

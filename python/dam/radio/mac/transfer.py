@@ -3,6 +3,7 @@
 
 import contextlib
 import hashlib
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -38,6 +39,8 @@ class IncomingFile:
         self._digest = hashlib.sha256()
         self._open = contextlib.ExitStack()
         self._file: IO[bytes] | None = None
+        # A flowgraph that is stopped may start again, so the scratch file goes only with this object.
+        weakref.finalize(self, _discard, self._open)
         self.size = 0
         self.complete = False
 
@@ -59,5 +62,9 @@ class IncomingFile:
             self.complete = True
 
     def abandon(self) -> None:
-        with contextlib.suppress(InterruptedError), self._open:
-            raise InterruptedError
+        _discard(self._open)
+
+
+def _discard(opened: contextlib.ExitStack) -> None:
+    with contextlib.suppress(InterruptedError), opened:
+        raise InterruptedError

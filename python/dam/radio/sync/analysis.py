@@ -8,26 +8,32 @@ import numpy as np
 import scipy.fft
 
 from ...basics.checks import Array
+from ...basics.pulses import tone
 from ...basics.units import energy, power, total_power
 from ...estimation.estimator import Estimator
 from ...estimation.pilots import pilot_matrix
-from ...waveform.shaping import REACH, matched, peak, tone
+from ...waveform.shaping import REACH, matched, peak
 from .finder import Sighting
 from .training import MIN_PILOT_SYMBOLS, Burst, Training
 
 _LEAD = 3
+# A second arrival with this share of the strongest one's power may set the symbol clock as well.
+_TIE = 0.7
 
 
 class Analysis:
     """Works on symbols numbered from the strongest arrival's first; its taps run from -K to K."""
 
-    def __init__(self, training: Training, sighting: Sighting) -> None:
+    def __init__(self, training: Training, sighting: Sighting, skews: Array | None = None) -> None:
         self._training, self._sighting = training, sighting
+        self._skews = np.zeros(len(sighting.samples)) if skews is None else skews
+        self._rival: float | None = None
         # Only the pilot is corrected step by step; the rest of the burst once, at the end.
         self._samples = sighting.samples[
             :,
             : sighting.peak
-            + (len(training.pilot) + training.taps + training.doubt + 2 * REACH) * training.sps,
+            + (len(training.pilot) + training.taps + training.doubt + 2 * (training.skew or 0) + 2 * REACH)
+            * training.sps,
         ].copy()
         self._dc = np.zeros((len(self._samples), 1), np.complex64)
         self._origin, self._offset = float(sighting.peak), 0.0
@@ -39,7 +45,7 @@ class Analysis:
 
     def _symbols(self, numbers: range) -> Array:
         training = self._training
-        start = self._origin + numbers.start * training.sps
+        start = self._origin + (numbers.start + self._skews) * training.sps
         return matched(self._samples, training.sps, training.rolloff, start, len(numbers))
 
     def _against(self, offset: float, count: int) -> Array:
@@ -75,12 +81,31 @@ class Analysis:
         spread = np.zeros(size, np.complex64)
         spread[: len(head) * sps : sps] = head.conj()
         likeness = scipy.fft.ifft(scipy.fft.fft(near, size) * scipy.fft.fft(spread).conj())
-        best, coarse = float(margin), min(training.phases, 8)
-        for phases, side in ((coarse, self._reach * coarse), (training.phases, training.phases // coarse)):
+        coarse, late = min(training.phases, 8), self._skews * sps
+
+        def heights(middle: float, phases: int, side: int) -> Array:
             step = sps / phases
-            heard = matched(likeness, sps, training.rolloff, best - side * step, 2 * side + 1, step)
-            best += step * (int(total_power(heard).argmax()) - side)
-        return math.remainder(best - margin, sps)
+            return total_power(
+                matched(likeness, sps, training.rolloff, middle - side * step + late, 2 * side + 1, step)
+            )
+
+        def sharpened(place: int) -> float:
+            rough, side = margin + (place / coarse - self._reach) * sps, training.phases // coarse
+            return (
+                rough + (int(heights(rough, training.phases, side).argmax()) - side) * sps / training.phases
+            )
+
+        levels = heights(margin, coarse, self._reach * coarse)
+        top = int(levels.argmax())
+        best, least = sharpened(top), _TIE * levels[top]
+        levels[max(top - coarse, 0) : top + coarse + 1] = 0
+        if (
+            levels.max() > least
+            and abs(apart := math.remainder(sharpened(int(levels.argmax())) - best, sps)) > 0.05 * sps
+        ):
+            self._rival = apart
+        # The sighting was of one antenna's arrival, and the taps are counted from all antennas' strongest.
+        return best - margin if np.ptp(late) > sps else math.remainder(best - margin, sps)
 
     def _synchronise(self, keep_offset: bool) -> None:
         """The symbol phase and the carrier offset at which the strongest arrival is strongest."""
@@ -236,12 +261,12 @@ class Analysis:
             self._polish(steady, rough.support[: len(steady) // 2 + 1] + start + taps)
         whole = alone and len(steady) < 4 * taps and self._covered(entire.start, entire.stop) == entire
         position = self._origin + start * training.sps
-        csi = training.estimate(self._samples, position, whole)
         complete = position + length * training.sps <= self._sighting.valid.stop
         samples = self._sighting.samples - self._dc
         samples *= self._against(self._offset, samples.shape[1])
+        rival = None if self._rival is None else position + self._rival
         return Burst(
-            csi,
+            training,
             samples,
             self._sighting.first,
             position,
@@ -249,6 +274,8 @@ class Analysis:
             complete,
             self._sighting.clipped,
             whole,
+            self._skews,
+            rival,
         )
 
 

@@ -17,6 +17,8 @@ from ...waveform.shaping import REACH, matched, peak
 # Noise passes the search this often for each delay and offset; callers then check each sighting.
 _FALSE_ALARM = 1e-6
 _FULL_SCALE = 0.999
+# A peak with a higher one nearby still counts if it explains this share of its window.
+_CLEAR_SHARE = 0.1
 _MISSES_BEFORE_SEARCHING = 4
 
 
@@ -69,11 +71,18 @@ class Finder:
         self._first = self._end = self._valid_from = self._wanted = 0
         self._cursor = -apart
         self._expected: int | None = None
-        self._period = self._misses = self._channels = 0
+        self._period = self._misses = self._channels = self._slack = 0
 
-    def expect(self, index: int, period: int) -> None:
-        """The sequence was at this stream index, and will come again every `period` samples."""
-        self._expected, self._period, self._misses = index + period, period, 0
+    @property
+    def expected(self) -> int | None:
+        return self._expected
+
+    def expect(self, index: int, period: int, slack: int = 0) -> None:
+        """The sequence was at this stream index, and will come again every `period` samples.
+
+        With `slack`, the stream is timed windows, and it may come that many symbols early or late.
+        """
+        self._expected, self._period, self._misses, self._slack = index + period, period, 0, slack
 
     def feed(self, samples: Array, index: int) -> Iterator[Sighting]:
         """samples: (n, antennas), starting at this stream index. A jump in the index is a gap."""
@@ -96,19 +105,24 @@ class Finder:
         """Searches to the very end: nothing follows without a gap."""
         if self._pieces:
             yield from self._advance(final=True)
+            self._pieces, self._first = [], self._end
 
     def _advance(self, final: bool) -> Iterator[Sighting]:
         sps = self._sps
         while True:
             start, count = self._cursor, self._block
             if self._expected is not None:
-                start, count = self._expected // sps - self._apart, 2 * self._apart
+                start, count = (
+                    self._expected // sps - self._apart - self._slack,
+                    2 * (self._apart + self._slack),
+                )
             self._forget((start - self._apart) * sps - self._before)
             needed = (start + count + self._apart + self._length + REACH) * sps
             if start * sps >= self._end or (max(needed, self._wanted) > self._end and not final):
                 return
             expected = self._expected
-            found = self._search(start, count) if (start + count) * sps > self._valid_from else []
+            heard = (start + count) * sps > self._valid_from
+            found = self._search(start, count) if heard else []
             for symbol, offset in found:
                 if symbol < self._cursor:
                     continue
@@ -122,7 +136,7 @@ class Finder:
             else:
                 self._cursor = max(self._cursor, start + count)
                 if self._expected is not None:
-                    self._misses += 1
+                    self._misses += heard or not self._slack
                     self._expected = (
                         self._expected + self._period if self._misses < _MISSES_BEFORE_SEARCHING else None
                     )
@@ -181,11 +195,13 @@ class Finder:
         running = np.concatenate([[0], np.cumsum(total_power(symbols), dtype=float)])
         # On noise, the share of a window's energy that lies along the sequence is a beta variable.
         share = 1 - betaincinv(len(symbols) * max(length - 1, 1), len(symbols), _FALSE_ALARM)
-        peaks = (
-            (best > share * (running[length:] - running[:span]))
-            & (best == maximum_filter1d(best, 2 * apart + 1))
-            & (best > 1e-9)
-        )
+        windows = running[length:] - running[:span]
+        peaks = (best > share * windows) & (best > 1e-9)
+        highest = maximum_filter1d(best, 2 * apart + 1)
+        # A weak burst lies under a strong neighbour's sidelobes, but fills a larger share of its own window.
+        shares = best * peaks / np.maximum(windows, 1e-30)
+        clearest = shares == maximum_filter1d(shares, 2 * apart + 1)
+        peaks &= (best == highest) | (clearest & (shares > _CLEAR_SHARE))
         return [
             (start + int(n), float(self._offsets[heights[:, apart + n].argmax()]))
             for n in np.flatnonzero(peaks[apart : apart + count])

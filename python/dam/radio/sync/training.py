@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What is known of a pilot burst beforehand, and what is learnt from one."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...basics.checks import Array, number, whole
+from ...basics.methods import Method
 from ...estimation.csi import Csi
 from ...estimation.estimator import Estimator
 from ...estimation.pilots import checked_pilot
@@ -23,16 +25,18 @@ class Training:
 
     pilot: x[1-K] .. x[N-1]. max_offset: of the carrier, in cycles a symbol.
     phases: the symbol clock is placed to one part in this many of a symbol.
+    skew: the symbols, beyond a half, by which one antenna may hear later than another; None fits no skews.
     """
 
     pilot: Array
     taps: int
     sps: int = 1
     rolloff: float = 0.5
-    estimator: str = "bomp"
+    estimator: Method = "bomp"
     max_offset: float = 0.02
     phases: int = 1
     sparsity: int | None = None
+    skew: int | None = None
 
     def __post_init__(self) -> None:
         whole("taps", self.taps, 1, MAX_SEARCHED_TAPS)
@@ -40,6 +44,7 @@ class Training:
         whole("the pilot's length", len(self.pilot), MIN_PILOT_SYMBOLS, 2**15)
         whole("sps", self.sps, 1, 64)
         whole("phases", self.phases, 1, 64)
+        whole("skew", self.skew or 0, 0, MAX_SEARCHED_TAPS)
         number("rolloff", self.rolloff, 0, 1)
         number("max_offset", self.max_offset, 0, 0.25)
         if 3 * self.max_offset * len(self.pilot) > 1000:
@@ -71,12 +76,15 @@ class Training:
         return max((lag for lag, _ in self.look_alikes), default=0)
 
     def estimate(self, samples: Array, start: float | Array, whole_burst: bool) -> Csi:
-        """`start` is the sample time of tap 0 of the pilot's first symbol, or one for each antenna."""
+        return (self.whole_burst if whole_burst else self.steady)(self.symbols(samples, start, whole_burst))
+
+    def symbols(self, samples: Array, start: float | Array, whole_burst: bool) -> Array:
+        """What an estimate is made of. `start` is the sample time of tap 0 of the pilot's first symbol, or
+        one for each antenna."""
         edge = self.taps - 1
-        if whole_burst:
-            return self.whole_burst(matched(samples, self.sps, self.rolloff, start, len(self.pilot) + edge))
-        return self.steady(
-            matched(samples, self.sps, self.rolloff, start + edge * self.sps, len(self.pilot) - edge)
+        skipped = 0 if whole_burst else edge
+        return matched(
+            samples, self.sps, self.rolloff, start + skipped * self.sps, len(self.pilot) + edge - 2 * skipped
         )
 
 
@@ -85,10 +93,11 @@ class Burst:
     """start: where, in `samples`, tap 0 of the pilot's first symbol lies; `first` is their stream index.
 
     samples: (antennas, n), with no DC and no carrier offset. offset: in cycles a symbol.
-    whole: whether the estimate used the pilot's rise and fall.
+    skews: how many symbols late each antenna hears. whole: whether the pilot's rise and fall can be used.
+    rival: another start, in step with a second path that is as strong as the first.
     """
 
-    csi: Csi
+    training: Training
     samples: Array
     first: int
     start: float
@@ -96,3 +105,34 @@ class Burst:
     complete: bool
     clipped: bool
     whole: bool
+    skews: Array
+    rival: float | None = None
+
+    def symbols(self, first: int, count: int) -> Array:
+        """With each antenna read as late as its chain is."""
+        training = self.training
+        return matched(
+            self.samples,
+            training.sps,
+            training.rolloff,
+            self.start + (first + self.skews) * training.sps,
+            count,
+        )
+
+    @cached_property
+    def aligned(self) -> Csi:
+        """The channel without the skews, in which a path reaches all antennas at once."""
+        return self.training.estimate(self.samples, self.start + self.skews * self.training.sps, self.whole)
+
+    @property
+    def csi_start(self) -> float:
+        return self.start + math.ceil(float(self.skews.min())) * self.training.sps
+
+    @cached_property
+    def csi(self) -> Csi:
+        """The channel as received, from `csi_start`."""
+        return (
+            self.training.estimate(self.samples, self.csi_start, self.whole)
+            if self.skews.any()
+            else self.aligned
+        )

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""dam_loop --inspect: what a channel file holds, and how it is read."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from ..basics.units import db, energy
+from ..io.arrays import holds_arrays, read_arrays
+from ..io.channels import scenario_reading
+from ..link.pictures import delay_profile
+from ..propagation.sampling import Sampled
+from ..settings.declare import number_text
+from ..settings.scenario import Scenario
+from ..sim.frame_plot import plot_profiles
+from .flags import given_settings, refuse_unused
+from .running import print_table
+
+_SHOWN_ARRAYS, _SHOWN_LINKS = 24, 8
+_KINDS = {"path": "paths", "tap": "taps", "frequency": "frequency responses"}
+
+
+def _spread(link: Sampled) -> float:
+    """The RMS delay spread in taps, over what is within 30 dB of the strongest."""
+    weights = link.energies * (link.energies >= 1e-3 * link.energies.max())
+    mean = np.average(link.places, weights=weights)
+    return float(np.average((link.places - mean) ** 2, weights=weights) ** 0.5)
+
+
+def inspect_file(options: argparse.Namespace) -> int:
+    refuse_unused(
+        options,
+        "does not apply with --inspect",
+        "channel",
+        "radio",
+        "json",
+        "csi",
+        "record",
+        "send",
+        "receive",
+        "compare",
+    )
+    settings = given_settings(options) | {"channel": options.inspect}
+    settings.pop("pilot", None)
+    scenario = Scenario(**settings)
+    try:
+        reading = scenario_reading(scenario, all_antennas="antennas" not in settings)
+    except ValueError:
+        if (source := Path(options.inspect)).is_file() and holds_arrays(source):
+            _print_holdings(
+                [f"{name} {array.shape} {array.dtype}" for name, array in read_arrays(source).items()]
+            )
+        raise
+    live = [link for link in reading.links if link.energies.any()]
+    _print_holdings(reading.holds)
+    print(f"read as   {_KINDS[reading.kind]}; {reading.how}")
+    print(
+        f"links     {len(reading.links)}"
+        + f", of which {len(reading.links) - len(live)} are dead" * (len(live) < len(reading.links))
+    )
+    print(f"antennas  {len(reading.links[0].taps)}")
+    print(
+        f"window    {scenario.taps} taps of {1e9 / scenario.symbol_rate:g} ns, at "
+        f"{number_text(scenario.symbol_rate)} symbols a second"
+    )
+    if not live:
+        return 0
+    spreads = np.array([_spread(link) for link in live]) * 1e9 / scenario.symbol_rate
+    print(
+        f"RMS delay spread, pulse included: median {np.median(spreads):.3g} ns, from {spreads.min():.3g} "
+        f"to {spreads.max():.3g}\n"
+    )
+    rows = [
+        [
+            str(number),
+            f"{db(link.energies.sum() / len(link.taps)):.1f}",
+            f"{_spread(link) * 1e9 / scenario.symbol_rate:.3g}",
+            f"{link.places[link.energies.argmax()]:g}",
+            f"{energy(link.taps) / link.energies.sum():.1%}",
+        ]
+        for number, link in enumerate(reading.links)
+        if link.energies.any()
+    ]
+    print_table(
+        [
+            ["link", "gain an antenna (dB)", "delay spread (ns)", "strongest tap", "inside the window"],
+            *rows[:_SHOWN_LINKS],
+        ]
+    )
+    if len(rows) > _SHOWN_LINKS:
+        print(f"and {len(rows) - _SHOWN_LINKS} more")
+    if options.plot:
+        profiles = [delay_profile(link.taps) for link in live[:2000] if link.taps.any()]
+        title = f"{Path(options.inspect).name}, read as {_KINDS[reading.kind]}"
+        plot_profiles(
+            options.plot,
+            [one / one.sum() for one in profiles],
+            title=title,
+            row="link",
+            tap_ns=1e9 / scenario.symbol_rate,
+        )
+    return 0
+
+
+def _print_holdings(holds: list[str]) -> None:
+    more = [f"and {len(holds) - _SHOWN_ARRAYS} more"] * (len(holds) > _SHOWN_ARRAYS)
+    print("holds     " + "\n          ".join(holds[:_SHOWN_ARRAYS] + more))

@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Bare samples, as a File Sink and UHD's rx_samples_to_file write them."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..files import file_head
+from .stream import ByteStream, Stream, open_file, sigmf_type
+
+_LOOKED_AT = 2**18
+_NAMES = {
+    "cf32_le": "32-bit floats",
+    "cf32_be": "big-endian floats",
+    "cf64_le": "64-bit floats",
+    "ci16_le": "16-bit integers",
+    "ci8": "8-bit integers",
+    "cu8": "unsigned bytes",
+}
+
+
+def _are_floats(data: bytes, kind: str) -> bool:
+    """Integers, read as floats, give NaN and every size from 1e-40 to 1e38."""
+    with np.errstate(all="ignore"):
+        values = np.frombuffer(data[: len(data) // 8 * 8], kind)
+        sizes = np.log10(np.abs(values[values != 0]).astype(float))
+        return not len(sizes) or bool(
+            np.mean((np.abs(sizes - np.median(sizes)) < 8) & (np.abs(sizes) < 25)) > 0.98
+        )
+
+
+def likely_type(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(_LOOKED_AT)
+    for datatype, kind in (("cf32_le", "<f4"), ("cf64_le", "<f8"), ("cf32_be", ">f4")):
+        if _are_floats(data, kind):
+            return datatype
+    # A 16-bit value's low byte is all but random; its high byte is not.
+    low, high = np.frombuffer(data[: len(data) // 2 * 2], np.int8).reshape(-1, 2).T.astype(float)
+    if low.std() > 1.5 * high.std() or abs(np.abs(low).mean() - 64) < 3:
+        return "ci16_le"
+    return "cu8" if np.abs(high).mean() > 64 else "ci8"
+
+
+def type_advice(path: Path, datatype: str) -> str:
+    """What else the file looks like, or nothing."""
+    likely = likely_type(path)
+    if likely == sigmf_type(datatype):
+        return ""
+    return f"{path} looks like {_NAMES[likely]}, not {datatype}: try --datatype {likely}"
+
+
+def read_raw(path: Path, channels: int | None, datatype: str | None) -> list[Stream]:
+    if datatype is None and not _are_floats(file_head(path, _LOOKED_AT), "<f4"):
+        raise ValueError(type_advice(path, "cf32_le"))
+    count = 1 if channels is None else channels
+    return [
+        ByteStream(str(path), partial(open_file, path), path.stat().st_size, datatype or "cf32_le", count)
+    ]

@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A described array, put in order as links of (antennas, taps, frequencies or paths)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...basics.checks import Array, finite
+from ...settings.groups import FileSettings
+from .described import Described
+
+_SECONDS = {"s": 1.0, "ns": 1e-9}
+
+
+@dataclass(frozen=True)
+class Arranged:
+    """kind: tap, frequency or path. values: (links, antennas, n). delays, in seconds: (links, 1 or antennas,
+    n).
+
+    dopplers, in Hz: (links, n). frequencies: (n,), in the file's order.
+    """
+
+    kind: str
+    values: Array
+    delays: Array | None = None
+    dopplers: Array | None = None
+    frequencies: Array | None = None
+
+
+def settled_roles(described: Described, options: FileSettings, moving: bool) -> list[str]:
+    sizes = dict(zip(described.roles, described.values.shape, strict=True))
+    array = options.array or ("transmitter" if sizes.get("transmitter", 2) > 1 else "receiver")
+    meanings = {
+        "receiver": "link",
+        "transmitter": "link",
+        array: "antenna",
+        "step": "time" if moving else "link",
+    }
+    return [meanings.get(role, role) for role in described.roles]
+
+
+def arrange(described: Described, options: FileSettings, moving: bool) -> Arranged:
+    roles, shape = settled_roles(described, options, moving), described.values.shape
+    kind = next(role for role in roles if role in ("tap", "frequency", "path"))
+    order = sorted(range(len(roles)), key=lambda axis: ["time", "link", "antenna", kind].index(roles[axis]))
+
+    def ordered(array: Array, antennas: bool = True) -> Array:
+        """(times, links, antennas, n)."""
+        full = [
+            1 if role == "antenna" and not antennas else size for size, role in zip(shape, roles, strict=True)
+        ]
+        counts = [
+            math.prod(size for size, role in zip(full, roles, strict=True) if role == one)
+            for one in ("time", "link", "antenna", kind)
+        ]
+        return np.broadcast_to(array, full).transpose(order).reshape(counts)
+
+    def by_antenna(array: Array) -> bool:
+        return any(size > 1 and role == "antenna" for size, role in zip(array.shape, roles, strict=True))
+
+    values = ordered(described.values)
+    if described.delays is None:
+        first = values[0] if kind == "frequency" else finite(described.name, values[0])
+        return Arranged(kind, first, frequencies=described.frequencies)
+    if described.delays.dtype.kind == "c":
+        raise ValueError("delays must be real")
+    delays = ordered(described.delays, by_antenna(described.delays))[0] * np.float64(
+        _SECONDS[options.delay_unit or described.unit]
+    )
+    # An unused path is NaN on every antenna, or has a NaN delay and no gain.
+    nothing = np.isnan(values[0]) | (values[0] == 0)
+    unused = np.isnan(values[0]).all(axis=1, keepdims=True) | (np.isnan(delays) & nothing)
+    gains = finite(described.name, np.where(unused, 0, values[0]))
+    silent = gains == 0 if delays.shape[1] > 1 else ~gains.any(axis=1, keepdims=True)
+    delays = finite("the array of delays", np.where(silent, 0, delays))
+    if (longest := np.abs(delays).max(initial=0)) > 0.1:
+        raise ValueError(
+            f"a delay is {longest:g}, but delays must be in seconds and under 0.1; for ns give "
+            "--delay-unit ns"
+        )
+    dopplers = None
+    if moving and described.dopplers is not None:
+        given = ordered(described.dopplers.real, by_antenna(described.dopplers))[0, :, 0]
+        dopplers = finite("the array of Doppler shifts", np.where(gains.any(axis=1), given, 0))
+    elif moving and len(values) > 1:
+        if not (step := options.time_step or described.time_step):
+            raise ValueError(
+                f"{described.name} has {len(values)} time steps, but not how far apart; give "
+                "--time-step SECONDS"
+            )
+        steps = np.nan_to_num(values)
+        dopplers = np.angle(np.einsum("tlmp,tlmp->lp", steps[1:], steps[:-1].conj(), dtype=complex)) / (
+            2 * np.pi * step
+        )
+    return Arranged(kind, gains, delays, dopplers)

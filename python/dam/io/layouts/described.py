@@ -1,0 +1,114 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a layout's reader is given, and what it returns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...basics.checks import Array
+from ...settings.groups import FileSettings
+
+_FREQUENCIES = re.compile(
+    r"(?:f|fvec|f_?(?:axis|vec|sc)|(?:\w+_)?freq\w*?|\w*frequenc\w*?)(?:_?(?P<prefix>[kmg]?)hz)?"
+)
+_HERTZ = {"k": 1e3, "m": 1e6, "g": 1e9}
+
+
+@dataclass(frozen=True)
+class Described:
+    """An array with a role for each axis: link, antenna, tap, frequency, path or time; or, for the two ends'
+    antennas, receiver and transmitter; or step, a time axis whose steps are links unless the UE moves.
+
+    delays (in `unit`) and dopplers (Hz) broadcast against `values`. time_step is in seconds.
+    """
+
+    name: str
+    values: Array
+    roles: Sequence[str]
+    delays: Array | None = None
+    unit: str = "s"
+    frequencies: Array | None = None
+    dopplers: Array | None = None
+    time_step: float | None = None
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A struct or group of a file, or with no `prefix` its top level."""
+
+    arrays: Mapping[str, Array]
+    options: FileSettings
+    prefix: str = ""
+
+    @staticmethod
+    def of(arrays: Mapping[str, Array], options: FileSettings, name: str) -> "Scope":
+        return Scope(arrays, options, name[: name.rfind(".") + 1])
+
+    def members(self) -> dict[str, str]:
+        """Full names by short, lower-case ones."""
+        inside = (name for name in self.arrays if name.startswith(self.prefix))
+        return {short.lower(): name for name in inside if "." not in (short := name[len(self.prefix) :])}
+
+    def name(self, *shorts: str) -> str | None:
+        members = self.members()
+        return next((members[short] for short in shorts if short in members), None)
+
+    def get(self, *shorts: str) -> Array | None:
+        name = self.name(*shorts)
+        return None if name is None else self.arrays[name]
+
+    def delays(self, *shorts: str) -> Array | None:
+        """The user's choice, or else the layout's own."""
+        wanted = self.options.delay_variable
+        return self.arrays[find(self.arrays, wanted)] if wanted else self.get(*shorts)
+
+    def frequencies(self, *lengths: int) -> Array | None:
+        """In Hz: this scope's own, or else those of the nearest one around it."""
+        for short, name in self.members().items():
+            vector, match = self.arrays[name], _FREQUENCIES.fullmatch(short)
+            if (
+                match
+                and vector.size > 1
+                and vector.size in lengths
+                and vector.size in vector.shape
+                and not vector.imag.any()
+            ):
+                return np.asarray(vector.real.ravel().astype(float) * _HERTZ.get(match["prefix"], 1))
+        return (
+            Scope.of(self.arrays, self.options, self.prefix[:-1]).frequencies(*lengths)
+            if self.prefix
+            else None
+        )
+
+    def time_step(self) -> float | None:
+        if (times := self.get("sampletimes", "times")) is not None and times.size > 1:
+            return float(times.flat[1].real - times.flat[0].real) or None
+        if (step := self.get("time_step")) is not None and step.size == 1:
+            return float(step.real.item())
+        rate = self.get("sampling_frequency")
+        return 1 / float(rate.real.item()) if rate is not None and rate.size == 1 and rate.item() else None
+
+
+def is_frequency_name(name: str) -> bool:
+    return bool(_FREQUENCIES.fullmatch(name.lower().rpartition(".")[2]))
+
+
+def with_axes(values: Array, count: int) -> Array:
+    """MATLAB drops trailing axes of length 1."""
+    return values.reshape(values.shape + (1,) * (count - values.ndim))
+
+
+def listing(arrays: Mapping[str, Array], most: int = 5) -> str:
+    names = sorted(arrays, key=lambda name: -arrays[name].size)
+    return ", ".join(f"{name} {arrays[name].shape}" for name in names[:most]) + " and more" * (
+        len(names) > most
+    )
+
+
+def find(arrays: Mapping[str, Array], name: str) -> str:
+    """An HDF5 path may be written with slashes."""
+    if (key := name if name in arrays else name.strip().strip("/").replace("/", ".")) not in arrays:
+        raise ValueError(f"it has no variable {name!r}, only {listing(arrays)}")
+    return key

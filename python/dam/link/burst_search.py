@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finding the simulated link's pilot bursts, and their frames' numbers, from the samples alone.
+
+A burst starts from silence, so its N + K - 1 samples are the pilot through K taps, with N - 1 to spare.
+What a least-squares fit leaves in those tests a guess of its place and number, and measures the noise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..basics.backlog import Backlog
+from ..basics.checks import Array, finite
+from ..basics.units import energy, power
+from ..estimation.pilots import pilot_matrix
+from ..settings.scenario import Scenario
+from .uplink import frame_pilot, pilot_varies
+
+MAX_CHECKED_VALUES = 2**20
+# Random pilots are sought among this many frames from the first, and from the next one that is due.
+_FRAMES_AHEAD = 128
+_CANDIDATES = 4
+_DIRECTIONS = 4
+
+
+class Fit(NamedTuple):
+    """noise: the power a sample that the fit leaves. share: that over the samples' own power."""
+
+    start: int
+    frame: int
+    noise: float
+    share: float
+    significant: bool
+
+
+class BurstSearch:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._length, self._spare = scenario, scenario.training_symbols, scenario.window - 1
+        self.samples = Backlog(scenario.antennas)
+        self.possible = self._spare >= 3 and self._length * scenario.taps <= MAX_CHECKED_VALUES
+        self._spectra: dict[int, Array] = {}
+        self._held_basis: tuple[int, Array] | None = None
+
+    def _basis(self, frame: int) -> Array:
+        frame *= pilot_varies(self._scenario)
+        if self._held_basis is None or self._held_basis[0] != frame:
+            taps = self._scenario.taps
+            pilot = np.pad(frame_pilot(self._scenario, frame).astype(complex), (taps - 1, 0))
+            self._held_basis = frame, np.linalg.qr(pilot_matrix(pilot, taps).T)[0].conj().T
+        return self._held_basis[1]
+
+    def fit(self, start: int, frame: int) -> Fit:
+        heard = finite("received", self.samples.between(start, start + self._length)).astype(complex)
+        if not (total := energy(heard)):
+            return Fit(start, frame, 0.0, 1.0, False)
+        left = max(total - energy(self._basis(frame) @ heard), 0) / self._spare
+        share = left / (total / self._length)
+        # Another signal from few directions matches by chance more easily than noise does.
+        directions = total**2 / energy(
+            heard.conj().T @ heard if len(heard) > heard.shape[1] else heard @ heard.conj().T
+        )
+        clear = share < math.exp(
+            -5 * (self._scenario.taps / self._length / self._spare / directions) ** 0.5 - 0.2
+        )
+        return Fit(start, frame, left / heard.shape[1], share, clear)
+
+    def search(self, first: int, due_frame: int, hinted: bool) -> Fit | None:
+        """The earliest whole burst whose strongest arrival lies within one burst's length from `first`."""
+        scenario, length = self._scenario, self._length
+        heard = finite("received", self.samples.between(first, first + 2 * length)).astype(complex)
+        if not heard.any():
+            return None
+        beams = np.linalg.svd(heard, full_matrices=False)[2][:_DIRECTIONS].conj().T
+        frames = [due_frame]
+        if pilot_varies(scenario) and not hinted:
+            frames = sorted({*range(_FRAMES_AHEAD), *range(due_frame, due_frame + _FRAMES_AHEAD)})
+        size = scipy.fft.next_fast_len(2 * length)
+        self._spectra = {
+            frame: self._spectra[frame]
+            if frame in self._spectra
+            else scipy.fft.fft(frame_pilot(scenario, frame), size).conj()
+            for frame in frames
+        }
+        spectra = np.array(list(self._spectra.values()))
+        streams = scipy.fft.fft((heard @ beams / np.abs(heard).max()).T.astype(np.complex64), size)
+        heights = sum((power(scipy.fft.ifft(spectra * row)[:, :length]) for row in streams), np.zeros(1))
+        best = np.argsort(-heights.max(axis=1))[:_CANDIDATES]
+        fits = [self._edge(first + int(heights[row].argmax()), frames[row], beams) for row in best]
+        return min((fit for fit in fits if fit and fit.significant), default=None)
+
+    def _edge(self, arrival: int, frame: int, beams: Array) -> Fit | None:
+        """A start that is too late takes in the next burst. One that is too early may take in only
+        silence, so the latest that fits is the right one."""
+        length = self._length
+        first = max(arrival - self._scenario.taps + 1, self.samples.first)
+        if (last := min(arrival, self.samples.end - length)) < first:
+            return None
+        windows = sliding_window_view(self.samples.between(first, last + length) @ beams, length, axis=0)
+        totals = power(windows).sum(axis=(1, 2))
+        left = totals - power(windows @ self._basis(frame).T).sum(axis=(1, 2))
+        reward = max(0.03 * totals.max() / length, 0.25 * left.min() / self._spare)
+        return self.fit(first + int(np.argmin(left - reward * np.arange(len(left)))), frame)

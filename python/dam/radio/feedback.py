@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The UE's messages, in BPSK after its pilot: an acknowledgement, then a calibration report or a level."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..basics.backlog import excerpt
+from ..basics.checks import Array
+from ..precoding.design import design
+from ..precoding.taps import response
+from ..propagation.filters import convolved
+from ..waveform.payload import Payload
+from .mac.packets import ACK_BYTES, LEVEL_BYTES, Ack, Level, report_bytes, seal, unseal
+from .radio_link import RadioLink
+from .sync.training import Burst
+
+# The carrier's phase is found anew in each so many symbols.
+_BLOCK = 64
+
+
+@lru_cache(maxsize=16)
+def _payload(symbols: int, coded: bool) -> Payload:
+    return Payload(symbols, "bpsk", 0.5 if coded else None)
+
+
+def _payload_for(link: RadioLink, size: int) -> Payload:
+    return _payload(link.feedback_symbols(size), link.code != "none")
+
+
+def feedback_symbols(link: RadioLink, bodies: list[bytes]) -> Array:
+    parts = np.split(seal(*bodies), np.cumsum([len(body) + 4 for body in bodies])[:-1])
+    return np.concatenate([_payload_for(link, len(part)).encode(part) for part in parts])
+
+
+def _aligned(link: RadioLink, burst: Burst, count: int) -> Array:
+    """By reciprocity, the DAM precoder is also the filter that aligns the uplink's paths."""
+    csi = burst.aligned
+    aligner = design(csi, "robust")
+    arrivals = response(csi.taps, aligner.delays, aligner.weights)
+    lag = int(np.abs(arrivals).argmax())
+    heard = burst.symbols(link.feedback_start, count + lag)
+    filters = np.zeros((link.antennas, aligner.delays.max() + 1), np.complex64)
+    filters[:, aligner.delays] = aligner.weights / (arrivals[lag] or 1)
+    rows = excerpt(
+        convolved(heard, filters, summed=True)[lag : lag + count], 0, count + -count % _BLOCK
+    ).reshape(-1, _BLOCK)
+    # Squaring removes BPSK, and leaves twice the phase that the carrier has drifted.
+    doubled = np.sum(rows**2, axis=1)
+    drift = np.unwrap(np.angle(np.convolve(doubled, [1, 2, 1])[1:-1])) / 2
+    return np.asarray((rows * np.exp(-1j * drift)[:, None]).ravel()[:count], np.complex64)
+
+
+def read_feedback(
+    link: RadioLink, burst: Burst, calibrating: bool
+) -> tuple[Ack | None, bytes | Level | None]:
+    """Whatever passes its CRC. The longer report is read only while it is wanted."""
+    size = report_bytes(link.response_taps) if calibrating else LEVEL_BYTES
+    parts = np.split(
+        _aligned(link, burst, link.feedback_symbols(ACK_BYTES, size)), [link.feedback_symbols(ACK_BYTES)]
+    )
+    data = [
+        _payload_for(link, count).decode(part, 1.0)[0][:count]
+        for count, part in zip((ACK_BYTES, size), parts, strict=True)
+    ]
+    ack, other = unseal(np.concatenate(data), ACK_BYTES, size)
+    return Ack.unpack(ack) if ack else None, other if calibrating or not other else Level.unpack(other)

@@ -1,0 +1,108 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""All that the base station keeps of one UE."""
+
+import statistics
+from collections import deque
+from dataclasses import replace
+
+from ..basics.units import from_db
+from ..estimation.csi import Csi
+from ..link.metrics import sinr
+from ..precoding.design import design
+from ..precoding.precoder import Precoder
+from .calibration.calibrator import Calibrator
+from .following import RadioTracker
+from .mac.arq import MAX_MESSAGE_BYTES, Message, Sender
+from .mac.packets import NO_SINR, Ack, Level
+from .mac.transfer import file_messages
+from .radio_link import RadioLink
+from .sync.training import Burst
+
+_MOST_QUEUED_BYTES = 2**26
+_LEVELS_KEPT, _LEVELS_NEEDED = 16, 2
+
+
+class Peer:
+    """Its packets, calibration, channel and level. `send` names a file for it."""
+
+    def __init__(self, link: RadioLink, calibrator: Calibrator, send: str) -> None:
+        self._link, self.calibrator = link, calibrator
+        self._file = file_messages(send) if send else None
+        self._queue: deque[bytes] = deque()
+        self._queued_bytes = 0
+        self.sender = Sender(self._next_message, link.round_trip, link.retries)
+        self._tracker = RadioTracker(link) if link.estimator == "tracked" else None
+        self._expected_db: deque[float] = deque(maxlen=_LEVELS_KEPT)
+        self._measured_db: deque[float] = deque(maxlen=_LEVELS_KEPT)
+        self.reported_db = NO_SINR
+
+    def enqueue(self, data: bytes) -> None:
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise ValueError(f"it has {len(data)} bytes, but the limit is {MAX_MESSAGE_BYTES}")
+        if self._queued_bytes + len(data) > _MOST_QUEUED_BYTES:
+            raise ValueError(f"{_MOST_QUEUED_BYTES >> 20} MB are already waiting to be sent")
+        self._queue.append(data)
+        self._queued_bytes += len(data)
+
+    def _next_message(self) -> Message | None:
+        if self._queue:
+            self._queued_bytes -= len(self._queue[0])
+            return 0, self._queue.popleft()
+        message = next(self._file, None) if self._file else None
+        if message is None:
+            self._file = None
+        return message
+
+    @property
+    def has_everything(self) -> bool:
+        return self._file is None and self.sender.idle
+
+    def hear(self, ack: Ack, other: bytes | Level | None) -> None:
+        self.sender.acknowledge(ack)
+        if ack.sinr_db != NO_SINR:
+            self.reported_db = ack.sinr_db
+        if isinstance(other, bytes):
+            self.calibrator.report(other)
+        elif other and not other.single_beam and abs(other.snr_db) < 200:
+            self._measured_db.append(other.snr_db)
+
+    def note_sent(self, snr_db: float) -> None:
+        """The SNR that a burst would have at the UE, if both directions had the same gains and noise."""
+        self._expected_db.append(snr_db)
+
+    @property
+    def noise_ratio(self) -> float:
+        """The UE's noise over the base station's, each against the same channel."""
+        if len(self._measured_db) < _LEVELS_NEEDED or not self._expected_db:
+            return 1.0
+        return from_db(statistics.median(self._expected_db) - statistics.median(self._measured_db))
+
+    def learn(self, burst: Burst) -> Burst:
+        """Returns the burst with the symbol clock that the downlink is to have."""
+        if self._tracker:
+            return self._tracker.update(burst)
+        if burst.rival is None or self.calibrator.wanted:
+            return burst
+        return max((burst, replace(burst, start=burst.rival)), key=self._promise)
+
+    def _promise(self, burst: Burst) -> float:
+        csi = self.channel(burst, 0)
+        return sinr(
+            csi,
+            self.precoder(csi),
+            csi.noise_power * self.noise_ratio + csi.error_power / self._link.antennas,
+        )
+
+    def channel(self, burst: Burst, index: int) -> Csi:
+        """The downlink at this sample index. The CSI has the UE's power in it."""
+        return (self._tracker.predict(index) if self._tracker else burst.aligned).scaled(
+            self.calibrator.gains
+        )
+
+    def precoder(self, csi: Csi, single_beam: bool = False) -> Precoder:
+        link = self._link
+        scheme = "strongest" if single_beam else link.beamformer
+        noise = csi.noise_power * self.noise_ratio
+        return design(
+            csi, scheme, link.power_ratio, noise, link.threshold, max_taps=link.max_taps, rolloff=link.rolloff
+        )

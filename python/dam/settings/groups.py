@@ -1,0 +1,342 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The settings of a link, in groups. Each makes a keyword, a flag, a GRC field and a row in the manual."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..basics.checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS
+from ..basics.methods import Method
+from ..estimation.estimator import ESTIMATORS
+from ..estimation.pilots import PILOT_KINDS
+from ..precoding.design import BEAMFORMERS
+from ..propagation.hardware import PRESETS
+from ..propagation.oscillator import OSCILLATORS
+from ..waveform.modulation import MODULATIONS
+from .declare import Group, setting
+
+REFERENCE_SNR_DB = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings(Group):
+    """Array and frame."""
+
+    antennas: int = setting(
+        64,
+        "Antennas (M)",
+        "base station antennas; with a channel file, its own unless given",
+        least=1,
+        most=MAX_ANTENNAS,
+        main=True,
+    )
+    taps: int = setting(50, "Taps (K)", "taps in the channel window", least=1, most=MAX_TAPS, main=True)
+    pilots: int = setting(
+        30,
+        "Pilots (N)",
+        "pilot symbols in the window; K - 1 more are sent before them",
+        least=1,
+        most=MAX_PILOTS,
+        main=True,
+    )
+    pilot: str | Sequence[complex] = setting(
+        "bpsk",
+        "Pilot",
+        "a kind, or your own N + K - 1 symbols (on the command line, a file of them)",
+        kind="pilot",
+        choices=PILOT_KINDS,
+    )
+    frame_symbols: int | None = setting(
+        None,
+        "Symbols a frame",
+        "data symbols in a frame",
+        kind="int",
+        least=1,
+        most=MAX_FRAME_SYMBOLS,
+        none="what fills a block of 100,000",
+        main=True,
+    )
+    known_every: int = setting(
+        0,
+        "One known symbol in",
+        "one symbol in this many is known, so that the receiver follows carrier, clock and gain; 0 "
+        "is the paper's frame",
+        most=4096,
+    )
+    modulation: str = setting("qpsk", "Modulation", "of the data", choices=MODULATIONS, main=True)
+    code: str = setting(
+        "none", "Code", "the error-correcting code; ldpc is 5G NR's", choices=("none", "ldpc")
+    )
+    code_rate: float = setting(0.5, "Code rate", "information bits for each sent bit", least=0.1, most=0.93)
+    symbol_rate: float = setting(100e6, "Symbol rate", "symbols a second", unit="Hz", above=True)
+    rolloff: float = setting(0.5, "Roll-off", "of the raised-cosine pulse", most=1)
+    frequency: float = setting(28e9, "Carrier", "the carrier", unit="Hz", above=True, flag="--freq")
+    snr_db: float | None = setting(
+        REFERENCE_SNR_DB,
+        "Uplink SNR",
+        "uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise",
+        unit="dB",
+        least=-100,
+        most=200,
+        none="a channel file's own path loss (file, on the command line)",
+        words={"file": None, "inf": math.inf},
+        live=True,
+        main=True,
+    )
+    uplink_dbm: float = setting(
+        26.0,
+        "Uplink power",
+        "the UE's power. At a fixed SNR, more of it means more path loss, so a weaker downlink",
+        unit="dBm",
+        least=-200,
+        most=100,
+    )
+    downlink_dbm: float = setting(
+        30.0, "Downlink power", "the base station's total power", unit="dBm", least=-200, most=100, live=True
+    )
+    noise_dbm: float = setting(-94.0, "Noise power", "at each receiver", unit="dBm", least=-200, most=100)
+    seed: int = setting(0, "Seed", "fixes channels, pilots, data and noise", most=2**53)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings(Group):
+    """Methods."""
+
+    estimator: Method = setting(
+        "bomp",
+        "Estimator",
+        "of the channel; perfect takes the true one; or your own, as module:name",
+        kind="method",
+        choices=(*ESTIMATORS, "tracked", "perfect"),
+        live=True,
+        main=True,
+    )
+    estimate_noise: bool = setting(
+        False, "Estimate the noise", "do not tell the estimator the noise power", live=True, radio=False
+    )
+    sparsity: int | None = setting(
+        None,
+        "BOMP steps",
+        "take exactly this many BOMP or OMP steps",
+        kind="int",
+        least=1,
+        most=MAX_TAPS,
+        none="stop at the noise",
+        live=True,
+    )
+    beamformer: Method = setting(
+        "mmse",
+        "Beamformer",
+        "makes the delays and weights; or your own, as module:name",
+        kind="method",
+        choices=BEAMFORMERS,
+        live=True,
+        main=True,
+    )
+    threshold: float = setting(
+        0.01,
+        "Tap threshold (C)",
+        "zf, mrt and mmse use the taps within this share of the strongest one's power",
+        most=1,
+        live=True,
+    )
+    max_taps: int | None = setting(
+        None,
+        "Most delays",
+        "transmit on at most this many delays",
+        kind="int",
+        least=1,
+        most=MAX_TAPS,
+        none="no limit",
+        live=True,
+    )
+    waveform: str = setting(
+        "dam",
+        "Waveform",
+        "DAM, or a rival through the same channel",
+        choices=("dam", "ofdm", "strongest-path"),
+        radio=False,
+    )
+    carriers: int = setting(
+        1024,
+        "OFDM carriers",
+        "the size of OFDM's FFT; 77% of them are used",
+        least=64,
+        most=16384,
+        radio=False,
+    )
+    prefix: int | None = setting(
+        None,
+        "OFDM prefix",
+        "samples of cyclic prefix",
+        kind="int",
+        most=16384,
+        none="K + 22, at most the carriers",
+        radio=False,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelSettings(Group):
+    """Channel."""
+
+    channel: str = setting(
+        "",
+        "File (empty: random paths)",
+        "a file of paths, taps or frequency responses, whose links the frames take in turn; munich "
+        "is the shipped one",
+        kind="file",
+    )
+    paths: int = setting(5, "Random paths (L)", "paths in the random model", least=1, most=MAX_TAPS)
+    delays: str = setting(
+        "off-grid", "Random delays", "whether they fall between the taps", choices=("off-grid", "on-grid")
+    )
+    delay_spread_ns: float | None = setting(
+        None,
+        "Delay spread",
+        "the RMS spread of the random delays",
+        unit="ns",
+        most=1e9,
+        none="they fill the window",
+    )
+    speed: float | None = setting(
+        None,
+        "Speed",
+        "the UE's. Given, even as 0, one channel lasts from frame to frame",
+        unit="m/s",
+        most=1000,
+        none="a new channel for each frame",
+        live=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings(Group):
+    """Channel file."""
+
+    lead: float | None = setting(
+        None,
+        "First path at tap",
+        "the tap on which each link's first path is put, to leave room for its pulse's rise",
+        most=MAX_TAPS,
+        none="3; arrays of taps stay as they are",
+    )
+    variable: str = setting(
+        "",
+        "Variable",
+        "what to read: a name, a struct such as chan or chan.coeff, a cell such as H{2}, or two "
+        "parts as re,im",
+    )
+    axes: str = setting(
+        "", "Axes", "its axes, each one of link, antenna, tap, frequency, path, time and part"
+    )
+    frequency_step: float | None = setting(
+        None,
+        "Frequency step",
+        "the spacing of a response's frequencies",
+        unit="Hz",
+        above=True,
+        none="the file's",
+    )
+    frequency_order: str = setting(
+        "centred",
+        "Frequency order",
+        "of a response that has no frequencies",
+        choices=("centred", "fft"),
+        words={"centered": "centred"},
+    )
+    delay_variable: str = setting("", "Delay variable", "the array of the paths' delays")
+    delay_unit: str | None = setting(
+        None, "Delay unit", "of those delays", choices=("s", "ns"), none="the layout's own, else s"
+    )
+    tap_rate: float | None = setting(
+        None, "Tap rate", "taps a second in an array of taps", unit="Hz", above=True, none="the symbol rate"
+    )
+    array: str | None = setting(
+        None,
+        "Array at the",
+        "which end of the file's links is the base station's array",
+        choices=("transmitter", "receiver"),
+        none="the transmitter, unless it has one antenna",
+    )
+    time_step: float | None = setting(
+        None,
+        "Time step",
+        "between the file's snapshots of its paths, which gives their Doppler shifts",
+        unit="s",
+        above=True,
+        none="the file's",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class HardwareSettings(Group):
+    """Hardware."""
+
+    amplifier: str = setting(
+        "none",
+        "Amplifier",
+        "on each base station antenna; rapp is IEEE 802.11ad's CMOS model",
+        choices=("none", "rapp"),
+    )
+    backoff_db: float = setting(
+        10.0,
+        "Back-off",
+        "by which the mean antenna's power, if amplified linearly, is under saturation",
+        unit="dB",
+        least=-10,
+        most=60,
+    )
+    phase_noise: str = setting(
+        "none", "Phase noise", "the oscillator at each end", choices=("none", *OSCILLATORS)
+    )
+    phase_noise_deg: float | None = setting(
+        None,
+        "Phase jitter",
+        "RMS phase noise of a locked loop at each end",
+        unit="degrees",
+        most=60,
+        none="none, or the preset's",
+    )
+    iq_image_db: float | None = setting(
+        None,
+        "IQ image",
+        "each transmitter's mirror image, against its signal",
+        unit="dB",
+        least=-100,
+        most=0,
+        none="none, or the preset's",
+    )
+    leakage_db: float | None = setting(
+        None,
+        "Carrier leakage",
+        "each transmitter's, against its signal",
+        unit="dB",
+        least=-100,
+        most=0,
+        none="none, or the preset's",
+    )
+    converter_bits: int | None = setting(
+        None,
+        "Converter bits",
+        "the converters' resolution",
+        kind="int",
+        least=2,
+        most=24,
+        none="exact, or the preset's",
+    )
+    interferer_db: float | None = setting(
+        None,
+        "Interferer",
+        "a tone in the band, against the noise",
+        unit="dB",
+        least=-100,
+        most=100,
+        none="none",
+    )
+    preset: str = setting(
+        "none",
+        "Preset",
+        "a radio's published figures, for the settings that are not given",
+        choices=("none", *PRESETS),
+    )

@@ -1,0 +1,180 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The single-carrier receiver. It knows nothing of the channel, and has no equaliser: only one gain."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from ..basics.checks import Array
+from ..basics.pulses import tone
+from ..basics.units import db, energy, from_db, power
+from .following import followed_gains, steady_gains
+from .frame import MARKER, MARKERS, PREAMBLE, Frame, marked_head
+from .modulation import constellation
+from .quality import Quality, measure
+from .shaping import matched
+
+# The simulated receiver searches this far, in cycles a symbol, for its carrier.
+MAX_OFFSET = 0.02
+# A head must hold this many times the energy that a random sequence would find in the samples.
+_HEAD_MARGIN = 30
+# The clock's rate is held in hand by this prior while the stretch is too short to show it.
+_USUAL_CLOCK = 30e-6
+
+
+@dataclass(frozen=True)
+class Lock:
+    """samples: (1, n) with the carrier offset removed. start: the sample time of the head's first symbol."""
+
+    samples: Array
+    start: float
+    offset: float
+    kind: str
+
+
+@dataclass(frozen=True)
+class Reception:
+    """symbols: the data. variance: of their noise and interference, one for all or one each.
+
+    lag and gain are the strongest arrival's. quality is that of the known symbols, if there are any.
+    """
+
+    symbols: Array
+    variance: float | Array
+    lag: int
+    gain: complex
+    clock_ppm: float = 0.0
+    quality: Quality | None = None
+
+    def first(self, count: int) -> "Reception":
+        variance = self.variance[:count] if isinstance(self.variance, np.ndarray) else self.variance
+        return replace(self, symbols=self.symbols[:count], variance=variance)
+
+
+def likeness(samples: Array, head: Array, max_offset: float) -> tuple[Array, Array]:
+    """For each start in `samples`: the energy along `head` at the best carrier offset, and that offset."""
+    count, size = len(samples) - len(head) + 1, scipy.fft.next_fast_len(len(samples))
+    side = math.ceil(max_offset * 1.5 * len(head))
+    offsets = np.arange(-side, side + 1) / (1.5 * len(head))
+    templates = np.array([head * tone(offset, 0, len(head)) for offset in offsets])
+    matches = scipy.fft.ifft(
+        scipy.fft.fft(samples.astype(complex), size) * scipy.fft.fft(templates, size).conj()
+    )
+    heights = power(matches[:, :count]) / energy(head)
+    return heights.max(axis=0), offsets[heights.argmax(axis=0)]
+
+
+class Receiver:
+    """For frames at `sps` samples a symbol; at 1 they have been through the matched filter already."""
+
+    def __init__(self, frame: Frame, sps: int = 1, rolloff: float = 0.5) -> None:
+        self.frame, self._sps, self._rolloff = frame, sps, rolloff
+
+    def receive(self, samples: Array, synchronous: bool = True) -> Reception:
+        """`samples` start with the frame, at one a symbol; they may be changed.
+
+        Unless it is `synchronous`, the sender has a carrier and a clock of its own.
+        """
+        frame = self.frame
+        if not frame.known_every:
+            return self._by_head_alone(samples)
+        head = samples[: frame.data_start + frame.guard]
+        heights, offsets = likeness(head, frame.preamble, 0 if synchronous else MAX_OFFSET)
+        lag = int(heights.argmax())
+        lock = None if synchronous else self.lock(samples[None], lag, offsets[lag], ("data",))
+        reception = self.track(lock or Lock(samples[None], lag, 0.0, "data"), clock=lock is not None)
+        return replace(reception, lag=lag)
+
+    def _by_head_alone(self, samples: Array) -> Reception:
+        frame = self.frame
+        heard, sent = (np.fft.fft(one[frame.guard : frame.data_start]) for one in (samples, frame.preamble))
+        arrivals = np.fft.ifft(heard / sent)
+        lag = int(np.abs(arrivals[: frame.guard + 1]).argmax())
+        gain = complex(arrivals[lag])
+        symbols = samples[frame.data_start + lag :][: frame.data]
+        symbols *= np.complex64(1 / gain if abs(gain) > 1e-30 else 0)
+        return Reception(symbols, max(energy(arrivals) / (abs(gain) ** 2 + 1e-300) - 1, 1e-9), lag, gain)
+
+    def _read(self, samples: Array, start: float, count: int, step: float | None = None) -> Array:
+        return np.asarray(matched(samples, self._sps, self._rolloff, start, count, step)[0])
+
+    def lock(
+        self, samples: Array, peak: int, offset: float, kinds: Sequence[str] = tuple(MARKERS)
+    ) -> Lock | None:
+        """The fine time, carrier offset and kind of a head that was sighted at `peak`; None if it is none."""
+        sps, length = self._sps, PREAMBLE + MARKER
+        near = samples[:, : peak + 2 * length * sps]
+        near = near * tone(-offset / sps, 0, near.shape[1])
+        preamble = self.frame.preamble[:PREAMBLE]
+        starts = peak + np.arange(-8, 9) * sps / 8
+        start = max(starts, key=lambda s: abs(np.vdot(preamble, self._read(near, s, PREAMBLE))))
+        heard = self._read(near, start, length).astype(complex)
+        offsets = np.fft.fftfreq(64 * PREAMBLE, 1)
+        spectra = np.abs(scipy.fft.fft(heard * np.conj([marked_head(kind) for kind in kinds]), len(offsets)))
+        kind, place = np.unravel_index(np.argmax(spectra * (np.abs(offsets) < 1 / PREAMBLE)), spectra.shape)
+        if not spectra[kind, place] ** 2 > _HEAD_MARGIN * energy(heard):
+            return None
+        offset += offsets[place]
+        return Lock(
+            samples * tone(-offset / sps, 0, samples.shape[1]), float(start), float(offset), kinds[int(kind)]
+        )
+
+    def _clock(self, samples: Array, start: float) -> tuple[float, float]:
+        """Fits the symbol clock to ever more of the body, so that drift cannot outrun the fit."""
+        sps, every, known = self._sps, self.frame.known_every, self.frame.known
+        step, count = float(sps), max(1024 // every, 8)
+        for _ in range(int(np.log(max(len(known) / count, 1)) / np.log(4)) + 4):
+            count = min(count, len(known))
+            early, heard, late = (
+                self._read(samples, start + nudge, count, step * every)
+                for nudge in (-0.05 * sps, 0, 0.05 * sps)
+            )
+            gains = steady_gains(heard * known[:count].conj())
+            error, slope = heard / gains - known[:count], (late - early) / (0.1 * sps * gains)
+            columns = np.array([slope, slope * np.arange(count) * every], complex)
+            prior = np.diag([1, (_USUAL_CLOCK * sps) ** -2]) * (energy(error) / count + 1e-12)
+            change = np.linalg.solve(
+                (columns @ columns.conj().T).real + prior, -(columns.conj() @ error).real
+            )
+            start, step, count = (
+                start + float(np.clip(change[0], -sps / 4, sps / 4)),
+                step + float(change[1]),
+                4 * count,
+            )
+        return start, step
+
+    def _misfit(self, samples: Array, start: float, step: float) -> float:
+        known = self.frame.known
+        seen = self._read(samples, start, len(known), step * self.frame.known_every) * known.conj()
+        return energy(seen / steady_gains(seen) - 1)
+
+    def track(self, lock: Lock, clock: bool = True, dc: bool = False) -> Reception:
+        """The body, by its known symbols. With `dc`, what is left of the radio's own DC is removed too."""
+        frame, sps, every, known = self.frame, self._sps, self.frame.known_every, self.frame.known
+        start, step = lock.start + frame.data_start * sps, float(sps)
+        if clock:
+            fitted = self._clock(lock.samples, start)
+            # Samples at the symbol rate alias, so they are interpolated only where that clearly pays.
+            plain = (float(round(start)), step)
+            pays = sps > 1 or self._misfit(lock.samples, *fitted) < 0.9 * self._misfit(lock.samples, *plain)
+            start, step = fitted if pays else plain
+        heard = self._read(lock.samples, start, frame.body, step)
+        if dc:
+            # The mean that was taken for DC held the data's own mean too.
+            line, sights = tone(-lock.offset * step / sps, 0, len(heard)), heard[::every]
+            left = sights - steady_gains(sights * known.conj()) * known
+            heard -= line * np.complex64(np.vdot(line[::every], left) / len(known))
+        gains, taken = followed_gains(heard[::every] * known.conj())
+        # Each gain is for a known symbol; those between take a straight line to the next one.
+        inverse = (1 / gains).astype(np.complex64)
+        rise = np.diff(inverse, append=inverse[-1])[:, None] * (np.arange(every, dtype=np.float32) / every)
+        heard *= (inverse[:, None] + rise).ravel()[: len(heard)]
+        quality = measure(heard[::every], known, constellation("qpsk"))
+        # The gains were fitted to these same symbols, which hides some of their noise and adds it to the
+        # data's.
+        quality = replace(quality, sinr_db=quality.sinr_db + db((1 - taken) / (1 + taken)))
+        variance, ppm = max(from_db(-quality.sinr_db), 1e-9), (step / sps - 1) * 1e6
+        return Reception(frame.data_of(heard), variance, 0, float(np.abs(gains).mean()), ppm, quality)

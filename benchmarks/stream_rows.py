@@ -14,8 +14,8 @@ from gnuradio.dam.blocks.graph import run_graphs
 from gnuradio.dam.blocks.link import link_graph
 from gnuradio.dam.link.channel import true_taps
 from gnuradio.dam.link.downlink import frame_precoder
+from gnuradio.dam.link.frames import frame_symbols
 from gnuradio.dam.link.uplink import frame_estimator, train
-from gnuradio.dam.waveform.modulation import constellation
 from timing import duration, faster, row
 
 Built = tuple[Any, int]
@@ -27,9 +27,7 @@ def _csi(scenario: Any, frame: int = 0) -> Any:
 
 def _symbols(graph: Any, scenario: Any, count: int) -> Any:
     head = blocks.head(8, count)
-    graph.connect(
-        blocks.vector_source_c(constellation("qpsk").points[frame_labels(scenario, 0)[:8192] % 4], True), head
-    )
+    graph.connect(blocks.vector_source_c(frame_symbols(scenario, 0)[:8192], True), head)
     return head
 
 

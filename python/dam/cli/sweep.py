@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Monte Carlo sweeps, with no need for GNU Radio. Run one again to resume it or to add trials.
 
+dam_sweep versus --out versus                 DAM, OFDM and one beam: coded, tuned and on equal terms
+dam_sweep speed --out by-speed                DAM and OFDM, with and without the tracker
 dam_sweep paper --trials 1000 --out results
 dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots
 dam_sweep snr-db -10,0,10,20 --channel munich --out by-snr
@@ -14,6 +16,7 @@ import itertools
 import math
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,12 +24,15 @@ from typing import Any
 from ..basics.checks import whole
 from ..basics.methods import is_own, load_method, method_label
 from ..io.channels import scenario_links
-from ..settings.declare import settings_of
+from ..settings.declare import number_text, settings_of
 from ..settings.groups import HardwareSettings
 from ..settings.scenario import SCENARIO_GROUPS, Scenario
-from ..sim import paper, setting_sweep
+from ..sim import paper, setting_sweep, versus
+from ..sim.curves import having
 from ..sim.paper_figures import write_figures
-from ..sim.runner import MAX_TRIALS, Results, Study, Sweep, claimed
+from ..sim.runner import MAX_TRIALS, Key, Results, Study, Sweep, claimed
+from ..sim.speed import SPEEDS, speed_trial, write_speed
+from ..sim.versus_figures import write_versus
 from .flags import (
     COUNT,
     add_flags,
@@ -44,16 +50,15 @@ MAX_POINTS = 1000
 
 def main(arguments: Sequence[str] | None) -> int:
     parser = Parser("dam_sweep", __doc__)
-    parser.add_argument("setting", help="'paper', or the name of any flag below")
+    parser.add_argument("setting", help="versus, speed, paper, or the name of any flag below")
     parser.add_argument("values", nargs="*", help="its values: a list, or FIRST:LAST:STEP")
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
     parser.add_argument(
         "--trials",
         "--frames",
         type=COUNT,
-        default=1000,
         metavar="COUNT",
-        help="channels a point (default 1000)",
+        help="channels a point (default 1000; 30 for versus and speed)",
     )
     parser.add_argument("--workers", type=COUNT, metavar="COUNT", help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -64,11 +69,12 @@ def main(arguments: Sequence[str] | None) -> int:
     add_flags(parser, *SCENARIO_GROUPS)
     options = parser.parse_intermixed_args(arguments)
     options.setting = options.setting.lower()
-    whole("trials", options.trials, 1, MAX_TRIALS)
+    usual = 30 if options.setting in ("versus", "speed") else 1000
+    options.trials = whole("trials", usual if options.trials is None else options.trials, 1, MAX_TRIALS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)
     try:
-        (_paper if options.setting == "paper" else _one_setting)(options)
+        {"paper": _paper, "versus": _versus, "speed": _speed}.get(options.setting, _one_setting)(options)
     except KeyboardInterrupt:
         log.error("interrupted; run the same command to resume")
         return INTERRUPTED
@@ -96,17 +102,102 @@ def _study(measure: Any, scenarios: Sequence[Scenario], batch: int = 10) -> tupl
 
 
 @contextlib.contextmanager
-def _finished(study: Study, identity: dict[str, Any], options: argparse.Namespace) -> Iterator[Results]:
-    """Runs the study, and holds its folder while the caller writes the results."""
+def _finished(
+    study: Study,
+    identity: dict[str, Any],
+    options: argparse.Namespace,
+    points: int = 0,
+    keys: list[Key] | None = None,
+) -> Iterator[Results]:
+    """Runs the study, and holds its folder while the caller writes the results.
+
+    One whose trials are whole `points` gives its `keys`.
+    """
     # One trial names the figures, and shows up a bad setting before anything is written.
-    keys = list(study.trial(0, 0))
+    keys, count, unit = (
+        keys or list(study.trial(0, 0)),
+        points or options.trials,
+        "point" if points else "trial",
+    )
     with claimed(options.out, identity):
-        sweep = Sweep(study, keys, options.trials, options.out)
+        sweep = Sweep(study, keys, count, options.out)
         if sweep.restored:
-            log.warning("resuming: %d of %d trials are already done", sweep.restored, options.trials)
-        with progress_bar(options.trials, "trial", options.quiet, sweep.restored) as bar:
+            log.warning("resuming: %d of %d %ss are already done", sweep.restored, count, unit)
+        with progress_bar(count, unit, options.quiet, sweep.restored) as bar:
             results = sweep.run(options.workers, options.scheduler, bar.update)
         yield results
+
+
+def _contest_settings(options: argparse.Namespace, *fixed: str) -> dict[str, Any]:
+    """For a sweep that chooses each waveform's own settings."""
+    own = (
+        "waveform",
+        "pilots",
+        "pilot",
+        "modulation",
+        "code",
+        "code_rate",
+        "speed",
+        "frame_symbols",
+        *versus.TUNED[:-1],
+        *fixed,
+    )
+    refuse_unused(options, f"does not apply: {options.setting} chooses it for each waveform", *own)
+    return given_settings(options)
+
+
+def _versus(options: argparse.Namespace) -> None:
+    if options.values:
+        raise ValueError(f"versus takes no values, but was given {' '.join(options.values)}")
+    settings = {"estimator": "refined"} | _contest_settings(
+        options, "downlink_dbm", *settings_of(HardwareSettings)
+    )
+    channels = (
+        [{}]
+        if {"channel", "paths", "delays", "delay_spread_ns"} & set(settings)
+        else [{}, {"channel": "munich"}]
+    )
+    cases = [scenario_from(settings | channel, Scenario) for channel in channels]
+    study, identity = _study(partial(versus.versus_point, channels=options.trials), cases, 1)
+    versus.Trial(cases[0], study.cases[0][1], 0, versus.POINTS[0], {}).send()
+    keys = [(case, *key) for case in range(len(cases)) for key in versus.KEYS]
+    identity = {"sweep": "versus", "trials": options.trials} | identity
+    with _finished(replace(study, whole_file=True), identity, options, len(versus.POINTS), keys) as results:
+        title = (
+            f"{describe(cases[0], 'pilots', 'channel')}, {method_label(cases[0].estimator)}; "
+            f"{options.trials} channels a point"
+        )
+        rows = write_versus(options.out, cases, results, title)
+    curves = itertools.groupby(rows, lambda row: (row["channel"], row["hardware"], row["waveform"]))
+    lines = [[", ".join(names), *(f"{row['goodput']:.2f}" for row in curve)] for names, curve in curves]
+    print_table(
+        [["goodput (bit/s/Hz occupied) at", *(f"{power} dBm" for power in versus.POWERS_DBM)], *lines]
+    )
+    print(f"\nwrote goodput.csv, errors.csv, goodput.png, ber.png and block_error_rate.png to {options.out}")
+
+
+def _speed(options: argparse.Namespace) -> None:
+    speeds, settings = (
+        _values("speed", options.values) if options.values else list(SPEEDS),
+        _contest_settings(options, "estimator"),
+    )
+    if None in speeds or len(speeds) > MAX_POINTS:
+        raise ValueError(f"give at most {MAX_POINTS} speeds, each a number of metres a second")
+    cases = [scenario_from(settings | {"speed": speed}, Scenario) for speed in speeds]
+    study, identity = _study(speed_trial, cases, 1)
+    with _finished(study, {"sweep": "speed", "speeds": speeds} | identity, options) as results:
+        title = (
+            f"{describe(cases[0], 'pilots', 'speed')}, {number_text(cases[0].frequency)} Hz; "
+            f"{options.trials} channels a point"
+        )
+        rows = write_speed(options.out, speeds, results, title)
+    names = [f"{row['waveform']}, {row['estimator']}" for row in having(rows, speed=speeds[0])]
+    lines = [
+        [f"{speed:g} m/s", *(f"{row['sinr_db']:.1f}" for row in having(rows, speed=speed))]
+        for speed in speeds
+    ]
+    print_table([["SINR (dB) at", *names], *lines])
+    print(f"\nwrote speed.csv and speed.png to {options.out}")
 
 
 def _paper(options: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ from ..settings.scenario import Scenario
 from ..waveform.ofdm_frame import OfdmFrame
 from ..waveform.ofdm_receiver import OfdmReceiver
 from ..waveform.ofdm_transmitter import OfdmTransmitter
-from ..waveform.receiver import Receiver
+from ..waveform.receiver import Receiver, Reception
 from ..waveform.shaping import matched
 from ..waveform.transmitter import SingleCarrier, Transmitter
 from .draws import Draw, generator
@@ -153,3 +153,8 @@ def given_transmitter(scenario: Scenario, precoder: Precoder) -> Transmitter:
         raise ValueError("OFDM has a beam for each carrier, and takes no precoder")
     schedule = Schedule.fixed(replace(precoder, rolloff=scenario.rolloff))
     return SingleCarrier(scenario.frame, schedule, scenario.hardware.oversampling, scenario.rolloff)
+
+
+def receive_frame(scenario: Scenario, frame: int, truth: Csi, sender: Transmitter, built: Array) -> Reception:
+    samples = add_noise(scenario, frame, propagate(scenario, frame, truth, sender, built))
+    return frame_receiver(scenario).receive(samples)

@@ -17,7 +17,7 @@ from ..waveform.modulation import Constellation
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures, signal_figures
 from .channel import Links, true_channel
-from .downlink import add_noise, frame_receiver, frame_transmitter, propagate
+from .downlink import frame_transmitter, receive_frame
 from .draws import Draw, generator
 from .scoring import judge, score_frame
 from .uplink import Learner, heard_burst
@@ -98,10 +98,7 @@ class Link:
         truth, burst, csi = self.train(frame, scenario)
         sender = frame_transmitter(scenario, csi, align)
         built, level, weakening = powered(scenario.frame, symbols)
-        reception = frame_receiver(scenario).receive(
-            add_noise(scenario, frame, propagate(scenario, frame, truth, sender, built))
-        )
-        reception = reception.first(len(symbols))
+        reception = receive_frame(scenario, frame, truth, sender, built).first(len(symbols))
         report = judge(scenario, reception, symbols, points) | {"frame": frame}
         result = score_frame(scenario, truth, csi, sender, report, level * weakening**2)
         return Outcome(truth, csi, sender.precoder.scaled(weakening), result, burst, reception, report)

@@ -145,13 +145,18 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
     @cached_property
     def frame(self) -> Frame:
         """The guard is 2 K. Unless frame_symbols is set, data fills the paper's coherence block."""
-        room = COHERENCE_SYMBOLS - self.training_symbols
+        return self._frame(self.frame_symbols, COHERENCE_SYMBOLS)
+
+    def filling(self: Settings, block: int) -> Settings:
+        """With as many data symbols as fit in a block of this length."""
+        return self.replace(frame_symbols=self._frame(None, block).data)
+
+    def _frame(self, data: int | None, block: int) -> Frame:
+        room = block - self.training_symbols
         if self.waveform == "ofdm":
             prefix = min(self.taps + _PREFIX_MARGIN, self.carriers) if self.prefix is None else self.prefix
-            return OfdmFrame.holding(
-                self.frame_symbols, room, self.taps, self.known_every, self.carriers, prefix
-            )
-        return Frame.holding_data(self.frame_symbols, room, 2 * self.taps, self.known_every)
+            return OfdmFrame.holding(data, room, self.taps, self.known_every, self.carriers, prefix)
+        return Frame.holding_data(data, room, 2 * self.taps, self.known_every)
 
     @cached_property
     def payload(self) -> Payload:

@@ -19,13 +19,13 @@ def check_picture(path: PathLike) -> None:
 
 @contextlib.contextmanager
 def panels(
-    path: PathLike, count: int, title: str = "", width: float = 5.0, sharey: bool = False
+    path: PathLike, count: int, title: str = "", width: float = 5.0, sharey: bool = False, rows: int = 1
 ) -> Iterator[list[Any]]:
-    """Yields `count` axes side by side, and saves their figure at the end."""
+    """Yields `count` axes side by side in each of `rows`, and saves their figure at the end."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width * count, 4.4), dpi=110, constrained_layout=True)
-    axes = list(figure.subplots(1, count, squeeze=False, sharey=sharey)[0])
+    figure = Figure(figsize=(width * count, 1.2 + 3.2 * rows), dpi=110, constrained_layout=True)
+    axes = list(figure.subplots(rows, count, squeeze=False, sharey=sharey).ravel())
     for panel in axes:
         panel.grid(alpha=0.3)
     if title:

@@ -35,22 +35,27 @@ class Study:
     """`measure(scenario, trial, links)` gives one trial's figures for one of the `cases`.
 
     It must be a pure, picklable function, and give the same keys every time. A case is a scenario with
-    its file's links, or None; `measure` gets only the trial's own link.
+    its file's links, or None; `measure` gets only the trial's own link, unless it needs the `whole_file`.
     """
 
     measure: Callable[[Scenario, int, Links | None], dict[Key, float]]
     cases: Sequence[tuple[Scenario, Links | None]]
     batch: int = 10
+    whole_file: bool = False
 
     def trial(self, index: int, link: int) -> dict[Key, float]:
         figures: dict[Key, float] = {}
         for case, (scenario, links) in enumerate(self.cases):
-            found = self.measure(scenario, index, links and [links[link % len(links)]])
+            found = self.measure(
+                scenario, index, links if self.whole_file or not links else [links[link % len(links)]]
+            )
             figures |= {(case, *key): value for key, value in found.items()}
         return figures
 
     def narrowed(self, trials: range) -> "Study":
         """With only the links that `trials` use, in their order: remote workers cannot read the file."""
+        if self.whole_file:
+            return self
         return replace(
             self, cases=[(s, links and [links[n % len(links)] for n in trials]) for s, links in self.cases]
         )

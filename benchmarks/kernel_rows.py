@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import plain_numpy
-from gnuradio import dam
-from gnuradio.dam.link.channel import true_taps
+from gnuradio import blocks, dam, fec, gr
+from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.uplink import frame_pilot, train
 from plain_numpy import Array
 from timing import at_most, duration, faster, row, side_by_side
@@ -43,18 +43,21 @@ def _bomp() -> None:
         plain_numpy.toeplitz(pilot, 50),
     )
     adjoint, work = np.ascontiguousarray(matrix.conj().T), "BOMP, M=64, N=30, K=50, 10 steps"
+    gram = matrix.conj() @ matrix.T
+    if dam.nmse(plain_numpy.bomp_by_gram(received, matrix, gram, 10), estimator(received).taps) > 1e-6:
+        raise RuntimeError("the peer finds other taps")
     ours, plain, product = side_by_side(
         lambda: estimator(received),
-        lambda: plain_numpy.bomp(received, matrix, 10),
+        lambda: plain_numpy.bomp_by_gram(received, matrix, gram, 10),
         lambda: received @ adjoint,
     )
-    faster(work, "NumPy BOMP", ours, plain, 40)
+    faster(work, "NumPy BOMP through the Gram matrix", ours, plain, 5)
     if peer := _spams(received, matrix):
         ours_again, theirs = side_by_side(lambda: estimator(received), peer)
         faster(work, "SPAMS `somp`", ours_again, theirs, 6)
     else:
         row(work, "", "SPAMS `somp`", "", "not run: pip install --no-deps spams-bin", "6x")
-    at_most(work, "one product Y X^H", ours, product, 1.5)
+    at_most(work, "one product Y X^H", ours, product, 1.0)
 
     frames, data = np.repeat(received[None], 1000, axis=0), bytes(5_000_000)
 
@@ -124,8 +127,20 @@ def _precoders(reference: Path | None) -> None:
         lambda: [their_mmse(their_bomp(received, pilot)) for received, pilot in frames],
         rounds=15,
     )
+    beside = f"{name} BOMP + MMSE"
+    at_most("refined + robust, with set-up", beside, ours / len(frames), theirs / len(frames), 0.25)
+    follow = _follower()
+    ours, theirs = side_by_side(
+        lambda: [follow() for _ in frames],
+        lambda: [their_mmse(their_bomp(received, pilot)) for received, pilot in frames],
+        rounds=15,
+    )
     at_most(
-        "refined + robust, with set-up", f"{name} BOMP + MMSE", ours / len(frames), theirs / len(frames), 1
+        "a tracker's update and prediction, and fractional with 8 delays",
+        beside,
+        ours / len(frames),
+        theirs / len(frames),
+        0.2,
     )
 
 
@@ -133,3 +148,65 @@ def run(reference: Path | None) -> None:
     _bomp()
     _large_bomp()
     _precoders(reference)
+    _decoders()
+
+
+def _follower() -> Callable[[], object]:
+    """One burst's work for a settled tracker, on each of eight walking UEs in turn."""
+    scenario = UNIT.replace(speed=1.4, pilot=frame_pilot(UNIT, 0))
+    gap, pilot = scenario.block_symbols, frame_pilot(scenario, 0)
+    trackers = [dam.Tracker(pilot, 50, 1.0) for _ in range(8)]
+    bursts = iter(
+        [
+            (
+                tracker,
+                frame * gap,
+                train(scenario, 8 * frame + ue, true_channel(scenario, frame, draw=ue).taps),
+            )
+            for frame in range(110)
+            for ue, tracker in enumerate(trackers)
+        ]
+    )
+
+    def follow() -> object:
+        tracker, time, received = next(bursts)
+        tracker.update(received, time)
+        return dam.design(tracker.predict(time + gap / 2), "fractional", UNIT.downlink_power, max_taps=8)
+
+    for _ in range(8 * 20):
+        follow()
+    return follow
+
+
+def _decoders() -> None:
+    """Rate 1/2 at an Eb/N0 of 2 dB. gr-fec's decoder is K = 7, and runs alone in its flowgraph."""
+    rng, k, count, deviation = np.random.default_rng(0), 1920, 2000, 10**-0.1
+    bits, code = rng.integers(0, 2, (count, k), np.uint8), dam.Ldpc(k, 2 * k)
+    noise = rng.normal(0, deviation, (count, 2 * k))
+    llrs = ((1.0 - 2 * code.encode(bits) + noise) * 2 / deviation**2).astype(np.float32)
+    graph, coded = gr.top_block(), blocks.vector_sink_b()
+    encoder = fec.encoder(fec.cc_encoder_make(k, 7, 2, [109, 79], 0, fec.CC_STREAMING, False), 1, 1)
+    graph.connect(blocks.vector_source_b(bits[:100].ravel().tolist()), encoder, coded)
+    graph.run()
+    soft = (
+        np.clip(128 + 48 * (2.0 * np.array(coded.data()) - 1 + noise[:100].ravel()), 0, 255)
+        .astype(np.uint8)
+        .tolist()
+    )
+    graph, head = gr.top_block(), blocks.head(1, 2 * k * count)
+    decoder = fec.decoder(fec.cc_decoder.make(k, 7, 2, [109, 79], 0, -1, fec.CC_STREAMING, False), 1, 1)
+    graph.connect(blocks.vector_source_b(soft, True), head, decoder, blocks.null_sink(1))
+
+    def theirs() -> None:
+        head.reset()
+        graph.run()
+
+    ours, convolutional = side_by_side(lambda: code.decode(llrs), theirs, rounds=9)
+    faster(
+        "LDPC (3840, 1920) at 2 dB",
+        "gr-fec's convolutional decoder",
+        ours,
+        convolutional,
+        1,
+        lambda seconds: f"{k * count / seconds / 1e6:.3g} Mb/s",
+    )

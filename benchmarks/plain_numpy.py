@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""BOMP and MMSE as one would write them in NumPy, already using the Kronecker and low-rank structure."""
+"""BOMP and MMSE in NumPy, as peers for the kernel."""
 
 from typing import Any
 
@@ -47,3 +47,20 @@ def mmse(taps: Array, tx_power: float) -> Array:
     system = arrivals @ arrivals.conj().T + np.eye(len(arrivals)) / tx_power
     weights = arrivals.conj().T @ np.linalg.solve(system, np.eye(len(arrivals))[count - 1])
     return np.asarray(weights.reshape(len(strong), -1).T * tx_power**0.5 / np.linalg.norm(weights))
+
+
+def bomp_by_gram(received: Array, matrix: Array, gram: Array, steps: int) -> Array:
+    """The fastest that we could write in NumPy: one correlation, then updates through the Gram matrix."""
+    matches = matrix.conj() @ received.T
+    rows, fits = np.zeros((steps, len(gram)), gram.dtype), np.empty((steps, len(received)), matches.dtype)
+    norms, chosen = gram.diagonal().real, []
+    for step in range(steps):
+        parts = matches.view(matches.real.dtype)
+        chosen.append(best := int((np.einsum("km,km->k", parts, parts) / norms).argmax()))
+        row = gram[:, best] - rows[:step, best].conj() @ rows[:step]
+        size = row[best].real ** -0.5
+        rows[step], fits[step] = row * size, matches[best] * size
+        matches -= rows[step][:, None] * fits[step]
+    taps = np.zeros((len(received), len(matrix)), received.dtype)
+    taps[:, chosen] = np.linalg.solve(rows[:, chosen].conj(), fits).T
+    return taps

@@ -1,16 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sample rate that the base station's flowgraph sustains, fed from memory in place of a radio."""
 
+import hashlib
 import logging
+import subprocess
 import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import psutil
 from gnuradio import blocks, dam, gr
 from gnuradio.dam.blocks.graph import run_graphs
 from gnuradio.dam.blocks.radio.graphs import end_graph
+from gnuradio.dam.blocks.radio.modem import station_of
 from gnuradio.dam.radio.user_equipment import UserEquipment
 from plain_numpy import Array
-from timing import row
+from timing import duration, heading, row
 
 
 def _one_frame(link: object, silent: bool) -> Array:
@@ -46,11 +54,99 @@ def _rate(antennas: int, frames: int, silent: bool) -> float:
     return frames * len(samples) / elapsed
 
 
-def run() -> None:
+def _older_rate(checkout: Path) -> float:
+    code = "import radio_rows; print(radio_rows._rate(4, 400, False))"
+    done = subprocess.run(
+        [checkout / ".venv/bin/python", "-c", code],
+        cwd=checkout / "benchmarks",
+        capture_output=True,
+        check=True,
+    )
+    return float(done.stdout.split()[-1])
+
+
+def _windowed(frames: int, on_frame: Callable[[Any, Any], None], **faults: float) -> tuple[Any, Any]:
+    """Both ends at 25 million symbols a second, until the UE has so many frames."""
+    link = dam.RadioLink(symbol_rate=25e6, burst_interval=0.025, delay_spread_ns=100, beamformer="robust")
+    air, graphs, modems = dam.Air(link, dam.Impairments(**faults)), [], []
+    for role, make, channels in (("bs", dam.base_station, 4), ("ue", dam.user_equipment, 1)):
+        source = dam.emulated_source(air, role)
+        modems.append(make(link, radio=source))
+        graphs.append(end_graph(modems[-1], source, dam.emulated_sink(air, role), channels))
+    station, ue = modems
+    on_frame(station, ue)
+    run_graphs(*graphs, until=lambda: ue.counts.get("frames", 0) >= frames)
+    return station, ue
+
+
+def _window_time() -> None:
+    """The processor time of the base station's thread, which leaves out the emulator and the UE."""
+    stamps: list[float] = []
+
+    def watch(station: Any, _: Any) -> None:
+        station_of(station).watchers.append(
+            lambda event, *_: stamps.append(time.thread_time()) if event == "sent" else None
+        )
+
+    _windowed(300, watch)
+    median, tail = np.percentile(np.diff(stamps), [50, 99])
+    row(
+        "base station in timed windows, M=4, 25 Msym/s, robust: time in each 25 ms",
+        f"median {duration(median)}, 99% within {duration(tail)}",
+    )
+
+
+def soak(frames: int = 20_000) -> None:
+    """Numbered messages, through faults and outages. Each that is passed on must be the next one, whole."""
+    tally, memory = Counter[str](), []
+
+    def message(number: int) -> bytes:
+        return hashlib.shake_128(str(number).encode()).digest(2000)
+
+    def watch(station: Any, ue: Any) -> None:
+        def on_event(event: str, *details: Any) -> None:
+            if event == "sent" and tally["sent"] < tally["right"] + tally["wrong"] + 100:
+                station._peer.enqueue(message(tally["sent"]))
+                tally["sent"] += 1
+            elif event == "message":
+                tally["right" if details[0] == message(tally["right"] + tally["wrong"]) else "wrong"] += 1
+            elif event == "frame" and details[0]["frame"] % (frames // 10) == frames // 10 - 1:
+                memory.append(psutil.Process().memory_info().rss / 2**20)
+
+        for modem in (station, ue):
+            station_of(modem).watchers.append(on_event)
+
+    station, ue = _windowed(
+        frames,
+        watch,
+        overflow_rate=1,
+        late_chance=0.02,
+        underflow_chance=0.02,
+        outage_every=20,
+        drift_deg_s=0.01,
+    )
+    faults = ", ".join(
+        f"{station.counts[name] + ue.counts[name]} {name.replace('_', ' ')}"
+        for name in ("overflows", "late_bursts", "underflows")
+    )
+    heading(f"{frames} frames in timed windows", "measured")
+    row("faults", f"{faults}, and a UE that is away for 2 s in every 20")
+    row("messages", f"{tally['right']} right and in order, {tally['wrong']} not")
+    row("memory after each tenth, MB", ", ".join(f"{size:.0f}" for size in memory))
+
+
+def run(older: Path | None) -> None:
     logging.getLogger("gnuradio.dam").setLevel(logging.ERROR)
     for antennas in (4, 8):
-        linked, searching = _rate(antennas, 200, False), _rate(antennas, 60, True)
+        linked, searching = _rate(antennas, 400, False), _rate(antennas, 60, True)
         row(
-            f"base station, M={antennas}, samples a second on each channel",
-            f"{linked / 1e6:.2g} million with a UE, {searching / 1e6:.2g} million while searching for one",
+            f"streaming base station, M={antennas}, samples a second on each channel",
+            f"{linked / 1e6:.3g} million with a UE, {searching / 1e6:.2g} million while searching for one",
         )
+    if older:
+        ours, theirs = np.median([(_rate(4, 400, False), _older_rate(older)) for _ in range(5)], axis=0)
+        row(
+            "the same at M=4, beside the older commit",
+            f"{ours / 1e6:.3g} against {theirs / 1e6:.3g} million: {ours / theirs:.2f}x",
+        )
+    _window_time()

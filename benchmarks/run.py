@@ -37,15 +37,18 @@ def main() -> None:
     parser.add_argument(
         "--only",
         nargs="+",
-        choices=(*PARTS, "sweep", "quality"),
+        choices=(*PARTS, "sweep", "quality", "soak"),
         default=PARTS,
-        help="sweep and quality take minutes, and run only if named",
+        help="sweep, quality and soak take minutes, and run only if named",
     )
     parser.add_argument(
         "--reference", type=Path, help="a module with bomp() and design(), to stand in for plain_numpy.py"
     )
     parser.add_argument(
         "--channels", nargs="+", type=Path, default=[], help="more channel files for the quality table"
+    )
+    parser.add_argument(
+        "--older", type=Path, help="a built checkout of an older commit, to run beside this base station"
     )
     options = parser.parse_args()
     print(f"{_processor()}, {os.cpu_count()} cores, SIMD level {dam.simd_level()}, GNU Radio {gr.version()}")
@@ -56,14 +59,16 @@ def main() -> None:
             kernel_rows.run(options.reference)
     if "streams" in options.only:
         stream_rows.run()
+        stream_rows.latency()
     if "radio" in options.only:
         heading("what", "measured")
-        stream_rows.latency()
-        radio_rows.run()
+        radio_rows.run(options.older)
     if "scaling" in options.only:
         scaling_rows.run()
     if "sweep" in options.only:
         scaling_rows.paper_sweep()
+    if "soak" in options.only:
+        radio_rows.soak()
     if "quality" in options.only:
         with threadpool_limits(1):
             quality_rows.run(options.channels)

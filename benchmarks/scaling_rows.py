@@ -34,19 +34,37 @@ def _measure(command: str, flags: str) -> tuple[float, float]:
     return time.perf_counter() - start, peak
 
 
+_GROWTH = {
+    "--frames 100": ("--antennas 640", "--pilots 300", "--taps 500", "--frames 1000"),
+    "--frames 30 --estimator tracked --beamformer fractional --speed 1.4": (
+        "--antennas 640",
+        "--pilots 300",
+        "--taps 500",
+        "--frames 300",
+    ),
+    "--frames 30 --waveform ofdm --code ldpc": (
+        "--antennas 640",
+        "--pilots 500",
+        "--taps 500",
+        "--frames 300",
+    ),
+}
+
+
 def run() -> None:
-    heading("`dam_loop --frames 100`, and", "time", "ratio", "peak memory", "ratio")
-    seconds, memory = _measure("dam_loop", "--frames 100")
-    row("nothing more", duration(seconds), "", f"{memory:.0f} MB", "")
-    for flags in ("--antennas 640", "--pilots 300", "--taps 500", "--frames 1000"):
-        longer, larger = _measure("dam_loop", f"--frames 100 {flags}")
-        row(
-            f"`{flags}`",
-            duration(longer),
-            f"{longer / seconds:.1f}",
-            f"{larger:.0f} MB",
-            f"{larger / memory:.2f}",
-        )
+    for base, changes in _GROWTH.items():
+        heading(f"`dam_loop {base}`, and", "time", "ratio", "peak memory", "ratio")
+        seconds, memory = _measure("dam_loop", base)
+        row("nothing more", duration(seconds), "", f"{memory:.0f} MB", "")
+        for flags in changes:
+            longer, larger = _measure("dam_loop", f"{base} {flags}")
+            row(
+                f"`{flags}`",
+                duration(longer),
+                f"{longer / seconds:.1f}",
+                f"{larger:.0f} MB",
+                f"{larger / memory:.2f}",
+            )
 
 
 def paper_sweep() -> None:

@@ -16,7 +16,8 @@ from gnuradio.dam.link.channel import true_taps
 from gnuradio.dam.link.downlink import frame_precoder
 from gnuradio.dam.link.frames import frame_symbols
 from gnuradio.dam.link.uplink import frame_estimator, train
-from timing import duration, faster, row
+from threadpoolctl import threadpool_limits
+from timing import at_most, duration, faster
 
 Built = tuple[Any, int]
 
@@ -60,17 +61,20 @@ def _loop(frames: int) -> Built:
     return link_graph(dam.Scenario(), frames, lambda _: None), frames * dam.Scenario().frame.data
 
 
-def _seconds_a_symbol(*builders: Callable[[], Built]) -> list[float]:
+def _runs(*builders: Callable[[], Built]) -> list[list[float]]:
+    """Five times over, each one's seconds a symbol."""
+
     def once(build: Callable[[], Built]) -> float:
         graph, count = build()
         start = time.perf_counter()
         run_graphs(graph)
         return (time.perf_counter() - start) / count
 
-    return [
-        statistics.median(column)
-        for column in zip(*([once(build) for build in builders] for _ in range(5)), strict=True)
-    ]
+    return [[once(build) for build in builders] for _ in range(5)]
+
+
+def _seconds_a_symbol(*builders: Callable[[], Built]) -> list[float]:
+    return [statistics.median(column) for column in zip(*_runs(*builders), strict=True)]
 
 
 def _speed(seconds: float) -> str:
@@ -78,8 +82,19 @@ def _speed(seconds: float) -> str:
 
 
 def run() -> None:
-    ours, theirs = _seconds_a_symbol(lambda: _loop(250), lambda: _stock(64, True, 3_000_000))
-    faster("the whole loop, M=64", "the downlink from 128 `fft_filter_ccc`", ours, theirs, 4, _speed)
+    count = 250 * dam.Scenario().frame.data
+    runs = _runs(
+        lambda: _loop(250),
+        lambda: (_separate(dam.Scenario(), 250), count),
+        lambda: _stock(64, True, 3_000_000),
+    )
+    beside = "the downlink from 128 `fft_filter_ccc`"
+    for label, column, target in (
+        ("the whole loop, M=64: `simulated_link`", 0, 5),
+        ("the same from separate blocks", 1, 4),
+    ):
+        worst = min(runs, key=lambda times: times[2] / times[column])
+        faster(f"{label}, the worst of five runs", beside, worst[column], worst[2], target, _speed)
     ours, theirs = _seconds_a_symbol(lambda: _transmitter(64, 200), lambda: _stock(64, False, 4_000_000))
     faster("the transmitter, M=64", "64 `fft_filter_ccc`", ours, theirs, 6, _speed)
     ours, theirs = _seconds_a_symbol(lambda: _transmitter(8, 600), lambda: _stock(8, False, 20_000_000))
@@ -99,27 +114,54 @@ def _stamp(block: Any, method: str, times: list[float], pause: float = 0) -> Non
     setattr(block, method, stamped)
 
 
+def _direct(scenario: Any, frames: int, pause: float) -> float:
+    """The calls that a program would make for the same bursts. The pilot is fixed, so it keeps its
+    estimator."""
+    estimator, times = frame_estimator(scenario, 0), []
+    for received in [train(scenario, frame, true_taps(scenario, frame)) for frame in range(frames)]:
+        time.sleep(pause)
+        start = time.perf_counter()
+        dam.design(estimator(received), scenario.beamformer, scenario.downlink_power)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
 def latency() -> None:
     """From the uplink channel's last pilot sample until the transmitter holds the new weights."""
-    for estimator, beamformer, pause in (
-        ("bomp", "mmse", 0.015),
-        ("refined", "robust", 0.015),
-        ("bomp", "mmse", 0),
-    ):
-        length = 2000 if pause else None
+    for estimator, beamformer in (("bomp", "mmse"), ("refined", "robust")):
         scenario = dam.Scenario(
-            estimator=estimator, beamformer=beamformer, pilot="zadoff-chu", frame_symbols=length
+            estimator=estimator, beamformer=beamformer, pilot="zadoff-chu", frame_symbols=2000
         )
         sent: list[float] = []
         ready: list[float] = []
-        graph = link_graph(scenario, 500, lambda _: None)
-        _stamp(graph.uplink, "step", sent, pause)
+        graph = _separate(scenario, 300)
+        _stamp(graph.uplink, "step", sent, 0.015)
         _stamp(graph.transmitter, "_enqueue", ready)
         run_graphs(graph)
         # The first frames are sent together, before any report paces them.
         median, tail = np.percentile((np.array(ready) - sent)[10:], [50, 99])
-        load = "idle between frames" if pause else "streaming flat out"
-        row(
-            f"last pilot sample to weights, {estimator} + {beamformer}, {load}",
-            f"median {duration(median)}, 99th percentile {duration(tail)}",
-        )
+        with threadpool_limits(1):
+            direct = _direct(scenario, 300, 0.015)
+        work = f"last pilot sample to weights, {estimator} + {beamformer} (99% within {duration(tail)})"
+        at_most(work, "the direct calls, after the same 15 ms idle", median, direct, 1.5)
+
+
+def _separate(scenario: Any, frames: int) -> Any:
+    """The loop from its separate blocks, which it keeps by name."""
+    graph = gr.top_block()
+    pilots, symbols = dam.pilot_source(scenario, frames), dam.symbol_source(scenario, frames)
+    graph.uplink, graph.transmitter = dam.channel(scenario, "uplink"), dam.transmitter(scenario)
+    estimator, receiver, monitor = dam.bomp_estimator(scenario), dam.receiver(scenario), dam.monitor(scenario)
+    graph.connect(pilots, graph.uplink, estimator)
+    graph.connect(symbols, graph.transmitter, dam.channel(scenario, "downlink"), receiver, monitor)
+    graph.connect(symbols, (receiver, 1))
+    graph.msg_connect(estimator, "csi", graph.transmitter, "csi")
+    graph.msg_connect(receiver, "frame", pilots, "frame")
+    for block, port in (
+        (graph.uplink, "truth"),
+        (estimator, "csi"),
+        (graph.transmitter, "applied"),
+        (receiver, "frame"),
+    ):
+        graph.msg_connect(block, port, monitor, port)
+    return graph

@@ -25,7 +25,7 @@ install(DIRECTORY python/dam DESTINATION ${python_dir}/gnuradio FILES_MATCHING
   PATTERN "__pycache__" EXCLUDE PATTERN "bindings" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")
 install(DIRECTORY examples/ DESTINATION ${data_dir}/gnuradio/examples/dam
-  FILES_MATCHING PATTERN "*.grc")
+  FILES_MATCHING PATTERN "*.grc" PATTERN "my_methods.py" PATTERN "__pycache__" EXCLUDE)
 
 if(SKBUILD)
   return()

@@ -7,7 +7,20 @@ parameters:
 - id: link
   label: Link
   dtype: raw
-  default: dam.RadioLink()
+  default: dam.auto(dam.RadioLink)
+  hide: part
+- id: radio
+  label: Radio source (ID)
+  dtype: string
+  default: ''
+  hide: ${ 'none' if radio else 'part' }
+- id: compare
+  label: Alternate with one beam
+  category: Advanced settings
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
   hide: part
 - id: send
   label: File to send
@@ -65,11 +78,14 @@ outputs:
 
 asserts:
 - ${ type(link).__name__ == 'RadioLink' }
+- ${ bool(radio) or not link.burst_interval }
 - ${ calibration_interval >= 0 }
 
 templates:
   imports: from gnuradio import dam
-  make: dam.base_station(${link}, ${send}, ${calibration}, ${save_calibration}, ${calibration_interval}, ${record})
+  make: |-
+    dam.base_station(${link}, ${send}, ${calibration}, ${save_calibration}, ${calibration_interval}, ${record},
+        compare=${compare}, radio=(lambda: getattr(self, ${radio})) if ${radio} else None)
 
 documentation: |-
   Finds the UE's pilots in a radio's stream, estimates the channel and answers each with a
@@ -82,5 +98,8 @@ documentation: |-
 
   Calibration is auto (measured against the UE at the start), none, or the name of a saved
   file. pace is only for an emulated sink.
+
+  Radio source is the ID of the USRP Source or DAM Emulated Source that feeds this block. It then
+  starts all channels together and, with a burst interval, times the windows.
 
 file_format: 1

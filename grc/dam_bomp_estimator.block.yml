@@ -7,7 +7,7 @@ parameters:
 - id: scenario
   label: Scenario
   dtype: raw
-  default: dam.Scenario()
+  default: dam.auto(dam.Scenario)
   hide: part
 
 inputs:
@@ -34,8 +34,9 @@ templates:
   - set_scenario(${scenario})
 
 documentation: |-
-  Estimates the channel from each tagged training burst, by BOMP or whichever estimator the
-  scenario names, and sends it as a csi message.
+  Estimates the channel from each training burst, by BOMP or whichever estimator the scenario
+  names, and sends it as a csi message. It finds the bursts with or without tags. If the input's
+  noise is not the scenario's, as after a gain, it says so and estimates the noise.
 
   training carries each frame's pilot and received samples, for an estimator of your own: see
   the own_estimator example.

@@ -7,7 +7,7 @@ parameters:
 - id: scenario
   label: Scenario
   dtype: raw
-  default: dam.Scenario()
+  default: dam.auto(dam.Scenario)
   hide: part
 - id: direction
   label: Direction
@@ -41,7 +41,7 @@ templates:
   - set_scenario(${scenario})
 
 documentation: |-
-  Block fading and white noise. Each dam_frame tag starts that frame's channel, so an uplink
+  Fading and white noise, at physical levels: about 1e-5 at the output. Each dam_frame tag starts that frame's channel, so an uplink
   and a downlink block with the same scenario are reciprocal.
 
   truth carries the frame's true taps as a csi message: for the monitor, or for the

@@ -7,7 +7,7 @@ parameters:
 - id: air
   label: Air
   dtype: raw
-  default: dam.Air(dam.RadioLink())
+  default: dam.auto(dam.Air)
   hide: part
 - id: role
   label: Radio of

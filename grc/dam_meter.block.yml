@@ -8,8 +8,8 @@ parameters:
   label: Field
   dtype: raw
   default: '''sinr_db'''
-  options: ['''sinr_db''', '''predicted_sinr_db''', '''nmse_db''', '''ber''', '''evm''', '''rate''']
-  option_labels: [sinr_db, predicted_sinr_db, nmse_db, ber, evm, rate]
+  options: ['''sinr_db''', '''predicted_sinr_db''', '''nmse_db''', '''ber''', '''bit_errors''', '''evm''', '''rate''']
+  option_labels: [sinr_db, predicted_sinr_db, nmse_db, ber, bit_errors, evm, rate]
 - id: length
   label: History (frames)
   dtype: int

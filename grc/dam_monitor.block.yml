@@ -7,7 +7,7 @@ parameters:
 - id: scenario
   label: Scenario
   dtype: raw
-  default: dam.Scenario()
+  default: dam.auto(dam.Scenario)
   hide: part
 
 inputs:

@@ -1,13 +1,16 @@
+# Made by scripts/generate.py from python/dam/settings. Change those, not this file.
 id: dam_radio_link
 label: DAM Radio Link
 category: '[DAM]'
-flags: [show_id, python]
-
+flags:
+- show_id
+- python
 parameters:
-- id: frequency
-  label: Carrier (Hz)
-  dtype: real
-  default: 3.5e9
+- id: burst_interval
+  label: Burst interval (s)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if burst_interval is None else 'none' }
 - id: antennas
   label: Antennas (M)
   dtype: int
@@ -29,224 +32,475 @@ parameters:
   label: Modulation
   dtype: raw
   default: '''qpsk'''
-  options: ['''bpsk''', '''qpsk''', '''16qam''', '''64qam''', '''256qam''']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
-- id: estimator
-  label: Estimator
-  dtype: raw
-  default: '''bomp'''
-  options: ['''bomp''', '''omp''', '''ls''', '''refined''']
-  option_labels: [BOMP, OMP, Least squares, Refined]
-- id: beamformer
-  label: Beamformer
-  dtype: raw
-  default: '''mmse'''
-  options: ['''zf''', '''mrt''', '''mmse''', '''robust''']
-  option_labels: [ZF, MRT, MMSE, Robust]
-- id: snr_db
-  label: Uplink SNR (dB)
-  category: Emulated channel
-  dtype: raw
-  default: '25'
-  hide: part
+  options:
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''16qam'''
+  - '''64qam'''
+  - '''256qam'''
+  option_labels:
+  - bpsk
+  - qpsk
+  - 16qam
+  - 64qam
+  - 256qam
 - id: symbol_rate
   label: Symbol rate (Hz)
   dtype: real
   default: 1e6
-- id: channel
-  label: 'File (empty: random paths)'
-  category: Emulated channel
-  dtype: file_open
-  default: ''
-  hide: part
-- id: paths
-  label: Random paths (L)
-  category: Emulated channel
-  dtype: int
-  default: '5'
-  hide: part
-- id: delays
-  label: Random delays
-  category: Emulated channel
-  dtype: raw
-  default: '''off-grid'''
-  options: ['''off-grid''', '''on-grid''']
-  option_labels: [off-grid, on-grid]
-  hide: part
-- id: lead
-  label: 'First path at tap (None: 3)'
-  category: Emulated channel
-  dtype: raw
-  default: None
-  hide: part
-- id: variable
-  label: Variable in the file
-  category: Emulated channel
-  dtype: string
-  default: ''
-  hide: part
-- id: axes
-  label: Axes of the variable
-  category: Emulated channel
-  dtype: string
-  default: ''
-  hide: part
-- id: frequency_step
-  label: Frequency step (Hz, or None)
-  category: Emulated channel
-  dtype: raw
-  default: None
-  hide: part
-- id: pilot
-  label: Pilot (a kind, or N + K - 1 symbols)
-  category: Advanced settings
-  dtype: raw
-  default: '''bpsk'''
-  options: ['''bpsk''', '''qpsk''', '''zadoff-chu''']
-  option_labels: [BPSK, QPSK, Zadoff-Chu]
-  hide: part
-- id: rolloff
-  label: Roll-off
-  category: Advanced settings
+- id: frequency
+  label: Carrier (Hz)
   dtype: real
-  default: '0.5'
-  hide: part
-- id: threshold
-  label: Tap threshold (C)
-  category: Advanced settings
-  dtype: real
-  default: '0.01'
-  hide: part
-- id: max_taps
-  label: 'Most delays (None: no limit)'
-  category: Advanced settings
+  default: 3.5e9
+- id: estimator
+  label: Estimator
   dtype: raw
-  default: None
-  hide: part
-- id: sparsity
-  label: 'BOMP steps (None: by the noise)'
-  category: Advanced settings
+  default: '''bomp'''
+  options:
+  - '''bomp'''
+  - '''omp'''
+  - '''ls'''
+  - '''refined'''
+  - '''tracked'''
+  - '''perfect'''
+  option_labels:
+  - bomp
+  - omp
+  - ls
+  - refined
+  - tracked
+  - perfect
+- id: beamformer
+  label: Beamformer
   dtype: raw
-  default: None
-  hide: part
-- id: uplink_dbm
-  label: Uplink power (dBm)
-  category: Advanced settings
-  dtype: real
-  default: '26'
-  hide: part
-- id: downlink_dbm
-  label: Downlink power (dBm)
-  category: Advanced settings
-  dtype: real
-  default: '30'
-  hide: part
-- id: seed
-  label: Seed
-  category: Advanced settings
-  dtype: int
-  default: '0'
-  hide: part
+  default: '''mmse'''
+  options:
+  - '''zf'''
+  - '''mrt'''
+  - '''mmse'''
+  - '''robust'''
+  - '''fractional'''
+  - '''strongest'''
+  option_labels:
+  - zf
+  - mrt
+  - mmse
+  - robust
+  - fractional
+  - strongest
 - id: sps
   label: Samples a symbol
-  category: Advanced settings
   dtype: int
   default: '2'
+  category: Radio
   hide: part
 - id: amplitude
-  label: UE amplitude (of full scale)
-  category: Advanced settings
+  label: UE amplitude
   dtype: real
   default: '0.25'
+  category: Radio
   hide: part
 - id: lead_time
   label: Lead time (s)
-  category: Timing
   dtype: real
   default: '0.05'
+  category: Radio
   hide: part
 - id: max_csi_age
   label: Oldest usable CSI (s)
-  category: Timing
   dtype: real
   default: '0.5'
+  category: Radio
   hide: part
 - id: max_offset_ppm
-  label: Largest carrier offset (ppm)
-  category: Timing
+  label: Largest offset (ppm)
   dtype: real
   default: '6'
+  category: Radio
+  hide: part
+- id: max_skew_ns
+  label: Largest skew (ns)
+  dtype: real
+  default: '400'
+  category: Radio
+  hide: part
+- id: settle_us
+  label: 'Settling zeros (us) [None: 20 in timed windows, else 0]'
+  dtype: raw
+  default: None
+  category: Radio
+  hide: part
+- id: lo_offset
+  label: LO offset (Hz)
+  dtype: real
+  default: '0'
+  category: Radio
   hide: part
 - id: retries
   label: Retries
-  category: Timing
   dtype: int
   default: '16'
+  category: Radio
   hide: part
 - id: timeout
-  label: 'File timeout (s; 0: none)'
-  category: Timing
+  label: Timeout (s)
   dtype: real
   default: '30'
+  category: Radio
   hide: part
-
-value: |-
-  ${ dam.RadioLink(
-      frequency=frequency, antennas=antennas, taps=taps, pilots=pilots,
-      frame_symbols=frame_symbols, modulation=modulation, estimator=estimator,
-      beamformer=beamformer, snr_db=snr_db, symbol_rate=symbol_rate, channel=channel,
-      paths=paths, delays=delays, lead=lead, variable=variable, axes=axes,
-      frequency_step=frequency_step, pilot=pilot, rolloff=rolloff, threshold=threshold,
-      max_taps=max_taps, sparsity=sparsity, uplink_dbm=uplink_dbm,
-      downlink_dbm=downlink_dbm, seed=seed, sps=sps, amplitude=amplitude,
-      lead_time=lead_time, max_csi_age=max_csi_age, max_offset_ppm=max_offset_ppm,
-      retries=retries, timeout=timeout) }
-
-asserts:
-- ${ 1 <= antennas <= 64 }
-- ${ 1 <= taps <= 256 }
-- ${ 16 <= pilots <= 4096 }
-- ${ 0.2 <= rolloff <= 1 }
-- ${ 2 <= sps <= 16 }
-- ${ frequency > 0 }
-- ${ amplitude > 0 }
-- ${ 1e-4 <= lead_time <= 10 }
-- ${ max_csi_age > lead_time }
-- ${ max_offset_ppm * 1e-6 * frequency <= 0.1 * symbol_rate }
-- ${ retries >= 0 }
-- ${ frame_symbols is None or frame_symbols >= 1 }
-- ${ 0 <= threshold <= 1 }
-- ${ paths >= 1 }
-- ${ symbol_rate > 0 }
-- ${ seed >= 0 }
-- ${ estimator in ('bomp', 'omp', 'ls', 'refined') }
-- ${ beamformer in ('zf', 'mrt', 'mmse', 'robust') }
-- ${ max_taps is None or max_taps >= 1 }
-- ${ sparsity is None or 1 <= sparsity <= min(taps, pilots) }
-
-# Keywords are quoted because GRC rewrites any bare word that is also a variable's name.
+- id: pilot
+  label: Pilot
+  dtype: raw
+  default: '''bpsk'''
+  options:
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''zadoff-chu'''
+  option_labels:
+  - bpsk
+  - qpsk
+  - zadoff-chu
+  category: Array and frame
+  hide: part
+- id: known_every
+  label: One known symbol in
+  dtype: int
+  default: '16'
+  category: Array and frame
+  hide: part
+- id: code
+  label: Code
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''ldpc'''
+  option_labels:
+  - none
+  - ldpc
+  category: Array and frame
+  hide: part
+- id: code_rate
+  label: Code rate
+  dtype: real
+  default: '0.5'
+  category: Array and frame
+  hide: part
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.5'
+  category: Array and frame
+  hide: part
+- id: snr_db
+  label: 'Uplink SNR (dB) [None: a channel file''s own path loss]'
+  dtype: raw
+  default: '25'
+  category: Array and frame
+  hide: part
+- id: uplink_dbm
+  label: Uplink power (dBm)
+  dtype: real
+  default: '26'
+  category: Array and frame
+  hide: part
+- id: downlink_dbm
+  label: Downlink power (dBm)
+  dtype: real
+  default: '30'
+  category: Array and frame
+  hide: part
+- id: noise_dbm
+  label: Noise power (dBm)
+  dtype: real
+  default: '-94'
+  category: Array and frame
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  category: Array and frame
+  hide: part
+- id: sparsity
+  label: 'BOMP steps [None: stop at the noise]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: part
+- id: threshold
+  label: Tap threshold (C)
+  dtype: real
+  default: '0.01'
+  category: Methods
+  hide: part
+- id: max_taps
+  label: 'Most delays [None: no limit]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: part
+- id: channel
+  label: 'File (empty: random paths)'
+  dtype: file_open
+  default: ''
+  category: Channel
+  hide: part
+- id: paths
+  label: Random paths (L)
+  dtype: int
+  default: '5'
+  category: Channel
+  hide: part
+- id: delays
+  label: Random delays
+  dtype: raw
+  default: '''off-grid'''
+  options:
+  - '''off-grid'''
+  - '''on-grid'''
+  option_labels:
+  - off-grid
+  - on-grid
+  category: Channel
+  hide: part
+- id: delay_spread_ns
+  label: 'Delay spread (ns) [None: they fill the window]'
+  dtype: raw
+  default: None
+  category: Channel
+  hide: part
+- id: speed
+  label: 'Speed (m/s) [None: a new channel for each frame]'
+  dtype: raw
+  default: None
+  category: Channel
+  hide: part
+- id: lead
+  label: 'First path at tap [None: 3; arrays of taps stay as they are]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: variable
+  label: Variable
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: part
+- id: axes
+  label: Axes
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: part
+- id: frequency_step
+  label: 'Frequency step (Hz) [None: the file''s]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: frequency_order
+  label: Frequency order
+  dtype: raw
+  default: '''centred'''
+  options:
+  - '''centred'''
+  - '''fft'''
+  option_labels:
+  - centred
+  - fft
+  category: Channel file
+  hide: part
+- id: delay_variable
+  label: Delay variable
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: part
+- id: delay_unit
+  label: 'Delay unit [None: the layout''s own, else s]'
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''s'''
+  - '''ns'''
+  option_labels:
+  - None
+  - s
+  - ns
+  category: Channel file
+  hide: part
+- id: tap_rate
+  label: 'Tap rate (Hz) [None: the symbol rate]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: array
+  label: 'Array at the [None: the transmitter, unless it has one antenna]'
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''transmitter'''
+  - '''receiver'''
+  option_labels:
+  - None
+  - transmitter
+  - receiver
+  category: Channel file
+  hide: part
+- id: time_step
+  label: 'Time step (s) [None: the file''s]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: amplifier
+  label: Amplifier
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''rapp'''
+  option_labels:
+  - none
+  - rapp
+  category: Hardware
+  hide: part
+- id: backoff_db
+  label: Back-off (dB)
+  dtype: real
+  default: '10'
+  category: Hardware
+  hide: part
+- id: phase_noise
+  label: Phase noise
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''tr38803'''
+  - '''r1-163984'''
+  option_labels:
+  - none
+  - tr38803
+  - r1-163984
+  category: Hardware
+  hide: part
+- id: phase_noise_deg
+  label: 'Phase jitter (degrees) [None: none, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: iq_image_db
+  label: 'IQ image (dB) [None: none, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: leakage_db
+  label: 'Carrier leakage (dB) [None: none, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: converter_bits
+  label: 'Converter bits [None: exact, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: interferer_db
+  label: 'Interferer (dB) [None: none]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: preset
+  label: Preset
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''b210'''
+  option_labels:
+  - none
+  - b210
+  category: Hardware
+  hide: part
+value: ${ dam.editor.checked(dam.RadioLink, locals()) }
 templates:
   imports: from gnuradio import dam
   var_make: |-
     self.${id} = ${id} = dam.RadioLink(**{
-        'frequency': ${frequency}, 'antennas': ${antennas}, 'taps': ${taps},
-        'pilots': ${pilots}, 'frame_symbols': ${frame_symbols}, 'modulation': ${modulation},
-        'estimator': ${estimator}, 'beamformer': ${beamformer}, 'snr_db': ${snr_db},
-        'symbol_rate': ${symbol_rate}, 'channel': ${channel}, 'paths': ${paths},
-        'delays': ${delays}, 'lead': ${lead}, 'variable': ${variable}, 'axes': ${axes},
-        'frequency_step': ${frequency_step}, 'pilot': ${pilot}, 'rolloff': ${rolloff},
-        'threshold': ${threshold}, 'max_taps': ${max_taps}, 'sparsity': ${sparsity},
-        'uplink_dbm': ${uplink_dbm}, 'downlink_dbm': ${downlink_dbm}, 'seed': ${seed},
-        'sps': ${sps}, 'amplitude': ${amplitude}, 'lead_time': ${lead_time},
-        'max_csi_age': ${max_csi_age}, 'max_offset_ppm': ${max_offset_ppm},
-        'retries': ${retries}, 'timeout': ${timeout}})
-
+        'sps': ${sps},
+        'amplitude': ${amplitude},
+        'burst_interval': ${burst_interval},
+        'lead_time': ${lead_time},
+        'max_csi_age': ${max_csi_age},
+        'max_offset_ppm': ${max_offset_ppm},
+        'max_skew_ns': ${max_skew_ns},
+        'settle_us': ${settle_us},
+        'lo_offset': ${lo_offset},
+        'retries': ${retries},
+        'timeout': ${timeout},
+        'antennas': ${antennas},
+        'taps': ${taps},
+        'pilots': ${pilots},
+        'pilot': ${pilot},
+        'frame_symbols': ${frame_symbols},
+        'known_every': ${known_every},
+        'modulation': ${modulation},
+        'code': ${code},
+        'code_rate': ${code_rate},
+        'symbol_rate': ${symbol_rate},
+        'rolloff': ${rolloff},
+        'frequency': ${frequency},
+        'snr_db': ${snr_db},
+        'uplink_dbm': ${uplink_dbm},
+        'downlink_dbm': ${downlink_dbm},
+        'noise_dbm': ${noise_dbm},
+        'seed': ${seed},
+        'estimator': ${estimator},
+        'sparsity': ${sparsity},
+        'beamformer': ${beamformer},
+        'threshold': ${threshold},
+        'max_taps': ${max_taps},
+        'channel': ${channel},
+        'paths': ${paths},
+        'delays': ${delays},
+        'delay_spread_ns': ${delay_spread_ns},
+        'speed': ${speed},
+        'lead': ${lead},
+        'variable': ${variable},
+        'axes': ${axes},
+        'frequency_step': ${frequency_step},
+        'frequency_order': ${frequency_order},
+        'delay_variable': ${delay_variable},
+        'delay_unit': ${delay_unit},
+        'tap_rate': ${tap_rate},
+        'array': ${array},
+        'time_step': ${time_step},
+        'amplifier': ${amplifier},
+        'backoff_db': ${backoff_db},
+        'phase_noise': ${phase_noise},
+        'phase_noise_deg': ${phase_noise_deg},
+        'iq_image_db': ${iq_image_db},
+        'leakage_db': ${leakage_db},
+        'converter_bits': ${converter_bits},
+        'interferer_db': ${interferer_db},
+        'preset': ${preset},
+    })
 documentation: |-
-  The settings of a timed TDD link through radios, stated once. Put this block's ID in the
-  Link field of the radio blocks, and use the same values at both ends.
+  The settings of a timed TDD link through radios, stated once. The radio blocks use this one by
+  themselves. Both ends need the same values.
 
-  Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency.
+  Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval
+  the stations listen only in timed windows, so give each the ID of its radio's source block.
 
-  Lead time is how early a burst must reach the radio; raise it if bursts are late.
-
+  The channel and hardware tabs matter only to the emulated radios.
 file_format: 1

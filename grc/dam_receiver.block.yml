@@ -7,7 +7,7 @@ parameters:
 - id: scenario
   label: Scenario
   dtype: raw
-  default: dam.Scenario()
+  default: dam.auto(dam.Scenario)
   hide: part
 - id: reference
   label: Reference input
@@ -15,6 +15,18 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: constellation
+  label: Constellation object
+  dtype: raw
+  default: None
+  hide: part
+- id: soft_bits
+  label: Soft-bit output
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -29,6 +41,10 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+- label: soft
+  domain: stream
+  dtype: float
+  hide: ${ not soft_bits }
 - domain: message
   id: frame
   optional: true
@@ -38,11 +54,15 @@ asserts:
 
 templates:
   imports: from gnuradio import dam
-  make: dam.receiver(${scenario}, ${reference})
+  make: dam.receiver(${scenario}, ${reference}, ${constellation}, ${soft_bits})
 
 documentation: |-
-  Locks to each frame's strongest arrival and divides by its gain. It has no equaliser and
-  knows nothing of the channel. The output suits stock demodulators.
+  Finds each frame, with or without tags and at any level, locks to its strongest arrival and
+  divides by its gain. It has no equaliser. The output is at the level that the transmitter was
+  given, and a lost frame gives zeros.
+
+  Name a Constellation Object if the symbols are not from a DAM Symbol Source, so that bit errors
+  are counted, and soft bits given, in its bit order. Soft bits are positive for a 1.
 
   ref takes the transmitter's input, only to measure SINR, EVM and bit errors. Without it,
   SINR is measured against the nearest points and errors are not counted.

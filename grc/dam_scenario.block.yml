@@ -1,8 +1,10 @@
+# Made by scripts/generate.py from python/dam/settings. Change those, not this file.
 id: dam_scenario
 label: DAM Scenario
 category: '[DAM]'
-flags: [show_id, python]
-
+flags:
+- show_id
+- python
 parameters:
 - id: antennas
   label: Antennas (M)
@@ -25,204 +27,506 @@ parameters:
   label: Modulation
   dtype: raw
   default: '''qpsk'''
-  options: ['''bpsk''', '''qpsk''', '''16qam''', '''64qam''', '''256qam''']
-  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
-- id: estimator
-  label: Estimator
-  dtype: raw
-  default: '''bomp'''
-  options: ['''bomp''', '''omp''', '''ls''', '''refined''']
-  option_labels: [BOMP, OMP, Least squares, Refined]
-- id: beamformer
-  label: Beamformer
-  dtype: raw
-  default: '''mmse'''
-  options: ['''zf''', '''mrt''', '''mmse''', '''robust''']
-  option_labels: [ZF, MRT, MMSE, Robust]
+  options:
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''16qam'''
+  - '''64qam'''
+  - '''256qam'''
+  option_labels:
+  - bpsk
+  - qpsk
+  - 16qam
+  - 64qam
+  - 256qam
 - id: snr_db
   label: Uplink SNR (dB)
   dtype: raw
   default: '10'
-- id: symbol_rate
-  label: Symbol rate (Hz)
-  category: Advanced settings
-  dtype: real
-  default: 100e6
-  hide: part
-- id: channel
-  label: 'File (empty: random paths)'
-  category: Channel
-  dtype: file_open
-  default: ''
-  hide: part
-- id: paths
-  label: Random paths (L)
-  category: Channel
-  dtype: int
-  default: '5'
-  hide: part
-- id: delays
-  label: Random delays
-  category: Channel
+  hide: ${ 'part' if snr_db is None else 'none' }
+- id: estimator
+  label: Estimator
   dtype: raw
-  default: '''off-grid'''
-  options: ['''off-grid''', '''on-grid''']
-  option_labels: [off-grid, on-grid]
-  hide: part
-- id: lead
-  label: 'First path at tap (None: 3)'
-  category: Channel
+  default: '''bomp'''
+  options:
+  - '''bomp'''
+  - '''omp'''
+  - '''ls'''
+  - '''refined'''
+  - '''tracked'''
+  - '''perfect'''
+  option_labels:
+  - bomp
+  - omp
+  - ls
+  - refined
+  - tracked
+  - perfect
+- id: beamformer
+  label: Beamformer
   dtype: raw
-  default: None
-  hide: part
-- id: variable
-  label: Variable in the file
-  category: Channel
-  dtype: string
-  default: ''
-  hide: part
-- id: axes
-  label: Axes of the variable
-  category: Channel
-  dtype: string
-  default: ''
-  hide: part
-- id: frequency_step
-  label: Frequency step (Hz, or None)
-  category: Channel
-  dtype: raw
-  default: None
-  hide: part
+  default: '''mmse'''
+  options:
+  - '''zf'''
+  - '''mrt'''
+  - '''mmse'''
+  - '''robust'''
+  - '''fractional'''
+  - '''strongest'''
+  option_labels:
+  - zf
+  - mrt
+  - mmse
+  - robust
+  - fractional
+  - strongest
 - id: pilot
-  label: Pilot (a kind, or N + K - 1 symbols)
-  category: Advanced settings
+  label: Pilot
   dtype: raw
   default: '''bpsk'''
-  options: ['''bpsk''', '''qpsk''', '''zadoff-chu''']
-  option_labels: [BPSK, QPSK, Zadoff-Chu]
+  options:
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''zadoff-chu'''
+  option_labels:
+  - bpsk
+  - qpsk
+  - zadoff-chu
+  category: Array and frame
+  hide: part
+- id: known_every
+  label: One known symbol in
+  dtype: int
+  default: '0'
+  category: Array and frame
+  hide: part
+- id: code
+  label: Code
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''ldpc'''
+  option_labels:
+  - none
+  - ldpc
+  category: Array and frame
+  hide: part
+- id: code_rate
+  label: Code rate
+  dtype: real
+  default: '0.5'
+  category: Array and frame
+  hide: part
+- id: symbol_rate
+  label: Symbol rate (Hz)
+  dtype: real
+  default: 100e6
+  category: Array and frame
   hide: part
 - id: rolloff
   label: Roll-off
-  category: Advanced settings
   dtype: real
   default: '0.5'
+  category: Array and frame
   hide: part
-- id: threshold
-  label: Tap threshold (C)
-  category: Advanced settings
+- id: frequency
+  label: Carrier (Hz)
   dtype: real
-  default: '0.01'
-  hide: part
-- id: max_taps
-  label: 'Most delays (None: no limit)'
-  category: Advanced settings
-  dtype: raw
-  default: None
-  hide: part
-- id: sparsity
-  label: 'BOMP steps (None: by the noise)'
-  category: Advanced settings
-  dtype: raw
-  default: None
+  default: 28e9
+  category: Array and frame
   hide: part
 - id: uplink_dbm
   label: Uplink power (dBm)
-  category: Advanced settings
   dtype: real
   default: '26'
+  category: Array and frame
   hide: part
 - id: downlink_dbm
   label: Downlink power (dBm)
-  category: Advanced settings
   dtype: real
   default: '30'
-  hide: part
-- id: seed
-  label: Seed
-  category: Advanced settings
-  dtype: int
-  default: '0'
+  category: Array and frame
   hide: part
 - id: noise_dbm
   label: Noise power (dBm)
-  category: Advanced settings
   dtype: real
   default: '-94'
+  category: Array and frame
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  category: Array and frame
   hide: part
 - id: estimate_noise
   label: Estimate the noise
-  category: Advanced settings
   dtype: bool
   default: 'False'
-  options: ['True', 'False']
-  option_labels: ['Yes', 'No']
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Methods
   hide: part
-
-value: |-
-  ${ dam.Scenario(
-      antennas=antennas, taps=taps, pilots=pilots, frame_symbols=frame_symbols,
-      modulation=modulation, estimator=estimator, beamformer=beamformer, snr_db=snr_db,
-      symbol_rate=symbol_rate, channel=channel, paths=paths, delays=delays, lead=lead,
-      variable=variable, axes=axes, frequency_step=frequency_step, pilot=pilot,
-      rolloff=rolloff, threshold=threshold, max_taps=max_taps, sparsity=sparsity,
-      uplink_dbm=uplink_dbm, downlink_dbm=downlink_dbm, seed=seed, noise_dbm=noise_dbm,
-      estimate_noise=estimate_noise) }
-
-asserts:
-- ${ 1 <= antennas <= 1024 }
-- ${ 1 <= taps <= 4096 }
-- ${ 1 <= pilots <= 16384 }
-- ${ 0 <= rolloff <= 1 }
-- ${ snr_db in (None, float('inf')) or -100 <= snr_db <= 200 }
-- ${ frame_symbols is None or frame_symbols >= 1 }
-- ${ 0 <= threshold <= 1 }
-- ${ paths >= 1 }
-- ${ symbol_rate > 0 }
-- ${ seed >= 0 }
-- ${ estimator in ('bomp', 'omp', 'ls', 'refined') }
-- ${ beamformer in ('zf', 'mrt', 'mmse', 'robust') }
-- ${ max_taps is None or max_taps >= 1 }
-- ${ sparsity is None or 1 <= sparsity <= min(taps, pilots) }
-
-# Keywords are quoted because GRC rewrites any bare word that is also a variable's name.
+- id: sparsity
+  label: 'BOMP steps [None: stop at the noise]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: part
+- id: threshold
+  label: Tap threshold (C)
+  dtype: real
+  default: '0.01'
+  category: Methods
+  hide: part
+- id: max_taps
+  label: 'Most delays [None: no limit]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: part
+- id: waveform
+  label: Waveform
+  dtype: raw
+  default: '''dam'''
+  options:
+  - '''dam'''
+  - '''ofdm'''
+  - '''strongest-path'''
+  option_labels:
+  - dam
+  - ofdm
+  - strongest-path
+  category: Methods
+  hide: part
+- id: carriers
+  label: OFDM carriers
+  dtype: int
+  default: '1024'
+  category: Methods
+  hide: part
+- id: prefix
+  label: 'OFDM prefix [None: K + 22, at most the carriers]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: part
+- id: channel
+  label: 'File (empty: random paths)'
+  dtype: file_open
+  default: ''
+  category: Channel
+  hide: part
+- id: paths
+  label: Random paths (L)
+  dtype: int
+  default: '5'
+  category: Channel
+  hide: part
+- id: delays
+  label: Random delays
+  dtype: raw
+  default: '''off-grid'''
+  options:
+  - '''off-grid'''
+  - '''on-grid'''
+  option_labels:
+  - off-grid
+  - on-grid
+  category: Channel
+  hide: part
+- id: delay_spread_ns
+  label: 'Delay spread (ns) [None: they fill the window]'
+  dtype: raw
+  default: None
+  category: Channel
+  hide: part
+- id: speed
+  label: 'Speed (m/s) [None: a new channel for each frame]'
+  dtype: raw
+  default: None
+  category: Channel
+  hide: part
+- id: lead
+  label: 'First path at tap [None: 3; arrays of taps stay as they are]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: variable
+  label: Variable
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: part
+- id: axes
+  label: Axes
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: part
+- id: frequency_step
+  label: 'Frequency step (Hz) [None: the file''s]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: frequency_order
+  label: Frequency order
+  dtype: raw
+  default: '''centred'''
+  options:
+  - '''centred'''
+  - '''fft'''
+  option_labels:
+  - centred
+  - fft
+  category: Channel file
+  hide: part
+- id: delay_variable
+  label: Delay variable
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: part
+- id: delay_unit
+  label: 'Delay unit [None: the layout''s own, else s]'
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''s'''
+  - '''ns'''
+  option_labels:
+  - None
+  - s
+  - ns
+  category: Channel file
+  hide: part
+- id: tap_rate
+  label: 'Tap rate (Hz) [None: the symbol rate]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: array
+  label: 'Array at the [None: the transmitter, unless it has one antenna]'
+  dtype: raw
+  default: None
+  options:
+  - None
+  - '''transmitter'''
+  - '''receiver'''
+  option_labels:
+  - None
+  - transmitter
+  - receiver
+  category: Channel file
+  hide: part
+- id: time_step
+  label: 'Time step (s) [None: the file''s]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
+- id: amplifier
+  label: Amplifier
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''rapp'''
+  option_labels:
+  - none
+  - rapp
+  category: Hardware
+  hide: part
+- id: backoff_db
+  label: Back-off (dB)
+  dtype: real
+  default: '10'
+  category: Hardware
+  hide: part
+- id: phase_noise
+  label: Phase noise
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''tr38803'''
+  - '''r1-163984'''
+  option_labels:
+  - none
+  - tr38803
+  - r1-163984
+  category: Hardware
+  hide: part
+- id: phase_noise_deg
+  label: 'Phase jitter (degrees) [None: none, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: iq_image_db
+  label: 'IQ image (dB) [None: none, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: leakage_db
+  label: 'Carrier leakage (dB) [None: none, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: converter_bits
+  label: 'Converter bits [None: exact, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: interferer_db
+  label: 'Interferer (dB) [None: none]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
+- id: preset
+  label: Preset
+  dtype: raw
+  default: '''none'''
+  options:
+  - '''none'''
+  - '''b210'''
+  option_labels:
+  - none
+  - b210
+  category: Hardware
+  hide: part
+value: ${ dam.editor.checked(dam.Scenario, locals()) }
 templates:
   imports: from gnuradio import dam
   var_make: |-
     self.${id} = ${id} = dam.Scenario(**{
-        'antennas': ${antennas}, 'taps': ${taps}, 'pilots': ${pilots},
-        'frame_symbols': ${frame_symbols}, 'modulation': ${modulation},
-        'estimator': ${estimator}, 'beamformer': ${beamformer}, 'snr_db': ${snr_db},
-        'symbol_rate': ${symbol_rate}, 'channel': ${channel}, 'paths': ${paths},
-        'delays': ${delays}, 'lead': ${lead}, 'variable': ${variable}, 'axes': ${axes},
-        'frequency_step': ${frequency_step}, 'pilot': ${pilot}, 'rolloff': ${rolloff},
-        'threshold': ${threshold}, 'max_taps': ${max_taps}, 'sparsity': ${sparsity},
-        'uplink_dbm': ${uplink_dbm}, 'downlink_dbm': ${downlink_dbm}, 'seed': ${seed},
-        'noise_dbm': ${noise_dbm}, 'estimate_noise': ${estimate_noise}})
+        'antennas': ${antennas},
+        'taps': ${taps},
+        'pilots': ${pilots},
+        'pilot': ${pilot},
+        'frame_symbols': ${frame_symbols},
+        'known_every': ${known_every},
+        'modulation': ${modulation},
+        'code': ${code},
+        'code_rate': ${code_rate},
+        'symbol_rate': ${symbol_rate},
+        'rolloff': ${rolloff},
+        'frequency': ${frequency},
+        'snr_db': ${snr_db},
+        'uplink_dbm': ${uplink_dbm},
+        'downlink_dbm': ${downlink_dbm},
+        'noise_dbm': ${noise_dbm},
+        'seed': ${seed},
+        'estimator': ${estimator},
+        'estimate_noise': ${estimate_noise},
+        'sparsity': ${sparsity},
+        'beamformer': ${beamformer},
+        'threshold': ${threshold},
+        'max_taps': ${max_taps},
+        'waveform': ${waveform},
+        'carriers': ${carriers},
+        'prefix': ${prefix},
+        'channel': ${channel},
+        'paths': ${paths},
+        'delays': ${delays},
+        'delay_spread_ns': ${delay_spread_ns},
+        'speed': ${speed},
+        'lead': ${lead},
+        'variable': ${variable},
+        'axes': ${axes},
+        'frequency_step': ${frequency_step},
+        'frequency_order': ${frequency_order},
+        'delay_variable': ${delay_variable},
+        'delay_unit': ${delay_unit},
+        'tap_rate': ${tap_rate},
+        'array': ${array},
+        'time_step': ${time_step},
+        'amplifier': ${amplifier},
+        'backoff_db': ${backoff_db},
+        'phase_noise': ${phase_noise},
+        'phase_noise_deg': ${phase_noise_deg},
+        'iq_image_db': ${iq_image_db},
+        'leakage_db': ${leakage_db},
+        'converter_bits': ${converter_bits},
+        'interferer_db': ${interferer_db},
+        'preset': ${preset},
+    })
   callbacks:
   - |-
-    self.set_${id}(dam.Scenario(**{
-        'antennas': ${antennas}, 'taps': ${taps}, 'pilots': ${pilots},
-        'frame_symbols': ${frame_symbols}, 'modulation': ${modulation},
-        'estimator': ${estimator}, 'beamformer': ${beamformer}, 'snr_db': ${snr_db},
-        'symbol_rate': ${symbol_rate}, 'channel': ${channel}, 'paths': ${paths},
-        'delays': ${delays}, 'lead': ${lead}, 'variable': ${variable}, 'axes': ${axes},
-        'frequency_step': ${frequency_step}, 'pilot': ${pilot}, 'rolloff': ${rolloff},
-        'threshold': ${threshold}, 'max_taps': ${max_taps}, 'sparsity': ${sparsity},
-        'uplink_dbm': ${uplink_dbm}, 'downlink_dbm': ${downlink_dbm}, 'seed': ${seed},
-        'noise_dbm': ${noise_dbm}, 'estimate_noise': ${estimate_noise}}))
-
+    self.set_${id}(dam.editor.changed(getattr(self, '${id}'), {
+        'antennas': ${antennas},
+        'taps': ${taps},
+        'pilots': ${pilots},
+        'pilot': ${pilot},
+        'frame_symbols': ${frame_symbols},
+        'known_every': ${known_every},
+        'modulation': ${modulation},
+        'code': ${code},
+        'code_rate': ${code_rate},
+        'symbol_rate': ${symbol_rate},
+        'rolloff': ${rolloff},
+        'frequency': ${frequency},
+        'snr_db': ${snr_db},
+        'uplink_dbm': ${uplink_dbm},
+        'downlink_dbm': ${downlink_dbm},
+        'noise_dbm': ${noise_dbm},
+        'seed': ${seed},
+        'estimator': ${estimator},
+        'estimate_noise': ${estimate_noise},
+        'sparsity': ${sparsity},
+        'beamformer': ${beamformer},
+        'threshold': ${threshold},
+        'max_taps': ${max_taps},
+        'waveform': ${waveform},
+        'carriers': ${carriers},
+        'prefix': ${prefix},
+        'channel': ${channel},
+        'paths': ${paths},
+        'delays': ${delays},
+        'delay_spread_ns': ${delay_spread_ns},
+        'speed': ${speed},
+        'lead': ${lead},
+        'variable': ${variable},
+        'axes': ${axes},
+        'frequency_step': ${frequency_step},
+        'frequency_order': ${frequency_order},
+        'delay_variable': ${delay_variable},
+        'delay_unit': ${delay_unit},
+        'tap_rate': ${tap_rate},
+        'array': ${array},
+        'time_step': ${time_step},
+        'amplifier': ${amplifier},
+        'backoff_db': ${backoff_db},
+        'phase_noise': ${phase_noise},
+        'phase_noise_deg': ${phase_noise_deg},
+        'iq_image_db': ${iq_image_db},
+        'leakage_db': ${leakage_db},
+        'converter_bits': ${converter_bits},
+        'interferer_db': ${interferer_db},
+        'preset': ${preset},
+    }))
 documentation: |-
-  The settings of a simulated link, stated once. Put this block's ID in the Scenario field of
-  every other DAM block.
+  The settings of a simulated link, stated once. A DAM block that you place uses this one by itself;
+  with several, type the ID of the right one into its Scenario field.
 
-  The defaults are the paper's. Symbols a frame counts data symbols; None fills a block of
-  100,000. SNR, downlink power, estimator, beamformer and their options can follow a GUI
-  control while the flowgraph runs; sizes cannot.
+  The defaults are the paper's. None in a field means what its label says in brackets. These can follow
+  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, Tap threshold (C), Most delays, Speed.
 
-  Uplink SNR is per antenna, and each channel is scaled to reach it. None keeps a file's own
-  path loss, and float('inf') removes the noise.
-
-  The file may hold paths, taps or frequency responses. The name munich gives the ray-traced
-  links that come with gr-dam.
-
+  Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
+  file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that
+  come with gr-dam. An estimator or a beamformer of your own is 'module:name', or a function from a
+  Python Module block.
 file_format: 1

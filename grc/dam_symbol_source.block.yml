@@ -7,7 +7,7 @@ parameters:
 - id: scenario
   label: Scenario
   dtype: raw
-  default: dam.Scenario()
+  default: dam.auto(dam.Scenario)
   hide: part
 - id: frames
   label: 'Frames (0: endless)'
@@ -31,6 +31,7 @@ documentation: |-
   Seeded random symbols of the scenario's modulation. Connect them to the transmitter, and to
   the receiver's ref input to count errors.
 
-  Any stock modulator that gives one sample a symbol can take this block's place.
+  They have unit power. Constellation Encoder or Chunks to Symbols can take this block's place;
+  Constellation Modulator cannot, since it shapes pulses.
 
 file_format: 1

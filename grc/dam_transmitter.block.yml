@@ -7,7 +7,7 @@ parameters:
 - id: scenario
   label: Scenario
   dtype: raw
-  default: dam.Scenario()
+  default: dam.auto(dam.Scenario)
   hide: part
 - id: align
   label: Align delays
@@ -48,7 +48,8 @@ templates:
 
 documentation: |-
   Sends one frame (preamble, data, guard) for each csi message, with the scenario's
-  beamformer. It takes any complex symbols, a whole frame's worth at a time.
+  beamformer. It takes any complex symbols and pads the last frame. The output is in root watts;
+  symbols of more than unit power are sent weaker, so that the downlink power holds.
 
   A precoder message gives it your own delays and weights instead: see the own_precoder
   example. applied reports what each frame used.

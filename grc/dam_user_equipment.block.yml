@@ -7,8 +7,13 @@ parameters:
 - id: link
   label: Link
   dtype: raw
-  default: dam.RadioLink()
+  default: dam.auto(dam.RadioLink)
   hide: part
+- id: radio
+  label: Radio source (ID)
+  dtype: string
+  default: ''
+  hide: ${ 'none' if radio else 'part' }
 - id: receive
   label: File to receive
   dtype: file_save
@@ -41,10 +46,13 @@ outputs:
 
 asserts:
 - ${ type(link).__name__ == 'RadioLink' }
+- ${ bool(radio) or not link.burst_interval }
 
 templates:
   imports: from gnuradio import dam
-  make: dam.user_equipment(${link}, ${receive})
+  make: |-
+    dam.user_equipment(${link}, ${receive},
+        radio=(lambda: getattr(self, ${radio})) if ${radio} else None)
 
 documentation: |-
   Sends a pilot and an acknowledgement in every frame, and receives the downlink with no
@@ -53,5 +61,8 @@ documentation: |-
 
   Set the USRP sink's TSB tag name to burst_len. frame carries each frame's measurements, and
   symbols a PDU for a QT GUI Constellation Sink. pace is only for an emulated sink.
+
+  Radio source is the ID of the USRP Source or DAM Emulated Source that feeds this block. It then
+  starts all channels together and, with a burst interval, times the windows.
 
 file_format: 1

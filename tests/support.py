@@ -76,7 +76,7 @@ def finish(graph, chunk=10_000_000, until=lambda: False):
     """Runs a flowgraph to its end, or `until`; a hang fails the test."""
     from gnuradio.dam.blocks.graph import run_graphs
 
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 25
 
     def watch():
         assert time.monotonic() < deadline, "the flowgraph did not end"

@@ -22,6 +22,8 @@ except ImportError as missing:
 else:
     require_sound_kernel(_kernel.pybind11_version, numpy.__version__)
 
+from . import editor as editor
+from .editor import auto
 from .estimation.csi import Csi
 from .estimation.estimator import Estimator
 from .estimation.pilots import make_pilot
@@ -54,6 +56,7 @@ __all__ = [
     "Tracker",
     "__version__",
     "aligned_response",
+    "auto",
     "csi_from_pmt",
     "csi_to_pmt",
     "design",

@@ -10,8 +10,8 @@ import pmt
 import pytest
 from gnuradio import blocks, dam, digital, gr
 from gnuradio.dam.blocks.graph import GraphFailed
-from gnuradio.dam.blocks.link import link_graph
 from support import ROOT, finish, python, run, stored, wait_until
+from wiring import column, wired
 
 SMALL = dam.Scenario(antennas=4, taps=6, paths=2, pilots=20, frame_symbols=500, snr_db=40)
 HEAD, LENGTH = 12 + 128, 12 + 128 + 500 + 12
@@ -126,17 +126,18 @@ def test_a_finite_run_ends_with_its_last_frame_whole(symbol_frames, pilot_frames
     assert len(sink.data()) == 1500
 
 
-def test_input_that_ends_inside_a_frame_is_reported(caplog):
-    transmitted([dam.precoder_to_pmt(dam.Precoder([0], np.ones((4, 1))), 0)], np.ones(300))
-    assert "ended after 300 of a frame's 500" in caplog.text
+def test_silence_pads_the_last_frame():
+    sent, sink = transmitted([dam.precoder_to_pmt(dam.Precoder([0], np.ones((4, 1))), 0)], np.ones(300))
+    assert sent[HEAD:, 0].tolist() == [1] * 300 + [0] * 212 and tags_of(sink, "dam_span") == [
+        (0, (0, 300, 1))
+    ]
 
 
 def test_pilots_and_frames_longer_than_any_buffer_work():
-    seen = []
-    graph = link_graph(SMALL.replace(pilots=9000, frame_symbols=600_000), 2, seen.append)
-    graph.uplink.set_min_output_buffer(0, 64)
-    finish(graph)
-    assert [frame.result["bits"] for frame in seen] == [1_200_000] * 2
+    run = wired(SMALL.replace(pilots=9000, frame_symbols=600_000), 2)
+    run.uplink.set_min_output_buffer(0, 64)
+    finish(run.graph)
+    assert column(run.results, "bits").tolist() == [1_200_000] * 2
 
 
 def test_blocks_size_their_own_buffers():
@@ -284,24 +285,20 @@ def test_csi_message_keeps_shape_and_order_and_sends_only_used_taps():
 
 
 def test_scheme_power_and_alignment_change_while_it_runs():
-    seen = []
-
-    def on_frame(snapshot):
-        seen.append(snapshot)
-        if len(seen) == 1:
-            graph.transmitter.set_beamformer("mrt")
-            graph.transmitter.set_downlink_dbm(20)
-        if len(seen) == 12:
-            graph.transmitter.set_align(False)
-
-    graph = link_graph(SMALL.replace(frame_symbols=300_000), 0, on_frame)
-    finish(graph, until=lambda: seen and len(seen) > 12 and seen[-1].precoder.delays.tolist() == [0])
-    for frame, scheme, power in ((seen[0], "mmse", 1), (seen[11], "mrt", 0.1)):
+    seen, graph, block = [], gr.top_block(), dam.simulated_link(SMALL)
+    changes = [
+        lambda: (block.set_beamformer("mrt"), block.set_downlink_dbm(20)),
+        lambda: block.set_align(False),
+        lambda: None,
+    ]
+    block._on_frame = lambda outcome: (changes[len(seen)](), seen.append(outcome))
+    graph.connect(dam.symbol_source(SMALL, 3), block, blocks.null_sink(8))
+    finish(graph)
+    for frame, scheme, power in ((seen[0], "mmse", 1), (seen[1], "mrt", 0.1)):
         assert frame.precoder.weights == pytest.approx(
             literal.beamformers(frame.csi.taps.astype(complex), scheme, power, 10**-12.4, 0.01)[1], abs=1e-4
         )
-    with pytest.raises(ValueError, match="antennas cannot change from 4 to 5"):
-        graph.transmitter.set_scenario(SMALL.replace(antennas=5))
+    assert seen[2].precoder.delays.tolist() == [0]
 
 
 def test_views_and_meters_turn_messages_into_vectors():

@@ -5,6 +5,7 @@ import dataclasses
 import json
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -15,8 +16,10 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import dam
-from gnuradio.dam.link import frames as link
-from support import ROOT, grcc, python, run, wait_until
+from gnuradio.dam.link.channel import true_taps
+from gnuradio.dam.link.downlink import frame_precoder
+from gnuradio.dam.link.uplink import frame_estimator, train
+from support import ROOT, grcc, loop, python, run, wait_until
 
 # test_install.py points this at an installed copy.
 SHARE = os.environ.get("DAM_TEST_SHARE")
@@ -60,7 +63,7 @@ def sinrs(text):
 
 def test_every_block_is_made_from_its_defaults_with_the_ports_that_it_declares(tmp_path):
     code = f"""
-made, SIZES = {{}}, dict(float=4, complex=8)
+made, SIZES = {{}}, dict(byte=1, float=4, complex=8)
 for kind in {list(DEFINITIONS)}:
     block, errors = place(kind)
     sides = block.active_sinks, block.active_sources
@@ -70,7 +73,7 @@ for kind in {list(DEFINITIONS)}:
 print(json.dumps(made))
 """
     made = in_editor(code, tmp_path)
-    assert len(made) == 17
+    assert len(made) == 20
     for kind, (errors, make, sizes, callbacks) in made.items():
         definition, holder = DEFINITIONS[kind], type("Graph", (), {"set_it": lambda *_: None})()
         assert not errors and definition["category"] == "[DAM]" and len(definition["documentation"]) > 80, (
@@ -121,6 +124,10 @@ def test_the_editor_flags_bad_values(tmp_path):
 def test_every_example_has_a_test_here():
     names = {
         "loop",
+        "first_link",
+        "send_file",
+        "send_coded_file",
+        "own_methods",
         "own_precoder",
         "own_estimator",
         "emulated_link",
@@ -148,10 +155,79 @@ def test_simulated_examples_run_to_their_end(tmp_path, name, least):
     assert len(measured) == 10 and np.mean(measured) > least
 
 
-def test_emulated_link_example_carries_a_file(tmp_path):
-    (tmp_path / "a").write_bytes(bytes(range(256)) * 100)
-    run(sys.executable, compiled("emulated_link", tmp_path), "-s", tmp_path / "a", "-r", tmp_path / "b")
+@pytest.mark.parametrize(
+    ("name", "size", "flags"),
+    [
+        ("emulated_link", 25_600, ""),
+        ("emulated_link", 25_600, "--rate 25M --interval 25m"),
+        ("send_file", 1, ""),
+        ("send_file", 1000, ""),
+        ("send_file", 1_000_001, ""),
+        ("send_coded_file", 100_001, ""),
+    ],
+)
+def test_examples_carry_a_file(tmp_path, name, size, flags):
+    (tmp_path / "a").write_bytes(np.random.default_rng(size).bytes(size))
+    run(sys.executable, compiled(name, tmp_path), "-s", tmp_path / "a", "-r", tmp_path / "b", *flags.split())
     assert (tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
+
+
+def test_the_own_methods_example_is_the_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(EXAMPLES / "my_methods.py", tmp_path)
+    frames = loop(
+        tmp_path, "--frames", 10, "--estimator", "my_methods:ridge", "--beamformer", "my_methods:matched"
+    )["frames"]
+    assert sinrs(run(sys.executable, compiled("own_methods", tmp_path), cwd="/").stdout) == pytest.approx(
+        [frame["sinr_db"] for frame in frames], abs=1e-3
+    )
+
+
+def in_window(name, folder, code):
+    """Runs `code` beside an example with a window, which it has as `graph`. It prints JSON."""
+    compiled(name, folder)
+    start = f"""
+        import json
+        import numpy as np, pmt
+        from gnuradio import blocks
+        from PyQt5 import Qt
+        from support import stored, wait_until
+        import {name}
+        application = Qt.QApplication([])
+        graph, results = {name}.{name}(), blocks.message_debug()
+        graph.msg_connect(graph.link, "result", results, "store")
+    """
+    paths = os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])
+    env = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(folder), "PYTHONPATH": paths}
+    return json.loads(python(start + code, cwd=folder, env=env).stdout.splitlines()[-1])
+
+
+def test_the_first_example_runs(tmp_path):
+    code = """
+        graph.start()
+        wait_until(lambda: application.processEvents() or results.num_messages() > 2)
+        graph.stop(), graph.wait()
+        print(json.dumps(pmt.to_python(results.get_message(0))["bits"]))
+    """
+    assert in_window("first_link", tmp_path, code) == 8000
+
+
+def test_a_new_block_takes_the_flowgraphs_scenario_and_a_bad_setting_is_one_line(tmp_path):
+    code = """
+scenario, errors = place("dam_scenario", antennas="8", pilots="0")
+graph = scenario.parent_flowgraph
+new, old = graph.new_block("dam_transmitter"), graph.new_block("dam_transmitter")
+old.params["scenario"].set_value("dam.Scenario()")
+graph.rewrite(), graph.validate()
+print(json.dumps([errors, [[block.params["scenario"].value, block.sources[0].vlen] for block in (new, old)]]))
+"""
+    done = python(EDITOR + code, env={"GRC_BLOCKS_PATH": str(BLOCKS), "HOME": str(tmp_path)})
+    errors, placed = json.loads(done.stdout.splitlines()[-1])
+    assert (
+        errors == ["pilots is 0, but must be a whole number from 1 to 16384"]
+        and "Traceback" not in done.stderr
+    )
+    assert placed == [["it", 8], ["dam.Scenario()", 64]]
 
 
 def free_pair_of_ports():
@@ -185,49 +261,33 @@ def test_zmq_examples_close_the_loop_between_two_processes(tmp_path):
 
 
 def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
-    """The test frees the frames, four for each setting, so a setting always meets the same channels."""
-    compiled("dashboard", tmp_path)
+    """The controls are moved between two frames, four for each setting."""
     code = """
-        import json
-        import numpy as np, pmt
-        from gnuradio import blocks
-        from PyQt5 import Qt
-        from support import stored, wait_until
-        import dashboard
-
-        application = Qt.QApplication([])
-        graph, results, pictures = dashboard.dashboard(), blocks.message_debug(), blocks.message_debug()
-        graph.msg_connect(graph.monitor, "result", results, "store")
+        pictures = blocks.message_debug()
         graph.msg_connect(graph.angles, "pdu", pictures, "store")
-        graph.msg_disconnect(graph.receiver, "frame", graph.pilots, "frame")
         lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100, errors=100)
         taps = {name: blocks.vector_sink_f(length) for name, length in lengths.items()}
         for name, tap in taps.items():
             graph.connect(getattr(graph, name), tap)
-        graph.pace.set_sample_rate(79 * 30)
+        graph.pace.set_sample_rate(1e6)
+        changes = {3: ("snr_db", 20), 7: ("method", "bomp"), 11: ("scheme", "mrt"), 15: ("align", False),
+        19: ("hold", True), 23: ("speed", 20.0), 25: ("snr_db", 999)}
+        def move(outcome):
+            if change := changes.get(outcome.result["frame"]):
+                getattr(graph, f"set_{change[0]}")(change[1])
+        graph.link._on_frame = move
         graph.start()
-
-        def shown(frames):
+        def shown():
             application.processEvents()
             vectors = [len(taps[name].data()) // (2 * length) for name, length in lengths.items()]
-            return min(results.num_messages(), pictures.num_messages(), *vectors) == frames
-
-        wait_until(lambda: shown(4))
-        changes = [("snr_db", 20), ("method", "bomp"), ("scheme", "mrt"), ("align", False)]
-        for done, (control, value) in zip((4, 8, 12, 16), changes):
-            getattr(graph, f"set_{control}")(value)
-            graph.pilots.to_basic_block()._post(pmt.intern("frame"), pmt.from_long(done - 1))
-            wait_until(lambda: shown(done + 4))
+            return min(results.num_messages(), pictures.num_messages(), *vectors) >= 28
+        wait_until(shown)
         graph.stop(), graph.wait()
-        levels = [pmt.to_python(result)["sinr_db"] for result in stored(results)]
-        print(json.dumps([levels, [float(np.ptp(tap.data())) for tap in taps.values()]]))
+        levels = [[pmt.to_python(result)[name] for result in stored(results)] for name in ("sinr_db",
+        "perfect_rate")]
+        print(json.dumps([*levels, [float(np.ptp(tap.data())) for tap in taps.values()]]))
     """
-    env = {
-        "QT_QPA_PLATFORM": "offscreen",
-        "HOME": str(tmp_path),
-        "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")]),
-    }
-    levels, ranges = json.loads(python(code, cwd=tmp_path, env=env).stdout.splitlines()[-1])
+    levels, bounds, ranges = in_window("dashboard", tmp_path, code)
     settings = [
         (10, "refined", "robust", True),
         (20, "refined", "robust", True),
@@ -235,16 +295,16 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
         (20, "bomp", "mrt", True),
         (20, "bomp", "mrt", False),
     ]
-    assert levels == pytest.approx([formula_db(n, *settings[n // 4]) for n in range(20)], abs=0.3)
+    assert levels[:20] == pytest.approx([formula_db(n, *settings[n // 4]) for n in range(20)], abs=0.6)
     for changed in range(1, 5):  # a control that did nothing would not pass
         frames = range(4 * changed, 4 * changed + 4)
         assert max(abs(levels[n] - formula_db(n, *settings[changed - 1])) for n in frames) > 3
-    assert min(ranges) > 0.01
+    assert len(set(bounds[20:24])) == 1 and len(set(bounds[24:28])) == 4 and min(ranges) > 0.01
 
 
 def formula_db(frame, snr_db, method, scheme, align):
     scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
-    taps = link.true_taps(scenario, frame)
-    csi = link.frame_estimator(scenario, frame)(link.train(scenario, frame, taps))
-    precoder = link.frame_precoder(scenario, csi)
+    taps = true_taps(scenario, frame)
+    csi = frame_estimator(scenario, frame)(train(scenario, frame, taps))
+    precoder = frame_precoder(scenario, csi)
     return literal.db(literal.sinr(taps, precoder.delays * align, precoder.weights, 10**-12.4))

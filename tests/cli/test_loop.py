@@ -10,18 +10,14 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.blocks.link import link_graph
 from support import command, command_line, finish, loop, python, refusal, shared
+from wiring import column, wired
 
 SHORT = ("--frame-symbols", 8000)
 
 
-def snapshots(scenario, frames, chunk=10_000_000, buffer=None):
+def snapshots(scenario, frames):
     seen = []
-    graph = link_graph(scenario, frames, seen.append)
-    for block in (
-        (graph.pilots, graph.uplink, graph.transmitter, graph.downlink, graph.receiver) if buffer else ()
-    ):
-        block.set_min_output_buffer(0, buffer)
-    finish(graph, chunk)
+    finish(link_graph(scenario, frames, seen.append))
     return seen
 
 
@@ -64,12 +60,15 @@ def test_noiseless_on_grid_zero_forcing_is_perfect(tmp_path):
 
 
 def test_results_depend_on_the_seed_and_not_on_buffers_or_chunks():
-    scenario = dam.Scenario(antennas=12, frame_symbols=3000, seed=5)
-    runs = [
-        [frame.result for frame in snapshots(scenario, 6, *sizes)] for sizes in ((), (), (37,), (1000, 64))
-    ]
-    assert len(runs[0]) == 6 and all(run == runs[0] for run in runs)
-    assert snapshots(scenario.replace(seed=6), 1)[0].result != runs[0][0]
+    def results(seed, chunk=10_000_000, buffer=None):
+        run = wired(dam.Scenario(antennas=12, frame_symbols=3000, seed=seed), 6)
+        for block in (run.pilots, run.uplink, run.transmitter, run.downlink, run.receiver) if buffer else ():
+            block.set_min_output_buffer(0, buffer)
+        finish(run.graph, chunk)
+        return column(run.results, "sinr_db").tolist(), run.got.data()
+
+    runs = [results(5, *sizes) for sizes in ((), (), (37,), (1000, 64))]
+    assert len(runs[0][0]) == 6 and all(run == runs[0] for run in runs) and results(6) != runs[0]
 
 
 def test_memory_is_flat_from_100_to_1000_frames():
@@ -146,7 +145,7 @@ def test_noise_and_an_all_zero_channel_give_honest_results(tmp_path, capsys):
     for flags in (("--snr-db", -100), ("--channel", tmp_path / "zero.npy")):
         summary = loop(tmp_path, *SHORT, "--frames", 2, *flags)["summary"]
         assert summary["rate"] < 0.01 and 0.45 < summary["ber"] < 0.55 and summary["nmse_db"] >= 0
-        assert "no path stood out" in capsys.readouterr().out
+        assert "2 of 2 frames met a dead link" in capsys.readouterr().out
 
 
 def test_ctrl_c_keeps_the_frames_already_done(tmp_path):
@@ -185,7 +184,7 @@ def test_ctrl_c_keeps_the_frames_already_done(tmp_path):
         ("--json /no/such/folder/r.json", "cannot write"),
         ("--plot picture.bmp", ".png"),
         ("--compare --estimator ls", "--compare chooses"),
-        ("--send x", "only with --radio"),
+        ("--sps 4", "only with --radio"),
         ("--radio usrp --role bs --freq 1e9", "needs --device"),
         ("--radio usrp --role bs --device type=none", "needs --freq"),
         ("--radio usrp --role bs --device radio --freq 1e9", "must name a radio"),
@@ -210,3 +209,51 @@ def test_doctor_names_the_interpreter_and_simd_level(capsys):
     assert command("dam_loop", "--doctor") == 0
     report = capsys.readouterr().out
     assert dam.simd_level() in report and "interpreter" in report and "GRC block path" in report
+
+
+@pytest.mark.parametrize(
+    ("size", "flags"),
+    [(0, ""), (1, ""), (1000, "--waveform ofdm"), (1_000_001, ""), (30_000, "--code ldpc --downlink-dbm 5")],
+)
+def test_a_file_crosses_the_simulated_link(tmp_path, size, flags):
+    (tmp_path / "a").write_bytes(np.random.default_rng(size).bytes(size))
+    loop(tmp_path, "--send", tmp_path / "a", "--receive", tmp_path / "b", *flags.split())
+    assert (tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
+
+
+def test_a_file_that_cannot_cross_leaves_nothing(tmp_path, capsys):
+    (tmp_path / "a").write_bytes(bytes(1000))
+    assert "did not get through" in refusal(
+        capsys,
+        "dam_loop",
+        "--send",
+        tmp_path / "a",
+        "--receive",
+        tmp_path / "b",
+        "--downlink-dbm",
+        -10,
+        *SHORT,
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]
+
+
+def test_what_radio_people_type_is_understood_and_goodput_is_its_definition(capsys):
+    flags = (
+        "--freq 3.5G --symbol-rate 20M --frame-symbols 1e4 --estimator BOMP --channel Munich --code LDPC "
+        "--code-rate 3/4 --frames 2 --json -"
+    )
+    assert command("dam_loop", *flags.split()) == 0
+    result = json.loads(capsys.readouterr().out)
+    settings, summary = result["settings"], result["summary"]
+    assert [
+        settings[name] for name in ("frequency", "symbol_rate", "frame_symbols", "estimator", "code_rate")
+    ] == [3.5e9, 20e6, 10_000, "bomp", 0.75]
+    seconds = 2 * (79 + 228 + 10_000 + 100) / 20e6
+    assert summary["goodput"] == pytest.approx(
+        2 * 2 * (7496 - 24) / seconds / summary["occupied_bandwidth_hz"]
+    )
+    assert (
+        summary["block_error_rate"] == 0
+        and 20e6 < summary["occupied_bandwidth_hz"] < 30e6
+        and 3 < summary["papr_db"] < 9
+    )

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from airwaves import PULSE, sparse_channel, ue_stream
 from gnuradio import dam
-from gnuradio.dam.link.downlink import Downlink
 from gnuradio.dam.radio.base_station import BaseStation
 from gnuradio.dam.radio.calibration.calibrator import Calibrator
 from gnuradio.dam.radio.calibration.responses import compare
@@ -19,6 +18,7 @@ from gnuradio.dam.radio.mac.transfer import IncomingFile
 from gnuradio.dam.radio.sounder import Sounder
 from gnuradio.dam.radio.sync.skew import chain_skews
 from gnuradio.dam.radio.user_equipment import UserEquipment
+from gnuradio.dam.waveform.sequences import sequence
 
 LINK = dam.RadioLink(frame_symbols=3000, lead_time=0.02)
 
@@ -48,7 +48,7 @@ def test_samples_dropped_in_mid_pilot_affect_only_that_frame(where):
     rng = np.random.default_rng(4)
     stream, starts = ue_stream(rng, LINK, sparse_channel(rng, 4) / 10, 6)
     whole, broken, cut = station(), station(), starts[2] + where
-    broken.sender.session = whole.sender.session
+    broken.peer.sender.session = whole.peer.sender.session
     feed(whole, stream)
     feed(broken, stream[:cut])
     feed(broken, stream[cut + 41 :], cut + 41)
@@ -84,7 +84,7 @@ def test_bursts_stay_under_full_scale_and_clipping_is_counted():
 @pytest.mark.parametrize(("ppm", "offset"), [(0, 0), (20, 0.014), (-20, -0.02)])
 def test_ue_tracks_fractional_timing_carrier_and_clock(ppm, offset):
     rng, link, frames = np.random.default_rng(7), dam.RadioLink(frame_symbols=50_000), []
-    symbols = Downlink(link).build(np.empty(0))
+    symbols = link.frame.build(sequence(link.frame.data, 5))
     times = (np.arange(104_000) - 777.37) / 2 / (1 + ppm * 1e-6)
     near = np.floor(times).astype(int)[:, None] + np.arange(-11, 13)
     signal = np.sum(

@@ -1,6 +1,8 @@
 """The real gr-uhd blocks on an emulated SoapySDR device, always inside an empty network namespace."""
 
 import json
+import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -10,7 +12,7 @@ import numpy as np
 import pytest
 from airwaves import PULSE, mismatch, sparse_channel, ue_stream
 from gnuradio import dam
-from gnuradio.dam.link.downlink import Downlink
+from gnuradio.dam.blocks.radio.control import UsrpRadio
 from support import ROOT, command_line, grcc, run, wait_until
 
 LINK = dam.RadioLink(symbol_rate=1e5, frequency=1e8, frame_symbols=4000, lead_time=0.6, max_csi_age=2)
@@ -29,18 +31,23 @@ def isolated(tmp_path_factory):
     run(
         "c++",
         "-std=c++17",
+        "-O2",
+        "-fcx-limited-range",
         "-shared",
         "-fPIC",
-        ROOT / "tests/soapy/file_radio.cc",
+        ROOT / "tests/soapy/strict_radio.cc",
         "-lSoapySDR",
         "-o",
-        folder / "libfile_radio.so",
+        folder / "libstrict_radio.so",
     )
     return [*ISOLATED, "env", f"SOAPY_SDR_PLUGIN_PATH={folder}", "QT_QPA_PLATFORM=offscreen"]
 
 
-def device(folder, channels, drop=-1):
-    return f"type=soapy,driver=file_radio,folder={folder},channels={channels},drop={drop}"
+def device(folder, channels, **more):
+    folder.mkdir(exist_ok=True)
+    return f"type=soapy,driver=strict_radio,folder={folder},channels={channels}" + "".join(
+        f",{key}={value}" for key, value in more.items()
+    )
 
 
 def logged(folder, kind):
@@ -49,20 +56,13 @@ def logged(folder, kind):
 
 
 def sent_bursts(folder, channels, rate):
-    """Each whole burst's time, as a receive sample index, and its samples."""
-    samples, ((start, _),) = (
+    """Each burst's time, as a receive sample index, and its samples."""
+    samples, start = (
         np.fromfile(folder / "tx.cf32", np.complex64).reshape(-1, channels),
-        logged(folder, "start"),
+        int(logged(folder, "start")[-1][0]),
     )
-    bursts, first, end = [], 0, 0
-    for count, time, last in (map(int, call) for call in logged(folder, "tx")):
-        if first == end:
-            index = (time - int(start)) * 1e-9 * rate
-        end += count
-        if last and end > first:
-            bursts.append((index, samples[first:end]))
-            first = end
-    return bursts
+    counts, times = np.array(logged(folder, "tx"), int).T
+    return list(zip((times - start) * 1e-9 * rate, np.split(samples, np.cumsum(counts))[:-1], strict=True))
 
 
 def test_base_station_estimates_and_answers_on_time_with_the_predicted_sinr(isolated, tmp_path):
@@ -76,7 +76,9 @@ def test_base_station_estimates_and_answers_on_time_with_the_predicted_sinr(isol
     )
     run(
         *isolated,
-        *command_line("dam_loop", *FLAGS, *options.split(), "--device", device(tmp_path, 4, starts[2] + 300)),
+        *command_line(
+            "dam_loop", *FLAGS, *options.split(), "--device", device(tmp_path, 4, drop=starts[2] + 300)
+        ),
     )
 
     result, csi = json.loads((tmp_path / "r.json").read_text()), np.load(tmp_path / "csi.npz")
@@ -89,12 +91,13 @@ def test_base_station_estimates_and_answers_on_time_with_the_predicted_sinr(isol
     assert csi["start"][:5] == pytest.approx(starts[[0, 1, 3, 4, 5]] - 6, abs=0.3)
     assert max(mismatch(taps, h / 4) for taps in csi["taps"]) < 1e-3
 
-    bursts, head = sent_bursts(tmp_path, 4, 2e5), Downlink(LINK).build(np.empty(0))[:384]
+    bursts, head = sent_bursts(tmp_path, 4, 2e5), LINK.frame.preamble
     assert len(bursts) >= 5
     for (index, samples), frame in zip(bursts, result["frames"], strict=False):
         since_pilot = index - csi["start"][frame["frame"]]
         assert index == pytest.approx(round(index), abs=0.01) and since_pilot > 0.6 * 2e5
         assert since_pilot % (2 * LINK.period) == pytest.approx(2 * LINK.downlink_start - 20, abs=0.5)
+        assert not logged(tmp_path, "late")
         assert np.abs(samples.view(np.float32)).max() < 1
         heard = sum(np.convolve(x, row) for x, row in zip(samples.T, np.kron(h, [1, 0]), strict=True))
         matched = np.convolve(heard + 5e-3 * literal.gaussian(rng, len(heard)), PULSE)
@@ -133,12 +136,7 @@ def test_sounder_needs_only_a_source(isolated, tmp_path):
 def until_bursts(arguments, folder, count):
     with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, cwd=folder) as process:
         try:
-            wait_until(
-                lambda: (
-                    process.poll() is not None
-                    or sum(call[2] == "1" for call in logged(folder, "tx")) >= count
-                )
-            )
+            wait_until(lambda: process.poll() is not None or len(logged(folder, "tx")) >= count)
             process.send_signal(signal.SIGINT)
             return process.wait(60)
         finally:
@@ -164,7 +162,12 @@ def test_ue_sends_whole_pilot_bursts_one_frame_apart(isolated, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "cause"), [("--symbol-rate 3e5", "offers 200000"), ("--antennas 5", "cannot set up 5 channels")]
+    ("flags", "cause"),
+    [
+        ("--symbol-rate 3e5", "offers 598802.3952 and 60"),
+        ("--antennas 5", "cannot set up 5 channels"),
+        ("--rx-gain 70", "outside the radio's 0 to 60"),
+    ],
 )
 def test_what_the_radio_cannot_do_is_refused(isolated, tmp_path, flags, cause):
     done = run(
@@ -185,3 +188,140 @@ def test_the_usrp_flowgraphs_transmit(isolated, tmp_path, example, channels):
     )
     index, samples = sent_bursts(tmp_path, channels, 2e6)[0]
     assert index >= 0.05 * 2e6 and len(samples) > 2000 and samples.any()
+
+
+def alone(isolated, folder, flags, channels=4, **more):
+    arguments = (
+        "--radio",
+        "usrp",
+        "--freq",
+        "3.5G",
+        "--quiet",
+        *flags.split(),
+        "--device",
+        device(folder, channels, **more),
+    )
+    return run(*isolated, *command_line("dam_loop", *arguments), check=False, timeout=100)
+
+
+@pytest.mark.parametrize("flags", ["--role sounder", "--role bs --symbol-rate 25M --burst-interval 25m"])
+def test_a_radio_that_delivers_nothing_ends_the_run_with_the_cause(isolated, tmp_path, flags):
+    done = alone(isolated, tmp_path, f"{flags} --timeout 1", mute=1)
+    assert done.returncode == 1 and "delivered no samples for 1 s" in done.stderr
+
+
+def test_an_n310_names_its_rates_nearest_to_the_default(isolated, tmp_path):
+    done = alone(isolated, tmp_path, "--role bs", model="n310")
+    assert (
+        done.returncode == 2
+        and f"{125e6 / 63:.10g} and " in done.stderr
+        and "--symbol-rate 992063.4921 or" in done.stderr
+    )
+
+
+def test_late_bursts_are_dropped_and_counted_and_the_lo_is_offset(isolated, tmp_path):
+    done = alone(isolated, tmp_path, "--role ue --frames 1 --timeout 0.7 --lo-offset 5M --json -", 1, lag=0.2)
+    assert json.loads(done.stdout)["counts"]["ue"]["late_bursts"] > 3 and not logged(tmp_path, "tx")
+    assert ["RF", "3505000000"] in logged(tmp_path, "tune")
+
+
+def test_the_source_is_told_not_to_wait_a_quarter_of_a_second():
+    calls = {}
+
+    class Source:
+        def __getattr__(self, name):
+            return lambda *arguments: calls.update({name: arguments})
+
+    UsrpRadio(Source())
+    assert calls == {"set_blkd_input_timer_value": (1,), "set_recv_timeout": (0.002, True)}
+
+
+def pair(isolated, folder, ends, antennas, size, slow):
+    """Each end's command takes its test device's arguments. Returns what the base station printed."""
+    (folder / "sent").write_bytes(np.random.default_rng(0).bytes(size))
+    shared_air = {"room": folder, "antennas": antennas, "slow": slow}
+    ue = [*isolated, *ends["ue"](device(folder / "ue", 1, role="ue", **shared_air))]
+    with subprocess.Popen(list(map(str, ue)), cwd=folder, stdout=subprocess.DEVNULL) as process:
+        try:
+            done = run(
+                *isolated, *ends["bs"](device(folder / "bs", antennas, role="bs", **shared_air)), cwd=folder
+            )
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
+    assert (folder / "copy").read_bytes() == (folder / "sent").read_bytes()
+    for role in ("bs", "ue"):
+        windows = np.array(logged(folder / role, "window"), int)
+        assert len(windows) > 10 and np.median(windows[:, 3]) == 0 and windows[:, 2].max() < 100_000
+    return done.stdout
+
+
+def recipe(model):
+    """The two commands under this radio's heading in the manual, moved to the test device."""
+    section = (ROOT / "docs/radios.md").read_text().split(f"### {model}\n")[1]
+    lines = [shlex.split(line)[1:] for line in section.split("```")[1].replace("\\\n", " ").splitlines()[1:]]
+
+    def command_for(words, kind):
+        clock = re.search(r"master_clock_rate=[\d.e]+", words[words.index("--device") + 1])[0]
+        words = [{"FILE": "sent", "COPY": "copy"}.get(word, word) for word in words]
+        return lambda test_device: command_line(
+            "dam_loop",
+            *words,
+            "--quiet",
+            "--timeout",
+            90,
+            "--json",
+            "-",
+            "--device",
+            f"{test_device},model={kind},{clock}",
+        )
+
+    by_role = {words[words.index("--role") + 1]: words for words in lines}
+    ends = {"bs": command_for(by_role["bs"], model.lower()), "ue": command_for(by_role["ue"], "b210")}
+    return ends, int(by_role["bs"][by_role["bs"].index("--antennas") + 1])
+
+
+@pytest.mark.parametrize("model", ["B210", "X310", "N310"])
+def test_each_recipe_carries_a_file_in_timed_windows(isolated, tmp_path, model):
+    summary = json.loads(pair(isolated, tmp_path, *recipe(model), 20_000, slow=3))["summary"]
+    assert summary["sinr_db"] > 20
+
+
+@pytest.mark.slow
+def test_300_kb_cross_four_channels_at_25_million_symbols_a_second(isolated, tmp_path):
+    flags = (
+        "--radio usrp --freq 3.5G --antennas 4 --symbol-rate 25e6 --burst-interval 0.025 --beamformer "
+        "robust --quiet --json -"
+    )
+    ends = {
+        role: lambda test_device, own=own: command_line(
+            "dam_loop", *flags.split(), *own.split(), "--device", test_device
+        )
+        for role, own in (("bs", "--role bs --send sent"), ("ue", "--role ue --receive copy"))
+    }
+    assert json.loads(pair(isolated, tmp_path, ends, 4, 300_000, slow=2))["summary"]["sinr_db"] > 22
+
+
+def test_the_usrp_flowgraphs_carry_a_file_in_timed_windows(isolated, tmp_path):
+    """GRC's own source starts streaming by itself, and must be stopped first."""
+
+    def end(example, *flags):
+        script = grcc(ROOT / "examples" / f"{example}.grc", tmp_path)
+        # These blocks wait for a PPS edge in the host's time, which a slowed clock would not give.
+        script.write_text(script.read_text().replace("set_time_unknown_pps", "set_time_now"))
+        return lambda test_device: [
+            sys.executable,
+            script,
+            "-d",
+            test_device,
+            "-f",
+            "3.5e9",
+            "--rate",
+            "25M",
+            "--interval",
+            "25m",
+            *flags,
+        ]
+
+    ends = {"bs": end("usrp_base_station", "-s", "sent"), "ue": end("usrp_ue", "-r", "copy")}
+    assert "predicted_sinr_db" in pair(isolated, tmp_path, ends, 4, 20_000, slow=3)

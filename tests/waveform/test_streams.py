@@ -9,6 +9,7 @@ from gnuradio.dam.propagation.filters import combiner
 from gnuradio.dam.waveform.frame import Frame
 from gnuradio.dam.waveform.modulation import MODULATIONS, constellation
 from gnuradio.dam.waveform.quality import measure
+from gnuradio.dam.waveform.receiver import Receiver
 from gnuradio.dam.waveform.shaping import REACH, matched, shape
 
 
@@ -101,8 +102,8 @@ def test_receiver_locks_to_the_stronger_of_two_near_equal_arrivals():
     frame, response = Frame(500, 40), np.zeros(41, complex)
     response[[3, 40]] = 0.99, 1j
     sent = np.concatenate([frame.preamble, literal.gaussian(np.random.default_rng(3), 500)])
-    _, lag, gain = frame.receive(np.convolve(sent, response).astype(np.complex64))
-    assert (lag, gain) == (40, pytest.approx(1j, abs=1e-5))
+    reception = Receiver(frame).receive(np.convolve(sent, response).astype(np.complex64))
+    assert (reception.lag, reception.gain) == (40, pytest.approx(1j, abs=1e-5))
 
 
 @pytest.mark.parametrize("sps", [2, 5])

@@ -6,7 +6,7 @@ import pmt
 
 from ..basics.backlog import excerpt
 from ..basics.checks import Array, whole
-from ..waveform.ldpc import ITERATIONS, Ldpc
+from ..waveform.ldpc import ITERATIONS, Ldpc, as_llrs
 from .base import Block, Outbox
 from .framing import Intake
 
@@ -63,6 +63,6 @@ class ldpc_decoder(Block):
                     for place, key, value in tags
                     if not pmt.eq(key, _KEPT)
                 ]
-                bits = code.decode(-excerpt(soft, 0, code.n), self._iterations)
+                bits = code.decode(-as_llrs(excerpt(soft, 0, code.n), code.k / code.n), self._iterations)
                 self._outbox.put(bits[:kept], [tag for tag in tags if tag[0] < kept])
         return self._outbox.flush(outputs[0])

@@ -31,6 +31,8 @@ _PATIENCE = 1.0
 _SPARE_REFERENCE = 2**19
 # Samples after a frame's last symbol that following a clock can use, and the clock's greatest error.
 _INTERPOLATION, _MOST_CLOCK = 48, 2e-4
+# A last frame that lacks up to so many samples, as a filter may keep, is still delivered.
+_HELD_BACK = 1024
 
 
 class Delivery:
@@ -100,27 +102,29 @@ class receiver(Block):
         self._sent = Backlog() if reference else None
         self._number = self._slip = self._sent_due = 0
         self._next_symbol: int | None = None
-        self._more = self._asleep = False
+        self._more = self._asleep = self._nearly = False
+        self.watch_input()
         self._silent = chosen.noise_power > 0
         self.set_blkd_input_timer_value(10)
         self.announce("frame", "ended")
         self._ended = Obituary(self, "ended")
 
     def needs(self, port: int) -> bool:
-        if port or self._delivery or self._held or self._more:
+        if port or self._delivery or self._held or self._more or self._nearly:
             return False
         # The transmitter may be waiting for us to take the reference, so look at every other waking.
         self._asleep = not self._asleep or self._sent is None
         return self._asleep
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        self._asleep = self._more = False
+        self._asleep = False
         if not self._delivery:
+            self._more = False
             self._take_reference(inputs)
             if not self._held:
                 self._take_samples(inputs[0])
                 self._receive()
-            if self._held and not self._deliver():
+            if (self._held and not self._deliver()) or (self._nearly and not len(inputs[0])):
                 return self.idle()
         return self._delivery.flush(outputs)
 
@@ -169,10 +173,12 @@ class receiver(Block):
                 )
             return
         # A stock block may hold a few samples back, so the guard's end is not waited for.
-        spare = min(max(frame.guard - place.lag - 8, 0), _INTERPOLATION + int(_MOST_CLOCK * frame.body))
+        spare = min((frame.guard - place.lag) // 2, _INTERPOLATION + int(_MOST_CLOCK * frame.body))
         end = place.start + place.lag + frame.data_start + frame.body + spare * bool(frame.known_every)
-        if search.samples.end < end:
+        self._nearly = 0 < end - search.samples.end < min(_HELD_BACK, frame.body)
+        if search.samples.end < end and not (self._nearly and self.input_ended()):
             return
+        self._nearly = False
         samples = np.zeros(frame.length, np.complex64)
         samples[: end - place.start] = search.samples.between(place.start, end)
         if not math.isfinite(level := float(np.vdot(samples, samples).real) / len(samples)):
@@ -209,8 +215,8 @@ class receiver(Block):
             first = sent_place(reference, due, reception.symbols)
             if reference.end < first + count and patient:
                 return False
-            if not span and known and (skipped := round((first - due) / data)) > 0:
-                number, lost = number + skipped, lost + skipped * data
+            if not span and known and first > due:
+                number, lost = number + round((first - due) / data), lost + first - due
             if not span and 0 < reference.end - first < count:
                 reception = reception.first(count := reference.end - first)
             if reference.first <= first <= reference.end - count:

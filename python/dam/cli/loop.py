@@ -12,7 +12,6 @@ Numbers may be written as 1e4, 20M or 25m, and names in any letter case.
 
 import argparse
 import contextlib
-import sys
 from collections.abc import Sequence
 
 from ..environment import require_gnuradio
@@ -24,7 +23,7 @@ from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..sim.drawing import check_picture
 from .flags import COUNT, QUANTITY, add_flags, flag, given, refuse_unused
 from .results import DEFAULT_FRAMES
-from .running import Parser
+from .running import Parser, stdout_kept
 
 _RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal")
 
@@ -123,7 +122,5 @@ def main(arguments: Sequence[str] | None) -> int:
         others = (name for group in (RadioSettings, Device, Impairments) for name in settings_of(group))
         refuse_unused(options, "applies only with --radio", *_RADIO_ONLY, *others)
         from .simulation import simulate as run
-    # With JSON on standard output, everything else that is printed goes beside the progress.
-    options.stdout = sys.stdout
-    with contextlib.redirect_stdout(sys.stderr if options.json == "-" else sys.stdout):
+    with stdout_kept() if options.json == "-" else contextlib.nullcontext() as options.stdout:
         return run(options)

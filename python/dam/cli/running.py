@@ -11,8 +11,8 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from collections.abc import Iterator, Sequence
+from typing import IO, Any, NoReturn
 
 from ..version import __version__
 
@@ -118,3 +118,17 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
     for first, *rest in rows:
         print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
+
+
+@contextlib.contextmanager
+def stdout_kept() -> Iterator[IO[str]]:
+    """Yields standard output, and sends all else that is printed, GNU Radio's log too, to standard error."""
+    kept = sys.stdout
+    with contextlib.ExitStack() as stack:
+        if kept is sys.__stdout__:
+            kept.flush()
+            kept = stack.enter_context(os.fdopen(os.dup(1), "w"))
+            stack.callback(os.dup2, kept.fileno(), 1)
+            os.dup2(2, 1)
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        yield kept

@@ -139,6 +139,7 @@ def _contest_settings(options: argparse.Namespace, *fixed: str) -> dict[str, Any
         "code_rate",
         "speed",
         "frame_symbols",
+        "retrain_every",
         *versus.TUNED[:-1],
         *fixed,
     )

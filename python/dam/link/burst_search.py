@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.backlog import Backlog
 from ..basics.checks import Array, finite
-from ..basics.units import energy, power
+from ..basics.units import energy, power, total_power
 from ..estimation.pilots import pilot_matrix
 from ..settings.scenario import Scenario
 from .uplink import frame_pilot, pilot_varies
@@ -23,6 +23,8 @@ MAX_CHECKED_VALUES = 2**20
 # Random pilots are sought among this many frames from the first, and from the next one that is due.
 _FRAMES_AHEAD = 128
 _CANDIDATES = 4
+# A search tries thousands of places and pilots, so a fit must beat chance by this many deviations.
+_DEVIATIONS = 8
 _DIRECTIONS = 4
 
 
@@ -62,9 +64,10 @@ class BurstSearch:
         directions = total**2 / energy(
             heard.conj().T @ heard if len(heard) > heard.shape[1] else heard @ heard.conj().T
         )
-        clear = share < math.exp(
-            -5 * (self._scenario.taps / self._length / self._spare / directions) ** 0.5 - 0.2
-        )
+        levels = total_power(heard.T)
+        filled = total**2 / (levels @ levels) / self._length
+        chance = (self._scenario.taps / self._length / (self._spare * filled) / directions) ** 0.5
+        clear = share < math.exp(-_DEVIATIONS * chance - 0.2)
         return Fit(start, frame, left / heard.shape[1], share, clear)
 
     def search(self, first: int, due_frame: int, hinted: bool) -> Fit | None:
@@ -89,7 +92,10 @@ class BurstSearch:
         heights = sum((power(scipy.fft.ifft(spectra * row)[:, :length]) for row in streams), np.zeros(1))
         best = np.argsort(-heights.max(axis=1))[:_CANDIDATES]
         fits = [self._edge(first + int(heights[row].argmax()), frames[row], beams) for row in best]
-        return min((fit for fit in fits if fit and fit.significant), default=None)
+        clear = [fit for fit in fits if fit and fit.significant]
+        return min(
+            (fit for fit in clear if fit.share < 5 * min(one.share for one in clear) + 1e-3), default=None
+        )
 
     def _edge(self, arrival: int, frame: int, beams: Array) -> Fit | None:
         """A start that is too late takes in the next burst. One that is too early may take in only

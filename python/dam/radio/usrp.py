@@ -98,8 +98,8 @@ def _set_rate(block: Any, link: RadioLink) -> None:
         return
     # The list of rates may hold some that the master clock cannot make, so ask for each side.
     offered, side = {made}, -1 if made > link.sample_rate else 1
-    for step in range(1, 50):
-        block.set_samp_rate(link.sample_rate * 1.02 ** (side * step**1.5))
+    for step in range(48):
+        block.set_samp_rate(link.sample_rate * (1 + 1e-4 * 1.3**step) ** side)
         if (block.get_samp_rate() - link.sample_rate) * side > 0:
             offered.add(block.get_samp_rate())
             break

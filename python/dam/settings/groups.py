@@ -174,6 +174,13 @@ class MethodSettings(Group):
         none="K + 22, at most the carriers",
         radio=False,
     )
+    retrain_every: int = setting(
+        0,
+        "OFDM retraining",
+        "send OFDM's known symbol again after this many symbols, for a channel that moves; 0 never",
+        most=10_000,
+        radio=False,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

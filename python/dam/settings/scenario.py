@@ -155,7 +155,9 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
         room = block - self.training_symbols
         if self.waveform == "ofdm":
             prefix = min(self.taps + _PREFIX_MARGIN, self.carriers) if self.prefix is None else self.prefix
-            return OfdmFrame.holding(data, room, self.taps, self.known_every, self.carriers, prefix)
+            return OfdmFrame.holding(
+                data, room, self.taps, self.known_every, self.carriers, prefix, self.retrain_every
+            )
         return Frame.holding_data(data, room, 2 * self.taps, self.known_every)
 
     @cached_property

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..basics.units import from_db
+import numpy as np
+
+from ..basics.units import db, power
 from ..io.files import write_csv
 from ..link.channel import Links, first_channel
 from ..link.downlink import receive_frame
 from ..link.frames import frame_symbols
 from ..link.metrics import rate
 from ..settings.scenario import Scenario
-from ..waveform.quality import measure
 from .curves import Row, draw_curve, having, interval
 from .drawing import panels
 from .equal_terms import exact_transmitter, nominal_width, on_equal_terms
@@ -30,34 +31,51 @@ _SIDES: dict[str, dict[str, Any]] = {
 _ESTIMATORS = ("tracked", "refined")
 
 
+# OFDM may repeat its known symbol, and gets whichever spacing is best at each speed.
+_RETRAINING = (0, 28, 7)
+
+
 def speed_trial(base: Scenario, trial: int, links: Links | None) -> dict[Key, float]:
     """The SINR is measured on a whole frame's samples. The rate is Shannon's for it, over the occupied
     band."""
     figures: dict[Key, float] = {}
     for (waveform, settings), estimator in itertools.product(_SIDES.items(), _ESTIMATORS):
-        scenario, own = on_equal_terms(
+        first, own = on_equal_terms(
             base, first_channel(base, trial, links), waveform=waveform, estimator=estimator, **settings
         )
-        link, frame = trained(scenario, trial, own)
+        link, frame = trained(first, trial, own)
         truth, _, csi = link.train(frame)
-        symbols = frame_symbols(scenario, frame)
-        reception = receive_frame(
-            scenario, frame, truth, exact_transmitter(scenario, csi), scenario.frame.build(symbols)
-        )
-        sinr_db = measure(reception.symbols, symbols, scenario.payload.points).sinr_db
-        figures[waveform, estimator, "sinr_db"] = sinr_db
-        figures[waveform, estimator, "rate"] = rate(
-            from_db(sinr_db), scenario.data_share / nominal_width(waveform, scenario.rolloff)
-        )
+        for retrain in _RETRAINING if waveform == "ofdm" else (0,):
+            scenario = first.replace(retrain_every=retrain).filling(first.block_symbols)
+            symbols = frame_symbols(scenario, frame)
+            reception = receive_frame(
+                scenario, frame, truth, exact_transmitter(scenario, csi), scenario.frame.build(symbols)
+            )
+            # Each symbol counts by how sure the receiver is of it, as it would for a decoder.
+            sureness = np.broadcast_to(reception.variance, symbols.shape) ** -0.5
+            errors = power((reception.symbols - symbols) * sureness).mean() * np.exp(
+                -2 * np.log(sureness).mean()
+            )
+            share = scenario.data_share / nominal_width(waveform, scenario.rolloff)
+            figures[waveform, estimator, retrain, "sinr_db"] = -db(errors)
+            figures[waveform, estimator, retrain, "rate"] = rate(1 / errors, share)
     return figures
 
 
 def write_speed(folder: Path, speeds: Sequence[float], results: Results, settings: str) -> list[Row]:
     rows: dict[Key, Row] = {}
-    for (case, waveform, estimator, name), values in results.items():
-        head = {"speed": speeds[case], "waveform": waveform, "estimator": estimator, "trials": len(values)}
-        rows.setdefault((case, waveform, estimator), head).update(interval(name, values))
-    table = sorted(rows.values(), key=lambda row: row["speed"])
+    for (case, waveform, estimator, retrain, name), values in results.items():
+        head = {
+            "speed": speeds[case],
+            "waveform": waveform,
+            "estimator": estimator,
+            "retrain_every": retrain,
+            "trials": len(values),
+        }
+        rows.setdefault((case, waveform, estimator, retrain), head).update(interval(name, values))
+    groups = itertools.groupby(rows.items(), lambda item: item[0][:3])
+    best = (max((row for _, row in group), key=lambda row: row["rate"]) for _, group in groups)
+    table = sorted(best, key=lambda row: row["speed"])
     write_csv(folder / "speed.csv", table)
     with panels(folder / "speed.png", 2, f"A UE that moves, on equal terms\n{settings}", width=5.6) as axes:
         for panel, name, up in zip(

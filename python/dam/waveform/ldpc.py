@@ -77,3 +77,10 @@ def _blocks(name: str, values: ArrayLike, length: int) -> Array:
     if array.shape[-1:] != (length,):
         raise ValueError(f"{name} has shape {array.shape}, but must be (blocks, {length})")
     return array
+
+
+def as_llrs(soft: Array, rate: float) -> Array:
+    """Soft bits of unknown scale. Unless they could be log-likelihoods, they get the size that those have
+    where a code of this rate begins to work."""
+    usual, size = 1 / (1 - min(rate, 0.9)) + 2 * rate, float(np.abs(soft).mean())
+    return soft if not 0 < size < np.inf or 0.6 < size / usual < 3 else soft * np.float32(usual / size)

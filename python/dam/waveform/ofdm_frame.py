@@ -39,22 +39,33 @@ def ofdm_pilot(size: int, num_taps: int) -> Array:
 class OfdmFrame(Frame):
     """One known OFDM symbol, then `body` samples of OFDM symbols that hold `count` data symbols.
 
-    In those, each `known_every`th carrier is known.
+    In those, each `known_every`th carrier is known. With `retrain`, the known symbol comes again after each
+    so many of them, and after the last.
     """
 
     carriers: int = 1024
     prefix: int = 72
+    retrain: int = 0
     count: int = 0
 
     @staticmethod
     def holding(
-        data: int | None, room: int, guard: int, known_every: int, carriers: int, prefix: int
+        data: int | None, room: int, guard: int, known_every: int, carriers: int, prefix: int, retrain: int
     ) -> "OfdmFrame":
         """As `Frame.holding_data`."""
-        bare = OfdmFrame(0, guard, known_every or _PHASE_PILOT_EVERY, carriers, prefix)
-        each = int(bare.is_data.sum())
-        symbols = max((room - bare.length) // bare.data_start, 1) if data is None else -(-data // each)
-        return replace(bare, body=symbols * bare.data_start, count=data or symbols * each)
+        bare = OfdmFrame(0, guard, known_every or _PHASE_PILOT_EVERY, carriers, prefix, retrain)
+        each, rows = int(bare.is_data.sum()), (room - bare.length) // bare.data_start
+        filled = max(rows - (retrain and -(-rows // (retrain + 1))), 1) if data is None else -(-data // each)
+        rows = filled + (retrain and -(-filled // retrain))
+        return replace(bare, body=rows * bare.data_start, count=data or filled * each)
+
+    @cached_property
+    def has_data(self) -> Array:
+        """For each OFDM symbol, the first known one included."""
+        rows = np.arange(1 + self.symbols)
+        return np.asarray(
+            (rows % (self.retrain + 1) > 0) & (rows < self.symbols) if self.retrain else rows > 0
+        )
 
     @property
     def data(self) -> int:
@@ -84,8 +95,9 @@ class OfdmFrame(Frame):
 
     @property
     def known(self) -> Array:
-        """(OFDM symbols, known carriers)."""
-        return sequence(self.symbols * int((~self.is_data).sum()), 4).reshape(self.symbols, -1)
+        """(OFDM symbols that have data, known carriers)."""
+        rows = int(self.has_data.sum())
+        return sequence(rows * int((~self.is_data).sum()), 4).reshape(rows, -1)
 
     def in_time(self, values: Array) -> Array:
         """(..., used carriers) of unit power to (..., prefix + carriers) samples of unit power."""
@@ -107,9 +119,9 @@ class OfdmFrame(Frame):
 
     def build(self, data: Array, kind: str = "data") -> Array:
         """(OFDM symbols, used carriers), the known one first."""
-        grid = np.empty((1 + self.symbols, len(self.used)), np.complex64)
-        grid[0], grid[1:, ~self.is_data] = self.training, self.known
-        grid[1:, self.is_data] = excerpt(data, 0, self.symbols * int(self.is_data.sum())).reshape(
-            self.symbols, -1
-        )
+        grid, known = np.tile(self.training, (1 + self.symbols, 1)), self.known
+        rows = np.empty((len(known), len(self.used)), np.complex64)
+        rows[:, ~self.is_data] = known
+        rows[:, self.is_data] = excerpt(data, 0, len(rows) * int(self.is_data.sum())).reshape(len(rows), -1)
+        grid[self.has_data] = rows
         return grid

@@ -42,12 +42,14 @@ class OfdmReceiver:
         ).astype(np.complex64)
         scale = peak(np.ascontiguousarray(heard)) or 1.0
         heard /= np.float32(scale)
-        gains, noise = self._carrier_gains(heard[0] * frame.training.conj())
-        cleaned, noise = self._followed(heard[1:], gains[~frame.is_data] * frame.known, noise)
-        gains = gains[frame.is_data]
+        gains = self._gains(heard)
+        cleaned, noise = self._followed(heard[frame.has_data], gains[:, ~frame.is_data] * frame.known)
+        gains, cleaned = gains[:, frame.is_data], cleaned[:, frame.is_data]
         strength = np.maximum(power(gains), 1e-12)
-        symbols = (cleaned[:, frame.is_data] * (gains.conj() / strength).astype(np.complex64)).ravel()
-        variances = np.tile(np.maximum(noise / strength, 1e-9).astype(np.float32), frame.symbols)
+        symbols = (cleaned * (gains.conj() / strength).astype(np.complex64)).ravel()
+        variances = np.broadcast_to(
+            np.maximum(noise / strength, 1e-9).astype(np.float32), cleaned.shape
+        ).ravel()
         return Reception(
             symbols[: frame.data], variances[: frame.data], lag, scale * float(strength.mean()) ** 0.5
         )
@@ -65,8 +67,8 @@ class OfdmReceiver:
         )
         return rough + float(np.angle(turn)) / (2 * np.pi * frame.carriers)
 
-    def _carrier_gains(self, seen: Array) -> tuple[Array, float]:
-        """The known symbol's gains, cleaned by keeping only the delays that stand out; and its noise."""
+    def _carrier_gains(self, seen: Array) -> Array:
+        """The known symbol's gains, cleaned by keeping only the delays that stand out."""
         frame, count = self.frame, len(seen)
         reach = min(frame.guard + _SEARCH_MARGIN, count // 4)
         delays = np.arange(-reach, reach + 1)
@@ -97,14 +99,14 @@ class OfdmReceiver:
             variances = np.maximum(power(fit) / known, 1e-6 * noise / count)
         spectrum = np.zeros(frame.carriers, complex)
         spectrum[delays] = fit
-        return scipy.fft.fft(spectrum)[frame.used], noise
+        return np.asarray(scipy.fft.fft(spectrum)[frame.used])
 
-    def _followed(self, heard: Array, expected: Array, noise: float) -> tuple[Array, float]:
+    def _followed(self, heard: Array, expected: Array) -> tuple[Array, float]:
         """Takes out each symbol's common gain or, where it does better, a few carriers' leak; and the noise
         left."""
         places, count = np.flatnonzero(~self.frame.is_data), expected.shape[1]
-        size = energy(expected[0]) + 1e-30
-        seen = np.sum(heard[:, places] * expected.conj(), axis=1) / size
+        sizes = power(expected).sum(axis=1) + 1e-30
+        seen, size = np.sum(heard[:, places] * expected.conj(), axis=1) / sizes, float(sizes.mean())
         noise = max(energy(heard[:, places] - seen[:, None] * expected) / (len(seen) * (count - 1)), 1e-30)
         gains = followed_gains(seen.astype(np.complex64), noise / size)[0]
         best, least = heard / gains[:, None], noise * (1 + 0.5 / count)
@@ -116,9 +118,26 @@ class OfdmReceiver:
                 adjoint @ known + 1e-12 * size * np.eye(2 * reach + 1), adjoint @ expected[..., None]
             )
             left = energy(known @ filters - expected[..., None]) / (len(seen) * (count - 2 * reach - 1))
-            # A filter fitted to so few carriers adds noise of its own.
+            # Least squares shrinks what it passes, and a filter fitted to so few carriers adds noise.
+            kept = max(1 - left * count / size, 1e-3)
+            left, filters = left / kept, filters / kept
             if (error := left * (1 + (2 * reach + 1) / (count - 2 * reach - 1))) < least * (
                 1 - 2 / expected.size**0.5
             ):
                 best, least = np.einsum("scu,su->sc", near, filters[..., 0].astype(np.complex64)), error
         return best, least
+
+    def _gains(self, heard: Array) -> Array:
+        """(symbols or 1, carriers): a spline through the known symbols' gains, less their common phase."""
+        frame, times = self.frame, np.flatnonzero(~self.frame.has_data)
+        gains = np.array([self._carrier_gains(heard[time] * frame.training.conj()) for time in times])
+        if len(times) == 1:
+            return gains
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        gains[1:] *= np.exp(-1j * np.cumsum(np.angle(np.sum(gains[1:] * gains[:-1].conj(), axis=1))))[:, None]
+        # A last known symbol that comes close after another would only add its noise to the slope.
+        kept = np.append(True, np.diff(times) > frame.retrain // 2) | (len(times) == 2)
+        return np.asarray(
+            CubicSpline(times[kept], gains[kept], bc_type="natural")(np.flatnonzero(frame.has_data))
+        )

@@ -23,6 +23,8 @@ MAX_OFFSET = 0.02
 _HEAD_MARGIN = 30
 # The clock's rate is held in hand by this prior while the stretch is too short to show it.
 _USUAL_CLOCK = 30e-6
+# A gain whose power changes by this factor within a frame gives each symbol a variance of its own.
+_FADED = 2
 
 
 @dataclass(frozen=True)
@@ -176,5 +178,8 @@ class Receiver:
         # The gains were fitted to these same symbols, which hides some of their noise and adds it to the
         # data's.
         quality = replace(quality, sinr_db=quality.sinr_db + db((1 - taken) / (1 + taken)))
-        variance, ppm = max(from_db(-quality.sinr_db), 1e-9), (step / sps - 1) * 1e6
+        variance: float | Array = max(from_db(-quality.sinr_db), 1e-9)
+        if (noisiness := power(inverse)).max() > _FADED * noisiness.min():
+            variance = frame.data_of(np.repeat(noisiness * np.float32(variance / noisiness.mean()), every))
+        ppm = (step / sps - 1) * 1e6
         return Reception(frame.data_of(heard), variance, 0, float(np.abs(gains).mean()), ppm, quality)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Telling a radio's source when to listen."""
 
+import contextlib
 import itertools
 import math
 import threading
@@ -131,3 +132,9 @@ class Control:
                     "lost_windows", "a window came late or not at all; the host may be too busy"
                 )
                 self._ask(self.window.stop)
+
+    def release(self) -> None:
+        """A source learns that its reader has ended only once its buffer is full, so let it stream."""
+        if self.window and isinstance(radio := self._radio, UsrpRadio):
+            with contextlib.suppress(RuntimeError):
+                radio.listen_at(radio.time_now() + Fraction(_FIRST_NOTICE), None)

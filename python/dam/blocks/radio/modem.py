@@ -80,7 +80,7 @@ class Modem(Block):
         if self._control:
             try:
                 self._control.begin()
-            except (ValueError, RuntimeError) as error:
+            except (ValueError, RuntimeError, AttributeError) as error:
                 self.fail(OSError(f"cannot start the radio: {error}"))
                 return
             self._clock = self._control.clock
@@ -204,6 +204,8 @@ class Modem(Block):
         try:
             self.drain()
             if self._ended or self._error is not None:
+                if self._control:
+                    self._control.release()
                 self._station.close(failed=self._error is not None)
         finally:
             self._station.on_event("stopped")

@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writes the GRC forms of the settings blocks, and docs/settings.md, from the settings' declarations.
+
+Run it with .venv/bin/python after changing a setting. With --check it only names the stale files.
+"""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from gnuradio import dam
+from gnuradio.dam.settings.declare import Setting, flag_of, number_text, settings_of, title_of
+from gnuradio.dam.settings.radio import Device, RadioSettings
+from gnuradio.dam.settings.scenario import SCENARIO_GROUPS
+
+ROOT = Path(__file__).resolve().parent.parent
+_NOTICE = "Made by scripts/generate.py from python/dam/settings. Change those, not this file."
+
+_SCENARIO_HELP = """\
+The settings of a simulated link, stated once. A DAM block that you place uses this one by itself;
+with several, type the ID of the right one into its Scenario field.
+
+The defaults are the paper's. None in a field means what its label says in brackets. These can follow
+a GUI control while the flowgraph runs: {live}.
+
+Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
+file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that
+come with gr-dam. An estimator or a beamformer of your own is 'module:name', or a function from a
+Python Module block."""
+_LINK_HELP = """\
+The settings of a timed TDD link through radios, stated once. The radio blocks use this one by
+themselves. Both ends need the same values.
+
+Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval
+the stations listen only in timed windows, so give each the ID of its radio's source block.
+
+The channel and hardware tabs matter only to the emulated radios."""
+_AIR_HELP = """\
+Two emulated radios and the channel between them, for an emulated source and sink at each end. The
+channel, SNR and hardware come from the link.
+
+Emulated time runs only as fast as both ends can work, so results do not depend on the computer."""
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_str(self, data: str) -> Any:
+        return self.represent_scalar("tag:yaml.org,2002:str", data, "|" if "\n" in data else None)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def _parameter(name: str, declared: Setting, tab: str) -> dict[str, Any]:
+    plain = {"int": "int", "float": "real", "bool": "bool", "text": "string", "file": "file_open"}
+    kind, default = "raw" if declared.none else plain.get(declared.kind, "raw"), declared.default
+    label = declared.caption + f" [None: {declared.none.partition(' (')[0]}]" * (
+        bool(declared.none) and not declared.main
+    )
+    text = (
+        number_text(default)
+        if isinstance(default, float)
+        else default
+        if kind in ("string", "file_open")
+        else repr(default)
+    )
+    field: dict[str, Any] = {"id": name, "label": label, "dtype": kind, "default": text}
+    if declared.kind == "bool":
+        field |= {"options": ["True", "False"], "option_labels": ["Yes", "No"]}
+    elif declared.choices:
+        options = [*[None] * bool(declared.none), *declared.choices]
+        field |= {"options": [repr(one) for one in options], "option_labels": [str(one) for one in options]}
+    if not declared.main:
+        return field | {"category": tab, "hide": "part"}
+    return field | ({"hide": f"${{ 'part' if {name} is None else 'none' }}"} if declared.none else {})
+
+
+def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation: str) -> str:
+    is_air = kind is dam.Air
+    declared = settings_of(dam.Impairments if is_air else kind)
+    tabs = {name: title_of(group) for group in groups for name in settings_of(group)}
+    names = [name for name in tabs if declared[name].radio or kind is dam.Scenario]
+    parameters = [
+        _parameter(name, declared[name], tabs[name])
+        for name in sorted(names, key=lambda name: not declared[name].main)
+    ]
+    # Keywords are quoted because GRC rewrites any bare word that is also a variable's name.
+    values = "{\n" + "".join(f"    '{name}': ${{{name}}},\n" for name in names) + "}"
+    made = (
+        f"dam.Air(${{link}}, dam.Impairments(**{values}))" if is_air else f"dam.{kind.__name__}(**{values})"
+    )
+    templates: dict[str, Any] = {
+        "imports": "from gnuradio import dam",
+        "var_make": f"self.${{id}} = ${{id}} = {made}",
+    }
+    if kind is dam.Scenario:
+        templates["callbacks"] = [f"self.set_${{id}}(dam.editor.changed(getattr(self, '${{id}}'), {values}))"]
+    link = {
+        "id": "link",
+        "label": "Link",
+        "dtype": "raw",
+        "default": "dam.auto(dam.RadioLink)",
+        "hide": "part",
+    }
+    block = head | {
+        "category": "[DAM]",
+        "flags": ["show_id", "python"],
+        "parameters": [link] * is_air + parameters,
+        "value": f"${{ dam.editor.checked(dam.{kind.__name__}, locals()) }}",
+        "templates": templates,
+        "documentation": documentation,
+        "file_format": 1,
+    }
+    return f"# {_NOTICE}\n" + yaml.dump(block, Dumper=_Dumper, sort_keys=False, width=110)
+
+
+def _range(declared: Setting) -> str:
+    if declared.kind not in ("int", "float"):
+        return ""
+    if declared.above or declared.most >= 2**53:
+        return "over 0" if declared.above else f"from {number_text(declared.least)}"
+    return f"{number_text(declared.least)} to {number_text(declared.most)}"
+
+
+def _table(group: type) -> str:
+    lines = [f"## {title_of(group)}", "", "| flag | default | range | meaning |", "|---|---|---|---|"]
+    for name, declared in settings_of(group).items():
+        on_radios = settings_of(dam.RadioLink).get(name, declared)
+        default, limits = (
+            text + f"; radios: {other}" * (other != text)
+            for text, other in ((declared.shown, on_radios.shown), (_range(declared), _range(on_radios)))
+        )
+        notes = ". Live" * declared.live + ". Not on radios" * (not declared.radio)
+        lines.append(f"| `{flag_of(name, declared)}` | {default} | {limits} | {declared.meaning}{notes} |")
+    return "\n".join(lines) + "\n"
+
+
+def _page() -> str:
+    head = f"""\
+# Settings
+
+<!-- {_NOTICE} -->
+
+Each setting is a flag, a field in GNU Radio Companion (GRC) and a Python keyword. The keyword has
+underscores,
+and that of `--freq` is `frequency`. `dam.Scenario` takes the groups up to *Hardware*, `dam.RadioLink` also
+*Radio*,
+and `dam.Impairments` the last one.
+
+A default in words is `None` in Python and GRC. A flag's number may be written `1e4`, `20M`, `25m` or `3/4`,
+and
+its name of a choice in any letter case. A *live* setting can change while a simulated flowgraph runs.
+"""
+    return "\n".join([head, *map(_table, (*SCENARIO_GROUPS, RadioSettings, Device, dam.Impairments))])
+
+
+def files() -> dict[Path, str]:
+    live = ", ".join(one.label for one in settings_of(dam.Scenario).values() if one.live)
+    forms = (
+        (
+            dam.Scenario,
+            SCENARIO_GROUPS,
+            {"id": "dam_scenario", "label": "DAM Scenario"},
+            _SCENARIO_HELP.format(live=live),
+        ),
+        (
+            dam.RadioLink,
+            (RadioSettings, *SCENARIO_GROUPS),
+            {"id": "dam_radio_link", "label": "DAM Radio Link"},
+            _LINK_HELP,
+        ),
+        (dam.Air, (dam.Impairments,), {"id": "dam_air", "label": "DAM Emulated Air"}, _AIR_HELP),
+    )
+    return {ROOT / f"grc/{form[2]['id']}.block.yml": _form(*form) for form in forms} | {
+        ROOT / "docs/settings.md": _page()
+    }
+
+
+def main() -> int:
+    stale = {path: text for path, text in files().items() if not path.exists() or path.read_text() != text}
+    for path, text in stale.items():
+        print(path.relative_to(ROOT))
+        if "--check" not in sys.argv:
+            path.write_text(text)
+    return int(bool(stale) and "--check" in sys.argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

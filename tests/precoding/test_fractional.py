@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The precoder with continuous delays, judged by pulses summed one by one."""
+
+import literal
+import numpy as np
+import pytest
+from gnuradio import dam
+
+
+def scene(seed, antennas=32, paths=5):
+    rng = np.random.default_rng(seed)
+    gains, delays = literal.gaussian(rng, paths, antennas), rng.uniform(4, 44, paths)
+    gains /= np.linalg.norm(gains)
+    taps = gains.T @ literal.raised_cosine(np.arange(50) - delays[:, None])
+    return dam.Csi(taps, np.arange(50), 1e-3, model=dam.Paths(gains, delays))
+
+
+def true_sinr_db(paths, precoder):
+    pulses = literal.raised_cosine(np.arange(-60, 200) - (paths.delays[:, None] + precoder.delays)[..., None])
+    arrivals = np.abs(np.einsum("pd,pdn->n", paths.gains @ precoder.weights, pulses)) ** 2
+    return literal.db(arrivals.max() / (arrivals.sum() - arrivals.max() + 1e-3))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("most", "loss_db"), [(None, 0.3), (8, 1.2)])
+def test_it_nears_the_matched_filter_bound_at_its_true_power(seed, most, loss_db):
+    csi = scene(seed)
+    precoder = dam.design(csi, "fractional", 1.0, max_taps=most)
+    times = np.arange(-60, 160, 0.25)
+    sent = precoder.weights @ literal.root_raised_cosine(times - precoder.delays[:, None])
+    assert np.sum(np.abs(sent) ** 2) / 4 == pytest.approx(1, abs=2e-3) and len(precoder.delays) <= (
+        most or 200
+    )
+    reached, paths = true_sinr_db(csi.model, precoder), csi.model
+    bound = literal.db(
+        np.sum(
+            paths.gains @ paths.gains.conj().T * literal.raised_cosine(paths.delays[:, None] - paths.delays)
+        ).real
+        / 1e-3
+    )
+    assert bound - loss_db < reached < bound + 0.01
+    assert literal.db(dam.sinr(csi, precoder, 1e-3)) == pytest.approx(reached, abs=0.05)
+
+
+def test_with_few_delays_it_beats_whole_ones():
+    gains = [
+        true_sinr_db(csi.model, dam.design(csi, "fractional", max_taps=5))
+        - true_sinr_db(csi.model, dam.design(csi, "robust", max_taps=5))
+        for csi in map(scene, range(8))
+    ]
+    assert min(gains) > 0.5 and np.mean(gains) > 2
+
+
+def test_bare_taps_and_edited_taps_get_paths_of_their_own():
+    csi, other = scene(0), scene(1)
+    assert true_sinr_db(csi.model, dam.design(csi.taps, "fractional", 1.0, 1e-3)) > 29
+    csi.taps = other.taps
+    assert true_sinr_db(other.model, dam.design(csi, "fractional")) > 29
+
+
+def test_messages_keep_fractional_delays_and_paths_with_gnuradio():
+    csi = scene(2)
+    precoder = dam.design(csi, "fractional", max_taps=8)
+    again, heard = (
+        dam.precoder_from_pmt(dam.precoder_to_pmt(precoder, 1))[0],
+        dam.csi_from_pmt(dam.csi_to_pmt(csi, 1))[0],
+    )
+    assert np.array_equal(again.delays, precoder.delays) and np.array_equal(
+        heard.model.delays, csi.model.delays
+    )

@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The 5G NR code, against another tool's codewords and error rates, and the standard's own equations."""
+
+from pathlib import Path
+
+import literal
+import numpy as np
+import pytest
+from gnuradio import dam
+from gnuradio.dam import _kernel
+from gnuradio.dam.waveform.ldpc import as_llrs, base_graph
+from gnuradio.dam.waveform.payload import Payload
+
+VECTORS = np.load(Path(__file__).parent / "data/ldpc_vectors.npz")
+
+
+@pytest.mark.parametrize(
+    "sizes", [name.removeprefix("bits_") for name in VECTORS if name.startswith("bits_")]
+)
+def test_the_encoder_matches_sionna(sizes):
+    assert np.array_equal(
+        dam.Ldpc(*map(int, sizes.split("_"))).encode(VECTORS[f"bits_{sizes}"]), VECTORS[f"code_{sizes}"]
+    )
+
+
+@pytest.mark.parametrize(
+    "lifting", sorted(base << j for base in (2, 3, 5, 7, 9, 11, 13, 15) for j in range(8) if base << j <= 384)
+)
+def test_every_lifting_size_meets_its_parity_checks(lifting):
+    rng = np.random.default_rng(lifting)
+    columns = 6 if lifting <= 32 else 8 if lifting <= 64 else 10
+    for k, rate in ((columns * lifting, 0.25), (22 * lifting, 0.7)):
+        code = dam.Ldpc(k, int(k / rate))
+        bits, z, kept = rng.integers(0, 2, k), code.lifting, 22 if code.base_graph == 1 else 10
+        sent = code.encode(bits[None])[0]
+        assert np.array_equal(sent[: k - 2 * z], bits[2 * z :])
+        word = np.concatenate([bits, np.zeros(kept * z - k, int), sent[k - 2 * z :]])
+        blocks = word[: len(word) // z * z].reshape(-1, z)
+        shifts = (2, 3, 5, 7, 9, 11, 13, 15).index(z // (z & -z) if z & (z - 1) else 2)
+        table = base_graph(code.base_graph)
+        for row in range(min(len(blocks) - kept, table[:, 0].max() + 1)):
+            assert not np.any(
+                sum(np.roll(blocks[edge[1]], -edge[2 + shifts]) for edge in table[table[:, 0] == row]) % 2
+            )
+        assert np.array_equal(code.decode(1.0 - 2 * sent[None])[0], bits)
+
+
+@pytest.mark.parametrize(("k", "n", "ebn0_db", "most"), [(1920, 3840, 1.25, 3), (4224, 5632, 2.6, 3)])
+@pytest.mark.parametrize("scale", [1, 1e-6, 1e3])
+def test_the_decoder_is_as_good_as_belief_propagation(k, n, ebn0_db, most, scale):
+    rng, code, variance = np.random.default_rng(0), dam.Ldpc(k, n), n / k / 2 / 10 ** (ebn0_db / 10)
+    bits = rng.integers(0, 2, (200, k))
+    heard = 1.0 - 2 * code.encode(bits) + rng.normal(0, variance**0.5, (200, n))
+    assert np.any(code.decode(as_llrs(2 * heard / variance * scale, k / n)) != bits, axis=1).sum() <= most
+
+
+def test_the_crc_is_the_standards_24b():
+    """The check value of CRC-24/LTE-B in the catalogue of CRC algorithms."""
+    assert _kernel.crc24(np.frombuffer(b"123456789", np.uint8)[None]).tolist() == [0x23EF52]
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: dam.Ldpc(9000, 18000), "1 to 8448"),
+        (lambda: dam.Ldpc(100, 100), "n is 100"),
+        (lambda: dam.Ldpc(100, 200).encode(np.full((1, 100), 2)), "0 or 1"),
+        (lambda: dam.Ldpc(100, 200).decode(np.ones((1, 100))), r"\(blocks, 200\)"),
+        (lambda: dam.Ldpc(100, 200).decode(np.full((1, 200), np.nan)), "NaN"),
+    ],
+)
+def test_bad_input_is_refused(call, cause):
+    with pytest.raises(ValueError, match=cause):
+        call()
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam", "256qam"])
+def test_a_payload_comes_back_and_a_spoilt_one_fails_its_crc(modulation):
+    rng, payload = np.random.default_rng(1), Payload(7001, modulation, 0.6)
+    data = rng.integers(0, 256, payload.capacity, np.uint8)
+    found, passed = payload.decode(payload.encode(data), 0.01)
+    assert (
+        np.array_equal(found, data)
+        and passed.all()
+        and 8 * len(data) / 7001 / payload.points.bits == pytest.approx(0.6, abs=0.01)
+    )
+    for junk in (np.zeros(7001, np.complex64), literal.gaussian(rng, 7001).astype(np.complex64)):
+        assert not payload.decode(junk, 0.01)[1].any()

@@ -51,7 +51,7 @@ def mmse(taps: Array, tx_power: float) -> Array:
 
 def bomp_by_gram(received: Array, matrix: Array, gram: Array, steps: int) -> Array:
     """The fastest that we could write in NumPy: one correlation, then updates through the Gram matrix."""
-    matches = matrix.conj() @ received.T
+    matches: Array = matrix.conj() @ received.T
     rows, fits = np.zeros((steps, len(gram)), gram.dtype), np.empty((steps, len(received)), matches.dtype)
     norms, chosen = gram.diagonal().real, []
     for step in range(steps):

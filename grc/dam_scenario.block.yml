@@ -216,6 +216,12 @@ parameters:
   default: None
   category: Methods
   hide: part
+- id: retrain_every
+  label: OFDM retraining
+  dtype: int
+  default: '0'
+  category: Methods
+  hide: part
 - id: channel
   label: 'File (empty: random paths)'
   dtype: file_open
@@ -439,6 +445,7 @@ templates:
         'waveform': ${waveform},
         'carriers': ${carriers},
         'prefix': ${prefix},
+        'retrain_every': ${retrain_every},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},
@@ -493,6 +500,7 @@ templates:
         'waveform': ${waveform},
         'carriers': ${carriers},
         'prefix': ${prefix},
+        'retrain_every': ${retrain_every},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},

@@ -143,14 +143,11 @@ def _page() -> str:
 <!-- {_NOTICE} -->
 
 Each setting is a flag, a field in GNU Radio Companion (GRC) and a Python keyword. The keyword has
-underscores,
-and that of `--freq` is `frequency`. `dam.Scenario` takes the groups up to *Hardware*, `dam.RadioLink` also
-*Radio*,
-and `dam.Impairments` the last one.
+underscores, and that of `--freq` is `frequency`. `dam.Scenario` takes the groups up to *Hardware*,
+`dam.RadioLink` also *Radio*, and `dam.Impairments` the last one. The UE is the user's radio.
 
-A default in words is `None` in Python and GRC. A flag's number may be written `1e4`, `20M`, `25m` or `3/4`,
-and
-its name of a choice in any letter case. A *live* setting can change while a simulated flowgraph runs.
+A default in words is `None` in Python and GRC. On the command line a number may be written `1e4`, `20M`,
+`25m` or `3/4`, and a choice in any letter case. A *live* setting can change while a simulated flowgraph runs.
 """
     return "\n".join([head, *map(_table, (*SCENARIO_GROUPS, RadioSettings, Device, dam.Impairments))])
 

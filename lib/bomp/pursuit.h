@@ -7,7 +7,7 @@
 // the support alone, and is always in double precision.
 #pragma once
 
-#include "vector/linalg.h"
+#include "short_pilot.h"
 
 namespace gr::dam
 {
@@ -35,12 +35,20 @@ public:
         if (!(gain < std::numeric_limits<S>::max() / 1e4))
             throw std::invalid_argument(
                 "received is too large for this pilot: the taps would overflow");
-        const double energy =
-            correlate(reinterpret_cast<const S*>(received), S(1 / unit), row_major);
+        const double energy = import(reinterpret_cast<const S*>(received), S(1 / unit));
 
         constexpr bool coarse = std::is_same_v<T, float>;
         const bool known = stop.noise_power >= 0, paper = !stop.steps && stop.epsilon >= 0;
         const double noise = stop.noise_power / unit / unit;
+        // Noise that is known to be faint would soon take the residual under the short way's limit.
+        bool brief =
+            coarse && row_major && short_pilot::suits(x, antennas) &&
+            !(known && noise * antennas * x.samples < 2 * short_pilot::least_left * energy);
+        if constexpr (coarse)
+            if (brief)
+                d_short.start(x, d_y.data(), antennas, d_score.data());
+        if (!brief)
+            correlate(row_major);
         const double floor = stop.floor > 0 ? stop.floor : noise_floor(antennas);
         const double rounding = energy * (std::is_same_v<S, float> ? 1e-11 : 1e-24);
         const index rank = std::min(x.taps, paper ? x.samples : std::max<index>(x.samples - 1, 1));
@@ -59,7 +67,15 @@ public:
                 break;
             if (coarse && pivot < 0.03)
                 return false;
-            const double drop = project(s, support[s]), before = left;
+            double drop = brief ? d_short.project(d_u, s, support[s]) : project(s, support[s]);
+            if (brief && left - drop < short_pilot::least_left * energy) {
+                brief = false;
+                correlate(row_major);
+                for (index r = 0; r < s; ++r)
+                    project(r, support[r]), deflate(r);
+                drop = project(s, support[s]);
+            }
+            const double before = left;
             left = std::max(left - drop, energy * 1e-15);
             if (coarse && (!known || paper) && left < 1e-4 * energy)
                 return false;
@@ -75,15 +91,20 @@ public:
             if (paper &&
                 (drop <= rounding || (std::sqrt(before) - std::sqrt(left)) * unit <= stop.epsilon))
                 break;
-            deflate(s);
+            if (!brief)
+                deflate(s);
+            else if constexpr (coarse)
+                d_short.deflate(d_u, s, d_score.data());
         }
 
         const double freedom = double(antennas) * std::max<index>(x.samples - kept, 1);
         result.steps = kept;
         result.noise_power = known ? stop.noise_power : left_at_kept / freedom * unit * unit;
-        result.error_power =
-            result.noise_power / x.scale / x.scale * antennas * inverse_trace(kept, support);
-        substitute(kept, support, S(gain), estimate);
+        const double trace = brief ? d_short.substitute(d_u, kept, support, S(gain), estimate)
+                                   : inverse_trace(kept, support);
+        result.error_power = result.noise_power / x.scale / x.scale * antennas * trace;
+        if (!brief)
+            substitute(kept, support, S(gain), estimate);
         return true;
     }
 
@@ -100,6 +121,7 @@ private:
     buffer<T> d_y, d_c, d_z, d_score, d_weight, d_step;
     offsets d_y_at, d_x_at;
     matrix d_u;
+    short_pilot d_short;
     std::vector<cdouble> d_column;
 
     T* c_row(index m) { return d_c.data() + 2 * m * d_width; }
@@ -112,14 +134,16 @@ private:
             scratch.resize(size);
     }
 
-    /// C = Y X^H and its column energies. Returns ||Y||^2.
+    /// Keeps Y, times `gain`. Returns its energy.
     template <typename S>
-    double correlate(const S* received, S gain, bool row_major)
+    double import(const S* received, S gain)
     {
         const dictionary& x = *d_x;
-        const index n = x.samples, count = 2 * d_antennas * n;
-        reserve(d_y, count), reserve(d_c, 2 * d_antennas * d_width), reserve(d_step, 2 * d_width);
-        reserve(d_y_at, 2 * n), reserve(d_x_at, 2 * n), reserve(d_score, d_width);
+        const index count = 2 * d_antennas * x.samples;
+        reserve(d_y, count + padded<T>(1)), reserve(d_score, d_width);
+        d_weight.assign(d_width, T(0));
+        for (index k = 0; k < x.taps; ++k)
+            d_weight[k] = x.energy[k] > 1e-20 ? T(1 / x.energy[k]) : T(0);
         T* y = d_y.data();
         double energy = 0;
         for (index first = 0; first < count; first += 4096) {
@@ -132,6 +156,17 @@ private:
             }
             energy += part;
         }
+        return energy;
+    }
+
+    /// C = Y X^H and its column energies.
+    void correlate(bool row_major)
+    {
+        const dictionary& x = *d_x;
+        const index n = x.samples;
+        reserve(d_c, 2 * d_antennas * d_width), reserve(d_step, 2 * d_width);
+        reserve(d_y_at, 2 * n), reserve(d_x_at, 2 * n);
+        const T* y = d_y.data();
 
         const T* planes;
         if constexpr (std::is_same_v<T, float>)
@@ -150,11 +185,7 @@ private:
                                 x.real ? n : 2 * n});
         }
 
-        d_weight.assign(d_width, T(0));
-        for (index k = 0; k < x.taps; ++k)
-            d_weight[k] = x.energy[k] > 1e-20 ? T(1 / x.energy[k]) : T(0);
         sweep<false, false>(nullptr);
-        return energy;
     }
 
     /// Picks support[s] and fills U[s, :]. Returns the share of the row that is new, or 0 if no
@@ -168,19 +199,19 @@ private:
             d_u = std::move(larger);
         }
         for (;;) {
-            index k = -1;
+            const T *scores = d_score.data(), *weights = d_weight.data();
             T best = -1;
-            for (index j = 0; j < x.taps; ++j) {
-                const T score = d_weight[j] > 0 ? d_score[j] * d_weight[j] : T(-1);
-                k = score > best ? j : k, best = std::max(best, score);
-            }
-            if (k < 0)
+#pragma omp simd reduction(max : best)
+            for (index j = 0; j < d_width; ++j)
+                best = std::max(best, weights[j] > 0 ? scores[j] * weights[j] : T(-1));
+            if (best < 0)
                 return 0;
+            index k = 0;
+            while (k + 1 < x.taps && !(scores[k] * weights[k] == best && weights[k] > 0))
+                ++k;
             d_weight[k] = 0;
             gram_row(s, k);
-            factor taken = adjoint(d_u);
-            taken.re += k - s, taken.depth = s; // row s of this factor is column k of U
-            accumulate(d_u, -1, taken, d_u, s, s + 1);
+            remove_chosen(s, k);
             const double fresh = d_u.re(s)[k];
             if (fresh > 1e-11 * x.energy[k]) {
                 scale_row(d_u, s, 1 / std::sqrt(fresh));
@@ -188,6 +219,25 @@ private:
                 return fresh / x.energy[k];
             }
         }
+    }
+
+    /// Takes from U[s, :] what the earlier rows explain of row k of X.
+    void remove_chosen(index s, index k)
+    {
+        if (d_x->real) {
+            const index half = d_u.half;
+            double *const first = d_u.re(0), *const row = d_u.re(s);
+            for (index j = 0; j < half; j += lanes<double>) {
+                vdouble left = load(row + j);
+                for (const double* earlier = first; earlier < row; earlier += 2 * half)
+                    left -= earlier[k] * load(earlier + j);
+                store(row + j, left);
+            }
+            return;
+        }
+        factor taken = adjoint(d_u);
+        taken.re += k - s, taken.depth = s; // row s of this factor is column k of U
+        accumulate(d_u, -1, taken, d_u, s, s + 1);
     }
 
     void gram_row(index s, index k)

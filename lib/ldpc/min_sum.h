@@ -61,7 +61,10 @@ public:
             soft* messages = d_messages.data();
             met = true;
             for (const auto& row : d_g.rows)
-                met &= update(row, messages), messages += row.size() * d_width;
+                met &=
+                    (this->*updates(std::make_index_sequence<most_ldpc_degree>())[row.size() - 1])(
+                        row, messages),
+                    messages += row.size() * d_width;
         }
         bool undecided = false;
         for (index first = 0, c = 0; first < d_g.k; first += d_g.lifting, ++c) {
@@ -90,8 +93,9 @@ private:
     void keep(index column, const soft* values, index turn)
     {
         soft* to = &d_beliefs[column * d_stride];
+        const index width = d_width;
         for (const index copy : {index(0), d_g.lifting})
-            for (index i = 0; i < d_width; i += lanes<soft>)
+            for (index i = 0; i < width; i += lanes<soft>)
                 store(to + copy + i, load(values + i));
         d_turns[column] = turn;
     }
@@ -127,17 +131,29 @@ private:
         std::fill(d_messages.begin(), d_messages.end(), 0);
     }
 
+    /// `update` for each degree from 1: a fixed one keeps a layer's inputs in registers.
+    using updater = bool (layered_decoder::*)(const std::vector<ldpc_edge>&, soft*);
+    template <std::size_t... Less>
+    static const updater* updates(std::index_sequence<Less...>)
+    {
+        static constexpr updater table[] = {&layered_decoder::update<Less + 1>...};
+        return table;
+    }
+
     /// One layer. Returns whether its checks were all met, and it changed no decision.
+    template <index degree>
     bool update(const std::vector<ldpc_edge>& row, soft* messages)
     {
-        const index degree = row.size();
+        soft* const fresh = d_fresh.data();
+        const index stride = d_stride, width = d_width;
         const soft* from[most_ldpc_degree];
         for (index e = 0; e < degree; ++e)
             from[e] = &d_beliefs[row[e].column * d_stride + offset(row[e].column, row[e].shift)];
         softs unsettled = {};
-        for (index i = 0; i < d_width; i += lanes<soft>, messages += degree * lanes<soft>) {
+        for (index i = 0; i < width; i += lanes<soft>, messages += degree * lanes<soft>) {
             softs inputs[most_ldpc_degree], signs = {}, faults = {};
             softs first = every(surest), second = first, third = first;
+            DAM_UNROLL
             for (index e = 0; e < degree; ++e) {
                 const softs belief = load(from[e] + i);
                 inputs[e] = belief - load(messages + e * lanes<soft>);
@@ -149,6 +165,7 @@ private:
             }
             const softs to_weakest = joined(second, third), to_second = joined(first, third),
                         to_others = joined(first, to_weakest);
+            DAM_UNROLL
             for (index e = 0; e < degree; ++e) {
                 const softs size = inputs[e] < 0 ? -inputs[e] : inputs[e];
                 const softs out = size == first    ? to_weakest
@@ -156,7 +173,7 @@ private:
                                                    : to_others;
                 const softs flip = (signs ^ inputs[e]) >> 15, message = (out ^ flip) - flip;
                 store(messages + e * lanes<soft>, message);
-                store(&d_fresh[e * d_stride + i], inputs[e] + message);
+                store(fresh + e * stride + i, inputs[e] + message);
                 faults |= (inputs[e] + message) ^ load(from[e] + i);
             }
             unsettled |= i + lanes<soft> < d_width ? faults : faults & d_tail;

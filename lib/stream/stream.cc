@@ -126,6 +126,22 @@ void combiner::run(const sample* in, std::size_t count, sample* out)
     run_shared(active_kernels().combine, *d_state, in, d_state->antennas, count, out, 1);
 }
 
+void shape_burst(const burst_shape& shape, const sample* in, std::size_t length, sample* out,
+                 std::size_t count)
+{
+    if (!shape.antennas || !shape.beams || !shape.sps || !shape.pulse_taps)
+        throw std::invalid_argument("weights or pulses are empty");
+    for (std::size_t l = 0; l < shape.beams; ++l)
+        if (shape.delays[l] < 0 || shape.delays[l] > (1 << 24))
+            throw std::invalid_argument("delays must lie between 0 and 2^24");
+    active_kernels().burst(shape, in, length, out, count);
+}
+
+float peak(const sample* values, std::size_t count)
+{
+    return active_kernels().peak(reinterpret_cast<const float*>(values), 2 * count);
+}
+
 void resample(const sample* in, std::size_t length, const float* bank, std::size_t phases,
               std::size_t width, double start, double step, sample* out, std::size_t count)
 {

@@ -180,6 +180,8 @@ struct kernels {
     comparison (*compare)(const sample*, const sample*, index, int, float, bool);
     void (*resample)(const sample*, index, const float*, index, index, double, double, sample*,
                      index);
+    void (*burst)(const burst_shape&, const sample*, index, sample*, index);
+    float (*peak)(const float*, index);
     void (*decode)(const ldpc_graph&, const float*, index, int, std::uint8_t*, bool*);
 };
 

@@ -141,6 +141,8 @@ void product_panel(const product<T>& p, index row, index end, index col)
         product_tile<tall, V, Pairs, Fetch>(p, row, col);
     for (; row + 4 <= end; row += 4)
         product_tile<4, V, Pairs, Fetch>(p, row, col);
+    for (; row + 2 <= end; row += 2)
+        product_tile<2, V, Pairs, Fetch>(p, row, col);
     for (; row < end; ++row)
         product_tile<1, V, Pairs, Fetch>(p, row, col);
 }

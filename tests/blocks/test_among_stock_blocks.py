@@ -48,9 +48,11 @@ def test_the_separate_blocks_and_the_one_block_are_the_same_link(changes):
     graph.connect(dam.symbol_source(scenario, 4), link := dam.simulated_link(scenario), blocks.null_sink(8))
     graph.msg_connect(link, "result", results, "store")
     finish(graph)
+    # The receiver block cannot know that its carrier is the sender's, so it also seeks that where it can.
+    tolerance = 0.5 if scenario.known_every or scenario.waveform == "ofdm" else 0.03
     for name in ("nmse_db", "sinr_db", "predicted_sinr_db", "perfect_rate", "bits"):
         assert len(column(results, name)) == 4 and column(run.results, name) == pytest.approx(
-            column(results, name), abs=0.3 if scenario.hardware.steady else 0.5
+            column(results, name), abs=tolerance
         )
 
 

@@ -216,3 +216,19 @@ def test_bad_settings_are_refused_with_the_cause(arguments, cause):
 def test_zadoff_chu_pilot_makes_the_taps_orthogonal():
     x = literal.toeplitz(dam.make_pilot(31, 20, "zadoff-chu"), 20)
     assert x @ x.conj().T == pytest.approx(31 * np.eye(20), abs=1e-9)
+
+
+@pytest.mark.parametrize("snr_db", [-5, 10, 30, 70])
+@pytest.mark.parametrize(
+    ("antennas", "pilots", "noise"), [(64, 30, 1.0), (48, 48, None), (17, 9, 1.0), (50, 33, None)]
+)
+def test_the_short_way_for_a_real_pilot_agrees_with_the_general_one(antennas, pilots, noise, snr_db):
+    """It serves single precision in row order, and hands over once the residual is very small."""
+    rng = np.random.default_rng(pilots)
+    received, pilot = literal.train(rng, literal.channel(rng, antennas, on_grid=True), pilots, snr_db)
+    estimator = dam.Estimator(pilot, 50, noise_power=noise)
+    short, general = estimator(np.ascontiguousarray(received, np.complex64)), estimator(received)
+    assert (
+        short.support.tolist() == general.support.tolist() and literal.error(short.taps, general.taps) < 1e-9
+    )
+    assert short.error_power == pytest.approx(general.error_power, rel=2e-3)

@@ -123,3 +123,24 @@ def test_the_resampler_is_a_plain_weighted_sum_with_zeros_outside(step, start, c
         for t in start + step * np.arange(count)
     ]
     assert _kernel.resample(samples, bank, start, step, count) == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize(("antennas", "sps", "count"), [(1, 2, 1), (3, 5, 800), (8, 2, 385)])
+def test_a_burst_is_the_sum_of_its_pulses(antennas, sps, count):
+    rng = np.random.default_rng(count)
+    symbols, weights = literal.gaussian(rng, count).astype(np.complex64), literal.gaussian(rng, antennas, 3)
+    delays, advance = np.array([0, 4, 31]), rng.uniform(-2, 2, antennas)
+    burst = shape(symbols, Precoder(delays, weights), sps, 0.5, advance, 0.013, lead=2)
+    times = np.arange(len(burst)) / sps
+    for antenna in range(antennas):
+        away = times[:, None] - 12 + advance[antenna] - np.arange(count + 31)
+        sent = np.convolve(
+            symbols,
+            np.bincount(delays, weights[antenna].real) + 1j * np.bincount(delays, weights[antenna].imag),
+        )
+        expected = (
+            (literal.root_raised_cosine(away) * (np.abs(away) <= 10))
+            @ sent
+            * np.exp(2j * np.pi * 0.013 * times)
+        )
+        assert literal.error(burst[:, antenna], expected) < 1e-10

@@ -44,6 +44,23 @@ private:
     std::unique_ptr<combine_state> d_state;
 };
 
+/// weights: (antennas, beams), each with a whole delay. pulses: (antennas, sps, pulse_taps), each
+/// antenna's real pulse at each sample phase. cycles: a carrier offset, for each output sample.
+struct burst_shape {
+    const sample* weights;
+    const std::int64_t* delays;
+    const float* pulses;
+    std::size_t antennas, beams, sps, pulse_taps;
+    double cycles;
+};
+
+/// Precodes and pulse-shapes `length` symbols, among silence, into (count * sps, antennas).
+void shape_burst(const burst_shape& shape, const sample* in, std::size_t length, sample* out,
+                 std::size_t count);
+
+/// The largest real or imaginary part, in size; NaN if any is not finite.
+float peak(const sample* values, std::size_t count);
+
 /// Filters `in` at the fractional times start + i * step; samples outside `in` count as zero.
 /// Row p of `bank`, (phases + 1, width), weighs in[floor(t) - width / 2 + 1 ...] for a time t
 /// whose fraction is p / phases.

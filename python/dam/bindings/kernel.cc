@@ -204,6 +204,28 @@ void bind_streams(py::module_& m)
                                               spatial.shape(1), temporal.shape(1));
         }))
         .def("run", &run_filter<combiner, false>, py::arg(), py::arg().noconvert());
+    m.def("shape_burst", [](const input<sample>& symbols, const input<sample>& weights,
+                            const input<std::int64_t>& delays, const input<float>& pulses,
+                            double cycles, std::size_t count) {
+        require(weights.ndim() == 2 && weights.shape(1) == delays.size() && pulses.ndim() == 3 &&
+                pulses.shape(0) == weights.shape(0));
+        output<sample> out({py::ssize_t(count) * pulses.shape(1), pulses.shape(0)});
+        const burst_shape shape{weights.data(),
+                                delays.data(),
+                                pulses.data(),
+                                std::size_t(weights.shape(0)),
+                                std::size_t(delays.size()),
+                                std::size_t(pulses.shape(1)),
+                                std::size_t(pulses.shape(2)),
+                                cycles};
+        sample* to = out.mutable_data();
+        {
+            py::gil_scoped_release unlocked;
+            shape_burst(shape, symbols.data(), symbols.size(), to, count);
+        }
+        return out;
+    });
+    m.def("peak", [](const input<sample>& values) { return peak(values.data(), values.size()); });
     m.def("resample", [](const input<sample>& in, const input<float>& bank, double start,
                          double step, std::size_t count) {
         require(in.ndim() == 1 && bank.ndim() == 2 && bank.shape(0) > 1);

@@ -27,6 +27,7 @@ log = logging.getLogger("gnuradio.dam")
 DONE, PRODUCED = -1, -2
 _BUFFER_BYTES = 2**25
 _BUFFER_ITEMS = 2**18
+_LONGEST_NAP = 0.025
 
 _blocks: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
 _unseen_failures: dict[int, str] = {}
@@ -64,7 +65,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self._shortcuts: dict[str, Callable[[Any], None]] = {}
         self._handled: deque[Pmt] = deque(maxlen=4096)
         self._said: set[str] = set()
-        self.has_started = False
+        self.has_started = self._is_handed = False
         _blocks[self.alias()] = self
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
@@ -168,14 +169,19 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._idle_since = None
         return made
 
-    def idle(self) -> int:
+    def idle(self, for_handover: bool = False) -> int:
         """Waits a moment for a message, longer the longer there has been none, and returns 0.
 
-        Handlers run on this thread, between calls of `step`, so it can neither block nor spin.
+        Handlers run on this thread, between calls of `step`, so it can neither block nor spin. A block that
+        has been handed a value before will be woken for the next, and need not compete for the GIL meanwhile.
         """
         now = time.monotonic()
         self._idle_since = self._idle_since or now
-        self._woken.wait(min(max((now - self._idle_since) / 32, 2e-4), 0.025))
+        self._woken.wait(
+            _LONGEST_NAP
+            if for_handover and self._is_handed
+            else min(max((now - self._idle_since) / 32, 2e-4), _LONGEST_NAP)
+        )
         self._woken.clear()
         return 0
 
@@ -252,6 +258,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
         near = [(block, name) for block, name in targets if block is not None and name in block._shortcuts]
         for block, name in near:
             block._shortcuts[name](value)
+            block._is_handed = True
             block._woken.set()
         if len(near) < len(targets):
             message = make()

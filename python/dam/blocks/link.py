@@ -48,7 +48,6 @@ class simulated_link(Precoding):
         self._intake = Intake(self, chosen.frame.data)
         self._delivery = Delivery(self, chosen, constellation, soft_bits)
         self._on_frame: Callable[[Outcome], None] | None = None
-        self.widen_input()
         self.announce("truth", "csi", "applied", "frame", "result")
 
     def prepare(self, scenario: Scenario) -> None:

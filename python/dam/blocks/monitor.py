@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The observer of a simulated link."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,22 +11,8 @@ from ..basics.checks import Array
 from ..io.messages import VERSION, Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, to_pmt
 from ..link.downlink import frame_transmitter, given_transmitter
 from ..link.scoring import score_frame
-from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from .framing import FrameJoiner, ScenarioBlock, scenario_of
-
-
-def _report_from_pmt(message: Pmt) -> tuple[dict[str, Any], int]:
-    report = from_pmt(message, "frame", "sinr_db", "evm", "bits", "bit_errors")
-    return report, report["frame"]
-
-
-def _applied_from_pmt(message: Pmt) -> tuple[tuple[Precoder, float], int]:
-    precoder, frame = precoder_from_pmt(message)
-    return (
-        precoder,
-        pmt.to_double(pmt.dict_ref(message, pmt.intern("symbol_power"), pmt.from_double(1))),
-    ), frame
 
 
 class monitor(ScenarioBlock):
@@ -42,29 +26,38 @@ class monitor(ScenarioBlock):
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
         super().__init__("monitor", [np.complex64])
         self._scenario = scenario_of(scenario, settings)
-        readers = {
-            "truth": csi_from_pmt,
-            "csi": csi_from_pmt,
-            "applied": _applied_from_pmt,
-            "frame": _report_from_pmt,
-        }
-        self._joiner = FrameJoiner(list(readers))
-        for port, read in readers.items():
-            self.listen(port, partial(self._note, port, read))
+        ports = ("truth", "csi", "applied", "frame")
+        self._joiner = FrameJoiner(ports)
+        for port in ports:
+            self.listen(port, partial(self._note, port))
         self.announce("result")
 
-    def _note(self, port: str, read: Callable[[Pmt], tuple[Any, int]], message: Pmt) -> None:
-        if parts := self._joiner.add(port, *read(message)):
-            scenario, csi, (precoder, level) = self._scenario, parts["csi"], parts["applied"]
-            # One precoder does not tell all that was sent where the beams follow carriers or motion.
-            if scenario.waveform == "ofdm" or (csi.model and csi.model.top_doppler):
-                sender = frame_transmitter(scenario, csi)
-                level *= precoder.power / (sender.precoder.power or 1)
-            else:
-                sender = given_transmitter(scenario, precoder)
-            truth = replace(parts["truth"], rolloff=scenario.pulse_rolloff)
-            result = score_frame(scenario, truth, csi, sender, parts["frame"], level)
-            self.publish("result", lambda: to_pmt({"version": VERSION} | result))
+    def _note(self, port: str, message: Pmt) -> None:
+        """Messages are read only once all have come, which keeps that work away from the estimator's."""
+        frame = (
+            pmt.dict_ref(message, pmt.intern("frame"), pmt.PMT_NIL) if pmt.is_dict(message) else pmt.PMT_NIL
+        )
+        if not (
+            parts := self._joiner.add(
+                port,
+                message,
+                pmt.to_long(frame) if pmt.is_integer(frame) else from_pmt(message, "frame")["frame"],
+            )
+        ):
+            return
+        scenario, (truth, csi) = self._scenario, (csi_from_pmt(parts[name])[0] for name in ("truth", "csi"))
+        precoder = precoder_from_pmt(parts["applied"])[0]
+        level = pmt.to_double(pmt.dict_ref(parts["applied"], pmt.intern("symbol_power"), pmt.from_double(1)))
+        # One precoder does not tell all that was sent where the beams follow carriers or motion.
+        if scenario.waveform == "ofdm" or (csi.model and csi.model.top_doppler):
+            sender = frame_transmitter(scenario, csi)
+            level *= precoder.power / (sender.precoder.power or 1)
+        else:
+            sender = given_transmitter(scenario, precoder)
+        truth.rolloff = scenario.pulse_rolloff
+        report = from_pmt(parts["frame"], "frame", "sinr_db", "evm", "bits", "bit_errors")
+        result = score_frame(scenario, truth, csi, sender, report, level)
+        self.publish("result", lambda: to_pmt({"version": VERSION} | result))
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self.drain()

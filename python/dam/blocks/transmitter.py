@@ -139,7 +139,7 @@ class transmitter(Precoding):
                     self.drain()
                     return 0 if self._waiting else DONE
             if not ready or not self._waiting:
-                return 0 if len(inputs[0]) and not ready else self.idle()
+                return 0 if len(inputs[0]) and not ready else self.idle(for_handover=not self._waiting)
             self._fill = self._begin_frame()
         count = min(len(outputs[0]), self._length - self._position)
         self._fill(outputs[0][:count])

@@ -125,8 +125,8 @@ def stdout_kept() -> Iterator[IO[str]]:
     """Yields standard output, and sends all else that is printed, GNU Radio's log too, to standard error."""
     kept = sys.stdout
     with contextlib.ExitStack() as stack:
+        kept.flush()
         if kept is sys.__stdout__:
-            kept.flush()
             kept = stack.enter_context(os.fdopen(os.dup(1), "w"))
             stack.callback(os.dup2, kept.fileno(), 1)
             os.dup2(2, 1)

@@ -20,6 +20,7 @@ from .window import Heard, Window
 WINDOW = 16
 # A settled tracker looks for new paths this often, and whenever a burst holds more than it explains.
 _BURSTS_A_SEARCH = 16
+_BURSTS_A_STEP = 2
 _YOUNG = 4
 # Energies of noise within this many standard deviations of their mean are taken for chance.
 _CHANCE = 4
@@ -133,7 +134,10 @@ class Tracker:
             guess = replace(guess, turns=guess.turns + np.angle(turned) / gap)
         fit = MovingFit(Window(bursts), guess, self._noise, old.rolloff)
         settled = len(bursts) > _YOUNG and missed < chance + 2 * self._excess
-        fit = fit.polished(1 if settled else 5)
+        # Once settled, paths change so slowly that their gains alone need fitting to each burst.
+        fit = fit.polished(
+            5 if not settled else int(len(bursts) < WINDOW or self._updates % _BURSTS_A_STEP == 0)
+        )
         if not settled:
             share = _NEW_CHANNEL.get(len(bursts), _CHANGED_CHANNEL)
             allowed = share * (burst.energy - floor) + chance + 6 * self._excess

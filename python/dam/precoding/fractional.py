@@ -94,23 +94,27 @@ def _positions(paths: Paths, rolloff: float, loading: float, budget: int, max_de
     own = delays[np.argsort(-total_power(gains.T))[:_OWN_DELAYS]]
     grid = np.unique(np.round(own * _GRID)[:, None] + np.arange(-_GRID, _GRID + 1)) / _GRID
     places = np.concatenate([own, grid])
-    heard: Array = _overlaps(places, delays, rolloff) @ gains
+    # Only the energy that a delay gathers counts, so a real root of the paths' Gram matrix will do for them.
+    parts = np.ascontiguousarray(gains).view(float)
+    if len(parts) < parts.shape[1]:
+        gram = parts @ parts.T
+        parts = np.linalg.cholesky(gram + 1e-12 * np.trace(gram) * np.eye(len(gram)))
+    heard: Array = _overlaps(places, delays, rolloff) @ parts
     fresh, chosen = np.ones(len(places)), list[float]()
-    basis = np.empty((0, len(places)))
-    while len(chosen) < budget:
-        usable = fresh > _LEAST_FRESH
-        if chosen:
-            usable &= (places >= max(chosen) - max_delay + 1) & (places <= min(chosen) + max_delay - 1)
-        worth = total_power(heard.T) * usable / np.maximum(fresh, _LEAST_FRESH)
+    basis, usable = np.empty((min(budget, len(places)), len(places))), np.ones(len(places), bool)
+    for step in range(len(basis)):
+        usable &= fresh > _LEAST_FRESH
+        worth = np.einsum("pd,pd->p", heard, heard) * usable / np.maximum(fresh, _LEAST_FRESH)
         best = int(worth.argmax())
-        if chosen and worth[best] < _LEAK * min(loading, 0.1) / budget:
+        if step and worth[best] < _LEAK * min(loading, 0.1) / budget:
             break
-        row = (_overlaps(places, places[best, None], rolloff)[:, 0] - basis[:, best] @ basis) / fresh[
-            best
-        ] ** 0.5
-        heard -= row[:, None] * (heard[best] / fresh[best] ** 0.5)
-        fresh -= row**2
-        basis = np.vstack([basis, row])
+        apart, size = places - places[best], fresh[best] ** -0.5
+        row = basis[step] = (
+            pulse_rows(apart, 0, 1, rolloff)[:, 0] - basis[:step, best] @ basis[:step]
+        ) * size
+        heard -= row[:, None] * (heard[best] * size)
+        fresh -= row * row
+        usable &= np.abs(apart) <= max_delay - 1
         chosen.append(places[best])
     return np.sort(chosen)
 

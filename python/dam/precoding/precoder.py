@@ -30,7 +30,8 @@ class Precoder:
 
     @property
     def fractional(self) -> bool:
-        return bool(np.any(np.mod(self.delays, 1)))
+        delays = np.asarray(self.delays)
+        return delays.dtype.kind == "f" and bool((delays % 1).any())
 
     @property
     def power(self) -> float:

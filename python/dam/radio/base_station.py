@@ -71,7 +71,7 @@ class BaseStation(Sounder):
 
     def _hear(self, burst: Burst) -> bool:
         peer = self.peer
-        ack, other = read_feedback(self.link, burst, peer.calibrator.wanted)
+        ack, other = read_feedback(self.link, burst, peer.calibrator.wanted, peer.aligner(burst))
         if ack is None:
             return False
         before = peer.sender.bytes_acknowledged, peer.calibrator.measurements

@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..precoding.design import design
+from ..precoding.precoder import Precoder
 from ..precoding.taps import response
-from ..propagation.filters import convolved
 from ..waveform.payload import Payload
 from .mac.packets import ACK_BYTES, LEVEL_BYTES, Ack, Level, report_bytes, seal, unseal
 from .radio_link import RadioLink
@@ -33,35 +32,43 @@ def feedback_symbols(link: RadioLink, bodies: list[bytes]) -> Array:
     return np.concatenate([_payload_for(link, len(part)).encode(part) for part in parts])
 
 
-def _aligned(link: RadioLink, burst: Burst, count: int) -> Array:
-    """By reciprocity, the DAM precoder is also the filter that aligns the uplink's paths."""
-    csi = burst.aligned
-    aligner = design(csi, "robust")
-    arrivals = response(csi.taps, aligner.delays, aligner.weights)
+def _aligned(link: RadioLink, burst: Burst, count: int, aligner: Precoder) -> Array:
+    """By reciprocity, a DAM precoder is also the filter that aligns the uplink's paths."""
+    arrivals = response(burst.aligned.taps, aligner.delays, aligner.weights)
     lag = int(np.abs(arrivals).argmax())
-    heard = burst.symbols(link.feedback_start, count + lag)
-    filters = np.zeros((link.antennas, aligner.delays.max() + 1), np.complex64)
-    filters[:, aligner.delays] = aligner.weights / (arrivals[lag] or 1)
-    rows = excerpt(
-        convolved(heard, filters, summed=True)[lag : lag + count], 0, count + -count % _BLOCK
-    ).reshape(-1, _BLOCK)
+    longest = int(aligner.delays.max())
+    heard = burst.symbols(link.feedback_start + lag - longest, count + longest)
+    rows = np.zeros(count + -count % _BLOCK, np.complex64)
+    for delay, beam in zip(
+        aligner.delays.tolist(),
+        (aligner.weights.T / (arrivals[lag] or 1)).astype(np.complex64) @ heard,
+        strict=True,
+    ):
+        rows[:count] += beam[longest - delay :][:count]
+    rows = rows.reshape(-1, _BLOCK)
     # Squaring removes BPSK, and leaves twice the phase that the carrier has drifted.
-    doubled = np.sum(rows**2, axis=1)
-    drift = np.unwrap(np.angle(np.convolve(doubled, [1, 2, 1])[1:-1])) / 2
+    doubled = np.convolve(np.einsum("ij,ij->i", rows, rows), [1, 2, 1])[1:-1]
+    drift = np.cumsum(np.angle(doubled * np.append(1, doubled[:-1].conj()))) / 2
     return np.asarray((rows * np.exp(-1j * drift)[:, None]).ravel()[:count], np.complex64)
 
 
 def read_feedback(
-    link: RadioLink, burst: Burst, calibrating: bool
+    link: RadioLink, burst: Burst, calibrating: bool, aligner: Precoder | None
 ) -> tuple[Ack | None, bytes | Level | None]:
-    """Whatever passes its CRC. The longer report is read only while it is wanted."""
+    """Whatever passes its CRC. The longer report is read only while it is wanted.
+
+    An `aligner` that is at hand is tried first, and saves designing one.
+    """
     size = report_bytes(link.response_taps) if calibrating else LEVEL_BYTES
-    parts = np.split(
-        _aligned(link, burst, link.feedback_symbols(ACK_BYTES, size)), [link.feedback_symbols(ACK_BYTES)]
+    symbols = _aligned(
+        link, burst, link.feedback_symbols(ACK_BYTES, size), aligner or design(burst.aligned, "robust")
     )
+    parts = symbols[: link.feedback_symbols(ACK_BYTES)], symbols[link.feedback_symbols(ACK_BYTES) :]
     data = [
         _payload_for(link, count).decode(part, 1.0)[0][:count]
         for count, part in zip((ACK_BYTES, size), parts, strict=True)
     ]
     ack, other = unseal(np.concatenate(data), ACK_BYTES, size)
+    if aligner and not ack:
+        return read_feedback(link, burst, calibrating, None)
     return Ack.unpack(ack) if ack else None, other if calibrating or not other else Level.unpack(other)

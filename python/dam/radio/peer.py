@@ -35,6 +35,7 @@ class Peer:
         self._expected_db: deque[float] = deque(maxlen=_LEVELS_KEPT)
         self._measured_db: deque[float] = deque(maxlen=_LEVELS_KEPT)
         self.reported_db = NO_SINR
+        self._planned: tuple[Burst, Csi, Precoder] | None = None
 
     def enqueue(self, data: bytes) -> None:
         if len(data) > MAX_MESSAGE_BYTES:
@@ -95,12 +96,25 @@ class Peer:
 
     def channel(self, burst: Burst, index: int) -> Csi:
         """The downlink at this sample index. The CSI has the UE's power in it."""
+        if self._planned and self._planned[0] is burst:
+            return self._planned[1]
         return (self._tracker.predict(index) if self._tracker else burst.aligned).scaled(
             self.calibrator.gains
         )
 
+    def aligner(self, burst: Burst) -> Precoder | None:
+        """The downlink's precoder as a filter for the uplink, where it can be made before the UE is heard."""
+        self._planned = None
+        if self._tracker or self.calibrator.wanted or self._link.beamformer not in ("mmse", "robust"):
+            return None
+        csi = self.channel(burst, 0)
+        self._planned = burst, csi, (precoder := self.precoder(csi))
+        return Precoder(precoder.delays, precoder.weights * self.calibrator.gains[:, None])
+
     def precoder(self, csi: Csi, single_beam: bool = False) -> Precoder:
         link = self._link
+        if self._planned and self._planned[1] is csi and not single_beam:
+            return self._planned[2]
         scheme = "strongest" if single_beam else link.beamformer
         noise = csi.noise_power * self.noise_ratio
         return design(

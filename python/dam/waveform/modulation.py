@@ -103,12 +103,22 @@ class Constellation:
 
     def modulate(self, data: Array) -> Array:
         """Symbols for the bytes in `data`, most significant bit first, padded with zero bits."""
+        if 8 % self.bits == 0:
+            return np.asarray(self._for_byte.take(data, axis=0).ravel())
         bits = np.unpackbits(data)
         return self.points_for(np.pad(bits, (0, -len(bits) % self.bits)).reshape(-1, self.bits).T)
 
+    @cached_property
+    def _for_byte(self) -> Array:
+        bits = np.unpackbits(np.arange(256, dtype=np.uint8))
+        return self.points_for(bits.reshape(-1, self.bits).T).reshape(256, -1)
+
     def demodulate(self, symbols: Array) -> Array:
         """The whole bytes that `symbols` carry."""
-        bits = np.unpackbits(self.labels(symbols)).reshape(-1, 8)[:, 8 - self.bits :].ravel()
+        if self.bits <= 2:
+            bits: Array = np.ascontiguousarray(symbols, np.complex64).view(np.float32)[:: 3 - self.bits] >= 0
+        else:
+            bits = np.unpackbits(self.labels(symbols)).reshape(-1, 8)[:, 8 - self.bits :].ravel()
         return np.packbits(bits[: len(bits) // 8 * 8])
 
 

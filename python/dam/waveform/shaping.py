@@ -52,8 +52,8 @@ def matched(
     Each antenna may have its own `start`. One sample a symbol is taken to be filtered already, and is
     only interpolated.
     """
-    starts, step = np.full(len(samples), start).tolist(), step or sps
-    picked = sps == 1 and not (np.mod(starts, 1).any() or step % 1)
+    starts, step = start.tolist() if isinstance(start, np.ndarray) else [start] * len(samples), step or sps
+    picked = sps == 1 and not (step % 1 or any(first % 1 for first in starts))
     bank = np.eye(2, dtype=np.float32) if picked else _matched_bank(sps, rolloff, reach)
     return np.array(
         [_kernel.resample(row, bank, first, step, count) for row, first in zip(samples, starts, strict=True)]
@@ -97,6 +97,13 @@ def spread(symbols: Array, filters: Array, sps: int) -> Array:
     return out
 
 
+@lru_cache(maxsize=8)
+def _pulses(advances: tuple[float, ...], sps: int, rolloff: float, lead: int) -> Array:
+    """(antennas, sample phases, symbols)."""
+    times = np.arange(-REACH - lead, REACH + lead + 1) + np.arange(sps)[:, None] / sps
+    return pulse(times + np.array(advances)[:, None, None], rolloff).astype(np.float32)
+
+
 def shape(
     symbols: Array,
     precoder: Precoder,
@@ -107,6 +114,13 @@ def shape(
     lead: int = 0,
 ) -> Array:
     """(samples, antennas): a whole burst, with symbol 0 of delay 0 at sample (REACH + lead) * sps."""
+    if not precoder.fractional:
+        advances = tuple(np.broadcast_to(advance, len(precoder.weights)).tolist())
+        pulses, count = (
+            _pulses(advances, sps, rolloff, lead),
+            len(symbols) + int(precoder.delays.max()) + 2 * (REACH + lead),
+        )
+        return _kernel.shape_burst(symbols, precoder.weights, precoder.delays, pulses, offset / sps, count)
     filters = shaping_filter(precoder, sps, rolloff, REACH, advance, offset, lead)
     padded = np.zeros(len(symbols) + filters.shape[1] - 1, np.complex64)
     padded[: len(symbols)] = symbols * tone(offset, 0, len(symbols)) if offset else symbols
@@ -114,6 +128,5 @@ def shape(
 
 
 def peak(samples: Array) -> float:
-    """The largest I or Q, where a radio's full scale is 1."""
-    parts = samples.view(np.float32)
-    return float(max(parts.max(), -parts.min()))
+    """The largest I or Q, where a radio's full scale is 1; NaN if any is not finite."""
+    return _kernel.peak(samples)

@@ -55,6 +55,8 @@ class Modem(Block):
         self._outbox = Outbox(self)
         self._clock: Clock | None = None
         self._rate = station.link.sample_rate
+        # A frame at a time: its burst then leaves while it is in the cache, and its memory serves the next.
+        self._most = station.link.period * station.link.sps
         self._index, self._last_burst, self._last_input = 0, -1, 0.0
         self._stopped = threading.Event()
         self._watchdog: threading.Thread | None = None
@@ -140,7 +142,7 @@ class Modem(Block):
         if station.finished and not self._outbox:
             return DONE
         if len(inputs[0]) and not self._outbox:
-            count = self._read_tags(len(inputs[0]))
+            count = self._read_tags(min(len(inputs[0]), self._most))
             samples = inputs[0][:count].reshape(count, self._channels)
             windowed = bool(self._control and station.link.burst_interval)
             pieces = (

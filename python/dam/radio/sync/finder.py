@@ -71,18 +71,22 @@ class Finder:
         self._first = self._end = self._valid_from = self._wanted = 0
         self._cursor = -apart
         self._expected: int | None = None
+        self._trusted = False
         self._period = self._misses = self._channels = self._slack = 0
 
     @property
     def expected(self) -> int | None:
         return self._expected
 
-    def expect(self, index: int, period: int, slack: int = 0) -> None:
+    def expect(self, index: int, period: int, slack: int = 0, trusted: bool = False) -> None:
         """The sequence was at this stream index, and will come again every `period` samples.
 
         With `slack`, the stream is timed windows, and it may come that many symbols early or late.
+        If `trusted`, the next one is first offered unsearched, with an offset of NaN. A caller that takes it
+        calls `expect` again.
         """
         self._expected, self._period, self._misses, self._slack = index + period, period, 0, slack
+        self._trusted = trusted
 
     def feed(self, samples: Array, index: int) -> Iterator[Sighting]:
         """samples: (n, antennas), starting at this stream index. A jump in the index is a gap."""
@@ -121,6 +125,15 @@ class Finder:
             if start * sps >= self._end or (max(needed, self._wanted) > self._end and not final):
                 return
             expected = self._expected
+            if expected is not None and self._trusted:
+                if expected + self._after > self._end and not final:
+                    return
+                self._trusted = False
+                if expected >= self._valid_from:
+                    yield self._sighting(expected, math.nan)
+                if self._expected != expected:
+                    self._cursor = expected // sps + 1
+                    continue
             heard = (start + count) * sps > self._valid_from
             found = self._search(start, count) if heard else []
             for symbol, offset in found:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Follows a stream, and hands each sighted pilot to the analysis."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,11 +9,14 @@ import numpy as np
 from ...basics.checks import Array
 from .analysis import Analysis
 from .finder import Finder, Sighting
+from .follower import Follower
 from .skew import burst_skews
 from .training import Burst, Training
 
 # Chain skews hold still, but a later channel may show them better.
 _BURSTS_A_SKEW_FIT = 256
+# Between two full analyses a path could grow outside the window that is being followed.
+_BURSTS_AN_ANALYSIS = 64
 
 
 class PilotListener:
@@ -26,7 +30,9 @@ class PilotListener:
     def __init__(self, training: Training, length: int = 0, period: int = 0, slack: int = 0) -> None:
         self._training, self._period, self._slack = training, period, slack
         self._skews: Array | None = None
-        self._bursts = 0
+        self._bursts = self._next_skew_fit = 0
+        self._drift = 0.0
+        self._follower = Follower(training) if period and training.skew is not None else None
         pilot, taps = training.pilot, training.taps
         self._length = max(length, len(pilot))
         sought = pilot[: max(128, 2 * taps)] if period and not training.doubt else pilot
@@ -54,18 +60,41 @@ class PilotListener:
     def _analysed(self, sightings: Iterator[Sighting]) -> Iterator[Burst]:
         sps = self._training.sps
         for sighting in sightings:
+            if self._follower and math.isnan(sighting.offset):
+                if burst := self._follower.burst(sighting):
+                    self._expect(self._follower.arrival, True)
+                    yield burst
+                continue
             if self._training.look_alikes:
                 sighting = Analysis(self._training, sighting).likeliest_sighting()
             if abs(sighting.first + sighting.peak - self._last) < len(self._training.pilot) * sps / 2:
                 continue
             if burst := self._burst(sighting):
-                self._last = sighting.first + sighting.peak
-                if self._period:
-                    self._finder.expect(sighting.first + sighting.peak, self._period * sps, self._slack)
+                if follows := bool(self._follower and burst.complete and not burst.clipped):
+                    assert self._follower is not None
+                    self._follower.learn(burst)
+                self._expect(
+                    self._follower.arrival if self._follower and follows else sighting.first + sighting.peak,
+                    follows,
+                )
                 yield burst
             # Only the last sighting's answer stays: whether the stream ended inside a pilot.
             self.cut_short = (
                 not burst and sighting.valid.stop < sighting.peak + len(self._training.pilot) * sps
+            )
+
+    def _expect(self, arrival: float, followed: bool) -> None:
+        """The UE's clock has its own period, which the last two bursts show."""
+        period = self._period * self._training.sps
+        if abs(arrival - self._last - period) < 1e-4 * period:
+            self._drift = arrival - self._last - period
+        self._last, self._bursts = arrival, self._bursts + 1
+        if period:
+            self._finder.expect(
+                round(arrival + self._drift),
+                period,
+                self._slack,
+                followed and self._bursts % _BURSTS_AN_ANALYSIS > 0,
             )
 
     @property
@@ -77,11 +106,10 @@ class PilotListener:
         burst = Analysis(self._training, sighting, self._skews).burst(self._length)
         if burst is None or self._training.skew is None or not burst.complete or burst.clipped:
             return burst
-        self._bursts += 1
-        if (
-            self._bursts % _BURSTS_A_SKEW_FIT == 1
-            and np.ptp((skews := burst_skews(burst)) - burst.skews) > 0.01
-        ):
+        if self._bursts < self._next_skew_fit:
+            return burst
+        self._next_skew_fit = self._bursts + _BURSTS_A_SKEW_FIT
+        if np.ptp((skews := burst_skews(burst)) - burst.skews) > 0.01:
             self._skews = skews
             return Analysis(self._training, sighting, skews).burst(self._length)
         return burst

@@ -2,7 +2,7 @@
 """What is known of a pilot burst beforehand, and what is learnt from one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -120,9 +120,20 @@ class Burst:
         )
 
     @cached_property
+    def heard(self) -> Array:
+        """What `aligned` is estimated from."""
+        return self.training.symbols(self.samples, self.start + self.skews * self.training.sps, self.whole)
+
+    @cached_property
     def aligned(self) -> Csi:
         """The channel without the skews, in which a path reaches all antennas at once."""
-        return self.training.estimate(self.samples, self.start + self.skews * self.training.sps, self.whole)
+        return (self.training.whole_burst if self.whole else self.training.steady)(self.heard)
+
+    def turned(self, offset: float) -> "Burst":
+        """With a further carrier offset that is too small to matter to the estimate."""
+        burst = replace(self, offset=self.offset + offset)
+        vars(burst).update(heard=self.heard, aligned=self.aligned)
+        return burst
 
     @property
     def csi_start(self) -> float:

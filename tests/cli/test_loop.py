@@ -142,10 +142,13 @@ def test_frames_of_one_symbol_work_and_claim_no_perfect_sinr(tmp_path):
 
 def test_noise_and_an_all_zero_channel_give_honest_results(tmp_path, capsys):
     np.save(tmp_path / "zero.npy", np.zeros((1, 4, 50), complex))
-    for flags in (("--snr-db", -100), ("--channel", tmp_path / "zero.npy")):
+    for *flags, told in (
+        ("--snr-db", -100, "no path stood out"),
+        ("--channel", tmp_path / "zero.npy", "2 of 2 frames met a dead link"),
+    ):
         summary = loop(tmp_path, *SHORT, "--frames", 2, *flags)["summary"]
         assert summary["rate"] < 0.01 and 0.45 < summary["ber"] < 0.55 and summary["nmse_db"] >= 0
-        assert "2 of 2 frames met a dead link" in capsys.readouterr().out
+        assert told in capsys.readouterr().out
 
 
 def test_ctrl_c_keeps_the_frames_already_done(tmp_path):

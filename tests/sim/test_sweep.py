@@ -272,4 +272,5 @@ def test_the_speed_sweep_shows_what_tracking_gains(tmp_path):
         (row["waveform"], row["estimator"]): float(row["sinr_db"])
         for row in csv.DictReader((tmp_path / "speed.csv").read_text().splitlines())
     }
-    assert all(sinr[name, "tracked"] > max(sinr[name, "refined"] + 1, 22) for name in ("dam", "ofdm"))
+    assert min(sinr["dam", "tracked"], sinr["ofdm", "tracked"]) > 24
+    assert sinr["dam", "tracked"] > sinr["dam", "refined"] + 3

@@ -50,9 +50,7 @@ def load_method(method: Method) -> Callable[..., Any]:
     source, _, name = method.rpartition(":")
     local = Path(source if source.endswith(".py") else f"{source}.py")
     try:
-        if source.endswith(".py") or (
-            "." not in source and local.is_file() and not importlib.util.find_spec(source)
-        ):
+        if source.endswith(".py") or ("." not in source and local.is_file() and not _installed(source)):
             found = _module_at(local.resolve(), local.stat().st_mtime_ns)
         else:
             found = importlib.import_module(source)
@@ -65,6 +63,15 @@ def load_method(method: Method) -> Callable[..., Any]:
     return cast(Callable[..., Any], found)
 
 
+# Folders that are on Python's path only because a user's file lies there.
+_added_folders: set[Path] = set()
+
+
+def _installed(module: str) -> bool:
+    spec = importlib.util.find_spec(module)
+    return spec is not None and Path(spec.origin or "").parent not in _added_folders
+
+
 @cache
 def _module_at(path: Path, _changed: int) -> Any:
     name = f"dam_user_{zlib.crc32(bytes(path)):08x}_{path.stem}"
@@ -73,6 +80,7 @@ def _module_at(path: Path, _changed: int) -> Any:
     # So that it can import its neighbours, as a script can.
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
+        _added_folders.add(path.parent)
     spec.loader.exec_module(module)
     return module
 

@@ -22,6 +22,8 @@ _TAIL = 8
 _HALVES = 2
 # The weakest delays are left out while what they could leak is under this share of the noise.
 _LEAK = 0.01
+# So are those that hold under this share of the CSI's error: they follow its noise more than the channel.
+_ERROR_SHARE = 0.15
 # Where a limited delay may go: at the strongest paths' own delays, or on a grid of this many a symbol.
 _OWN_DELAYS = 48
 _GRID = 4
@@ -48,7 +50,7 @@ def fractional(request: Request) -> Precoder:
         return robust(request)
     positions, weights = np.empty(0), None
     if request.budget > 2 * _TAIL:  # fewer would never do for the unlimited filter
-        positions, weights = _unlimited(paths, rolloff, loading, request.max_delay)
+        positions, weights = _unlimited(paths, rolloff, loading, request.error, request.max_delay)
         # The main arrival comes at the last position, and must fall within a guard of 2 K.
         inside = positions <= 2 * request.taps.shape[1]
         positions, weights = positions[inside], weights if inside.all() else None
@@ -60,7 +62,9 @@ def fractional(request: Request) -> Precoder:
     return Precoder(max(math.ceil(positions.max()), 0) - positions, doubt.restored(weights), rolloff=rolloff)
 
 
-def _unlimited(paths: Paths, rolloff: float, loading: float, max_delay: int) -> tuple[Array, Array | None]:
+def _unlimited(
+    paths: Paths, rolloff: float, loading: float, error: float, max_delay: int
+) -> tuple[Array, Array | None]:
     """The matched filter, then a symbol-spaced equaliser: conj(G(f)) / (sum over aliases + loading).
 
     Its weights are None if too much of it lies outside the longest delay, as in a deep fade.
@@ -83,7 +87,8 @@ def _unlimited(paths: Paths, rolloff: float, loading: float, max_delay: int) -> 
     np.add.at(worth, np.round((paths.delays - first) * _HALVES).astype(int), total_power(paths.gains.T))
     start = int(np.argmax(np.convolve(worth, np.ones(width), "valid")))
     order, spare = start + np.argsort(share[start : start + width]), _LEAK * min(loading, 0.1) * share.sum()
-    kept = np.sort(order[np.cumsum(share[order]) > spare])
+    doubted = _ERROR_SHARE * min(error, 0.1) * share.sum() if width * size < _LARGEST_SOLVE else 0
+    kept = np.sort(order[np.cumsum(share[order]) > max(spare, doubted)])
     enough = share.sum() - share[kept].sum() < 3 * spare or len(kept) * size > _LARGEST_SOLVE
     return first + kept / _HALVES, weights[:, kept] if enough else None
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The table of docs/refined.md: the paper's methods, ours and OFDM on the same channels."""
+"""The tables of docs/refined.md: the paper's methods, ours and OFDM on the same channels, and each stage."""
 
+import importlib
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,7 +12,7 @@ import numpy as np
 from gnuradio import dam
 from gnuradio.dam.link.channel import true_taps
 from gnuradio.dam.propagation.paths import Paths
-from gnuradio.dam.waveform.quality import measure
+from gnuradio.dam.sim.setting_sweep import setting_trial
 from plain_numpy import Array
 from timing import heading, row
 
@@ -28,7 +30,7 @@ def _planar(scenario: Any, trial: int) -> Array:
     rng = np.random.default_rng(trial)
     waves = np.exp(1j * np.pi * rng.uniform(-0.7, 0.7, (5, 2)) @ np.indices((8, 8)).reshape(2, -1))
     paths = Paths(rng.standard_normal((5, 2)).view(complex) * waves, rng.uniform(0, scenario.taps - 1, 5))
-    return np.asarray(true_taps(scenario, trial, paths.taps(scenario.taps, scenario.rolloff)[None]))
+    return np.asarray(paths.taps(scenario.taps, scenario.rolloff))
 
 
 def _other_pulse(scenario: Any, trial: int) -> Array:
@@ -39,16 +41,16 @@ def _from_file(path: Path | str) -> Draw:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         links = dam.load_channels(path)
-    return lambda scenario, trial: true_taps(scenario, trial, links)
+    return lambda _, trial: links[trial % len(links)]
 
 
 def _row(label: str, draw: Draw = true_taps, **settings: Any) -> None:
     paper = dam.Scenario(**{"pilots": 15} | settings)
     ours = paper.replace(estimator="refined", beamformer="robust")
-    channels = [draw(paper, trial) for trial in range(TRIALS)]
+    channels = [dam.Csi(draw(paper, trial), np.arange(paper.taps)) for trial in range(TRIALS)]
     means = []
     for scenario in (paper, ours, ours.replace(estimate_noise=True)):
-        trials = [measure(scenario, trial, taps) for trial, taps in enumerate(channels)]
+        trials = [setting_trial(scenario, trial, [link]) for trial, link in enumerate(channels)]
         means.append({key[0]: np.mean([figures[key] for figures in trials]) for key in trials[0]})
     errors = [f"{10 * np.log10(mean['nmse_db']):.1f}" for mean in means]
     row(
@@ -77,3 +79,19 @@ def run(files: Sequence[Path]) -> None:
     _row("Munich excerpt", _from_file("munich"))
     for path in files:
         _row(path.stem, _from_file(path))
+
+
+def stages() -> None:
+    """On the channels with which the tests guard each stage, but more of them."""
+    tests = Path(__file__).parent.parent / "tests"
+    sys.path += [str(tests), str(tests / "estimation")]
+    guards = importlib.import_module("test_stages")
+    heading("left out", "channel", "NMSE rises by (dB)", "rate falls by (bit/s/Hz)")
+    for stage, (_, pilots, snr_db, *_) in guards.WHERE_IT_MATTERS.items():
+        errors, rates = [], []
+        for taps, _, _, pair in guards.estimates(stage, 300):
+            precoders = [dam.design(csi, "robust", 10 ** (snr_db / 10 + 0.4), 1.0) for csi in pair]
+            errors.append([dam.nmse(csi.taps, taps) for csi in pair])
+            rates.append([np.log2(1 + dam.sinr(taps, precoder, 1.0)) for precoder in precoders])
+        rise, fall = np.diff(10 * np.log10(np.mean(errors, axis=0))), -np.diff(np.mean(rates, axis=0))
+        row(f"`{stage}`", f"M = {len(taps)}, N = {pilots}, {snr_db} dB", f"{rise[0]:.1f}", f"{fall[0]:.2f}")

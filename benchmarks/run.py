@@ -37,9 +37,9 @@ def main() -> None:
     parser.add_argument(
         "--only",
         nargs="+",
-        choices=(*PARTS, "sweep", "quality", "soak"),
+        choices=(*PARTS, "sweep", "quality", "stages", "soak"),
         default=PARTS,
-        help="sweep, quality and soak take minutes, and run only if named",
+        help="sweep, quality, stages and soak take minutes, and run only if named",
     )
     parser.add_argument(
         "--reference", type=Path, help="a module with bomp() and design(), to stand in for plain_numpy.py"
@@ -72,6 +72,9 @@ def main() -> None:
     if "quality" in options.only:
         with threadpool_limits(1):
             quality_rows.run(options.channels)
+    if "stages" in options.only:
+        with threadpool_limits(1):
+            quality_rows.stages()
 
 
 if __name__ == "__main__":

@@ -37,7 +37,9 @@ WAVEFORMS = ("dam", "ofdm", "strongest-path")
 POWERS_DBM = (0, 5, 10, 15, 20, 25, 30)
 # Error rates are for this modulation and code rate, in these steps up from these powers.
 ERROR_SCHEME = {"modulation": "64qam", "code": "ldpc", "code_rate": 0.75}
-ERROR_POWERS_DBM, ERROR_STEPS_DB = (10, 15, 20, 25), (0, 1.25, 2.5, 3.75)
+ERROR_POWERS_DBM, ERROR_STEPS_DB = (10, 15, 20, 25), tuple(step / 2 for step in range(10))
+# A curve that still loses this share of its blocks at the last step is flat, and needs none between.
+_FLAT = 0.85
 # 5G NR's limit for a base station at 28 GHz.
 LEAKAGE_LIMIT_DB = -28
 _ENOUGH_BLOCK_ERRORS, _LEAST_CHANNELS = 40, 8
@@ -196,6 +198,24 @@ def _error_rates(
     return figures
 
 
+def _error_curve(
+    base: Scenario, links: Links | None, point: Point, chosen: Mapping[str, Any], channels: int
+) -> dict[float, dict[str, float]]:
+    """By step, up to the first with no error."""
+
+    @cache
+    def at(step: float) -> dict[str, float]:
+        return _error_rates(base, links, point._replace(power_dbm=point.power_dbm + step), chosen, channels)
+
+    ends = ERROR_STEPS_DB[0], ERROR_STEPS_DB[-1]
+    curve = {}
+    for step in ends if all(at(end)["block_error_rate"] >= _FLAT for end in ends) else ERROR_STEPS_DB:
+        curve[step] = at(step)
+        if not at(step)["block_error_rate"]:
+            break
+    return curve
+
+
 _BOUNDED = ("", "_low", "_high")
 FIGURES = (
     *(f"goodput{side}" for side in _BOUNDED),
@@ -232,7 +252,7 @@ def versus_point(base: Scenario, index: int, links: Links | None, channels: int)
         else {"beamformer": math.nan}
     )
     figures: dict[Key, float] = {(name,): value for name, value in named.items()}
-    for step in ERROR_STEPS_DB if point.power_dbm in ERROR_POWERS_DBM else ():
-        found = _error_rates(base, links, point._replace(power_dbm=point.power_dbm + step), chosen, channels)
-        figures |= {(name, step): value for name, value in found.items()}
+    if point.power_dbm in ERROR_POWERS_DBM:
+        for step, found in _error_curve(base, links, point, chosen, channels).items():
+            figures |= {(name, step): value for name, value in found.items()}
     return {key: figures.get(key, math.nan) for key in KEYS}

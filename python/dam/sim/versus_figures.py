@@ -16,7 +16,6 @@ from .equal_terms import OCCUPIED_SHARE
 from .runner import Results
 from .versus import (
     ERROR_FIGURES,
-    ERROR_POWERS_DBM,
     ERROR_SCHEME,
     ERROR_STEPS_DB,
     FIGURES,
@@ -49,7 +48,9 @@ def _tables(cases: Sequence[Scenario], results: Results) -> tuple[list[Row], lis
             | row
             | ({"beamformer": list(BEAMFORMERS)[int(row["beamformer"])]} if "beamformer" in row else {})
         )
-        for step in ERROR_STEPS_DB if point.power_dbm in ERROR_POWERS_DBM else ():
+        for step in ERROR_STEPS_DB:
+            if math.isnan(results[case, "channels", step][index]):
+                continue
             level = {"power_dbm": point.power_dbm + step}
             if base.path_gain:
                 level["snr_db"] = (
@@ -60,6 +61,15 @@ def _tables(cases: Sequence[Scenario], results: Results) -> tuple[list[Row], lis
                 head | level | {name: value for name, value in found.items() if not math.isnan(value)}
             )
     return goodputs, errors
+
+
+def _waterfall(rows: Sequence[Row], x: str) -> tuple[float, float]:
+    """The range of x in which DAM's and OFDM's errors fall."""
+    falling = [
+        row[x] for row in rows if 0 < row["block_error_rate"] < 1 and row["waveform"] != "strongest-path"
+    ]
+    places = falling or [row[x] for row in rows]
+    return min(places) - 1.5, max(places) + 1.5
 
 
 def write_versus(folder: Path, cases: Sequence[Scenario], results: Results, settings: str) -> list[Row]:
@@ -81,8 +91,14 @@ def write_versus(folder: Path, cases: Sequence[Scenario], results: Results, sett
             "goodput (bit/s/Hz occupied)",
             "Goodput against power, each side tuned",
         ),
-        ("ber", errors, level, "bit error rate", f"Bit errors after decoding, {scheme}"),
-        ("block_error_rate", errors, level, "block error rate", f"Block errors, {scheme}"),
+        ("ber", errors, level, "bit error rate", f"Bit errors after decoding, {scheme} (▽: none from here)"),
+        (
+            "block_error_rate",
+            errors,
+            level,
+            "block error rate",
+            f"Block errors, {scheme} (▽: none from here)",
+        ),
     ):
         with panels(
             folder / f"{name}.png", len(HARDWARE), f"{title}\n{settings}", 3.5, True, len(kinds)
@@ -91,16 +107,18 @@ def write_versus(folder: Path, cases: Sequence[Scenario], results: Results, sett
                 for waveform in WAVEFORMS:
                     label, colour, marker = STYLES[waveform]
                     curve = having(rows, channel=kind, hardware=hardware, waveform=waveform)
-                    # A point with no error has no place on a logarithmic axis.
-                    draw_curve(
-                        panel,
-                        [row for row in curve if row[name] or name == "goodput"],
-                        x,
-                        name,
-                        label=label,
-                        color=colour,
-                        marker=marker,
-                    )
+                    # A point with no error has no place on a logarithmic axis, so the first is an arrow.
+                    shown = [row for row in curve if row[name] or name == "goodput"]
+                    draw_curve(panel, shown, x, name, label=label, color=colour, marker=marker)
+                    if clean := [row[x] for row in curve if row not in shown]:
+                        panel.plot(
+                            clean[0],
+                            0.03,
+                            "v",
+                            color=colour,
+                            fillstyle="none",
+                            transform=panel.get_xaxis_transform(),
+                        )
                 panel.set_title(plain(f"{Path(kind).name}, {_HARDWARE[hardware]}"), fontsize=10)
                 panel.set(
                     xlabel=across + ", at saturation" * (hardware == "amplifier"),
@@ -110,8 +128,8 @@ def write_versus(folder: Path, cases: Sequence[Scenario], results: Results, sett
                     panel.set(
                         yscale="log",
                         ylim=(1e-6 if name == "ber" else 3e-3, 1.5),
-                        xlim=(curve[0][x] - 0.5, curve[-1][x] + 0.5),
+                        xlim=_waterfall(having(rows, hardware=hardware), x),
                     )
                 panel.xaxis.label.set_size(9)
-            axes[0].legend()
+            axes[0].legend(loc="upper left" if name == "goodput" else "center right")
     return goodputs

@@ -30,7 +30,7 @@ parameters:
   hide: ${ 'part' if frame_symbols is None else 'none' }
 - id: modulation
   label: Modulation
-  dtype: raw
+  dtype: string
   default: '''qpsk'''
   options:
   - '''bpsk'''
@@ -64,12 +64,12 @@ parameters:
   - '''tracked'''
   - '''perfect'''
   option_labels:
-  - bomp
-  - omp
-  - ls
-  - refined
-  - tracked
-  - perfect
+  - '''bomp'''
+  - '''omp'''
+  - '''ls'''
+  - '''refined'''
+  - '''tracked'''
+  - '''perfect'''
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -82,12 +82,12 @@ parameters:
   - '''fractional'''
   - '''strongest'''
   option_labels:
-  - zf
-  - mrt
-  - mmse
-  - robust
-  - fractional
-  - strongest
+  - '''zf'''
+  - '''mrt'''
+  - '''mmse'''
+  - '''robust'''
+  - '''fractional'''
+  - '''strongest'''
 - id: sps
   label: Samples a symbol
   dtype: int
@@ -157,9 +157,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   option_labels:
-  - bpsk
-  - qpsk
-  - zadoff-chu
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''zadoff-chu'''
   category: Array and frame
   hide: part
 - id: known_every
@@ -170,7 +170,7 @@ parameters:
   hide: part
 - id: code
   label: Code
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''
@@ -254,7 +254,7 @@ parameters:
   hide: part
 - id: delays
   label: Random delays
-  dtype: raw
+  dtype: string
   default: '''off-grid'''
   options:
   - '''off-grid'''
@@ -302,7 +302,7 @@ parameters:
   hide: part
 - id: frequency_order
   label: Frequency order
-  dtype: raw
+  dtype: string
   default: '''centred'''
   options:
   - '''centred'''
@@ -328,8 +328,8 @@ parameters:
   - '''ns'''
   option_labels:
   - None
-  - s
-  - ns
+  - '''s'''
+  - '''ns'''
   category: Channel file
   hide: part
 - id: tap_rate
@@ -348,8 +348,8 @@ parameters:
   - '''receiver'''
   option_labels:
   - None
-  - transmitter
-  - receiver
+  - '''transmitter'''
+  - '''receiver'''
   category: Channel file
   hide: part
 - id: time_step
@@ -360,7 +360,7 @@ parameters:
   hide: part
 - id: amplifier
   label: Amplifier
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''
@@ -378,7 +378,7 @@ parameters:
   hide: part
 - id: phase_noise
   label: Phase noise
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''
@@ -422,7 +422,7 @@ parameters:
   hide: part
 - id: preset
   label: Preset
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''

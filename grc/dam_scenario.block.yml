@@ -25,7 +25,7 @@ parameters:
   hide: ${ 'part' if frame_symbols is None else 'none' }
 - id: modulation
   label: Modulation
-  dtype: raw
+  dtype: string
   default: '''qpsk'''
   options:
   - '''bpsk'''
@@ -56,12 +56,12 @@ parameters:
   - '''tracked'''
   - '''perfect'''
   option_labels:
-  - bomp
-  - omp
-  - ls
-  - refined
-  - tracked
-  - perfect
+  - '''bomp'''
+  - '''omp'''
+  - '''ls'''
+  - '''refined'''
+  - '''tracked'''
+  - '''perfect'''
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -74,12 +74,12 @@ parameters:
   - '''fractional'''
   - '''strongest'''
   option_labels:
-  - zf
-  - mrt
-  - mmse
-  - robust
-  - fractional
-  - strongest
+  - '''zf'''
+  - '''mrt'''
+  - '''mmse'''
+  - '''robust'''
+  - '''fractional'''
+  - '''strongest'''
 - id: pilot
   label: Pilot
   dtype: raw
@@ -89,9 +89,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   option_labels:
-  - bpsk
-  - qpsk
-  - zadoff-chu
+  - '''bpsk'''
+  - '''qpsk'''
+  - '''zadoff-chu'''
   category: Array and frame
   hide: part
 - id: known_every
@@ -102,7 +102,7 @@ parameters:
   hide: part
 - id: code
   label: Code
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''
@@ -192,7 +192,7 @@ parameters:
   hide: part
 - id: waveform
   label: Waveform
-  dtype: raw
+  dtype: string
   default: '''dam'''
   options:
   - '''dam'''
@@ -236,7 +236,7 @@ parameters:
   hide: part
 - id: delays
   label: Random delays
-  dtype: raw
+  dtype: string
   default: '''off-grid'''
   options:
   - '''off-grid'''
@@ -284,7 +284,7 @@ parameters:
   hide: part
 - id: frequency_order
   label: Frequency order
-  dtype: raw
+  dtype: string
   default: '''centred'''
   options:
   - '''centred'''
@@ -310,8 +310,8 @@ parameters:
   - '''ns'''
   option_labels:
   - None
-  - s
-  - ns
+  - '''s'''
+  - '''ns'''
   category: Channel file
   hide: part
 - id: tap_rate
@@ -330,8 +330,8 @@ parameters:
   - '''receiver'''
   option_labels:
   - None
-  - transmitter
-  - receiver
+  - '''transmitter'''
+  - '''receiver'''
   category: Channel file
   hide: part
 - id: time_step
@@ -342,7 +342,7 @@ parameters:
   hide: part
 - id: amplifier
   label: Amplifier
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''
@@ -360,7 +360,7 @@ parameters:
   hide: part
 - id: phase_noise
   label: Phase noise
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''
@@ -404,7 +404,7 @@ parameters:
   hide: part
 - id: preset
   label: Preset
-  dtype: raw
+  dtype: string
   default: '''none'''
   options:
   - '''none'''

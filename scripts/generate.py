@@ -58,6 +58,8 @@ def _parameter(name: str, declared: Setting, tab: str) -> dict[str, Any]:
     label = declared.caption + f" [None: {declared.none.partition(' (')[0]}]" * (
         bool(declared.none) and not declared.main
     )
+    # GRC lets a string go without quotes. Methods and pilots may be objects too, so they show theirs.
+    worded = declared.kind == "choice" and not declared.none
     text = (
         number_text(default)
         if isinstance(default, float)
@@ -65,12 +67,17 @@ def _parameter(name: str, declared: Setting, tab: str) -> dict[str, Any]:
         if kind in ("string", "file_open")
         else repr(default)
     )
-    field: dict[str, Any] = {"id": name, "label": label, "dtype": kind, "default": text}
+    field: dict[str, Any] = {
+        "id": name,
+        "label": label,
+        "dtype": "string" if worded else kind,
+        "default": text,
+    }
     if declared.kind == "bool":
         field |= {"options": ["True", "False"], "option_labels": ["Yes", "No"]}
     elif declared.choices:
         options = [*[None] * bool(declared.none), *declared.choices]
-        field |= {"options": [repr(one) for one in options], "option_labels": [str(one) for one in options]}
+        field |= {"options": [*map(repr, options)], "option_labels": [*map(str if worded else repr, options)]}
     if not declared.main:
         return field | {"category": tab, "hide": "part"}
     return field | ({"hide": f"${{ 'part' if {name} is None else 'none' }}"} if declared.none else {})

@@ -2,6 +2,7 @@
 """dam_loop --doctor: what is installed, and what to do about anything wrong."""
 
 import importlib.metadata
+import importlib.util
 import os
 import shlex
 import subprocess
@@ -34,8 +35,8 @@ def _line(name: str, value: object, fix: str = "") -> None:
 def _version(package: str) -> str | None:
     try:
         return importlib.metadata.version(package)
-    except importlib.metadata.PackageNotFoundError:
-        return None
+    except importlib.metadata.PackageNotFoundError:  # Debian's h5py goes by another name
+        return "present" if importlib.util.find_spec(package) else None
 
 
 def _our_blocks() -> Path | None:

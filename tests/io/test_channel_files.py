@@ -211,3 +211,11 @@ def test_pickles_are_never_loaded_and_absurd_sizes_never_read(tmp_path):
         )
     with pytest.raises(ValueError, match="limit"):
         dam.load_channels(tmp_path / "h.npy")
+
+
+@pytest.mark.parametrize("twin", [b"cour-\xc3\xa9.", b"cour-\xe9"])
+def test_labels_that_differ_by_a_stray_mark_are_named(tmp_path, twin):
+    rows = b"link,delay_ns,gain_db,phase_deg,angle_deg\ncour-\xc3\xa9,1,-90,0,0\n" + twin + b",20,-95,0,9\n"
+    (tmp_path / "paths.csv").write_bytes(rows)
+    with pytest.warns(UserWarning, match="read as two links"):
+        assert len(dam.load_channels(tmp_path / "paths.csv")) == 2

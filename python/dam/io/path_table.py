@@ -7,6 +7,8 @@ import io
 import math
 import re
 import unicodedata
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +68,20 @@ def read_path_table(path: PathLike) -> list[Array]:
         links.setdefault(re.sub(r"^(\d+)[.,]0+$", r"\1", "".join(label.casefold().split())), []).append(
             values
         )
+    _warn_of_twins(links)
     return [np.array(paths) for paths in links.values()]
+
+
+def _warn_of_twins(labels: Iterable[str]) -> None:
+    """Labels that differ only by a stray mark or a damaged accent may be meant as one."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        bare = re.sub(r"[^!-~]", "", label).strip(".,;:!*_'\"")
+        if re.search("[a-z]", bare) and (other := seen.setdefault(bare, label)) != label:
+            warnings.warn(
+                f"the labels {other!r} and {label!r} look alike, but are read as two links", stacklevel=2
+            )
+            return
 
 
 def _is_units(line: int, cells: list[str], names: list[str], places: list[int]) -> bool:

@@ -5,6 +5,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
+from gnuradio.dam.precoding import fractional_weights
 
 
 def scene(seed, antennas=32, paths=5):
@@ -68,3 +69,13 @@ def test_messages_keep_fractional_delays_and_paths_with_gnuradio():
     assert np.array_equal(again.delays, precoder.delays) and np.array_equal(
         heard.model.delays, csi.model.delays
     )
+
+
+def test_a_long_channels_iterated_weights_are_the_solved_ones(monkeypatch):
+    rng = np.random.default_rng(3)
+    paths = dam.Paths(literal.gaussian(rng, 6, 4), rng.uniform(3, 95, 6))
+    truth, sinrs = dam.Csi(paths.taps(100, 0.5), np.arange(100), 1.0, model=paths), []
+    for cost in (0, np.inf):
+        monkeypatch.setattr(fractional_weights, "_STEP_COST", cost)
+        sinrs.append(literal.db(dam.sinr(truth, dam.design(truth, "fractional", 30, max_taps=40), 1)))
+    assert 0 < abs(sinrs[0] - sinrs[1]) < 0.1

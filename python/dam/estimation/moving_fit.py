@@ -206,7 +206,11 @@ class MovingFit:
             return None
         delays, turns = np.arange(-1, 2 * window.num_taps) / 2, self._searched_turns()
         pulses = pulse_rows(delays, 0, window.num_taps, self.rolloff)
-        sizes = np.einsum("dk,bdk->d", pulses, pulses @ window.grams.real) * len(window) / len(window.grams)
+        sizes = (
+            np.einsum("dk,bdk->d", pulses, pulses @ window.grams.real.copy())
+            * len(window)
+            / len(window.grams)
+        )
         sizes = np.maximum(sizes, 1e-6 * sizes.max())
         left = window.seen(
             pulses / np.sqrt(sizes * self.noise)[:, None], window.matches - window.grams @ self.taps()

@@ -13,11 +13,10 @@ from ..basics.units import energy, power, total_power
 from ..estimation.continuous import continuous_paths
 from ..propagation.paths import Paths
 from .doubt import Doubt
+from .fractional_weights import TAIL, best_weights, overlaps
 from .precoder import Precoder, Request
 from .robust import robust
 
-# A pulse's tail is followed for this many symbols.
-_TAIL = 8
 # Unlimited delays lie half a symbol apart, which aliases at no roll-off.
 _HALVES = 2
 # The weakest delays are left out while what they could leak is under this share of the noise.
@@ -29,8 +28,6 @@ _OWN_DELAYS = 48
 _GRID = 4
 # A delay whose pulse the chosen ones nearly span would need huge, cancelling weights.
 _LEAST_FRESH = 1e-3
-# Half-symbol delays can make signals that the pulse does not pass; this much power is charged for them.
-_RIDGE = 1e-6
 # The doubt between the taps, as a share of the power of a path's close neighbours in its own beam.
 _ALIAS_SHARE = 0.05
 # Past this many delays times lags, an exact solution would take seconds.
@@ -49,16 +46,16 @@ def fractional(request: Request) -> Precoder:
     if not paths.gains.any() or request.max_delay < 2:
         return robust(request)
     positions, weights = np.empty(0), None
-    if request.budget > 2 * _TAIL:  # fewer would never do for the unlimited filter
+    if request.budget > 2 * TAIL:  # fewer would never do for the unlimited filter
         positions, weights = _unlimited(paths, rolloff, loading, request.error, request.max_delay)
         # The main arrival comes at the last position, and must fall within a guard of 2 K.
         inside = positions <= 2 * request.taps.shape[1]
         positions, weights = positions[inside], weights if inside.all() else None
     if not 0 < len(positions) <= request.budget:
         positions, weights = _positions(paths, rolloff, loading, request.budget, request.max_delay), None
-    aliased = _aliased_beam(paths, loading) if request.error and request.budget > 2 * _TAIL else None
+    aliased = _aliased_beam(paths, loading) if request.error and request.budget > 2 * TAIL else None
     if weights is None or (aliased and len(positions) * request.max_delay < _LARGEST_SOLVE):
-        weights = _weights(paths, rolloff, loading, positions, aliased)
+        weights = best_weights(paths, rolloff, loading, positions, aliased)
     return Precoder(max(math.ceil(positions.max()), 0) - positions, doubt.restored(weights), rolloff=rolloff)
 
 
@@ -69,7 +66,7 @@ def _unlimited(
 
     Its weights are None if too much of it lies outside the longest delay, as in a deep fade.
     """
-    margin = _TAIL + max_delay // 2
+    margin = TAIL + max_delay // 2
     first = math.floor(paths.delays.min()) - margin
     size = scipy.fft.next_fast_len(math.ceil(paths.delays.max()) - first + margin)
     frequencies = np.fft.fftfreq(_HALVES * size, 1 / _HALVES)
@@ -104,7 +101,7 @@ def _positions(paths: Paths, rolloff: float, loading: float, budget: int, max_de
     if len(parts) < parts.shape[1]:
         gram = parts @ parts.T
         parts = np.linalg.cholesky(gram + 1e-12 * np.trace(gram) * np.eye(len(gram)))
-    heard: Array = _overlaps(places, delays, rolloff) @ parts
+    heard: Array = overlaps(places, delays, rolloff) @ parts
     fresh, chosen = np.ones(len(places)), list[float]()
     basis, usable = np.empty((min(budget, len(places)), len(places))), np.ones(len(places), bool)
     for step in range(len(basis)):
@@ -124,10 +121,6 @@ def _positions(paths: Paths, rolloff: float, loading: float, budget: int, max_de
     return np.sort(chosen)
 
 
-def _overlaps(places: Array, others: Array, rolloff: float) -> Array:
-    return pulse_rows((places[:, None] - others).ravel(), 0, 1, rolloff).reshape(len(places), -1)
-
-
 def _aliased_beam(paths: Paths, loading: float) -> tuple[Array, float] | None:
     """The beam whose response between the taps is most in doubt, and the energy of that doubt.
 
@@ -135,7 +128,7 @@ def _aliased_beam(paths: Paths, loading: float) -> tuple[Array, float] | None:
     others that give the same taps, and differ between them.
     """
     sizes = total_power(paths.gains.T)
-    strong = np.argsort(-sizes)[:_TAIL]
+    strong = np.argsort(-sizes)[:TAIL]
     sizes, delays = sizes[strong], paths.delays[strong]
     beams = paths.gains[strong] / np.sqrt(sizes + 1e-300)[:, None]
     apart = np.abs(delays[:, None] - delays)
@@ -143,42 +136,3 @@ def _aliased_beam(paths: Paths, loading: float) -> tuple[Array, float] | None:
         np.triu((power(beams @ beams.conj().T) > 0.8) & (apart > 0.2) & (apart < 2)) @ sizes * _ALIAS_SHARE
     )
     return (beams[doubts.argmax()], float(doubts.max())) if doubts.max() > loading else None
-
-
-def _weights(
-    paths: Paths, rolloff: float, loading: float, positions: Array, aliased: tuple[Array, float] | None
-) -> Array:
-    """Minimises ||response - one clean arrival||^2 + loading times the power sent."""
-    # Beams outside the channel's few directions do nothing.
-    directions = paths.gains.T
-    if len(paths.delays) > 2 * _TAIL:
-        strengths, directions = np.linalg.eigh(directions @ directions.conj().T)
-        directions = directions[:, strengths >= min(_LEAK**2 * loading, strengths[-1])]
-    basis = np.linalg.qr(np.column_stack([aliased[0], directions]) if aliased else directions)[0]
-    arrivals = paths.delays - positions[:, None]
-    first = min(math.floor(arrivals.min()), 0) - _TAIL
-    lags = max(math.ceil(arrivals.max()), 0) + _TAIL + 1 - first
-    pulses = pulse_rows(arrivals.ravel(), first, lags, rolloff).reshape(len(positions), -1, lags)
-    heard = (basis.conj().T @ paths.gains.T @ pulses).transpose(1, 0, 2)
-
-    # In whitened coordinates the pulses do not overlap, so the penalty is a plain sum of squares.
-    penalty = _overlaps(positions, positions, rolloff) + _RIDGE * np.eye(len(positions))
-    whiten = np.repeat(np.linalg.inv(np.linalg.cholesky(penalty))[None], len(heard), axis=0)
-    if aliased:
-        # The doubt is zero on every tap and varies slowly: sin(pi t) times a signal as wide as the roll-off.
-        between, slow = (
-            np.sin(np.pi * positions),
-            np.sinc(rolloff / 2 * (positions[:, None] - positions)) ** 2,
-        )
-        whiten[0] = np.linalg.inv(
-            np.linalg.cholesky(penalty + aliased[1] / loading * np.outer(between, between) * slow)
-        )
-    system = (whiten @ np.ascontiguousarray(heard).view(float)).view(complex).reshape(-1, lags)
-    adjoint = system.conj()
-    if len(system) < lags:
-        solution = np.linalg.solve(adjoint @ system.T + loading * np.eye(len(system)), adjoint[:, -first])
-    else:
-        solution = adjoint @ np.linalg.solve(
-            system.T @ adjoint + loading * np.eye(lags), np.eye(lags)[-first]
-        )
-    return np.asarray(basis.conj() @ (solution.reshape(len(heard), 1, -1) @ whiten)[:, 0])

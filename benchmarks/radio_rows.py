@@ -2,11 +2,13 @@
 """The sample rate that the base station's flowgraph sustains, fed from memory in place of a radio."""
 
 import hashlib
+import inspect
 import logging
 import subprocess
 import time
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,22 +32,26 @@ def _one_frame(link: object, silent: bool) -> Array:
     return np.asarray(air.ends["bs"].receive(ue.link.period * ue.link.sps)[1])
 
 
+def _looping(samples: Array, repeat: bool, make: Any = blocks.vector_source_c) -> Any:
+    """With the usual small buffer, this stand-in for a radio would take as long as the station."""
+    source = make(samples, repeat)
+    source.set_min_output_buffer(0, 2**17)
+    return source
+
+
 def _rate(antennas: int, frames: int, silent: bool) -> float:
     # The source is never late, so the lead must outlast a full buffer for every pilot to be answered.
     link = dam.RadioLink(antennas=antennas, lead_time=0.5, max_csi_age=1)
-    samples, station = _one_frame(link, silent), dam.base_station(link, calibration="none")
+    samples, station = _one_frame(link, silent), dam.base_station(link, calibration="none", ports=True)
     source = gr.hier_block2("radio", gr.io_signature(0, 0, 0), gr.io_signature(antennas, antennas, 8))
     for port in range(antennas):
         source.connect(
-            blocks.vector_source_c(samples[:, port], True),
-            blocks.head(8, frames * len(samples)),
-            (source, port),
+            _looping(samples[:, port], True), blocks.head(8, frames * len(samples)), (source, port)
         )
     graph = end_graph(station, source, None, antennas)
-    split, sink = blocks.vector_to_streams(8, antennas), blocks.null_sink(8)
-    graph.connect(station, split)
+    sink = blocks.null_sink(8)
     for port in range(antennas):
-        graph.connect((split, port), (sink, port))
+        graph.connect((station, port), (sink, port))
     start = time.perf_counter()
     run_graphs(graph)
     elapsed = time.perf_counter() - start
@@ -55,7 +61,11 @@ def _rate(antennas: int, frames: int, silent: bool) -> float:
 
 
 def _older_rate(checkout: Path) -> float:
-    code = "import radio_rows; print(radio_rows._rate(4, 400, False))"
+    """Its own benchmark, from the same source."""
+    code = (
+        f"from radio_rows import *\nfrom typing import Any\n{inspect.getsource(_looping)}\n"
+        "import radio_rows; blocks.vector_source_c = _looping; print(radio_rows._rate(4, 400, False))"
+    )
     done = subprocess.run(
         [checkout / ".venv/bin/python", "-c", code],
         cwd=checkout / "benchmarks",
@@ -69,7 +79,10 @@ def _windowed(frames: int, on_frame: Callable[[Any, Any], None], **faults: float
     """Both ends at 25 million symbols a second, until the UE has so many frames."""
     link = dam.RadioLink(symbol_rate=25e6, burst_interval=0.025, delay_spread_ns=100, beamformer="robust")
     air, graphs, modems = dam.Air(link, dam.Impairments(**faults)), [], []
-    for role, make, channels in (("bs", dam.base_station, 4), ("ue", dam.user_equipment, 1)):
+    for role, make, channels in (
+        ("bs", partial(dam.base_station, ports=True), 4),
+        ("ue", dam.user_equipment, 1),
+    ):
         source = dam.emulated_source(air, role)
         modems.append(make(link, radio=source))
         graphs.append(end_graph(modems[-1], source, dam.emulated_sink(air, role), channels))

@@ -126,7 +126,7 @@ def test_pdus_are_delivered_in_order(caplog):
     link = dam.RadioLink(lead_time=0.02)
     air, station, ue, debug = (
         dam.Air(link),
-        dam.base_station(link),
+        dam.base_station(link, ports=True),
         dam.user_equipment(link),
         blocks.message_debug(),
     )

@@ -286,12 +286,14 @@ class Outbox:
         self._pieces.append(items)
         self.queued += len(items)
 
-    def flush(self, out: Array) -> int:
+    def flush(self, out: Array, *others: Array) -> int:
+        """With `others`, each output takes one column."""
         count = 0
         while self._pieces and count < len(out):
             piece = self._pieces.popleft()
             part = min(len(piece), len(out) - count)
-            out[count : count + part] = piece[:part]
+            for port, items in zip((out, *others), piece[:part].T if others else [piece[:part]], strict=True):
+                port[count : count + part] = items
             count += part
             if part < len(piece):
                 self._pieces.appendleft(piece[part:])

@@ -62,9 +62,14 @@ def _modem(role: str, link: RadioLink, options: argparse.Namespace, radio: Calla
     if role == "ue":
         return user_equipment(link, radio=radio, **given(options, "receive"))
     if role == "sounder":
-        return sounder(link, options.record or "", radio=radio)
+        return sounder(link, options.record or "", radio=radio, ports=True)
     return base_station(
-        link, record=options.record or "", radio=radio, compare=options.compare, **given(options, *_BASE_ONLY)
+        link,
+        record=options.record or "",
+        radio=radio,
+        compare=options.compare,
+        ports=True,
+        **given(options, *_BASE_ONLY),
     )
 
 

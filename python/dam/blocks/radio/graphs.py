@@ -1,29 +1,25 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One end of a radio link as a flowgraph."""
 
 from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
-from ..base import buffer_items, vector
 from .modem import Modem
+
+# A stock block's usual buffer would wake the station a dozen times a frame.
+_SOURCE_ITEMS = 2**17
 
 
 def end_graph(modem: Modem, source: Any, sink: Any, channels: int) -> gr.top_block:
-    """`source` and `sink` are a USRP's or an emulated radio's; a sounder has no sink."""
+    """`source` and `sink` are a USRP's or an emulated radio's; a sounder has no sink. All have a port for
+    each channel."""
     graph = gr.top_block(modem.name())
-    if channels == 1:
-        graph.connect(source, modem, *([sink] if sink else []))
-    else:
-        join, split = blocks.streams_to_vector(8, channels), blocks.vector_to_streams(8, channels)
-        items = buffer_items(vector(channels), 2**22)
-        join.set_min_output_buffer(0, items)
-        graph.connect(join, modem, *([split] if sink else []))
-        for port in range(channels):
-            graph.connect((source, port), (join, port))
-            if sink:
-                split.set_min_output_buffer(port, items)
-                graph.connect((split, port), (sink, port))
+    for port in range(channels):
+        if not isinstance(source, (gr.basic_block, gr.hier_block2)):
+            source.set_min_output_buffer(port, _SOURCE_ITEMS)
+        graph.connect((source, port), (modem, port), *([(sink, port)] if sink else []))
     if sink:
         graph.msg_connect(sink, "async_msgs", modem, "async_msgs")
         if isinstance(sink, gr.basic_block):

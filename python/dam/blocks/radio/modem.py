@@ -40,11 +40,14 @@ class Modem(Block):
     """Input: a radio's samples with `rx_time` tags. Output, if it `transmits`: timed bursts.
 
     radio: the source block, or a function that gives it, which is then told when to listen.
+    ports: a port for each channel, in place of one of vectors. Tags are on the first.
     """
 
-    def __init__(self, name: str, station: Station, channels: int, transmits: bool, radio: Any) -> None:
-        kind = vector(channels) if channels > 1 else np.complex64
-        super().__init__(name, [kind], [kind] if transmits else [])
+    def __init__(
+        self, name: str, station: Station, channels: int, transmits: bool, radio: Any, ports: bool = False
+    ) -> None:
+        kinds = [np.complex64] * channels if ports or channels == 1 else [vector(channels)]
+        super().__init__(name, kinds, kinds if transmits else [])
         if station.link.burst_interval and radio is None:
             raise ValueError(
                 f"with burst_interval the {station.name} times the radio's windows, so give it the source "
@@ -141,9 +144,10 @@ class Modem(Block):
         station = self._station
         if station.finished and not self._outbox:
             return DONE
-        if len(inputs[0]) and not self._outbox:
-            count = self._read_tags(min(len(inputs[0]), self._most))
-            samples = inputs[0][:count].reshape(count, self._channels)
+        if (count := min(self._most, *map(len, inputs))) and not self._outbox:
+            count = self._read_tags(count)
+            rows = [port[:count] for port in inputs]
+            samples = np.array(rows).T if len(rows) > 1 else rows[0].reshape(count, self._channels)
             windowed = bool(self._control and station.link.burst_interval)
             pieces = (
                 self._control.take(samples, self._index)
@@ -160,7 +164,7 @@ class Modem(Block):
                 station.pause()
             self._index += count
             self._last_input = time.monotonic()
-            self.consume(0, count)
+            self.consume_each(count)
             while station.bursts and self._clock:
                 self._last_burst, burst = station.bursts.pop(0)
                 moment = pmt.make_tuple(*time_parts(self._clock.time(self._last_burst)))
@@ -170,7 +174,7 @@ class Modem(Block):
                 ]
                 self._outbox.put(burst if self._channels > 1 else burst[:, 0], tags)
             self._pace()
-        return self._outbox.flush(outputs[0]) if outputs else 0
+        return self._outbox.flush(*outputs) if outputs else 0
 
     def _read_tags(self, available: int) -> int:
         """Acts on the tags of the first item, and returns how many items come before the next `rx_time`.

@@ -18,9 +18,11 @@ from .modem import Modem, link_of
 
 
 class _Listening(Modem):
-    def __init__(self, name: str, station: Sounder, transmits: bool, record: str, radio: Any) -> None:
+    def __init__(
+        self, name: str, station: Sounder, transmits: bool, record: str, radio: Any, ports: bool
+    ) -> None:
         link = station.link
-        super().__init__(name, station, link.antennas, transmits, radio)
+        super().__init__(name, station, link.antennas, transmits, radio, ports)
         metadata = stream_metadata(link_training(link), link.heard_symbols, link.period, link_slack(link))
         self._recorder = (
             Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
@@ -44,13 +46,19 @@ class sounder(_Listening):
 
     Input: M-vectors, with gr-uhd's `rx_time` tags if there are any. Message out `csi`.
     record: saves the input as SigMF under this name. radio: the source block, to start it or time its
-    windows.
+    windows. ports: a port for each antenna, as a USRP has, in place of vectors.
     """
 
     def __init__(
-        self, link: RadioLink | None = None, record: str = "", *, radio: Any = None, **settings: Any
+        self,
+        link: RadioLink | None = None,
+        record: str = "",
+        *,
+        radio: Any = None,
+        ports: bool = False,
+        **settings: Any,
     ) -> None:
-        super().__init__("sounder", Sounder(link_of(link, settings)), False, record, radio)
+        super().__init__("sounder", Sounder(link_of(link, settings)), False, record, radio, ports)
 
 
 class base_station(_Listening):
@@ -63,6 +71,7 @@ class base_station(_Listening):
     calibration: "auto" measures it against the UE first, "none" goes without, or a file's name.
     radio: the source block, to start it or time its windows.
     compare: send every other burst on one beam with no delays, for the UE to measure.
+    ports: a port for each antenna, as a USRP has, in place of vectors.
     """
 
     def __init__(
@@ -76,13 +85,14 @@ class base_station(_Listening):
         *,
         radio: Any = None,
         compare: bool = False,
+        ports: bool = False,
         **settings: Any,
     ) -> None:
         chosen = link_of(link, settings)
         station = BaseStation(
             chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send, compare
         )
-        super().__init__("base_station", station, True, record, radio)
+        super().__init__("base_station", station, True, record, radio, ports)
         self._peer = station.peer
         self.listen("pdus", self._on_pdu)
         self.announce("frame")

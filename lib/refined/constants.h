@@ -210,6 +210,8 @@ constexpr int antennas_for_echoes = 8;
 constexpr int most_echo_beams = 4;
 /// The share of the paths' power from which a beam is searched.
 constexpr double strong_beam = 0.03;
+/// A beam must hold this many times its own noise. A fainter one would take that noise for an echo.
+constexpr double known_beam = 4;
 /// Taps over which expected echo power falls by e, on either side of a path.
 constexpr double echo_reach = 1.5;
 /// The echo power expected at every delay, as a share of that at the path.

@@ -83,14 +83,15 @@ void add_echoes(const scene& sc, estimate& out)
     for (index p = 0; p < count; ++p)
         interpolate(sc.table->atoms, out.delays[p], atoms, p);
     accumulate(left, -1, transposed(rest), atoms, 0, sc.antennas);
-    const double all = energy_of(rest);
+    const double least = std::max(strong_beam * energy_of(rest),
+                                  known_beam * sc.antennas * sc.noise / sc.table->typical_energy);
     for (int beams = 0; beams < most_echo_beams; ++beams) {
         index strongest = 0;
         double size = 0;
         for (index p = 0; p < count; ++p)
             if (const double own = dot(rest, p, rest, p).real(); own > size)
                 strongest = p, size = own;
-        if (!(size > strong_beam * all))
+        if (!(size > least))
             break;
         matrix beam(1, sc.antennas), along(1, count);
         add_row(beam, 0, 1 / std::sqrt(size), rest, strongest);

@@ -114,3 +114,12 @@ def test_both_versions_have_the_same_constants():
     assert kernel == {
         name: np.ravel(value).tolist() for name, value in vars(constants).items() if name.isupper()
     }
+
+
+def test_echoes_are_not_sought_along_a_beam_that_is_mostly_noise():
+    rng, errors = np.random.default_rng(0), []
+    for _ in range(30):
+        received, pilot = literal.train(rng, h := literal.channel(rng), 15, -10)
+        estimators = (Refined(pilot + 0j, 50, 1.0, 0.5, kept) for kept in (STAGES, STAGES[:-1]))
+        errors.append([literal.error(estimate(received).taps, h) for estimate in estimators])
+    assert STAGES[-1] == "echoes" and np.diff(literal.db(np.mean(errors, axis=0))) > -0.05

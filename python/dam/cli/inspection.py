@@ -68,14 +68,14 @@ def inspect_file(options: argparse.Namespace) -> int:
         return 0
     spreads = np.array([_spread(link) for link in live]) * 1e9 / scenario.symbol_rate
     print(
-        f"RMS delay spread, pulse included: median {np.median(spreads):.3g} ns, from {spreads.min():.3g} "
-        f"to {spreads.max():.3g}\n"
+        f"RMS delay spread, pulse included: median {np.median(spreads):.1f} ns, from {spreads.min():.1f} "
+        f"to {spreads.max():.1f}\n"
     )
     rows = [
         [
             str(number),
             f"{db(link.energies.sum() / len(link.taps)):.1f}",
-            f"{_spread(link) * 1e9 / scenario.symbol_rate:.3g}",
+            f"{_spread(link) * 1e9 / scenario.symbol_rate:.1f}",
             f"{link.places[link.energies.argmax()]:g}",
             f"{energy(link.taps) / link.energies.sum():.1%}",
         ]

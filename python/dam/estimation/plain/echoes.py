@@ -28,11 +28,14 @@ def _gains(scene: Scene, profile: Array, heard: Array) -> Array:
 def add_echoes(scene: Scene, out: Estimate) -> None:
     grid, rest = scene.table.grid, out.gains
     left: Array = scene.received - rest.T @ scene.table.atoms(out.delays)
-    everything = inner(rest, rest).real.sum()
+    least = max(
+        c.STRONG_BEAM * inner(rest, rest).real.sum(),
+        c.KNOWN_BEAM * scene.antennas * scene.noise / scene.table.typical,
+    )
     echoes = np.zeros((len(grid), scene.antennas), complex)
     for _ in range(c.MOST_ECHO_BEAMS):
         sizes = inner(rest, rest).real
-        if not sizes.max(initial=0) > c.STRONG_BEAM * everything:
+        if not sizes.max(initial=0) > least:
             break
         beam = rest[sizes.argmax()] / sizes.max() ** 0.5
         along = inner(rest, beam)

@@ -73,3 +73,12 @@ def test_what_a_beamformer_returns_is_checked(made, cause):
 def test_what_an_estimator_returns_is_checked(made, cause):
     with pytest.raises(ValueError, match=cause):
         dam.Estimator(dam.make_pilot(10, 6), 6, lambda *_: made)(np.ones((4, 10)))
+
+
+def test_a_copy_of_the_plain_refined_estimator_runs_from_the_working_folder(tmp_path):
+    shutil.copytree(ROOT / "python/dam/estimation/plain", tmp_path / "plain")
+    ours, copied = (
+        loop(tmp_path, "--frames", 1, "--antennas", 8, "--frame-symbols", 500, "--estimator", name)["summary"]
+        for name in ("refined", "plain:refined")
+    )
+    assert copied["nmse_db"] == pytest.approx(ours["nmse_db"], abs=0.1)

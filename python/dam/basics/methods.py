@@ -49,6 +49,8 @@ def load_method(method: Method) -> Callable[..., Any]:
         return method
     source, _, name = method.rpartition(":")
     local = Path(source if source.endswith(".py") else f"{source}.py")
+    if not local.is_file() and (package := Path(source, "__init__.py")).is_file():
+        local = package
     try:
         if source.endswith(".py") or ("." not in source and local.is_file() and not _installed(source)):
             found = _module_at(local.resolve(), local.stat().st_mtime_ns)
@@ -78,7 +80,7 @@ def _module_at(path: Path, _changed: int) -> Any:
     spec: Any = importlib.util.spec_from_file_location(name, path)
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     # So that it can import its neighbours, as a script can.
-    if str(path.parent) not in sys.path:
+    if not spec.submodule_search_locations and str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
         _added_folders.add(path.parent)
     spec.loader.exec_module(module)

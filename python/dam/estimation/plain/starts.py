@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...basics.checks import Array
 from . import constants as c
 from .clusters import fit_clusters, renew_noise
 from .rays import add_rays, step_rays
-from .scene import Scene, Table, delays_of
+from .scene import Array, Scene, Table, delays_of
 
 
 def _by_cooling(blank: Scene) -> Scene:

@@ -68,7 +68,15 @@ def test_what_a_beamformer_returns_is_checked(made, cause):
 
 @pytest.mark.parametrize(
     ("made", "cause"),
-    [(np.ones((6, 4)), r"shape \(6, 4\)"), ("taps", "numbers"), (np.full((4, 6), np.inf), "infinite")],
+    [
+        (np.ones((6, 4)), r"shape \(6, 4\)"),
+        ("taps", "numbers"),
+        (np.full((4, 6), np.inf), "infinite"),
+        (
+            dam.Csi(np.ones((4, 6)), np.arange(6), model=dam.Paths(np.ones((4, 2)), np.ones(2))),
+            "paths, antennas",
+        ),
+    ],
 )
 def test_what_an_estimator_returns_is_checked(made, cause):
     with pytest.raises(ValueError, match=cause):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..basics.checks import Array, finite, number, tap_matrix
 from ..basics.methods import Method, call_own, load_method, short_name
+from ..propagation.paths import Paths
 from .bomp import Bomp
 from .csi import Csi, strongest_first
 from .solver import Solver
@@ -43,4 +44,35 @@ class OwnEstimator(Solver):
         if noise is None:
             noise = Bomp(self._pilot, self._num_taps, None)(received).noise_power
         error = number("error_power", csi.error_power)
-        return replace(csi, taps=taps, support=support, noise_power=noise, error_power=error)
+        return replace(
+            csi,
+            taps=taps,
+            support=support,
+            noise_power=noise,
+            error_power=error,
+            detected=bool(csi.detected),
+            model=None if csi.model is None else _checked_model(csi.model, len(taps)),
+            rolloff=number("rolloff", csi.rolloff, 0, 1),
+        )
+
+
+def _checked_model(model: Any, antennas: int) -> Paths:
+    if not isinstance(model, Paths):
+        raise ValueError(f"its model is a {type(model).__name__}, not a dam.Paths")
+    gains, delays = (
+        finite("its model's gains", np.asarray(model.gains, complex)),
+        finite("its model's delays", np.asarray(model.delays, float)),
+    )
+    dopplers = (
+        None if model.dopplers is None else finite("its model's dopplers", np.asarray(model.dopplers, float))
+    )
+    if (
+        delays.ndim != 1
+        or gains.shape != (len(delays), antennas)
+        or (dopplers is not None and dopplers.shape != delays.shape)
+    ):
+        raise ValueError(
+            f"its model's gains have shape {gains.shape}, not (paths, antennas) with one delay and "
+            "Doppler shift a path"
+        )
+    return Paths(gains, delays, dopplers)

@@ -21,6 +21,11 @@ def shared(name):
     return path
 
 
+def ends(text, keep=3000):
+    """A sanitizer names the fault at the top of its output, and pytest at the bottom."""
+    return text if len(text) <= 2 * keep else f"{text[:keep]}\n...\n{text[-keep:]}"
+
+
 def run(*arguments, env=None, timeout=240, check=True, **options):
     done = subprocess.run(
         list(map(str, arguments)),
@@ -30,7 +35,7 @@ def run(*arguments, env=None, timeout=240, check=True, **options):
         timeout=timeout,
         **options,
     )
-    assert not check or done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    assert not check or done.returncode == 0, ends(done.stdout) + ends(done.stderr)
     return done
 
 

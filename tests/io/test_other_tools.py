@@ -124,25 +124,19 @@ def test_a_last_axis_of_k_is_not_enough_to_be_taps(tmp_path):
         dam.load_channels(saved(tmp_path / "h.npz", {"H": RESPONSE[:, 3:253:5]}))
 
 
-def test_labels_and_units_in_a_table_and_a_dead_link(tmp_path, capsys):
+def test_labels_and_units_in_a_table(tmp_path):
     (tmp_path / "t.csv").write_text(
         "link,delay_ns,gain_db,phase_deg,angle_deg\n,ns,dB,deg,deg\nHall,0,-90,0,0\n hall ,100,-93,0,20\n"
     )
     assert len(dam.load_channels(tmp_path / "t.csv")) == 1
+
+
+def test_a_dead_link_is_counted_apart(tmp_path, capsys):
+    pytest.importorskip("gnuradio.gr")
     summaries = []
     for links in ([TAPS], [TAPS, 0 * TAPS]):
-        assert (
-            command(
-                "dam_loop",
-                "--channel",
-                saved(tmp_path / "h.npz", {"taps": links}),
-                "--frames",
-                len(links),
-                "--json",
-                "-",
-            )
-            == 0
-        )
+        path = saved(tmp_path / "h.npz", {"taps": links})
+        assert command("dam_loop", "--channel", path, "--frames", len(links), "--json", "-") == 0
         printed = capsys.readouterr()
         summaries.append(json.loads(printed.out)["summary"])
     assert (

@@ -3,11 +3,11 @@
 import sys
 
 import numpy as np
-import pmt
 import pytest
 from gnuradio import dam
 from support import ROOT, command, grcc, run
 
+pmt = pytest.importorskip("pmt", reason="these files are GNU Radio's")
 FIRST = ROOT / "tests/stored/1"
 
 

@@ -1,5 +1,6 @@
 """The kernel's tests again, at each SIMD level and under the sanitizers."""
 
+import platform
 import shutil
 import sys
 
@@ -66,6 +67,10 @@ def test_the_kernel_is_clean_under_asan_and_ubsan(tmp_path):
         run("c++", f"-print-file-name={name}").stdout.strip() for name in ("libasan.so", "libstdc++.so")
     ]
     env = {"PYTHONPATH": str(tmp_path), "LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
+    # OpenBLAS 0.3.21's AVX2 zgemv reads one element past its vector, and ASan's heap sometimes has no page
+    # there. NumPy calls it; the kernel has no BLAS.
+    if platform.machine() == "x86_64":
+        env["OPENBLAS_CORETYPE"] = "Nehalem"
     assert (
         str(tmp_path) in python("from gnuradio.dam import _kernel; print(_kernel.__file__)", env=env).stdout
     )

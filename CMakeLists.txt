@@ -18,7 +18,8 @@ include(cmake/python.cmake)
 add_library(gnuradio-dam STATIC
   lib/vector/level_portable.cc lib/vector/level_avx2.cc lib/vector/level_avx512.cc
   lib/vector/dispatch.cc lib/beamform/beamform.cc lib/bomp/bomp.cc lib/refined/refine.cc
-  lib/ldpc/ldpc.cc lib/stream/pulses.cc lib/stream/stream.cc lib/stream/symbols.cc)
+  lib/ldpc/ldpc.cc lib/stream/pulses.cc lib/stream/stream.cc lib/stream/symbols.cc
+  lib/track/track.cc)
 find_package(Threads REQUIRED)
 target_link_libraries(gnuradio-dam PUBLIC Threads::Threads)
 target_include_directories(gnuradio-dam PUBLIC include PRIVATE lib)
@@ -26,7 +27,9 @@ target_compile_features(gnuradio-dam PUBLIC cxx_std_17)
 # Values are scaled near 1 and checked for NaN first, so complex products need no special cases.
 target_compile_options(gnuradio-dam PRIVATE
   -Wall -Wextra -fopenmp-simd -ffp-contract=fast -fno-math-errno
-  $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-psabi>)
+  $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -Wno-psabi>
+  # Newer GCCs leave a loop with one running sum unfused, and a stream's cuts would then change bits.
+  $<$<CXX_COMPILER_ID:GNU>:--param=avoid-fma-max-bits=0>)
 set_target_properties(gnuradio-dam PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 

@@ -130,15 +130,16 @@ def _precoders(reference: Path | None) -> None:
     beside = f"{name} BOMP + MMSE"
     at_most("refined + robust, with set-up", beside, ours / len(frames), theirs / len(frames), 0.25)
     follow = _follower()
+    # A turn is 16 bursts of each UE, so that it holds one search for new paths.
     ours, theirs = side_by_side(
-        lambda: [follow() for _ in frames],
+        lambda: [follow() for _ in range(8 * 16)],
         lambda: [their_mmse(their_bomp(received, pilot)) for received, pilot in frames],
         rounds=15,
     )
     at_most(
         "a tracker's update and prediction, and fractional with 8 delays",
         beside,
-        ours / len(frames),
+        ours / (8 * 16),
         theirs / len(frames),
         0.2,
     )
@@ -163,7 +164,7 @@ def _follower() -> Callable[[], object]:
                 frame * gap,
                 train(scenario, 8 * frame + ue, true_channel(scenario, frame, draw=ue).taps),
             )
-            for frame in range(110)
+            for frame in range(300)
             for ue, tracker in enumerate(trackers)
         ]
     )

@@ -3,8 +3,6 @@
 // only changes sign and the cosine comes from one table: a value costs a division, not two sines.
 #include "vector/kernels.h"
 
-#include <gnuradio/dam/pulses.h>
-
 namespace gr::dam
 {
 namespace
@@ -23,7 +21,33 @@ double careful(double t, double rolloff)
     return sinc(t) * pi / 2 * sinc(0.5 - x) / (1 + 2 * x);
 }
 
+/// exp(j pi t) and exp(j pi rolloff t). The first is exact at whole t.
+std::pair<cdouble, cdouble> phases(double t, double rolloff)
+{
+    const double whole = std::round(t);
+    return {std::polar(1.0, pi * (t - whole)) * (std::fmod(whole, 2) ? -1.0 : 1.0),
+            std::polar(1.0, pi * rolloff * t)};
+}
+
 } // namespace
+
+void pulse_overlaps(const double* rows, std::size_t count, const double* cols, std::size_t length,
+                    double rolloff, double* values)
+{
+    std::vector<std::pair<cdouble, cdouble>> others(length);
+    for (std::size_t j = 0; j < length; ++j)
+        others[j] = phases(cols[j], rolloff);
+    for (std::size_t i = 0; i < count; ++i) {
+        const auto [fast, slow] = phases(rows[i], rolloff);
+        for (std::size_t j = 0; j < length; ++j) {
+            const double t = rows[i] - cols[j], below = t * (1 - 4 * rolloff * rolloff * t * t);
+            const double sine = (fast * std::conj(others[j].first)).imag(),
+                         taper = (slow * std::conj(others[j].second)).real();
+            *values++ =
+                std::abs(below) < near_pole ? careful(t, rolloff) : sine * taper / (pi * below);
+        }
+    }
+}
 
 void raised_cosines(const double* delays, std::size_t count, long first, std::size_t length,
                     double rolloff, double* values, double* slopes)

@@ -2,6 +2,7 @@
 // One level's kernels. Everything here is in an unnamed namespace, so levels never share a symbol.
 #pragma once
 
+#include "beamform/fractional.h"
 #include "beamform/mmse.h"
 #include "bomp/pursuit.h"
 #include "ldpc/min_sum.h"
@@ -10,10 +11,13 @@
 #include "stream/counting.h"
 #include "stream/filters.h"
 #include "stream/resample.h"
+#include "track/moving.h"
+#include "track/search.h"
 
 #define DAM_KERNEL_TABLE(name)                                                                     \
     {                                                                                              \
         name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
             run_spread, run_combine, run_noise, run_compare, run_resample, run_burst,              \
-            largest<float>, run_decode                                                             \
+            largest<float>, run_decode, fractional::positions, fractional::weights, track::fit,    \
+            track::step, track::search                                                             \
     }

@@ -5,10 +5,13 @@
 // linker could keep an AVX-512 copy of a standard template for the portable level to call.
 #pragma once
 
+#include <gnuradio/dam/beamform.h>
 #include <gnuradio/dam/bomp.h>
+#include <gnuradio/dam/pulses.h>
 #include <gnuradio/dam/refine.h>
 #include <gnuradio/dam/stream.h>
 #include <gnuradio/dam/symbols.h>
+#include <gnuradio/dam/track.h>
 
 #include <algorithm>
 #include <array>
@@ -183,6 +186,12 @@ struct kernels {
     void (*burst)(const burst_shape&, const sample*, index, sample*, index);
     float (*peak)(const float*, index);
     void (*decode)(const ldpc_graph&, const float*, index, int, std::uint8_t*, bool*);
+    std::vector<double> (*fractional_positions)(const path_set&, index, double, double);
+    void (*fractional_weights)(const path_set&, const weights_request&, cdouble*);
+    moving_gains (*fit_moving)(const burst_window&, const moving_paths&);
+    double (*step_moving)(const burst_window&, moving_paths&, const cdouble*, double, double);
+    search_result (*search)(const burst_window&, const moving_paths&, const cdouble*,
+                            const search_grid&);
 };
 
 extern const kernels portable_kernels, avx2_kernels, avx512_kernels;

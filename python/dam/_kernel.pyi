@@ -6,12 +6,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Array = NDArray[Any]
+_Window = tuple[_Array, list[_Array], list[_Array]]
+_Guess = tuple[_Array, _Array, _Array, _Array]
 
 pybind11_version: tuple[int, int]
 
 def exit_with_failure() -> None: ...
 def raised_cosines(
     delays: _Array, first: int, length: int, rolloff: float, with_slopes: bool, /
+) -> _Array: ...
+def pulse_overlaps(rows: _Array, cols: _Array, rolloff: float, /) -> _Array: ...
+def fit_moving(
+    window: _Window, guess: _Guess, noise: float, rolloff: float, /
+) -> tuple[_Array, _Array, _Array, _Array, _Array, float]: ...
+def step_moving(
+    window: _Window,
+    guess: _Guess,
+    noise: float,
+    rolloff: float,
+    vectors: _Array,
+    usual_turn: float,
+    damping: float,
+    /,
+) -> tuple[_Array, _Array, _Array, float]: ...
+def search_residual(
+    window: _Window,
+    guess: _Guess,
+    noise: float,
+    rolloff: float,
+    vectors: _Array,
+    turns: list[float],
+    weights: list[float],
+    reach: int,
+    /,
+) -> tuple[_Array, _Array, _Array, _Array]: ...
+def fractional_positions(
+    gains: _Array, delays: _Array, rolloff: float, budget: int, max_delay: float, least_worth: float, /
+) -> _Array: ...
+def fractional_weights(
+    gains: _Array,
+    delays: _Array,
+    rolloff: float,
+    positions: _Array,
+    first_lag: int,
+    lags: int,
+    loading: float,
+    ridge: float,
+    /,
 ) -> _Array: ...
 def crc24(rows: _Array, /) -> _Array: ...
 def simd_level() -> str: ...

@@ -3,8 +3,11 @@
 
 import literal
 import numpy as np
+import plain_paths
 import pytest
 from gnuradio import dam
+from gnuradio.dam import _kernel
+from gnuradio.dam.basics.pulses import overlaps
 from gnuradio.dam.precoding import fractional_weights
 
 
@@ -75,7 +78,41 @@ def test_a_long_channels_iterated_weights_are_the_solved_ones(monkeypatch):
     rng = np.random.default_rng(3)
     paths = dam.Paths(literal.gaussian(rng, 6, 4), rng.uniform(3, 95, 6))
     truth, sinrs = dam.Csi(paths.taps(100, 0.5), np.arange(100), 1.0, model=paths), []
+    monkeypatch.setattr(fractional_weights, "_FEW_UNKNOWNS", 0)
     for cost in (0, np.inf):
         monkeypatch.setattr(fractional_weights, "_STEP_COST", cost)
         sinrs.append(literal.db(dam.sinr(truth, dam.design(truth, "fractional", 30, max_taps=40), 1)))
     assert 0 < abs(sinrs[0] - sinrs[1]) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("antennas", "count", "budget", "rolloff"),
+    [(64, 10, 8, 0.5), (3, 7, 5, 0.25), (1, 4, 3, 1.0), (9, 1, 1, 0.0)],
+)
+def test_the_kernels_delays_and_weights_are_the_plain_ones(monkeypatch, antennas, count, budget, rolloff):
+    rng = np.random.default_rng(antennas)
+    gains = literal.gaussian(rng, count, antennas)
+    gains[-1] = 0.5j * gains[0]  # two paths in one beam
+    paths = dam.Paths(gains, rng.uniform(3, 30, count))
+    positions = _kernel.fractional_positions(paths.gains, paths.delays, rolloff, budget, 100, 0)
+    assert positions == pytest.approx(plain_paths.positions(paths, rolloff, budget))
+    weights = fractional_weights.best_weights(paths, rolloff, 0.01, positions, None)
+    monkeypatch.setattr(fractional_weights, "_FEW_UNKNOWNS", 0)
+    assert (
+        literal.error(weights, fractional_weights.best_weights(paths, rolloff, 0.01, positions, None)) < 1e-16
+    )
+
+
+@pytest.mark.parametrize("rolloff", [0, 0.25, 0.5, 1])
+def test_overlaps_are_the_pulse_at_and_beside_its_poles(rolloff):
+    places = 4000 + np.r_[np.arange(-3, 3, 0.25), 1e-7, 1 + 1e-5, 2.002, 0.5007, -3999.3]
+    wanted = literal.raised_cosine(places[:, None] - places, rolloff)
+    assert overlaps(places, places, rolloff) == pytest.approx(wanted, abs=1e-6)
+
+
+def test_paths_that_are_not_finite_are_refused():
+    csi = dam.Csi(
+        np.ones((2, 9)), np.arange(9), 1.0, model=dam.Paths(np.full((1, 2), np.nan + 0j), np.ones(1))
+    )
+    with pytest.raises(ValueError, match="NaN"):
+        dam.design(csi, "fractional", max_taps=4)

@@ -11,4 +11,8 @@ namespace gr::dam
 void raised_cosines(const double* delays, std::size_t count, long first, std::size_t length,
                     double rolloff, double* values, double* slopes);
 
+/// values[i * length + j] = p(rows[i] - cols[j]): how far two delayed pulses overlap.
+void pulse_overlaps(const double* rows, std::size_t count, const double* cols, std::size_t length,
+                    double rolloff, double* values);
+
 } // namespace gr::dam

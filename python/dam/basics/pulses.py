@@ -37,6 +37,11 @@ def pulse_rows(delays: Array, first: int, length: int, rolloff: float) -> Array:
     return _kernel.raised_cosines(delays, first, length, rolloff, False)
 
 
+def overlaps(places: Array, others: Array, rolloff: float) -> Array:
+    """(places, others): raised_cosine(place - other), many times faster."""
+    return _kernel.pulse_overlaps(places, others, rolloff)
+
+
 def pulse_reach(rolloff: float) -> int:
     """The symbols on either side of its centre at which a pulse is cut, leaving errors near -55 dB."""
     return min(max(10, math.ceil(3 / max(rolloff, 1e-3))), 100)

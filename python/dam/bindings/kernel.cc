@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Checks shapes, releases the GIL and calls the kernels. Python words the errors that users see.
+#include "arrays.h"
+#include "paths.h"
 #include "share_work.h"
 
 #include <gnuradio/dam/beamform.h>
@@ -11,30 +13,13 @@
 #include <gnuradio/dam/stream.h>
 #include <gnuradio/dam/symbols.h>
 
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
 #include <algorithm>
 #include <cstdlib>
 
-namespace py = pybind11;
 using namespace gr::dam;
 
 namespace
 {
-
-using cdouble = std::complex<double>;
-template <typename T>
-using input = py::array_t<T, py::array::c_style | py::array::forcecast>;
-template <typename T>
-using output = py::array_t<T, py::array::c_style>;
-
-void require(bool condition)
-{
-    if (!condition)
-        throw std::invalid_argument("array shapes do not match");
-}
 
 struct bound_bomp {
     bomp solver;
@@ -286,6 +271,13 @@ void bind_pulses(py::module_& m)
                        with_slopes ? to + count * length : nullptr);
         return rows;
     });
+    m.def("pulse_overlaps",
+          [](const input<double>& rows, const input<double>& cols, double rolloff) {
+              output<double> values({rows.size(), cols.size()});
+              pulse_overlaps(rows.data(), rows.size(), cols.data(), cols.size(), rolloff,
+                             values.mutable_data());
+              return values;
+          });
 }
 
 void bind_ldpc(py::module_& m)
@@ -346,6 +338,8 @@ PYBIND11_MODULE(_kernel, m)
     bind_bomp(m);
     bind_refiner(m);
     bind_mmse(m);
+    bind_fractional(m);
+    bind_tracker(m);
     bind_streams(m);
     bind_symbols(m);
 }

@@ -25,7 +25,7 @@ class FoundPaths:
     @classmethod
     def ranked(cls, delays: Array, frequencies: Array, powers: Array) -> "FoundPaths":
         """frequencies: in radians from one antenna to the next, within +-pi."""
-        order = np.argsort(-powers)
+        order = (-powers).argsort()
         return cls(delays[order], np.degrees(np.arcsin(-frequencies[order] / np.pi)), powers[order])
 
 

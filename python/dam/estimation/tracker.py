@@ -2,13 +2,12 @@
 """Follows paths from burst to burst, and predicts the channel. See docs/paths.md."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..basics.checks import MAX_ANTENNAS, Array, complex_array, number, whole
-from ..basics.units import energy, power
+from ..basics.units import energy, total_power
 from ..propagation.paths import Paths
 from .csi import Csi, FoundPaths, strongest_first
 from .moving_fit import MOST_PATHS, Guess, MovingFit
@@ -111,7 +110,7 @@ class Tracker:
             turns = np.where(alike.max(axis=1) > 0.7, before.guess.turns[alike.argmax(axis=1)], 0)
             if turns.any():
                 self._fit, self._fresh = (
-                    MovingFit(fit.window, replace(guess, turns=turns), fit.noise, fit.rolloff),
+                    MovingFit(fit.window, guess._replace(turns=turns), fit.noise, fit.rolloff),
                     None,
                 )
 
@@ -120,18 +119,17 @@ class Tracker:
         if (old := self._fit) is None or not len(old.vectors):
             return False
         gap = burst.time - self._bursts[-1].time
-        expected = self._paths(old, gap).taps(self._num_taps, old.rolloff).T
-        match = np.vdot(expected, burst.match)
+        match, expected = old.foreseen(burst)
         if self._relative:
             burst, match = burst._replace(match=burst.match * np.exp(-1j * np.angle(match))), abs(match)
         floor, chance = self._noise * burst.size, _CHANCE * self._noise * burst.size**0.5
-        missed = burst.energy + np.vdot(expected, burst.gram @ expected).real - 2 * match.real - floor
+        missed = burst.energy + expected - 2 * match.real - floor
 
         bursts, guess = [*self._bursts[1 - WINDOW :], burst], old.settled
         if len(bursts) == 2:
             later = MovingFit(Window([burst]), guess, self._noise, old.rolloff).vectors
             turned = np.sum(later * old.vectors.conj(), axis=1) * np.exp(-1j * gap * guess.turns)
-            guess = replace(guess, turns=guess.turns + np.angle(turned) / gap)
+            guess = guess._replace(turns=guess.turns + np.angle(turned) / gap)
         fit = MovingFit(Window(bursts), guess, self._noise, old.rolloff)
         settled = len(bursts) > _YOUNG and missed < chance + 2 * self._excess
         # Once settled, paths change so slowly that their gains alone need fitting to each burst.
@@ -153,19 +151,15 @@ class Tracker:
     def _take_stock(self, fit: MovingFit) -> None:
         window = fit.window
         # The priors' share of the cost makes up for the noise that the gains absorb.
-        count = window.sizes.sum() - 1.5 * len(fit.vectors)
+        count = window.size - 1.5 * len(fit.vectors)
         if self._told is None:
-            self._noise = max(fit.cost / count, 1e-9 * window.energies[-1] / window.sizes[-1])
+            self._noise = max(fit.cost / count, 1e-9 * window.newest.energy / window.newest.size)
         self._excess = max(fit.cost - self._noise * (count + 2 * count**0.5), 0) / len(window)
         if self._relative:
             turns = np.exp(-1j * np.angle(np.einsum("bkm,bkm->b", fit.taps().conj(), window.matches)))
             self._bursts = [
                 b._replace(match=b.match * turn) for b, turn in zip(self._bursts, turns, strict=True)
             ]
-
-    @staticmethod
-    def _paths(fit: MovingFit, ahead: float) -> Paths:
-        return Paths(fit.vectors, fit.guess.delays, fit.guess.turns / (2 * np.pi)).at(ahead)
 
     def predict(self, time: float) -> Csi:
         """The CSI at `time`. Its model holds the Doppler shifts, so `csi.later(symbols)` goes on from
@@ -177,8 +171,8 @@ class Tracker:
             return self._fresh
         assert self._fit is not None
         fit = self._fit
-        model = self._paths(fit, ahead)
-        taps, powers = model.taps(self._num_taps, fit.rolloff), power(fit.vectors).sum(axis=1)
+        model = Paths(fit.vectors, fit.guess.delays, fit.guess.turns / (2 * np.pi)).at(ahead)
+        taps, powers = model.taps(self._num_taps, fit.rolloff), total_power(fit.vectors.T)
         frequencies = np.full(len(powers), np.nan)
         frequencies[: len(fit.guess.frequencies)] = (fit.guess.frequencies + np.pi) % (2 * np.pi) - np.pi
         found = FoundPaths.ranked(model.delays, frequencies, powers)
@@ -190,7 +184,9 @@ class Tracker:
         """Noise in the fit, doubt about the Dopplers, and what the paths have lately failed to explain."""
         window = fit.window
         unit = self._noise / window.gain / len(window)
-        lever = (ahead - window.times.mean()) ** 2 / window.times.var() if len(window) > 1 else 0.0
+        middle = sum(window.times.tolist()) / len(window)
+        apart = window.times - middle
+        lever = (ahead - middle) ** 2 * len(window) / (apart @ apart) if len(window) > 1 else 0.0
         # A path whose phase is wholly unknown errs by twice its power.
         noise = unit * fit.freedoms.sum() + np.minimum(unit * lever, 2 * powers).sum()
         gap = -window.times[-2] if len(window) > 1 else math.inf

@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The last few pilot bursts, kept as what a fit of paths needs of them."""
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,23 +23,34 @@ class Heard(NamedTuple):
 
 
 class Window:
-    """`times` count back from the newest burst. `grams` has one entry if all bursts share a pilot."""
+    """`times` count back from the newest burst. `energy` and `size` are those of all its samples."""
 
     def __init__(self, bursts: Sequence[Heard]) -> None:
-        self.times = np.array([burst.time - bursts[-1].time for burst in bursts])
-        self.matches = np.array([burst.match for burst in bursts])
-        shared = all(burst.gram is bursts[0].gram for burst in bursts)
-        self.grams = bursts[0].gram[None] if shared else np.array([burst.gram for burst in bursts])
-        self.energies = np.array([burst.energy for burst in bursts])
-        self.sizes = np.array([burst.size for burst in bursts])
-        _, self.num_taps, self.antennas = self.matches.shape
-        self.span = float(-self.times[0]) or 1.0
+        self.newest = bursts[-1]
+        times, matches, grams, energies, sizes = zip(*bursts, strict=True)
+        self.times = np.array([time - times[-1] for time in times])
+        self.heard = self.times, list(matches), list(grams)
+        self.energy, self.size = float(sum(energies)), int(sum(sizes))
+        self.num_taps, self.antennas = self.newest.match.shape
+        self.span = float(times[-1] - times[0]) or 1.0
+        self.least_gap = float(min((b - a for a, b in pairwise(times)), default=math.inf))
         # What one unit of tap energy puts into a burst.
-        self.gain = float(np.trace(self.grams[-1]).real) / self.num_taps
+        self.gain = float(self.newest.gram.trace().real) / self.num_taps
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def seen(self, pulses: Array, matches: Array | None = None) -> Array:
-        """(bursts, pulses, antennas): each burst along each of these real (pulses, taps)."""
-        return np.asarray((pulses @ (self.matches if matches is None else matches).view(float)).view(complex))
+    @cached_property
+    def matches(self) -> Array:
+        return np.array(self.heard[1])
+
+    @cached_property
+    def grams(self) -> Array:
+        """One entry, if all bursts share a pilot."""
+        grams = self.heard[2]
+        return grams[0][None] if all(gram is grams[0] for gram in grams) else np.array(grams)
+
+
+def seen(pulses: Array, matches: Array) -> Array:
+    """(..., pulses, antennas): (..., taps, antennas) `matches` along real (pulses, taps)."""
+    return np.asarray((pulses @ matches.view(float)).view(complex))

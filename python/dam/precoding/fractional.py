@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.fft
 
+from .. import _kernel
 from ..basics.checks import Array
-from ..basics.pulses import pulse_rows, raised_cosine_spectrum
+from ..basics.pulses import raised_cosine_spectrum
 from ..basics.units import energy, power, total_power
 from ..estimation.continuous import continuous_paths
 from ..propagation.paths import Paths
 from .doubt import Doubt
-from .fractional_weights import TAIL, best_weights, overlaps
+from .fractional_weights import TAIL, best_weights
 from .precoder import Precoder, Request
 from .robust import robust
 
@@ -23,11 +24,6 @@ _HALVES = 2
 _LEAK = 0.01
 # So are those that hold under this share of the CSI's error: they follow its noise more than the channel.
 _ERROR_SHARE = 0.15
-# Where a limited delay may go: at the strongest paths' own delays, or on a grid of this many a symbol.
-_OWN_DELAYS = 48
-_GRID = 4
-# A delay whose pulse the chosen ones nearly span would need huge, cancelling weights.
-_LEAST_FRESH = 1e-3
 # The doubt between the taps, as a share of the power of a path's close neighbours in its own beam.
 _ALIAS_SHARE = 0.05
 # Past this many delays times lags, an exact solution would take seconds.
@@ -52,7 +48,10 @@ def fractional(request: Request) -> Precoder:
         inside = positions <= 2 * request.taps.shape[1]
         positions, weights = positions[inside], weights if inside.all() else None
     if not 0 < len(positions) <= request.budget:
-        positions, weights = _positions(paths, rolloff, loading, request.budget, request.max_delay), None
+        least, weights = _LEAK * min(loading, 0.1) / request.budget, None
+        positions = _kernel.fractional_positions(
+            paths.gains, paths.delays, rolloff, request.budget, request.max_delay, least
+        )
     aliased = _aliased_beam(paths, loading) if request.error and request.budget > 2 * TAIL else None
     if weights is None or (aliased and len(positions) * request.max_delay < _LARGEST_SOLVE):
         weights = best_weights(paths, rolloff, loading, positions, aliased)
@@ -88,37 +87,6 @@ def _unlimited(
     kept = np.sort(order[np.cumsum(share[order]) > max(spare, doubted)])
     enough = share.sum() - share[kept].sum() < 3 * spare or len(kept) * size > _LARGEST_SOLVE
     return first + kept / _HALVES, weights[:, kept] if enough else None
-
-
-def _positions(paths: Paths, rolloff: float, loading: float, budget: int, max_delay: int) -> Array:
-    """Orthogonal least squares: one by one, the delays that gather the most of the paths' energy."""
-    delays, gains = paths.delays, paths.gains
-    own = delays[np.argsort(-total_power(gains.T))[:_OWN_DELAYS]]
-    grid = np.unique(np.round(own * _GRID)[:, None] + np.arange(-_GRID, _GRID + 1)) / _GRID
-    places = np.concatenate([own, grid])
-    # Only the energy that a delay gathers counts, so a real root of the paths' Gram matrix will do for them.
-    parts = np.ascontiguousarray(gains).view(float)
-    if len(parts) < parts.shape[1]:
-        gram = parts @ parts.T
-        parts = np.linalg.cholesky(gram + 1e-12 * np.trace(gram) * np.eye(len(gram)))
-    heard: Array = overlaps(places, delays, rolloff) @ parts
-    fresh, chosen = np.ones(len(places)), list[float]()
-    basis, usable = np.empty((min(budget, len(places)), len(places))), np.ones(len(places), bool)
-    for step in range(len(basis)):
-        usable &= fresh > _LEAST_FRESH
-        worth = np.einsum("pd,pd->p", heard, heard) * usable / np.maximum(fresh, _LEAST_FRESH)
-        best = int(worth.argmax())
-        if step and worth[best] < _LEAK * min(loading, 0.1) / budget:
-            break
-        apart, size = places - places[best], fresh[best] ** -0.5
-        row = basis[step] = (
-            pulse_rows(apart, 0, 1, rolloff)[:, 0] - basis[:step, best] @ basis[:step]
-        ) * size
-        heard -= row[:, None] * (heard[best] * size)
-        fresh -= row * row
-        usable &= np.abs(apart) <= max_delay - 1
-        chosen.append(places[best])
-    return np.sort(chosen)
 
 
 def _aliased_beam(paths: Paths, loading: float) -> tuple[Array, float] | None:

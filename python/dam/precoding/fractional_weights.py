@@ -5,8 +5,9 @@ import math
 
 import numpy as np
 
+from .. import _kernel
 from ..basics.checks import Array
-from ..basics.pulses import pulse_reach, pulse_rows
+from ..basics.pulses import overlaps, pulse_reach, pulse_rows
 from ..propagation.paths import Paths
 
 # A pulse's tail is followed for this many symbols.
@@ -15,15 +16,13 @@ TAIL = 8
 _RIDGE = 1e-6
 # Directions of the channel that hold under this share of the loading get no beam.
 _FAINT = 1e-4
+# The kernel solves for up to this many delays times paths. Past that, most beams are faint or BLAS is faster.
+_FEW_UNKNOWNS = 160
 # So many steps of LSQR come within 0.1 dB of the solution. Each spends this many of the solution's
 # multiplications on one value of a pulse.
 _STEPS, _STEP_COST = 40, 30
 # Signals that the pulse does not pass would feed on its cut ends, so LSQR follows it this many times further.
 _TAILS = 3
-
-
-def overlaps(places: Array, others: Array, rolloff: float) -> Array:
-    return pulse_rows((places[:, None] - others).ravel(), 0, 1, rolloff).reshape(len(places), -1)
 
 
 def best_weights(
@@ -33,14 +32,20 @@ def best_weights(
 
     aliased: a beam whose response between the taps is in doubt, and the energy of that doubt.
     """
+    delays, places = paths.delays.tolist(), positions.tolist()
+    first = min(math.floor(min(delays) - max(places)), 0) - TAIL
+    lags = range(first, max(math.ceil(max(delays) - min(places)), 0) + TAIL + 1)
+    if not aliased and len(delays) * len(places) <= _FEW_UNKNOWNS:
+        return _kernel.fractional_weights(
+            paths.gains, paths.delays, rolloff, positions, first, len(lags), loading, _RIDGE
+        )
+
     directions = paths.gains.T
     if len(paths.delays) > 2 * TAIL:
         strengths, directions = np.linalg.eigh(directions @ directions.conj().T)
         directions = directions[:, strengths >= min(_FAINT * loading, strengths[-1])]
     basis = np.linalg.qr(np.column_stack([aliased[0], directions]) if aliased else directions)[0]
     gains, arrivals = basis.conj().T @ paths.gains.T, paths.delays - positions[:, None]
-    first = min(math.floor(arrivals.min()), 0) - TAIL
-    lags = range(first, max(math.ceil(arrivals.max()), 0) + TAIL + 1)
 
     # In whitened coordinates the pulses do not overlap, so the penalty is a plain sum of squares.
     penalty = overlaps(positions, positions, rolloff) + _RIDGE * np.eye(len(positions))

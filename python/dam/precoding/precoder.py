@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, complex_array, number, shaped
-from ..basics.pulses import raised_cosine
+from ..basics.pulses import overlaps
 from ..basics.units import energy
 from ..estimation.csi import Csi
 
@@ -37,10 +37,10 @@ class Precoder:
     def power(self) -> float:
         """What is sent for symbols of unit power. Pulses less than a symbol apart overlap."""
         delays, weights = np.asarray(self.delays), np.asarray(self.weights)
-        if not self.fractional and len(set(delays.tolist())) == len(delays):
+        listed = delays.tolist()
+        if not any(delay % 1 for delay in listed) and len(set(listed)) == len(listed):
             return energy(weights)
-        overlap = raised_cosine(delays[:, None] - delays, self.rolloff)
-        return float(np.vdot(weights, weights @ overlap).real)
+        return float(np.vdot(weights, weights @ overlaps(delays, delays, self.rolloff)).real)
 
     def scaled(self, factor: complex) -> "Precoder":
         return Precoder(self.delays, self.weights * factor, self.dropped, self.rolloff)

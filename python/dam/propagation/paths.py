@@ -34,7 +34,9 @@ class Paths:
         """The same paths `time` symbols later."""
         if self.dopplers is None or not time:
             return self
-        return replace(self, gains=self.gains * np.exp(2j * np.pi * time * self.dopplers)[:, None])
+        return Paths(
+            self.gains * np.exp(2j * np.pi * time * self.dopplers)[:, None], self.delays, self.dopplers
+        )
 
     def scaled(self, factor: float | Array) -> "Paths":
         """By one factor, or by one for each antenna."""

@@ -1,0 +1,222 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The gains of moving paths, and one step on their angles, delays and Dopplers.
+// docs/paths.md has the equations, and tests/plain_paths.py the same in NumPy.
+#pragma once
+
+#include "track/signals.h"
+
+namespace gr::dam
+{
+namespace
+{
+namespace track
+{
+
+/// One step moves a delay by at most this many taps, and a phase by a radian across the window.
+constexpr double delay_step = 0.3;
+/// A path may lie this many taps outside the first and the last.
+constexpr double delay_margin = 0.6;
+/// The deviations that hold a step back: in taps, and in radians across the array.
+constexpr double delay_deviation = 0.5, angle_deviation = 2;
+/// In complex values' worth of noise: a ray's gain, angle and delay; a cluster's delay.
+constexpr double ray_freedoms = 2, cluster_freedoms = 0.5;
+/// Keeps a cluster that is wholly unknown, or holds only noise, from giving 0 / 0.
+constexpr double least_share = 1e-9;
+/// Of a system scaled to a unit diagonal.
+constexpr double least_pivot = 1e-14;
+
+matrix part(const matrix& a, index row, index rows, index col, index cols)
+{
+    matrix b(rows, cols);
+    for (index r = 0; r < rows; ++r) {
+        std::copy_n(a.re(row + r) + col, cols, b.re(r));
+        std::copy_n(a.im(row + r) + col, cols, b.im(r));
+    }
+    return b;
+}
+
+/// The inverse of a + diag(noise / variances).
+matrix ridged_inverse(matrix a, double noise, const double* variances)
+{
+    double least = std::numeric_limits<double>::infinity();
+    for (index i = 0; i < a.rows; ++i)
+        a.add(i, i, noise / variances[i]), least = std::min(least, noise / variances[i]);
+    cholesky(a, least);
+    const matrix root = inverse_root(a);
+    return times(adjoint(root), root);
+}
+
+matrix plane_waves(const std::vector<double>& frequencies, index antennas)
+{
+    matrix waves(frequencies.size(), antennas);
+    for (index r = 0; r < waves.rows; ++r) {
+        const cdouble step = std::polar(1.0, frequencies[r]);
+        cdouble wave = std::polar(1.0, -frequencies[r] * (antennas - 1) / 2);
+        for (index m = 0; m < antennas; ++m, wave *= step)
+            waves.set(r, m, wave);
+    }
+    return waves;
+}
+
+/// Clusters are coloured noise to the rays: this is the signals' Gram matrix in that noise.
+struct among_clusters {
+    matrix gram, spread, hidden;
+
+    among_clusters(const matrix& white, const moving_paths& paths, double noise) : gram(white)
+    {
+        const index rays = paths.frequencies.size(), clusters = paths.delays.size() - rays;
+        if (!clusters)
+            return;
+        spread = ridged_inverse(part(white, rays, clusters, rays, clusters), noise,
+                                &paths.variances[rays]);
+        const matrix rows = part(white, rays, clusters, 0, white.cols);
+        hidden = times(adjoint(rows), spread);
+        accumulate(gram, -1, plain(hidden), rows, 0, gram.rows);
+    }
+};
+
+void fit_rays(const moving_paths& paths, double noise, const matrix& gram, const matrix& match,
+              matrix& vectors, moving_gains& fit)
+{
+    const matrix waves = plane_waves(paths.frequencies, match.cols);
+    matrix normal(waves.rows, waves.rows), heard(1, waves.rows);
+    for (index i = 0; i < waves.rows; ++i) {
+        heard.set(0, i, std::conj(dot(match, i, waves, i)));
+        for (index j = i; j < waves.rows; ++j)
+            normal.set(i, j, dot(waves, j, waves, i) * gram(i, j));
+    }
+    const matrix inverse = ridged_inverse(std::move(normal), noise, paths.variances.data());
+    for (index i = 0; i < waves.rows; ++i) {
+        const cdouble gain = dot(inverse, i, heard, 0);
+        const double doubt = noise * inverse.re(i)[i];
+        add_row(vectors, i, gain, waves, i);
+        fit.worths.push_back(std::norm(gain) / doubt);
+        fit.variances.push_back(std::norm(gain) + doubt);
+        fit.freedoms.push_back(ray_freedoms);
+    }
+}
+
+/// `left` is the clusters' match, less what the rays explain.
+void fit_clusters(const moving_paths& paths, double noise, const matrix& spread, const matrix& left,
+                  matrix& vectors, moving_gains& fit)
+{
+    const index rays = paths.frequencies.size(), antennas = left.cols;
+    const matrix gains = times(plain(spread), left);
+    for (index c = 0; c < gains.rows; ++c) {
+        const double doubt = noise * spread.re(c)[c];
+        const double known = std::max(1 - doubt / paths.variances[rays + c], least_share);
+        const double ratio =
+            std::max(dot(gains, c, gains, c).real() / (antennas * doubt * known), 1 + least_share);
+        add_row(vectors, rays + c, 1, gains, c);
+        fit.worths.push_back(antennas * (ratio - 1 - std::log(ratio)) + std::log(antennas));
+        fit.variances.push_back((ratio - 1) * doubt / known);
+        fit.freedoms.push_back(antennas * known + cluster_freedoms);
+    }
+}
+
+moving_gains fit(const burst_window& window, const moving_paths& paths)
+{
+    const index count = paths.delays.size(), rays = paths.frequencies.size(),
+                antennas = window.antennas;
+    const double noise = window.noise_power;
+    const moving_signals signals(window, paths, false);
+    const among_clusters coloured(signals.gram, paths, noise);
+    matrix left = part(signals.match, rays, count - rays, 0, antennas), vectors(count, antennas);
+    moving_gains found = {};
+    if (rays) {
+        matrix match = signals.match;
+        if (rays < count)
+            accumulate(match, -1, plain(coloured.hidden), left, 0, rays);
+        fit_rays(paths, noise, coloured.gram, match, vectors, found);
+    }
+    if (rays < count) {
+        const matrix crossed = part(signals.gram, rays, count - rays, 0, rays);
+        accumulate(left, -1, plain(crossed), vectors, 0, left.rows);
+        fit_clusters(paths, noise, coloured.spread, left, vectors, found);
+    }
+    for (index i = 0; i < count; ++i)
+        found.explained += dot(signals.match, i, vectors, i).real();
+    found.vectors.resize(count * antennas), found.gram.resize(count * count);
+    export_rows(vectors, 1, found.vectors.data());
+    export_rows(signals.gram, 1, found.gram.data());
+    return found;
+}
+
+/// Solves a real system whose unknowns have very different units. It reads the upper triangle.
+std::vector<double> solve_scaled(matrix normal, const std::vector<double>& right)
+{
+    std::vector<double> scales(normal.rows);
+    matrix x(1, normal.rows);
+    for (index i = 0; i < normal.rows; ++i)
+        scales[i] = 1 / std::sqrt(normal.re(i)[i]), x.set(0, i, right[i] * scales[i]);
+    for (index i = 0; i < normal.rows; ++i)
+        for (index j = i; j < normal.rows; ++j)
+            normal.re(i)[j] *= scales[i] * scales[j];
+    cholesky(normal, least_pivot);
+    solve_row(normal, x);
+    for (index i = 0; i < normal.rows; ++i)
+        scales[i] *= x.re(0)[i];
+    return scales;
+}
+
+double step(const burst_window& window, moving_paths& paths, const cdouble* gains,
+            double usual_turn, double damping)
+{
+    const index count = paths.delays.size(), rays = paths.frequencies.size(),
+                antennas = window.antennas;
+    // The unknowns: the rays' real gains, imaginary gains and angles, then delays, then Dopplers.
+    const index angles = 2 * rays, delays = 3 * rays, turns = delays + count, size = turns + count;
+    const double noise = window.noise_power;
+    moving_signals signals(window, paths, true);
+    const among_clusters coloured(signals.gram, paths, noise);
+    const matrix vectors = import_rows(gains, count, antennas, 1),
+                 waves = plane_waves(paths.frequencies, antennas);
+    matrix& left = signals.match;
+    accumulate(left, -1, plain(part(signals.gram, 0, 3 * count, 0, count)), vectors, 0, left.rows);
+
+    // An unknown's derivative is a vector across the antennas times one of the signals.
+    matrix across(size, antennas);
+    offsets signal(size);
+    std::vector<double> priors(size), gradient(size);
+    for (index r = 0; r < rays; ++r) {
+        add_row(across, r, 1, waves, r), add_row(across, rays + r, {0, 1}, waves, r);
+        for (index m = 0; m < antennas; ++m)
+            across.set(angles + r, m, cdouble(0, m - (antennas - 1) / 2.0) * vectors(r, m));
+        signal[r] = signal[rays + r] = signal[angles + r] = r;
+        priors[r] = priors[rays + r] = noise / paths.variances[r];
+        priors[angles + r] = noise * std::pow(antennas / angle_deviation, 2);
+    }
+    for (index i = 0; i < count; ++i) {
+        add_row(across, delays + i, 1, vectors, i), add_row(across, turns + i, 1, vectors, i);
+        signal[delays + i] = count + i, signal[turns + i] = 2 * count + i;
+        priors[delays + i] = noise / (delay_deviation * delay_deviation);
+        priors[turns + i] = noise / (2 * usual_turn * usual_turn);
+        if (window.bursts.size() > 1)
+            gradient[turns + i] = -priors[turns + i] * paths.turns[i];
+    }
+    const matrix in_space = times(conjugated(across), transpose(across, false));
+    matrix normal(size, size);
+    for (index i = 0; i < size; ++i) {
+        for (index j = i; j < size; ++j)
+            normal.re(i)[j] = (in_space(i, j) * coloured.gram(signal[i], signal[j])).real();
+        normal.re(i)[i] = std::max(normal.re(i)[i], 0.0) * (1 + damping) + priors[i];
+        if (i >= angles) // the gains are at their best already
+            gradient[i] += dot(left, signal[i], across, i).real();
+    }
+    const std::vector<double> move = solve_scaled(std::move(normal), gradient);
+
+    const double first = window.bursts[0].time, turn_step = first < 0 ? -1 / first : 1;
+    for (index r = 0; r < rays; ++r)
+        paths.frequencies[r] += std::clamp(move[angles + r], -pi / antennas, pi / antennas);
+    for (index i = 0; i < count; ++i) {
+        paths.delays[i] =
+            std::clamp(paths.delays[i] + std::clamp(move[delays + i], -delay_step, delay_step),
+                       -delay_margin, window.taps - 1 + delay_margin);
+        paths.turns[i] += std::clamp(move[turns + i], -turn_step, turn_step);
+    }
+    return std::inner_product(move.begin(), move.end(), gradient.begin(), 0.0) / noise;
+}
+
+} // namespace track
+} // namespace
+} // namespace gr::dam

@@ -27,8 +27,8 @@ struct probe {
     {
         matrix atom(2, sc.samples);
         interpolate(sc.table->atoms, delay, atom, 0, 1);
-        whitened = times(plain(atom), sc.whitener);
-        const matrix heard = times(plain(whitened), sc.scatter);
+        whitened = times(plain(atom), sc.whitener, sc.table->real);
+        const matrix heard = times(plain(whitened), sc.scatter, sc.table->real);
         const double s0 = dot(whitened, 0, atom, 0).real(), q0 = dot(heard, 0, whitened, 0).real();
         const double s1 = dot(whitened, 0, atom, 1).real(), q1 = dot(heard, 0, whitened, 1).real();
         const double s2 = dot(whitened, 1, atom, 1).real(), q2 = dot(heard, 1, whitened, 1).real();

@@ -64,8 +64,7 @@ std::vector<bundle> weigh_delays(const scene& sc)
     for (index b = 0; b < count; ++b)
         for (const index r : bundles[b].rays)
             add_row(heard, b, dot(waves, r, spatial, b), atoms, r);
-    const matrix whitened = times(plain(heard), sc.whitener),
-                 match = times(plain(whitened), sc.table->search);
+    const matrix whitened = sc.whitened(heard), match = times(plain(whitened), sc.table->search);
     const std::vector<double> s = column_dots(sc.filters(sc.table->search), sc.table->search);
 
     matrix atom(2, sc.samples);
@@ -80,7 +79,7 @@ std::vector<bundle> weigh_delays(const scene& sc)
             summit best{delay, -1e300, 0};
             for (int move = 0; move < summit_moves; ++move) {
                 interpolate(sc.table->atoms, delay, atom, 0, 1);
-                const matrix seen = times(plain(atom), sc.whitener);
+                const matrix seen = sc.whitened(atom);
                 const double own = size * dot(seen, 0, atom, 0).real() + 1;
                 const cdouble m = dot(whitened, b, atom, 0), factor = m / own,
                               lean = size * dot(seen, 0, atom, 1) / own;

@@ -30,8 +30,7 @@ double polish_ray(const scene& sc, ray& r)
     for (int move = 0; move < climb_moves; ++move) {
         steer(trial.frequency, wave, 0, 1);
         interpolate(sc.table->atoms, trial.delay, atom, 0, 1);
-        const matrix heard = times(conjugated(wave), sc.residual),
-                     whitened = times(plain(atom), sc.whitener);
+        const matrix heard = times(conjugated(wave), sc.residual), whitened = sc.whitened(atom);
         const double s = dot(whitened, 0, atom, 0).real();
         const cdouble match = dot(heard, 0, whitened, 0);
         const double taken = s * sc.noise > unheard ? std::norm(match) / (antennas * s) : 0,
@@ -73,6 +72,52 @@ struct peak {
     column at;
 };
 
+/// |beams filters|^2, with each column's largest value and sum. It only chooses where rays start,
+/// so single precision will do, at twice the speed. `unit` brings the filters near 1.
+struct picture {
+    index width;
+    buffer<float> levels, high, sum;
+
+    picture(const matrix& beams, const matrix& filters, bool real, double unit)
+        : width(padded<float>(filters.cols)), levels(beams.rows * width), high(width), sum(width)
+    {
+        // One real product: [Re, -Im; Im, Re] of each beam, times [Re; Im] of the filters.
+        const index samples = beams.cols, depth = real ? samples : 2 * samples, strip = band / 2;
+        buffer<float> right(depth * width), left(band * depth), parts(band * width);
+        offsets left_at(depth), right_at(depth);
+        for (index d = 0; d < depth; ++d) {
+            left_at[d] = d, right_at[d] = d * width;
+            const double* from = d < samples ? filters.re(d) : filters.im(d - samples);
+            for (index g = 0; g < filters.cols; ++g)
+                right[d * width + g] = from[g] * unit;
+        }
+        for (index first = 0; first < beams.rows; first += strip) {
+            const index count = std::min(strip, beams.rows - first);
+            for (index b = 0; b < count; ++b) {
+                const double *re = beams.re(first + b), *im = beams.im(first + b);
+                float *upper = &left[2 * b * depth], *lower = upper + depth;
+                std::copy_n(re, samples, upper), std::copy_n(im, samples, lower);
+                for (index n = 0; n < depth - samples; ++n)
+                    upper[samples + n] = -im[n], lower[samples + n] = re[n];
+            }
+            multiply(product<float>{left.data(), depth, left_at.data(), right.data(),
+                                    right_at.data(), parts.data(), width, 2 * count, width, depth});
+            for (index b = 0; b < count; ++b) {
+                for (index g = 0; g < width; g += lanes<float>) {
+                    const vec<float> re = load(&parts[2 * b * width + g]),
+                                     im = load(&parts[(2 * b + 1) * width + g]),
+                                     level = re * re + im * im, top = load(&high[g]);
+                    store(&levels[(first + b) * width + g], level);
+                    store(&high[g], level > top ? level : top),
+                        store(&sum[g], load(&sum[g]) + level);
+                }
+            }
+        }
+    }
+
+    double operator()(index beam, index column) const { return levels[beam * width + column]; }
+};
+
 /// Local maxima over every beam and delay that come near a ray's price, strongest first.
 std::vector<peak> find_peaks(const scene& sc, bool against_white)
 {
@@ -88,25 +133,17 @@ std::vector<peak> find_peaks(const scene& sc, bool against_white)
             atoms.set(n, grid.cols + p, std::conj(extra(p, n)));
     }
     const matrix filters = sc.filters(atoms);
-    const matrix picture = times(plain(beams_of(sc.residual, size)), filters);
-    const std::vector<double> s = column_dots(filters, atoms),
-                              energy = column_dots(picture, picture);
+    const picture seen(beams_of(sc.residual, size), filters, sc.table->real, sc.noise);
+    const std::vector<double> s = column_dots(filters, atoms);
 
     std::vector<peak> peaks;
     const double price = ray_price(sc);
-    std::vector<double> high(picture.half);
-    for (index b = 0; b < size; ++b) {
-        const double *re = picture.re(b), *im = picture.im(b);
-#pragma omp simd
-        for (index g = 0; g < picture.half; ++g)
-            high[g] = std::max(high[g], re[g] * re[g] + im[g] * im[g]);
-    }
     for (index g = 0; g < count; ++g) {
         const bool on_grid = g < grid.cols;
         if ((on_grid && !sc.searchable(g)) || !(s[g] * sc.noise > unheard))
             continue;
-        const double unit = sc.antennas * s[g];
-        column at{sc.search_delay(g), energy[g] / size / unit, 1};
+        const double unit = sc.antennas * s[g] * sc.noise * sc.noise;
+        column at{sc.search_delay(g), double(seen.sum[g]) / size / unit, 1};
         if (!on_grid) {
             const cluster& c = sc.clusters[g - grid.cols];
             at.delay = c.delay, at.lift = 1 / std::max(1 - c.variance * s[g], 1e-12);
@@ -114,16 +151,15 @@ std::vector<peak> find_peaks(const scene& sc, bool against_white)
         const auto worth = [&](double taken) {
             return against_white ? taken : at.worth(taken, sc.antennas);
         };
-        if (worth(high[g] / unit) < near_price * price)
+        if (worth(seen.high[g] / unit) < near_price * price)
             continue;
         for (index b = 0; b < size; ++b) {
-            const double level = std::norm(picture(b, g));
-            if (level < beam_sidelobe * high[g] || level < std::norm(picture((b + 1) % size, g)) ||
-                level < std::norm(picture((b + size - 1) % size, g)))
+            const double level = seen(b, g);
+            if (level < beam_sidelobe * seen.high[g] || level < seen((b + 1) % size, g) ||
+                level < seen((b + size - 1) % size, g))
                 continue;
-            if (on_grid &&
-                (level / s[g] < std::norm(picture(b, g - 1)) / s[g - 1] * sc.searchable(g - 1) ||
-                 level / s[g] < std::norm(picture(b, g + 1)) / s[g + 1] * sc.searchable(g + 1)))
+            if (on_grid && (level / s[g] < seen(b, g - 1) / s[g - 1] * sc.searchable(g - 1) ||
+                            level / s[g] < seen(b, g + 1) / s[g + 1] * sc.searchable(g + 1)))
                 continue;
             if (worth(level / unit) > near_price * price)
                 peaks.push_back({level / unit, b, at});
@@ -182,7 +218,7 @@ struct ray_system {
             steer(sc.rays[r].frequency, waves, r, count + r);
             interpolate(sc.table->atoms, sc.rays[r].delay, atoms, r, count + r);
         }
-        const matrix whitened = times(plain(atoms), sc.whitener);
+        const matrix whitened = sc.whitened(atoms);
         spatial = times(plain(waves), transpose(waves, true));
         temporal = times(plain(whitened), transpose(atoms, true));
         const matrix heard = times(conjugated(waves), sc.residual);

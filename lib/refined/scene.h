@@ -54,10 +54,13 @@ matrix waves_of(const std::vector<ray>& rays, index antennas)
 std::vector<double> column_dots(const matrix& a, const matrix& b)
 {
     std::vector<double> sums(a.half);
-    for (index r = 0; r < a.rows; ++r)
-        for (index c = 0; c < a.half; c += lanes<double>)
-            store(&sums[c], load(&sums[c]) + load(a.re(r) + c) * load(b.re(r) + c) +
-                                load(a.im(r) + c) * load(b.im(r) + c));
+    for (index c = 0; c < a.cols; c += lanes<double>) {
+        vdouble re = {}, im = {};
+        for (index r = 0; r < a.rows; ++r)
+            re += load(a.re(r) + c) * load(b.re(r) + c),
+                im += load(a.im(r) + c) * load(b.im(r) + c);
+        store(&sums[c], re + im);
+    }
     return sums;
 }
 
@@ -141,34 +144,69 @@ struct scene {
                        rows_at(table->atoms, rays), 0, antennas);
     }
 
-    void renew_scatter() { scatter = times(adjoint(residual), residual); }
+    /// Real atoms meet only its real part, which is that of the two real halves, stacked.
+    void renew_scatter()
+    {
+        if (!table->real) {
+            scatter = times(adjoint(residual), residual);
+            return;
+        }
+        matrix halves(2 * antennas, samples);
+        for (index m = 0; m < antennas; ++m) {
+            std::copy_n(residual.re(m), samples, halves.re(2 * m));
+            std::copy_n(residual.im(m), samples, halves.re(2 * m + 1));
+        }
+        scatter = times(transposed(halves), halves, true);
+    }
+
+    void renew_white()
+    {
+        whitener = matrix(samples, samples);
+        for (index n = 0; n < samples; ++n)
+            whitener.re(n)[n] = 1 / noise;
+    }
+
+    matrix over_noise(matrix a) const
+    {
+        for (index r = 0; r < a.rows; ++r)
+            scale_row(a, r, 1 / noise);
+        return a;
+    }
 
     void renew_whitener()
     {
         if (clusters.empty()) {
-            whitener = matrix(samples, samples);
-            for (index n = 0; n < samples; ++n)
-                whitener.re(n)[n] = 1 / noise;
+            renew_white();
             log_det = samples * std::log(noise);
             return;
         }
         matrix atoms = rows_at(table->atoms, clusters);
         for (index p = 0; p < atoms.rows; ++p)
             scale_row(atoms, p, std::sqrt(clusters[p].variance));
-        const matrix factor = covariance_root(atoms, noise), root = inverse_root(factor);
-        log_det = log_det_of(factor);
-        whitener = times(adjoint(root), root);
+        if (2 * atoms.rows > samples) {
+            const matrix factor = covariance_root(atoms, noise), root = inverse_root(factor);
+            log_det = log_det_of(factor);
+            whitener = times(adjoint(root), root);
+            return;
+        }
+        // Few clusters need only their own small system, by the Woodbury identity.
+        const matrix factor = covariance_root(transpose(atoms, true), noise),
+                     shade = times(plain(inverse_root(factor)), atoms);
+        log_det = log_det_of(factor) + (samples - atoms.rows) * std::log(noise);
+        renew_white();
+        accumulate(whitener, -1 / noise, adjoint(shade), shade, 0, samples);
+    }
+
+    /// `rows` times C^-1.
+    matrix whitened(const matrix& rows) const
+    {
+        return clusters.empty() ? over_noise(rows) : times(plain(rows), whitener, table->real);
     }
 
     /// C^-1 times `columns`.
     matrix filters(const matrix& columns) const
     {
-        if (!clusters.empty())
-            return times(plain(whitener), columns);
-        matrix scaled = columns;
-        for (index n = 0; n < samples; ++n)
-            scale_row(scaled, n, 1 / noise);
-        return scaled;
+        return clusters.empty() ? over_noise(columns) : times(plain(whitener), columns);
     }
 
     /// The whitened energy of the residual.
@@ -176,7 +214,7 @@ struct scene {
     {
         if (clusters.empty())
             return energy_of(residual) / noise;
-        return sum_of(column_dots(times(plain(residual), whitener), residual));
+        return sum_of(column_dots(whitened(residual), residual));
     }
 
     double log_likelihood() const

@@ -26,7 +26,7 @@ delay_table tabulate(const matrix& pilot, double scale, double rolloff)
 {
     delay_table table;
     table.taps = pilot.rows, table.samples = pilot.cols;
-    table.pilot = pilot, table.scale = scale, table.rolloff = rolloff;
+    table.pilot = pilot, table.scale = scale, table.rolloff = rolloff, table.real = is_real(pilot);
     const index rows = (table.taps - 1 + 2 * margin) * oversampling + 1;
     std::vector<double> pulse(rows);
     for (index i = 0; i < rows; ++i)
@@ -42,8 +42,8 @@ delay_table tabulate(const matrix& pilot, double scale, double rolloff)
     for (index k = 0; k < table.taps; ++k)
         tap[k] = k, row[k] = 2 * k * pilot.half;
     multiply(product<double>{table.pulses.re(0), 2 * table.pulses.half, tap.data(), pilot.re(0),
-                             row.data(), table.atoms.re(0), 2 * pilot.half, rows, 2 * pilot.half,
-                             table.taps});
+                             row.data(), table.atoms.re(0), 2 * pilot.half, rows,
+                             (table.real ? 1 : 2) * pilot.half, table.taps});
     table.typical_energy = energy_of(pilot) / table.taps;
     table.search = matrix(table.samples, rows / search_step + 1);
     for (index g = 0; g < table.search.cols; ++g)

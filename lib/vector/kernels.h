@@ -116,6 +116,7 @@ struct delay_table {
     double rolloff = 0;
     double scale = 1;          ///< X is held divided by this
     double typical_energy = 0; ///< of an atom
+    bool real = false;         ///< X is, and so is every atom and covariance
     matrix pilot;              ///< X
     matrix pulses;             ///< (delays, K)
     matrix atoms;              ///< (delays, N): each pulse times X

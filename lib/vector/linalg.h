@@ -11,31 +11,50 @@ namespace
 
 using vdouble = vec<double>;
 
+/// Whether every imaginary part is zero. A complex matrix shows that it is not in its first row.
+inline bool is_real(const matrix& a)
+{
+    using bits = vec<std::int64_t>;
+    for (index r = 0; r < a.rows;) {
+        bits any = {};
+        for (const index end = r ? a.rows : 1; r < end; ++r)
+            for (index c = 0; c < a.cols; c += lanes<double>)
+                any |= reinterpret_cast<bits>(load(a.im(r) + c));
+        for (index lane = 0; lane < lanes<double>; ++lane)
+            if (any[lane] & std::numeric_limits<std::int64_t>::max()) // -0 is zero too
+                return false;
+    }
+    return true;
+}
+
 /// How a matrix is read as the left factor of a product.
 struct factor {
     const double* re;
     index half, row_step, depth_step, rows, depth;
-    bool conjugate;
+    bool conjugate, real;
 };
 
 inline factor plain(const matrix& a)
 {
-    return {a.re(0), a.half, 2 * a.half, 1, a.rows, a.cols, false};
+    return {a.re(0), a.half, 2 * a.half, 1, a.rows, a.cols, false, is_real(a)};
 }
 inline factor conjugated(const matrix& a)
 {
-    return {a.re(0), a.half, 2 * a.half, 1, a.rows, a.cols, true};
+    return {a.re(0), a.half, 2 * a.half, 1, a.rows, a.cols, true, is_real(a)};
 }
 inline factor transposed(const matrix& a)
 {
-    return {a.re(0), a.half, 1, 2 * a.half, a.cols, a.rows, false};
+    return {a.re(0), a.half, 1, 2 * a.half, a.cols, a.rows, false, is_real(a)};
 }
 inline factor adjoint(const matrix& a)
 {
-    return {a.re(0), a.half, 1, 2 * a.half, a.cols, a.rows, true};
+    return {a.re(0), a.half, 1, 2 * a.half, a.cols, a.rows, true, is_real(a)};
 }
 
-template <int R, int V, bool Conjugate>
+/// What a product does with the imaginary parts of its left factor.
+enum class imaginary { none, kept, negated };
+
+template <int R, int V, imaginary A, bool RealB>
 inline void complex_tile(matrix& c, double sign, const factor& a, const matrix& b, index row,
                          index col)
 {
@@ -49,11 +68,17 @@ inline void complex_tile(matrix& c, double sign, const factor& a, const matrix& 
             for (int v = 0; v < V; ++v) {
                 const vdouble p = load(right + v * lanes<double>);
                 const vdouble q = load(right + b.half + v * lanes<double>);
-                re[r][v] += x * p, im[r][v] += x * q;
-                if constexpr (Conjugate)
-                    re[r][v] += y * q, im[r][v] -= y * p;
-                else
-                    re[r][v] -= y * q, im[r][v] += y * p;
+                re[r][v] += x * p;
+                if constexpr (!RealB)
+                    im[r][v] += x * q;
+                if constexpr (A == imaginary::kept)
+                    im[r][v] += y * p;
+                if constexpr (A == imaginary::negated)
+                    im[r][v] -= y * p;
+                if constexpr (A == imaginary::kept && !RealB)
+                    re[r][v] -= y * q;
+                if constexpr (A == imaginary::negated && !RealB)
+                    re[r][v] += y * q;
             }
         }
     }
@@ -65,42 +90,69 @@ inline void complex_tile(matrix& c, double sign, const factor& a, const matrix& 
         for (int v = 0; v < V; ++v) {
             double* to = out + v * lanes<double>;
             store(to, load(to) + sign * re[r][v]);
-            store(to + half, load(to + half) + sign * im[r][v]);
+            if constexpr (A != imaginary::none || !RealB)
+                store(to + half, load(to + half) + sign * im[r][v]);
         }
     }
 }
 
-template <int R, bool Conjugate>
+template <int R, imaginary A, bool RealB>
 void complex_rows(matrix& c, double sign, const factor& a, const matrix& b, index row, index col)
 {
-    constexpr int wide = R == 1 ? 4 : 2;
+    // A real product has half the running sums, and needs a wider tile to hide their latency.
+    constexpr int wide = R == 1 || (A == imaginary::none && RealB) ? 4 : 2;
     for (; c.cols - col > (wide - 1) * lanes<double>; col += wide * lanes<double>)
-        complex_tile<R, wide, Conjugate>(c, sign, a, b, row, col);
-    for (; col < c.cols; col += lanes<double>)
-        complex_tile<R, 1, Conjugate>(c, sign, a, b, row, col);
+        complex_tile<R, wide, A, RealB>(c, sign, a, b, row, col);
+    if constexpr (wide > 2)
+        for (; c.cols - col > lanes<double>; col += 2 * lanes<double>)
+            complex_tile<R, 2, A, RealB>(c, sign, a, b, row, col);
+    if (col < c.cols)
+        complex_tile<R, 1, A, RealB>(c, sign, a, b, row, col);
+}
+
+template <imaginary A, bool RealB>
+void complex_band(matrix& c, double sign, const factor& a, const matrix& b, index row, index end,
+                  index col)
+{
+    if constexpr (many_registers)
+        for (; row + 4 <= end; row += 4)
+            complex_rows<4, A, RealB>(c, sign, a, b, row, col);
+    for (; row + 2 <= end; row += 2)
+        complex_rows<2, A, RealB>(c, sign, a, b, row, col);
+    if (row < end)
+        complex_rows<1, A, RealB>(c, sign, a, b, row, col);
 }
 
 /// c += sign * a * b, on the rows from `row` to `end` and the columns from `col`'s vector on.
+/// Each real factor halves the work.
+void accumulate(matrix& c, double sign, const factor& a, const matrix& b, bool real_b, index row,
+                index end, index col)
+{
+    static constexpr decltype(&complex_band<imaginary::none, false>) bands[3][2] = {
+        {complex_band<imaginary::none, false>, complex_band<imaginary::none, true>},
+        {complex_band<imaginary::kept, false>, complex_band<imaginary::kept, true>},
+        {complex_band<imaginary::negated, false>, complex_band<imaginary::negated, true>}};
+    if (a.depth > 0)
+        bands[a.real ? 0 : 1 + a.conjugate][real_b](c, sign, a, b, row, end,
+                                                    col - col % lanes<double>);
+}
+
 void accumulate(matrix& c, double sign, const factor& a, const matrix& b, index row, index end,
                 index col = 0)
 {
-    if (a.depth == 0)
-        return;
-    constexpr int tall = many_registers ? 4 : 2;
-    col -= col % lanes<double>;
-    for (; row + tall <= end; row += tall)
-        (a.conjugate ? complex_rows<tall, true> : complex_rows<tall, false>)(c, sign, a, b, row,
-                                                                             col);
-    for (; row < end; ++row)
-        (a.conjugate ? complex_rows<1, true> : complex_rows<1, false>)(c, sign, a, b, row, col);
+    accumulate(c, sign, a, b, is_real(b), row, end, col);
 }
 
-matrix times(const factor& a, const matrix& b)
+/// For a caller that knows whether b is real; with few rows in a, finding out costs as much as the
+/// product.
+matrix times(const factor& a, const matrix& b, bool real_b)
 {
     matrix c(a.rows, b.cols);
-    accumulate(c, 1, a, b, 0, c.rows);
+    accumulate(c, 1, a, b, real_b, 0, c.rows, 0);
     return c;
 }
+
+matrix times(const factor& a, const matrix& b) { return times(a, b, is_real(b)); }
 
 matrix transpose(const matrix& a, bool conjugate)
 {
@@ -172,11 +224,11 @@ inline void scale_row(matrix& a, index i, double gain)
 void cholesky(matrix& a, double least)
 {
     constexpr index block = 4;
+    factor above = adjoint(a);
     for (index first = 0; first < a.rows; first += block) {
         const index end = std::min(a.rows, first + block);
-        factor above = adjoint(a);
         above.depth = first;
-        accumulate(a, -1, above, a, first, end, first);
+        accumulate(a, -1, above, a, above.real, first, end, first);
         for (index j = first; j < end; ++j) {
             for (index i = first; i < j; ++i)
                 add_row(a, j, -std::conj(a(i, j)), a, i);
@@ -205,11 +257,11 @@ void solve_row(const matrix& u, matrix& x)
 matrix inverse_root(const matrix& u)
 {
     matrix w(u.rows, u.rows);
+    factor above = adjoint(u);
     for (index j = 0; j < u.rows; ++j) {
         w.set(j, j, 1);
-        factor above = adjoint(u);
         above.depth = j;
-        accumulate(w, -1, above, w, j, j + 1);
+        accumulate(w, -1, above, w, above.real, j, j + 1, 0);
         scale_row(w, j, 1 / u.re(j)[j]);
     }
     return w;

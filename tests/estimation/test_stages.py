@@ -80,6 +80,16 @@ def test_the_kernel_is_the_plain_version_where_the_stage_acts(stage):
         )
 
 
+@pytest.mark.parametrize("noise", [1.0, None])
+@pytest.mark.parametrize("draw", [drawn(), drawn(antennas=5), drawn(array="uncalibrated"), dense, echoing])
+def test_a_real_pilots_shortcuts_give_the_plain_version(draw, noise):
+    rng = np.random.default_rng(1)
+    received, pilot = literal.train(rng, draw(rng), 30, 10)
+    assert not pilot.imag.any()
+    kernel = Refined(pilot + 0j, 50, noise, 0.5)(received)
+    assert literal.error(plain.refined(received, pilot, 50, noise).taps, kernel.taps) < 1e-6
+
+
 def test_the_field_buys_accuracy_on_a_dense_channel():
     errors = [[literal.error(csi.taps, h) for csi in pair] for h, _, _, pair in estimates("field", 15)]
     assert np.diff(literal.db(np.mean(errors, axis=0))) > 0.7

@@ -2,7 +2,8 @@
 // Layered min-sum decoding in 16-bit integers. docs/coding.md has the equations.
 //
 // The Z checks of one base-graph row share no bit, so a vector works on many at once. A column's
-// beliefs are followed by a copy of their start, which lets a cyclic shift be a plain load.
+// beliefs are followed by a copy, which lets a cyclic shift be a plain load. It has two such
+// places, so that a row can read one while it writes the other.
 #pragma once
 
 #include "vector/vector.h"
@@ -41,14 +42,15 @@ class layered_decoder
 public:
     explicit layered_decoder(const ldpc_graph& g)
         : d_g(g), d_width((g.lifting + lanes<soft> - 1) / lanes<soft> * lanes<soft>),
-          d_stride(2 * d_width + lanes<soft>), d_beliefs(g.columns() * d_stride),
-          d_fresh(most_ldpc_degree * d_stride), d_sums(g.columns() * g.lifting)
+          d_stride(2 * d_width + lanes<soft>), d_beliefs(2 * g.columns() * d_stride),
+          d_sums(g.columns() * g.lifting), d_columns(g.columns())
     {
         index edges = 0;
         for (const auto& row : g.rows)
             edges += row.size();
         d_messages.resize(edges * d_width);
-        d_turns.resize(g.columns());
+        for (index c = 0; c < g.columns(); ++c)
+            d_columns[c] = {&d_beliefs[2 * c * d_stride], &d_beliefs[(2 * c + 1) * d_stride], 0};
         for (index lane = 0; lane < lanes<soft>; ++lane)
             d_tail[lane] = d_width - lanes<soft> + lane < g.lifting ? -1 : 0;
     }
@@ -56,48 +58,70 @@ public:
     bool decode(const float* llrs, int most_iterations, std::uint8_t* bits)
     {
         start(llrs);
-        bool met = false;
-        for (int iteration = 0; iteration < most_iterations && !met; ++iteration) {
+        for (int left = most_iterations - 1; left >= 0; --left) {
             soft* messages = d_messages.data();
-            met = true;
-            for (const auto& row : d_g.rows)
-                met &=
-                    (this->*updates(std::make_index_sequence<most_ldpc_degree>())[row.size() - 1])(
-                        row, messages),
-                    messages += row.size() * d_width;
+            for (const auto& row : d_g.rows) {
+                (this->*updates(std::make_index_sequence<most_ldpc_degree>())[row.size() - 1])(
+                    row, messages);
+                messages += row.size() * d_width;
+            }
+            if (const bool met = checks_met(); (met || !left) && decide(bits))
+                return met;
         }
-        bool undecided = false;
-        for (index first = 0, c = 0; first < d_g.k; first += d_g.lifting, ++c) {
-            const soft* belief = &d_beliefs[c * d_stride + offset(c, 0)];
-            for (index i = 0, end = std::min(d_g.lifting, d_g.k - first); i < end; ++i)
-                bits[first + i] = belief[i] < 0, undecided |= belief[i] == 0;
-        }
-        return met && !undecided;
+        return false;
     }
 
 private:
+    struct column {
+        soft *now, *next;
+        index turn; ///< it is stored in the order in which its last row read it
+    };
+
     const ldpc_graph& d_g;
     index d_width, d_stride;
-    buffer<soft> d_beliefs, d_fresh, d_messages;
+    buffer<soft> d_beliefs, d_messages;
     buffer<float> d_sums;
-    offsets d_turns; ///< each column is stored in the order in which its last row read it
-    softs d_tail;    ///< the lanes of a row's last vector that are checks
+    std::vector<column> d_columns;
+    softs d_tail; ///< the lanes of a row's last vector that are checks
 
-    index offset(index column, index shift) const
+    const soft* beliefs(const ldpc_edge& edge) const
     {
-        const index moved = shift - d_turns[column];
-        return moved < 0 ? moved + d_g.lifting : moved;
+        const column& c = d_columns[edge.column];
+        const index moved = edge.shift - c.turn;
+        return c.now + (moved < 0 ? moved + d_g.lifting : moved);
     }
 
-    /// Makes `values` a column's beliefs, twice over.
-    void keep(index column, const soft* values, index turn)
+    bool checks_met() const
     {
-        soft* to = &d_beliefs[column * d_stride];
-        const index width = d_width;
-        for (const index copy : {index(0), d_g.lifting})
-            for (index i = 0; i < width; i += lanes<soft>)
-                store(to + copy + i, load(values + i));
-        d_turns[column] = turn;
+        for (const auto& row : d_g.rows) {
+            const soft* from[most_ldpc_degree];
+            const index degree = row.size();
+            for (index e = 0; e < degree; ++e)
+                from[e] = beliefs(row[e]);
+            softs unmet = {};
+            for (index i = 0; i < d_width; i += lanes<soft>) {
+                softs signs = {};
+                for (index e = 0; e < degree; ++e)
+                    signs ^= load(from[e] + i);
+                unmet |= i + lanes<soft> < d_width ? signs : signs & d_tail;
+            }
+            for (index lane = 0; lane < lanes<soft>; ++lane)
+                if (unmet[lane] < 0)
+                    return false;
+        }
+        return true;
+    }
+
+    /// Writes the information bits. Returns whether there is a belief about each.
+    bool decide(std::uint8_t* __restrict bits) const
+    {
+        soft undecided = 0;
+        for (index first = 0, c = 0; first < d_g.k; first += d_g.lifting, ++c) {
+            const soft* belief = beliefs({c, 0});
+            for (index i = 0, end = std::min(d_g.lifting, d_g.k - first); i < end; ++i)
+                bits[first + i] = belief[i] < 0, undecided |= belief[i] == 0;
+        }
+        return !undecided;
     }
 
     void start(const float* llrs)
@@ -120,19 +144,19 @@ private:
             throw std::invalid_argument("llrs holds NaN");
         for (index c = 0; c < d_g.columns(); ++c) {
             const float* sums = &d_sums[c * z];
-            soft* fresh = d_fresh.data();
+            soft* fresh = d_columns[c].now;
 #pragma omp simd
             for (index i = 0; i < z; ++i) {
                 const int value = int(sums[i] + (sums[i] < 0 ? -0.5f : 0.5f));
                 fresh[i] = soft(value > surest ? surest : value < -surest ? -surest : value);
             }
-            keep(c, fresh, 0);
+            std::copy_n(fresh, z, fresh + z), d_columns[c].turn = 0;
         }
         std::fill(d_messages.begin(), d_messages.end(), 0);
     }
 
     /// `update` for each degree from 1: a fixed one keeps a layer's inputs in registers.
-    using updater = bool (layered_decoder::*)(const std::vector<ldpc_edge>&, soft*);
+    using updater = void (layered_decoder::*)(const std::vector<ldpc_edge>&, soft*);
     template <std::size_t... Less>
     static const updater* updates(std::index_sequence<Less...>)
     {
@@ -140,28 +164,29 @@ private:
         return table;
     }
 
-    /// One layer. Returns whether its checks were all met, and it changed no decision.
+    /// One layer.
     template <index degree>
-    bool update(const std::vector<ldpc_edge>& row, soft* messages)
+    void update(const std::vector<ldpc_edge>& row, soft* messages)
     {
-        soft* const fresh = d_fresh.data();
-        const index stride = d_stride, width = d_width;
-        const soft* from[most_ldpc_degree];
-        for (index e = 0; e < degree; ++e)
-            from[e] = &d_beliefs[row[e].column * d_stride + offset(row[e].column, row[e].shift)];
-        softs unsettled = {};
+        const index z = d_g.lifting, width = d_width;
+        const soft* from[degree];
+        soft* to[degree];
+        for (index e = 0; e < degree; ++e) {
+            column& c = d_columns[row[e].column];
+            from[e] = beliefs(row[e]), to[e] = c.next;
+            std::swap(c.now, c.next), c.turn = row[e].shift;
+        }
         for (index i = 0; i < width; i += lanes<soft>, messages += degree * lanes<soft>) {
-            softs inputs[most_ldpc_degree], signs = {}, faults = {};
+            softs inputs[most_ldpc_degree], signs = {};
             softs first = every(surest), second = first, third = first;
             DAM_UNROLL
             for (index e = 0; e < degree; ++e) {
-                const softs belief = load(from[e] + i);
-                inputs[e] = belief - load(messages + e * lanes<soft>);
+                inputs[e] = load(from[e] + i) - load(messages + e * lanes<soft>);
                 const softs size = inputs[e] < 0 ? -inputs[e] : inputs[e];
                 third = smaller(third, larger(second, size));
                 second = smaller(second, larger(first, size));
                 first = smaller(first, size);
-                signs ^= inputs[e], faults ^= belief;
+                signs ^= inputs[e];
             }
             const softs to_weakest = joined(second, third), to_second = joined(first, third),
                         to_others = joined(first, to_weakest);
@@ -173,18 +198,12 @@ private:
                                                    : to_others;
                 const softs flip = (signs ^ inputs[e]) >> 15, message = (out ^ flip) - flip;
                 store(messages + e * lanes<soft>, message);
-                store(fresh + e * stride + i, inputs[e] + message);
-                faults |= (inputs[e] + message) ^ load(from[e] + i);
+                store(to[e] + i, inputs[e] + message), store(to[e] + z + i, inputs[e] + message);
             }
-            unsettled |= i + lanes<soft> < d_width ? faults : faults & d_tail;
         }
-        for (index e = 0; e < degree; ++e)
-            keep(row[e].column, &d_fresh[e * d_stride], row[e].shift);
-        std::uint64_t parts[sizeof unsettled / 8], any = 0;
-        __builtin_memcpy(parts, &unsettled, sizeof unsettled);
-        for (const std::uint64_t part : parts)
-            any |= part;
-        return !(any & 0x8000800080008000);
+        // A last vector that is not full has run over the copy's start.
+        for (index e = 0; z < width && e < degree; ++e)
+            store(to[e] + z, load(to[e]));
     }
 };
 

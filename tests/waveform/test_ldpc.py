@@ -54,6 +54,53 @@ def test_the_decoder_is_as_good_as_belief_propagation(k, n, ebn0_db, most, scale
     assert np.any(code.decode(as_llrs(2 * heard / variance * scale, k / n)) != bits, axis=1).sum() <= most
 
 
+def plain_decode(code, llrs, iterations):
+    """The equations of docs/coding.md for one block, in sixteenths."""
+    z, kept, table = code.lifting, 22 if code.base_graph == 1 else 10, base_graph(code.base_graph)
+    shifts = (2, 3, 5, 7, 9, 11, 13, 15).index(z // (z & -z) if z & (z - 1) else 2)
+    places = np.r_[2 * z : code.k, kept * z : (table[:, 1].max() + 1) * z][: code.n]
+    beliefs = np.zeros((table[:, 1].max() + 1) * z, int)
+    beliefs[code.k : kept * z], beliefs[places] = 1000, np.round(16 * llrs)
+    rows = [table[table[:, 0] == row] for row in range(max(4, places.max() // z + 1 - kept))]
+    rows = [row[:, [1]] * z + (np.arange(z) + row[:, [2 + shifts]]) % z for row in rows]
+    messages = [0] * len(rows)
+
+    def joined(x, y):
+        return np.maximum(
+            np.minimum(x, y) - np.maximum(11 - abs(x - y) // 4, 0) + np.maximum(11 - (x + y) // 4, 0), 0
+        )
+
+    for _ in range(iterations):
+        for number, bits in enumerate(rows):
+            q = beliefs[bits] - messages[number]
+            first, second, third = np.sort(np.minimum(abs(q), 1000), axis=0)[:3]
+            sizes = np.select(
+                [abs(q) == first, abs(q) == second],
+                [joined(second, third), joined(first, third)],
+                joined(first, joined(second, third)),
+            )
+            signs = np.where(q < 0, -1, 1)
+            messages[number] = signs.prod(axis=0) * signs * sizes
+            beliefs[bits] = q + messages[number]
+        if beliefs[: code.k].all() and not any(((beliefs[bits] < 0).sum(axis=0) % 2).any() for bits in rows):
+            break
+    return beliefs[: code.k] < 0
+
+
+@pytest.mark.parametrize(
+    ("k", "n"), [(40, 120), (100, 300), (200, 400), (500, 1000), (1920, 3840), (1100, 1500)]
+)
+@pytest.mark.parametrize("iterations", [1, 3, 25])
+def test_the_decoder_is_its_plain_version(k, n, iterations):
+    """So near the threshold, blocks that fail must have the very same wrong bits."""
+    rng, code = np.random.default_rng(k), dam.Ldpc(k, n)
+    bits, variance = rng.integers(0, 2, (4, k)), 0.45 * n / k * (1 if k < 0.7 * n else 0.7)
+    llrs = np.round(32 / variance * (1.0 - 2 * code.encode(bits) + rng.normal(0, variance**0.5, (4, n)))) / 16
+    found = code.decode(llrs, iterations)
+    assert np.array_equal(found, [plain_decode(code, block, iterations) for block in llrs])
+    assert iterations > 3 or (found != bits).any()
+
+
 def test_the_crc_is_the_standards_24b():
     """The check value of CRC-24/LTE-B in the catalogue of CRC algorithms."""
     assert _kernel.crc24(np.frombuffer(b"123456789", np.uint8)[None]).tolist() == [0x23EF52]

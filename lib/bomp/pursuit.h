@@ -147,14 +147,19 @@ private:
         T* y = d_y.data();
         double energy = 0;
         for (index first = 0; first < count; first += 4096) {
-            T part = 0;
+            constexpr index group = 4 * lanes<T>; // running sums enough to hide their latency
+            T parts[group] = {};
             const index end = std::min(count, first + 4096);
-#pragma omp simd reduction(+ : part)
-            for (index i = first; i < end; ++i) {
-                y[i] = received[i] * gain;
-                part += y[i] * y[i];
+            index i = first;
+            for (; i + group <= end; i += group) {
+#pragma omp simd
+                for (index j = 0; j < group; ++j)
+                    y[i + j] = received[i + j] * gain, parts[j] += y[i + j] * y[i + j];
             }
-            energy += part;
+            for (; i < end; ++i)
+                y[i] = received[i] * gain, parts[0] += y[i] * y[i];
+            energy += total<T>(load(parts) + load(parts + lanes<T>) + load(parts + 2 * lanes<T>) +
+                               load(parts + 3 * lanes<T>));
         }
         return energy;
     }

@@ -40,8 +40,16 @@ matrix residuals(const burst_window& window, const moving_paths& paths, const cd
     return left;
 }
 
-/// The weighted power of each beam at each delay. A row has the whole delays as its real part, and
-/// as its imaginary part those half a tap earlier.
+/// A row has the whole delays as its real part, and as its imaginary part those half a tap earlier.
+template <typename Matrix>
+auto& at(Matrix& a, index row, index delay)
+{
+    // GCC 12's UBSan miscompiles (c ? p : q)[d / 2], so the pointer has a name.
+    auto* part = delay % 2 ? a.re(row) : a.im(row);
+    return part[delay / 2];
+}
+
+/// The weighted power of each beam at each delay, laid out for `at`.
 class beam_heights
 {
 public:
@@ -52,7 +60,7 @@ public:
         const double half = -0.5;
         raised_cosines(&half, 1, -d_reach, 2 * d_reach, window.rolloff, d_pulse.data(), nullptr);
         for (index d = 0; d <= 2 * index(window.taps); ++d)
-            (d % 2 ? d_weights.re(0) : d_weights.im(0))[d / 2] = grid.weights[d];
+            at(d_weights, 0, d) = grid.weights[d];
     }
 
     /// Overwrites row `beam`, which holds that beam's taps.
@@ -86,9 +94,6 @@ search_result search(const burst_window& window, const moving_paths& paths, cons
 {
     const index antennas = window.antennas, delays = 2 * window.taps + 1,
                 size = beam_count(antennas);
-    const auto at = [](const matrix& a, index row, index d) {
-        return (d % 2 ? a.re(row) : a.im(row))[d / 2];
-    };
     matrix plane(antennas, window.taps + 1);
     const matrix left = residuals(window, paths, gains, plane.half);
     beam_heights heights(window, grid);

@@ -117,8 +117,9 @@ def run_radio(options: argparse.Namespace) -> int:
 
     rows = heard.received if "ue" in roles else heard.sent if "bs" in roles else heard.pilots
     status = _run(graphs, modems, rows, frames, options, link)
+    # A block cannot tell a stop from a pause, so a pilot at the very end is still unread.
     for modem in modems.values():
-        station_of(modem).close(failed=True)
+        station_of(modem).close(failed=status == 1)
     del rows[frames or len(rows) :]
     counts = {role: modem.counts for role, modem in modems.items()}
     if hasattr(options, "receive") and not counts["ue"]["files"]:

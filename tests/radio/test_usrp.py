@@ -178,14 +178,14 @@ def test_what_the_radio_cannot_do_is_refused(isolated, tmp_path, flags, cause):
     assert done.returncode and cause in done.stderr and "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize(("example", "channels"), [("usrp_base_station", 4), ("usrp_ue", 1)])
-def test_the_usrp_flowgraphs_transmit(isolated, tmp_path, example, channels):
+@pytest.mark.parametrize(("example", "channels", "slow"), [("usrp_base_station", 4, 1), ("usrp_ue", 1, 10)])
+def test_the_usrp_flowgraphs_transmit(isolated, tmp_path, example, channels, slow):
+    """A UE that searches needs most of a core. The base station's wait for a PPS edge needs real time."""
     rng = np.random.default_rng(2)
     ue_stream(rng, dam.RadioLink(), sparse_channel(rng, channels) / 10, 60)[0].tofile(tmp_path / "rx.cf32")
     script = grcc(ROOT / "examples" / f"{example}.grc", tmp_path)
-    until_bursts(
-        [*isolated, sys.executable, script, "-d", device(tmp_path, channels), "-f", "3.5e9"], tmp_path, 2
-    )
+    radio = device(tmp_path, channels, slow=slow)
+    until_bursts([*isolated, sys.executable, script, "-d", radio, "-f", "3.5e9"], tmp_path, 2)
     index, samples = sent_bursts(tmp_path, channels, 2e6)[0]
     assert index >= 0.05 * 2e6 and len(samples) > 2000 and samples.any()
 

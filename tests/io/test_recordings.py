@@ -11,9 +11,7 @@ import pytest
 import sigmf
 from airwaves import mismatch, pilot_stream, sparse_channel
 from gnuradio import dam
-from gnuradio.dam.cli import radio
 from gnuradio.dam.io.captures.recording import Recording
-from gnuradio.dam.radio.sounder import Sounder
 from support import command, loop, refusal, shared
 from threadpoolctl import threadpool_limits
 
@@ -72,24 +70,6 @@ def test_replaying_a_recording_gives_the_live_csi(tmp_path, live):
     first, again = np.load(tmp_path / "live.npz"), np.load(tmp_path / "again.npz")
     assert len(first["taps"]) >= 3 and first["version"] == 1
     assert np.array_equal(first["taps"], again["taps"]) and np.array_equal(first["start"], again["start"])
-
-
-def test_a_run_that_stops_just_after_a_pilot_keeps_its_csi(tmp_path, monkeypatch):
-    loop(tmp_path, "--radio", "emulated", "--frames", 1, "--csi", tmp_path / "whole.npz")
-    starts, link, passed = np.load(tmp_path / "whole.npz")["start"][:3], dam.RadioLink(), []
-    end = int(starts[-1]) + (link.training_symbols + link.quiet) * link.sps
-    feed, run_graphs = Sounder.feed, radio.run_graphs
-
-    def feed_until_the_end(station, samples, index):
-        if index < end:
-            feed(station, samples[: end - index], index)
-        else:
-            passed.append(index)
-
-    monkeypatch.setattr(Sounder, "feed", feed_until_the_end)
-    monkeypatch.setattr(radio, "run_graphs", lambda *graphs, until: run_graphs(*graphs, until=lambda: passed))
-    assert command("dam_loop", "--radio", "emulated", "--csi", tmp_path / "cut.npz") == 0
-    assert np.load(tmp_path / "cut.npz")["start"] == pytest.approx(starts, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ struct probe {
     {
         matrix atom(2, sc.samples);
         interpolate(sc.table->atoms, delay, atom, 0, 1);
+        // Not sc.whitened(): in a sweep, the whitener still holds a cluster that has left the list.
         whitened = times(plain(atom), sc.whitener, sc.table->real);
         const matrix heard = times(plain(whitened), sc.scatter, sc.table->real);
         const double s0 = dot(whitened, 0, atom, 0).real(), q0 = dot(heard, 0, whitened, 0).real();

@@ -21,7 +21,8 @@ from ..radio.radio_link import RadioLink
 from ..radio.sounder import Sounder
 from ..radio.usrp import open_usrp
 from ..settings.declare import number_text, settings_of
-from ..settings.groups import ChannelSettings, FileSettings, HardwareSettings
+from ..settings.files import FileSettings
+from ..settings.groups import ChannelSettings, HardwareSettings
 from ..settings.radio import Device, Impairments
 from ..sim.frame_plot import plot_profiles
 from .flags import given, given_settings, refuse_unused, scenario_from

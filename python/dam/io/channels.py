@@ -16,7 +16,7 @@ from ..propagation.carriers import even_grid, filled
 from ..propagation.models import steering
 from ..propagation.sampling import Sampled, first_peak, sample_paths, sample_spectrum, sample_taps
 from ..settings.declare import settings_of
-from ..settings.groups import FileSettings
+from ..settings.files import FileSettings
 from ..settings.scenario import Scenario
 from .arrays import MAX_VALUES, holds_arrays, read_arrays
 from .files import PathLike

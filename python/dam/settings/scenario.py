@@ -16,10 +16,10 @@ from ..waveform.frame import Frame
 from ..waveform.modulation import MODULATIONS
 from ..waveform.ofdm_frame import OFDM_ROLLOFF, OfdmFrame
 from ..waveform.payload import Payload
+from .files import FileSettings
 from .groups import (
     REFERENCE_SNR_DB,
     ChannelSettings,
-    FileSettings,
     HardwareSettings,
     LinkSettings,
     MethodSettings,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...basics.checks import Array, finite
-from ...settings.groups import FileSettings
+from ...settings.files import FileSettings
 from .described import Described
 
 _SECONDS = {"s": 1.0, "ns": 1e-9}

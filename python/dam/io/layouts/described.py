@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...basics.checks import Array
-from ...settings.groups import FileSettings
+from ...settings.files import FileSettings
 
 _FREQUENCIES = re.compile(
     r"(?:f|fvec|f_?(?:axis|vec|sc)|(?:\w+_)?freq\w*?|\w*frequenc\w*?)(?:_?(?P<prefix>[kmg]?)hz)?"

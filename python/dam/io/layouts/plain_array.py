@@ -8,7 +8,7 @@ import numpy as np
 
 from ...basics.checks import Array
 from ...basics.units import power
-from ...settings.groups import FileSettings
+from ...settings.files import FileSettings
 from .described import Described, Scope, find, is_frequency_name, listing, with_axes
 
 _ROLES = ("link", "antenna", "tap", "frequency", "path", "time", "part")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from ...basics.checks import Array
-from ...settings.groups import FileSettings
+from ...settings.files import FileSettings
 from .described import Described, Scope, find, listing
 from .nr_cdl import read_nr_cdl
 from .nyusim import read_nyusim

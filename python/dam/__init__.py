@@ -33,6 +33,7 @@ from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_t
 from .link.metrics import aligned_response, nmse, sinr
 from .precoding.design import design
 from .precoding.precoder import Precoder
+from .propagation.panel import Panel
 from .propagation.paths import Paths
 from .radio.air import Air
 from .radio.radio_link import RadioLink
@@ -49,6 +50,7 @@ __all__ = [
     "Estimator",
     "Impairments",
     "Ldpc",
+    "Panel",
     "Paths",
     "Precoder",
     "RadioLink",

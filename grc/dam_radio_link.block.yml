@@ -358,6 +358,12 @@ parameters:
   default: None
   category: Channel file
   hide: part
+- id: series_step
+  label: 'Series step (s) [None: each link is another UE]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
 - id: amplifier
   label: Amplifier
   dtype: string
@@ -485,6 +491,7 @@ templates:
         'tap_rate': ${tap_rate},
         'array': ${array},
         'time_step': ${time_step},
+        'series_step': ${series_step},
         'amplifier': ${amplifier},
         'backoff_db': ${backoff_db},
         'phase_noise': ${phase_noise},

@@ -340,6 +340,12 @@ parameters:
   default: None
   category: Channel file
   hide: part
+- id: series_step
+  label: 'Series step (s) [None: each link is another UE]'
+  dtype: raw
+  default: None
+  category: Channel file
+  hide: part
 - id: amplifier
   label: Amplifier
   dtype: string
@@ -461,6 +467,7 @@ templates:
         'tap_rate': ${tap_rate},
         'array': ${array},
         'time_step': ${time_step},
+        'series_step': ${series_step},
         'amplifier': ${amplifier},
         'backoff_db': ${backoff_db},
         'phase_noise': ${phase_noise},
@@ -516,6 +523,7 @@ templates:
         'tap_rate': ${tap_rate},
         'array': ${array},
         'time_step': ${time_step},
+        'series_step': ${series_step},
         'amplifier': ${amplifier},
         'backoff_db': ${backoff_db},
         'phase_noise': ${phase_noise},

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Channels as other tools describe them, turned into taps."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +14,15 @@ from .paths import Paths
 
 # A path's pulse is followed for this many taps on either side when its energy is counted.
 _REACH = 16
-
-
-# A path whose delay differs across the array by up to this, in taps, is still kept as a path.
-_SQUINT = 0.3
+# Pulse values that one link may need: 2 GB of them.
+_MOST_PULSE_VALUES = 2**28
+# The error in amplitude, -80 dB, allowed when delays that differ by antenna are made from shared ones.
+_DELAY_TOLERANCE = 1e-4
+# A peak of a delay profile is a path if it is within 25 dB of the strongest and 10 dB over the median,
+# which stands for the noise.
+_FAINTEST_PEAK, _OVER_NOISE = 10**-2.5, 10.0
+# A response's delay profile is searched this many times more finely than its band resolves.
+_OVERSAMPLING = 8
 
 
 @dataclass(frozen=True)
@@ -32,129 +39,158 @@ class Sampled:
 
 
 def sample_paths(
-    gains: Array,
-    delays: Array,
-    num_taps: int,
-    rolloff: float,
-    lead: float | None,
-    dopplers: Array | None = None,
+    gains: Array, delays: Array, num_taps: int, rolloff: float, dopplers: Array | None = None
 ) -> Sampled:
-    """gains: (paths, antennas). delays, in taps: (paths,), or (paths, antennas) for a large array.
-
-    The first path is moved to `lead`, unless that is None.
-    """
+    """gains: (paths, antennas). delays, in taps: (paths,), or (paths, antennas) for a large array."""
     used = gains.any(axis=1)
-    gains, delays, dopplers = (
-        gains[used].astype(complex),
-        delays[used],
-        None if dopplers is None else dopplers[used],
-    )
+    gains, delays = gains[used].astype(complex), delays[used]
+    dopplers = None if dopplers is None else dopplers[used]
     if not used.any():
-        return replace(
-            sample_taps(np.zeros((gains.shape[1], num_taps), complex), num_taps, None),
-            paths=Paths(gains, np.empty(0)),
-        )
-    if lead is not None:
-        delays = delays - (delays.min() if delays.ndim == 1 else delays[gains != 0].min()) + lead
+        silence = sample_taps(np.zeros((gains.shape[1], num_taps), complex), num_taps)
+        return replace(silence, paths=Paths(gains, np.empty(0)))
     near = np.unique(np.round(delays))[:, None] + np.arange(-_REACH, _REACH + 1)
     places = np.union1d(np.arange(num_taps), near)
-    if places.size * delays.size > 2**28:
+    if places.size * delays.size > _MOST_PULSE_VALUES:
         raise ValueError(f"{len(gains)} paths over {places.size} taps are too many for one link")
-    paths: Paths | None
+    inside = (delays > -1) & (delays < num_taps)
     if delays.ndim == 1:
-        values, paths = (
-            gains.T @ raised_cosine(places - delays[:, None], rolloff),
-            Paths(gains, delays, dopplers),
-        )
+        values = gains.T @ raised_cosine(places - delays[:, None], rolloff)
+        paths = Paths(gains, delays, dopplers).only(inside)
     else:
         values = np.array(
             [g @ raised_cosine(places - d[:, None], rolloff) for g, d in zip(gains.T, delays.T, strict=True)]
         )
-        paths = _unsquinted(gains, delays, dopplers)
-    inside = paths and paths.only((paths.delays > -1) & (paths.delays < num_taps))
-    return Sampled(values[:, (places >= 0) & (places < num_taps)], places, power(values).sum(axis=0), inside)
+        paths = _with_shared_delays(gains * inside, delays, dopplers)
+    return Sampled(values[:, (places >= 0) & (places < num_taps)], places, power(values).sum(axis=0), paths)
 
 
-def _unsquinted(gains: Array, delays: Array, dopplers: Array | None) -> Paths | None:
-    """Each path as three that all antennas share, between which a parabola places each antenna's own
-    delay."""
-    middles = np.average(delays, axis=1, weights=gains != 0)
-    away = (delays - middles[:, None]) * (gains != 0) / _SQUINT
-    if np.abs(away).max() > 1:
-        return None
-    shares = np.array([away * (away - 1) / 2, 1 - away**2, away * (away + 1) / 2])
-    places = middles + _SQUINT * np.arange(-1, 2)[:, None]
+def _with_shared_delays(gains: Array, delays: Array, dopplers: Array | None) -> Paths:
+    """Each path, whose (paths, antennas) `delays` differ across the array, as a few that all antennas share.
+
+    Lagrange interpolation between the shared delays gives each antenna its own.
+    """
+    new_gains, new_delays, owners = [np.empty((0, gains.shape[1]), complex)], [np.empty(0)], []
+    for index in np.flatnonzero(gains.any(axis=1)):
+        reached = gains[index] != 0
+        own = delays[index, reached]
+        nodes = _interpolation_nodes(own)
+        shares = np.zeros((len(nodes), gains.shape[1]))
+        shares[:, reached] = _lagrange_weights(nodes, own)
+        new_gains.append(shares * gains[index])
+        new_delays.append(nodes)
+        owners += [index] * len(nodes)
     return Paths(
-        (shares * gains).reshape(-1, gains.shape[1]),
-        places.ravel(),
-        None if dopplers is None else np.tile(dopplers, 3),
+        np.concatenate(new_gains), np.concatenate(new_delays), None if dopplers is None else dopplers[owners]
     )
 
 
-def sample_taps(taps: Array, num_taps: int, lead: float | None) -> Sampled:
-    """Cuts or pads (antennas, any) `taps`; with a `lead`, the first path is first moved to that tap."""
-    energies = power(taps).sum(axis=0)
-    places = np.arange(len(energies))
-    if lead is not None and energies.any():
-        places = places - first_peak(taps) + round(lead)
+def _interpolation_nodes(delays: Array) -> Array:
+    """The fewest Chebyshev nodes that span `delays` within the tolerance, or else those delays themselves.
+
+    With n nodes over +-r taps, a signal of up to one cycle a tap is in error by at most 2 (pi r)^n / n!.
+    """
+    distinct = np.unique(delays)
+    middle, radius = (distinct[0] + distinct[-1]) / 2, (distinct[-1] - distinct[0]) / 2
+    error = 2.0
+    for count in range(1, len(distinct)):
+        error *= math.pi * float(radius) / count
+        if error < _DELAY_TOLERANCE:
+            return np.asarray(middle - radius * np.cos(np.pi * (np.arange(count) + 0.5) / count))
+    return distinct
+
+
+def _lagrange_weights(nodes: Array, points: Array) -> Array:
+    """(nodes, points), for nodes from `_interpolation_nodes`, by the barycentric formula."""
+    on_node = nodes[:, None] == points
+    order = np.arange(len(nodes))
+    barycentric = (-1.0) ** order * np.sin(np.pi * (order + 0.5) / len(nodes))
+    between = ~on_node.any(axis=0)
+    terms = barycentric[:, None] / (points[between] - nodes[:, None])
+    weights = on_node.astype(float)
+    weights[:, between] = terms / terms.sum(axis=0)
+    return np.asarray(weights)
+
+
+def sample_taps(taps: Array, num_taps: int, shift: int = 0) -> Sampled:
+    """Delays (antennas, any) `taps` by `shift`, and cuts or pads them."""
+    places = np.arange(taps.shape[1]) + shift
     inside = (places >= 0) & (places < num_taps)
     window = np.zeros((len(taps), num_taps), complex)
     window[:, places[inside]] = taps[:, inside]
-    return Sampled(window, places, energies)
+    return Sampled(window, places, power(taps).sum(axis=0))
 
 
-def sample_spectrum(spectrum: Array, step: float, num_taps: int, rolloff: float, lead: float) -> Sampled:
+def sample_spectrum(spectrum: Array, step: float, num_taps: int, rolloff: float, start: float) -> Sampled:
     """spectrum: (antennas, frequencies), rising by `step` cycles a tap, with the carrier at index n // 2.
 
-    Such a measurement repeats every 1 / step taps, so only one period is kept.
+    The delay `start`, in taps, becomes tap 0. Such a measurement repeats every 1 / step taps, so only one
+    period is kept.
     """
-    count = spectrum.shape[1]
     if not spectrum.any():
-        return sample_taps(spectrum, num_taps, None)
-    frequencies = (np.arange(count) - count // 2) * step
-    first = _first_arrival(spectrum) / step
-    shape = raised_cosine_spectrum(frequencies, rolloff) * step
+        return sample_taps(spectrum, num_taps)
     # Imported here: scipy.signal takes longer to load than the rest of the package.
     from scipy.signal import czt
 
-    shaped = spectrum * (shape * np.exp(2j * np.pi * frequencies * (first - lead)))
-    places = np.arange(max(int(1 / step + 1e-6), 1))
-    values = czt(shaped, len(places), np.exp(2j * np.pi * step)) * np.exp(
-        2j * np.pi * frequencies[0] * places
-    )
+    count = spectrum.shape[1]
+    frequencies = (np.arange(count) - count // 2) * step
+
+    def response(shape: Array, first: float, spacing: float, size: int) -> Array:
+        """(antennas, size): through a filter of this `shape`, at delays from `first`."""
+        moved = spectrum * (shape * step * np.exp(2j * np.pi * frequencies * (start + first)))
+        values = czt(moved, size, np.exp(2j * np.pi * step * spacing))
+        return np.asarray(values * np.exp(2j * np.pi * frequencies[0] * spacing * np.arange(size)))
+
+    period = max(int(1 / step + 1e-6), 1)
+    sampled = sample_taps(response(raised_cosine_spectrum(frequencies, rolloff), 0, 1, period), num_taps)
+    if period <= _REACH:
+        return sampled
     # The same band at two values a tap, with no pulse: paths that any pulse can be sent through.
-    halves = np.arange(-_REACH, 2 * min(num_taps, len(places) - _REACH // 2)) / 2
-    band = np.sin(np.pi / 2 * np.clip((1 - np.abs(frequencies)) / max((1 - rolloff) / 2, 1e-9), 0, 1)) ** 2
-    flat = spectrum * (band * step / 2 * np.exp(2j * np.pi * frequencies * (first - lead + halves[0])))
-    fine = czt(flat, len(halves), np.exp(1j * np.pi * step)) * np.exp(
-        2j * np.pi * frequencies[0] * (halves - halves[0])
-    )
-    return replace(
-        sample_taps(values, num_taps, None), paths=Paths(fine.T, halves) if len(places) > _REACH else None
-    )
+    before = _REACH // 2
+    delays = np.arange(-2 * before, 2 * min(num_taps, period - before)) / 2
+    edge = np.clip((1 - np.abs(frequencies)) / max((1 - rolloff) / 2, 1e-9), 0, 1)
+    paths = Paths(response(np.sin(np.pi / 2 * edge) ** 2 / 2, -before, 0.5, len(delays)).T, delays)
+    return replace(sampled, paths=_exact_at_taps(paths, sampled.taps[:, :period], rolloff))
+
+
+def _exact_at_taps(paths: Paths, taps: Array, rolloff: float) -> Paths:
+    """Adds, on whole delays, what the paths leave of (antennas, taps) `taps`."""
+    rest = taps - paths.taps(taps.shape[1], rolloff)
+    delays = np.union1d(paths.delays, np.arange(taps.shape[1]))
+    gains = np.zeros((len(delays), len(taps)), complex)
+    gains[np.searchsorted(delays, paths.delays)] = paths.gains
+    gains[np.searchsorted(delays, np.arange(taps.shape[1]))] += rest.T
+    return Paths(gains, delays)
 
 
 def _peaks(profile: Array, circular: bool) -> Array:
-    """Local maxima within 25 dB of the strongest and 10 dB over the median, which stands for the noise."""
+    """The indices of the local maxima that stand for paths."""
     padded = np.pad(profile, 1, "wrap" if circular else "constant")
-    floor = max(profile.max() * 10**-2.5, min(10 * float(np.median(profile)), profile.max() / 10))
+    noise = min(_OVER_NOISE * float(np.median(profile)), profile.max() / _OVER_NOISE)
+    floor = max(profile.max() * _FAINTEST_PEAK, noise)
     return np.flatnonzero((profile >= padded[:-2]) & (profile >= padded[2:]) & (profile >= floor))
 
 
-def _first_arrival(spectrum: Array) -> float:
-    """As a share of the period: the first peak after the longest silence."""
+def _arrivals(spectrum: Array) -> Array:
+    """The peaks of a response's delay profile, as shares of its period."""
     count = spectrum.shape[1]
-    size = 8 * count
-    profile = sum(
-        (power(np.fft.ifft(row * np.hanning(count + 2)[1:-1], size)) for row in spectrum), np.zeros(size)
-    )
+    size, taper = _OVERSAMPLING * count, np.hanning(count + 2)[1:-1]
+    profile = sum((power(np.fft.ifft(row * taper, size)) for row in spectrum), np.zeros(size))
     peaks = _peaks(profile, circular=True)
-    first = peaks[np.argmax(np.diff(peaks, prepend=peaks[-1] - size))]
-    before, at, after = np.log(
-        profile.take([first - 1, first, first + 1], mode="wrap") + 1e-12 * profile.max()
-    )
-    return float(first + (before - after) / (2 * min(before - 2 * at + after, -1e-12))) / size
+    # A parabola through each peak and its two neighbours places it between the grid's points.
+    around = profile.take([peaks - 1, peaks, peaks + 1], mode="wrap")
+    before, at, after = np.log(around + 1e-12 * profile.max())
+    return np.asarray((peaks + (before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12))) / size)
+
+
+def first_arrival(spectra: Sequence[Array]) -> float:
+    """The first path of any of these responses, as a share of the period: it follows the longest silence."""
+    found = [_arrivals(spectrum) for spectrum in spectra if spectrum.any()]
+    if not found:
+        return 0.0
+    arrivals = np.sort(np.concatenate(found))
+    return float(arrivals[np.argmax(np.diff(arrivals, prepend=arrivals[-1] - 1))])
 
 
 def first_peak(taps: Array) -> int:
+    """The tap of the first path in (antennas, taps) `taps`."""
     return int(_peaks(power(taps).sum(axis=0), circular=False)[0])

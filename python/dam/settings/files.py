@@ -64,3 +64,11 @@ class FileSettings(Group):
         above=True,
         none="the file's",
     )
+    series_step: float | None = setting(
+        None,
+        "Series step",
+        "between consecutive links, which are then one UE's snapshots and are played as its motion",
+        unit="s",
+        above=True,
+        none="each link is another UE",
+    )

@@ -37,11 +37,24 @@ def settled_roles(described: Described, options: FileSettings, moving: bool) -> 
         array: "antenna",
         "step": "time" if moving else "link",
     }
+    if options.series_step:
+        meanings["time"] = "link"
     return [meanings.get(role, role) for role in described.roles]
+
+
+def _check_one_series(described: Described, roles: list[str]) -> None:
+    sizes = [size for size, role in zip(described.values.shape, roles, strict=True) if role == "link"]
+    if len(varying := [size for size in sizes if size > 1]) > 1:
+        raise ValueError(
+            f"a series is one UE's snapshots, but {described.name} has {' by '.join(map(str, varying))} "
+            "links and times; save one UE's, or leave --series-step out"
+        )
 
 
 def arrange(described: Described, options: FileSettings, moving: bool) -> Arranged:
     roles, shape = settled_roles(described, options, moving), described.values.shape
+    if options.series_step:
+        _check_one_series(described, roles)
     kind = next(role for role in roles if role in ("tap", "frequency", "path"))
     order = sorted(range(len(roles)), key=lambda axis: ["time", "link", "antenna", kind].index(roles[axis]))
 

@@ -12,7 +12,8 @@ import numpy as np
 import plain_numpy
 from gnuradio import blocks, dam, fec, gr
 from gnuradio.dam.link.channel import true_channel, true_taps
-from gnuradio.dam.link.uplink import frame_pilot, train
+from gnuradio.dam.link.pilots import frame_pilot
+from gnuradio.dam.link.uplink import train
 from plain_numpy import Array
 from timing import at_most, duration, faster, row, side_by_side
 

@@ -13,9 +13,9 @@ from gnuradio import filter as filters
 from gnuradio.dam.blocks.graph import run_graphs
 from gnuradio.dam.blocks.link import link_graph
 from gnuradio.dam.link.channel import true_taps
-from gnuradio.dam.link.downlink import frame_precoder
 from gnuradio.dam.link.frames import frame_symbols
 from gnuradio.dam.link.uplink import frame_estimator, train
+from gnuradio.dam.link.waveforms import frame_precoder
 from threadpoolctl import threadpool_limits
 from timing import at_most, duration, faster
 

@@ -15,14 +15,17 @@ parameters:
   label: Carrier offset (ppm)
   dtype: real
   default: '2'
+  hide: none
 - id: clock_ppm
   label: Clock offset (ppm)
   dtype: real
   default: '2'
+  hide: none
 - id: fading_rate
   label: New channels a second
   dtype: real
   default: '0'
+  hide: none
 - id: chain_gain_db
   label: Gain error (dB)
   dtype: real

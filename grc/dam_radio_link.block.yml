@@ -15,14 +15,17 @@ parameters:
   label: Antennas (M)
   dtype: int
   default: '4'
+  hide: none
 - id: taps
   label: Taps (K)
   dtype: int
   default: '50'
+  hide: none
 - id: pilots
   label: Pilots (N)
   dtype: int
   default: '256'
+  hide: none
 - id: frame_symbols
   label: Symbols a frame
   dtype: raw
@@ -44,14 +47,17 @@ parameters:
   - 16qam
   - 64qam
   - 256qam
+  hide: none
 - id: symbol_rate
   label: Symbol rate (Hz)
   dtype: real
   default: 1e6
+  hide: none
 - id: frequency
   label: Carrier (Hz)
   dtype: real
   default: 3.5e9
+  hide: ${ ('none') if True or speed or phase_noise != 'none' else 'all' }
 - id: estimator
   label: Estimator
   dtype: raw
@@ -70,6 +76,7 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
+  hide: none
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -88,6 +95,7 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  hide: ${ ('none') if 'dam' == 'dam' else 'all' }
 - id: sps
   label: Samples a symbol
   dtype: int
@@ -161,9 +169,10 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if estimator != 'perfect' and 'dam' != 'ofdm' or pilot not in ('bpsk', 'qpsk', 'zadoff-chu')
+    else 'all' }
 - id: known_every
-  label: One known symbol in
+  label: Pilot symbol spacing
   dtype: int
   default: '16'
   category: Array and frame
@@ -185,7 +194,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if code != 'none' else 'all' }
 - id: rolloff
   label: Roll-off
   dtype: real
@@ -215,7 +224,7 @@ parameters:
   dtype: real
   default: '-94'
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if False or snr_db is None else 'all' }
 - id: seed
   label: Seed
   dtype: int
@@ -227,19 +236,20 @@ parameters:
   dtype: raw
   default: None
   category: Methods
-  hide: part
+  hide: ${ ('part') if estimator in ('bomp', 'omp') else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
   default: '0.01'
   category: Methods
-  hide: part
+  hide: ${ ('part') if 'dam' == 'dam' and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
 - id: max_taps
-  label: 'Most delays [None: no limit]'
+  label: 'Maximum delay taps [None: no limit]'
   dtype: raw
   default: None
   category: Methods
-  hide: part
+  hide: ${ ('part') if 'dam' == 'dam' and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional', 'strongest')
+    and beamformer != 'strongest' else 'all' }
 - id: channel
   label: 'File (empty: random paths)'
   dtype: file_open
@@ -251,7 +261,7 @@ parameters:
   dtype: int
   default: '5'
   category: Channel
-  hide: part
+  hide: ${ ('part') if not channel else 'all' }
 - id: delays
   label: Random delays
   dtype: string
@@ -263,13 +273,13 @@ parameters:
   - off-grid
   - on-grid
   category: Channel
-  hide: part
+  hide: ${ ('part') if not channel else 'all' }
 - id: delay_spread_ns
   label: 'Delay spread (ns) [None: they fill the window]'
   dtype: raw
   default: None
   category: Channel
-  hide: part
+  hide: ${ ('part') if not channel else 'all' }
 - id: speed
   label: 'Speed (m/s) [None: a new channel for each frame]'
   dtype: raw
@@ -381,7 +391,7 @@ parameters:
   dtype: real
   default: '10'
   category: Hardware
-  hide: part
+  hide: ${ ('part') if amplifier != 'none' else 'all' }
 - id: phase_noise
   label: Phase noise
   dtype: string

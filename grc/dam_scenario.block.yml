@@ -10,14 +10,17 @@ parameters:
   label: Antennas (M)
   dtype: int
   default: '64'
+  hide: none
 - id: taps
   label: Taps (K)
   dtype: int
   default: '50'
+  hide: none
 - id: pilots
   label: Pilots (N)
   dtype: int
   default: '30'
+  hide: none
 - id: frame_symbols
   label: Symbols a frame
   dtype: raw
@@ -39,6 +42,7 @@ parameters:
   - 16qam
   - 64qam
   - 256qam
+  hide: none
 - id: snr_db
   label: Uplink SNR (dB)
   dtype: raw
@@ -62,6 +66,7 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
+  hide: none
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -80,6 +85,7 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  hide: ${ ('none') if waveform == 'dam' else 'all' }
 - id: pilot
   label: Pilot
   dtype: raw
@@ -93,9 +99,10 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if estimator != 'perfect' and waveform != 'ofdm' or pilot not in ('bpsk', 'qpsk', 'zadoff-chu')
+    else 'all' }
 - id: known_every
-  label: One known symbol in
+  label: Pilot symbol spacing
   dtype: int
   default: '0'
   category: Array and frame
@@ -117,7 +124,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if code != 'none' else 'all' }
 - id: symbol_rate
   label: Symbol rate (Hz)
   dtype: real
@@ -135,7 +142,7 @@ parameters:
   dtype: real
   default: 28e9
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if False or speed or phase_noise != 'none' else 'all' }
 - id: uplink_dbm
   label: Uplink power (dBm)
   dtype: real
@@ -153,7 +160,7 @@ parameters:
   dtype: real
   default: '-94'
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if True or snr_db is None else 'all' }
 - id: seed
   label: Seed
   dtype: int
@@ -171,25 +178,26 @@ parameters:
   - 'Yes'
   - 'No'
   category: Methods
-  hide: part
+  hide: ${ ('part') if estimator != 'perfect' else 'all' }
 - id: sparsity
   label: 'BOMP steps [None: stop at the noise]'
   dtype: raw
   default: None
   category: Methods
-  hide: part
+  hide: ${ ('part') if estimator in ('bomp', 'omp') else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
   default: '0.01'
   category: Methods
-  hide: part
+  hide: ${ ('part') if waveform == 'dam' and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
 - id: max_taps
-  label: 'Most delays [None: no limit]'
+  label: 'Maximum delay taps [None: no limit]'
   dtype: raw
   default: None
   category: Methods
-  hide: part
+  hide: ${ ('part') if waveform == 'dam' and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional', 'strongest')
+    and beamformer != 'strongest' else 'all' }
 - id: waveform
   label: Waveform
   dtype: string
@@ -209,19 +217,19 @@ parameters:
   dtype: int
   default: '1024'
   category: Methods
-  hide: part
+  hide: ${ ('part') if waveform == 'ofdm' else 'all' }
 - id: prefix
   label: 'OFDM prefix [None: K + 22, at most the carriers]'
   dtype: raw
   default: None
   category: Methods
-  hide: part
+  hide: ${ ('part') if waveform == 'ofdm' else 'all' }
 - id: retrain_every
   label: OFDM retraining
   dtype: int
   default: '0'
   category: Methods
-  hide: part
+  hide: ${ ('part') if waveform == 'ofdm' else 'all' }
 - id: channel
   label: 'File (empty: random paths)'
   dtype: file_open
@@ -233,7 +241,7 @@ parameters:
   dtype: int
   default: '5'
   category: Channel
-  hide: part
+  hide: ${ ('part') if not channel else 'all' }
 - id: delays
   label: Random delays
   dtype: string
@@ -245,13 +253,13 @@ parameters:
   - off-grid
   - on-grid
   category: Channel
-  hide: part
+  hide: ${ ('part') if not channel else 'all' }
 - id: delay_spread_ns
   label: 'Delay spread (ns) [None: they fill the window]'
   dtype: raw
   default: None
   category: Channel
-  hide: part
+  hide: ${ ('part') if not channel else 'all' }
 - id: speed
   label: 'Speed (m/s) [None: a new channel for each frame]'
   dtype: raw
@@ -363,7 +371,7 @@ parameters:
   dtype: real
   default: '10'
   category: Hardware
-  hide: part
+  hide: ${ ('part') if amplifier != 'none' else 'all' }
 - id: phase_noise
   label: Phase noise
   dtype: string
@@ -539,7 +547,7 @@ documentation: |-
   with several, type the ID of the right one into its Scenario field.
 
   The defaults are the paper's. None in a field means what its label says in brackets. These can follow
-  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, Tap threshold (C), Most delays, Speed.
+  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, Tap threshold (C), Maximum delay taps, Speed.
 
   Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
   file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that

@@ -4,8 +4,9 @@
 Run it with .venv/bin/python after changing a setting. With --check it only names the stale files.
 """
 
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
-def _parameter(name: str, declared: Setting, tab: str) -> dict[str, Any]:
+def _parameter(name: str, declared: Setting, tab: str, fixed: Mapping[str, Any]) -> dict[str, Any]:
     plain = {"int": "int", "float": "real", "bool": "bool", "text": "string", "file": "file_open"}
     kind, default = "raw" if declared.none else plain.get(declared.kind, "raw"), declared.default
     label = declared.caption + f" [None: {declared.none.partition(' (')[0]}]" * (
@@ -78,9 +79,19 @@ def _parameter(name: str, declared: Setting, tab: str) -> dict[str, Any]:
     elif declared.choices:
         options = [*[None] * bool(declared.none), *declared.choices]
         field |= {"options": [*map(repr, options)], "option_labels": [*map(str if worded else repr, options)]}
-    if not declared.main:
-        return field | {"category": tab, "hide": "part"}
-    return field | ({"hide": f"${{ 'part' if {name} is None else 'none' }}"} if declared.none else {})
+    shown = "'part'"
+    if declared.main:
+        shown = f"'part' if {name} is None else 'none'" if declared.none else "'none'"
+    else:
+        field["category"] = tab
+    if declared.applies:
+        shown = f"({shown}) if {_with_values(declared.applies.test, fixed)} else 'all'"
+    return field | {"hide": f"${{ {shown} }}" if " " in shown else shown.strip("'")}
+
+
+def _with_values(test: str, fixed: Mapping[str, Any]) -> str:
+    """A setting's test, with values in place of the names that are no fields of this form."""
+    return re.sub(r"'[^']*'|\w+", lambda word: repr(fixed[word[0]]) if word[0] in fixed else word[0], test)
 
 
 def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation: str) -> str:
@@ -88,8 +99,10 @@ def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation
     declared = settings_of(dam.Impairments if is_air else kind)
     tabs = {name: title_of(group) for group in groups for name in settings_of(group)}
     names = [name for name in tabs if declared[name].radio or kind is dam.Scenario]
+    fixed = {name: one.default for name, one in declared.items() if name not in names}
+    fixed |= {"radio": kind is not dam.Scenario, "apart": kind is dam.Scenario}
     parameters = [
-        _parameter(name, declared[name], tabs[name])
+        _parameter(name, declared[name], tabs[name], fixed)
         for name in sorted(names, key=lambda name: not declared[name].main)
     ]
     # Keywords are quoted because GRC rewrites any bare word that is also a variable's name.
@@ -155,6 +168,8 @@ underscores, and that of `--freq` is `frequency`. `dam.Scenario` takes the group
 
 A default in words is `None` in Python and GRC. On the command line a number may be written `1e4`, `20M`,
 `25m` or `3/4`, and a choice in any letter case. A *live* setting can change while a simulated flowgraph runs.
+
+Some settings apply only beside others. One that is given in vain gets one warning, and GRC hides its field.
 """
     return "\n".join([head, *map(_table, (*SCENARIO_GROUPS, RadioSettings, Device, dam.Impairments))])
 

@@ -17,8 +17,8 @@ import pytest
 import yaml
 from gnuradio import dam
 from gnuradio.dam.link.channel import true_taps
-from gnuradio.dam.link.downlink import frame_precoder
 from gnuradio.dam.link.uplink import frame_estimator, train
+from gnuradio.dam.link.waveforms import frame_precoder
 from support import ROOT, grcc, loop, python, run, wait_until
 
 # test_install.py points this at an installed copy.

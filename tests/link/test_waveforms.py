@@ -7,8 +7,9 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula
 from gnuradio.dam.link.channel import true_channel, true_taps
-from gnuradio.dam.link.downlink import Downlink, frame_receiver, frame_transmitter, propagate
+from gnuradio.dam.link.downlink import Downlink, propagate
 from gnuradio.dam.link.frames import Link, frame_symbols, watch_signal
+from gnuradio.dam.link.waveforms import frame_receiver, frame_transmitter
 from gnuradio.dam.propagation.amplifier import amplify
 from scipy.special import erfc
 

@@ -15,7 +15,7 @@ from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula as ofdm
 from gnuradio.dam.link.channel import true_channel
 from gnuradio.dam.link.frames import frame_symbols, watch_signal
-from gnuradio.dam.link.uplink import frame_pilot
+from gnuradio.dam.link.pilots import frame_pilot
 from gnuradio.dam.sim import versus, versus_figures
 from gnuradio.dam.sim.equal_terms import on_equal_terms
 from gnuradio.dam.waveform.papr import dam_spectra, papr_db

@@ -11,7 +11,7 @@ import pmt
 
 from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, Pmt, from_pmt
-from ..link.uplink import pilot_varies
+from ..link.pilots import pilot_varies
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from .base import Block, Tag, log

@@ -9,8 +9,8 @@ import pmt
 
 from ..basics.checks import Array
 from ..io.messages import VERSION, Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, to_pmt
-from ..link.downlink import frame_transmitter, given_transmitter
 from ..link.scoring import score_frame
+from ..link.waveforms import frame_transmitter, given_transmitter
 from ..settings.scenario import Scenario
 from .framing import FrameJoiner, ScenarioBlock, scenario_of
 

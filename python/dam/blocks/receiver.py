@@ -13,8 +13,8 @@ import pmt
 from ..basics.backlog import Backlog
 from ..basics.checks import Array
 from ..io.messages import VERSION, to_pmt
-from ..link.downlink import frame_receiver
 from ..link.scoring import judge
+from ..link.waveforms import frame_receiver
 from ..settings.scenario import Scenario
 from ..waveform.modulation import ListedConstellation
 from ..waveform.receiver import MAX_OFFSET, Reception

@@ -10,7 +10,7 @@ import pmt
 from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, Pmt, from_pmt, to_pmt
 from ..link.frames import frame_symbols
-from ..link.uplink import frame_pilot
+from ..link.pilots import frame_pilot
 from ..settings.scenario import Scenario
 from .base import DONE, Block, Outbox
 from .framing import IN_FLIGHT, frame_tags, scenario_of, uplink_layout

@@ -13,8 +13,8 @@ from ..basics.checks import Array
 from ..basics.methods import Method, is_own, load_method
 from ..estimation.csi import Csi
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
-from ..link.downlink import frame_transmitter, given_transmitter
 from ..link.frames import powered
+from ..link.waveforms import frame_transmitter, given_transmitter
 from ..settings.scenario import Scenario
 from ..waveform.transmitter import Transmitter
 from .base import DONE, Tag, vector

@@ -3,6 +3,7 @@
 
 import argparse
 import contextlib
+import difflib
 import importlib
 import logging
 import os
@@ -34,7 +35,24 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("--version", action="version", version=f"gr-dam {__version__}")
 
     def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments"):
+            for typed in re.findall(r"(?<!\S)--?[A-Za-z][\w-]*", message):
+                if nearest := self._nearest(typed):
+                    raise ValueError(f"there is no flag {typed}; did you mean {nearest}?")
         raise ValueError(f"{message}; see --help")
+
+    def _nearest(self, typed: str) -> str | None:
+        """By a flag's own spelling or by its keyword's, as --frequency is for --freq."""
+        flags = {
+            spelling: action.option_strings[-1] if spelling == action.dest else f"--{spelling}"
+            for action in self._actions
+            if action.option_strings
+            for spelling in (action.dest, *(one[2:] for one in action.option_strings if one[1] == "-"))
+        }
+        word = typed.lstrip("-").lower()
+        begun = [spelling for spelling in flags if len(word) > 2 and spelling.startswith(word)]
+        close = sorted(begun, key=len) or difflib.get_close_matches(word, flags, 1)
+        return flags[close[0]] if close else None
 
 
 class _AboveProgress(logging.Handler):

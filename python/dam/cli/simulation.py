@@ -26,6 +26,7 @@ from ..link.metrics import nmse
 from ..link.scoring import signal_summary, summarise
 from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
+from ..settings.unused import warn_of_flags
 from ..sim.frame_plot import plot_frame
 from ..sim.transfer import transfer
 from .flags import describe, given, given_settings, refuse_unused, scenario_from
@@ -146,6 +147,7 @@ def simulate(options: argparse.Namespace) -> int:
     if options.compare and {"estimator", "beamformer", "waveform"} & set(settings):
         raise ValueError("--compare chooses the estimators and beamformers itself; leave those flags out")
     scenario = scenario_from(settings, Scenario)
+    warn_of_flags(settings, scenario)
     writer = CsiWriter(options.csi, scenario.antennas, scenario.taps) if options.csi else None
     recorder = None
     if options.record:

@@ -17,7 +17,7 @@ from ..basics.checks import Array, finite
 from ..basics.units import energy, power, total_power
 from ..estimation.pilots import pilot_matrix
 from ..settings.scenario import Scenario
-from .uplink import frame_pilot, pilot_varies
+from .pilots import frame_pilot, pilot_varies
 
 MAX_CHECKED_VALUES = 2**20
 # Random pilots are sought among this many frames from the first, and from the next one that is due.

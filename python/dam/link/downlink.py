@@ -2,7 +2,6 @@
 """A frame's way from the base station's antennas to the UE's symbol-rate samples."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,55 +10,18 @@ from ..basics.pulses import pulse_reach, pulse_rows, tone
 from ..basics.units import watts
 from ..estimation.continuous import continuous_paths
 from ..estimation.csi import Csi
-from ..precoding.design import design
-from ..precoding.precoder import Precoder, unaligned
-from ..precoding.renewal import Schedule, renewals
 from ..propagation.filters import convolved, delaying, low_rank
 from ..propagation.noise import Noise
 from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
-from ..waveform.ofdm_frame import OfdmFrame
-from ..waveform.ofdm_receiver import OfdmReceiver
-from ..waveform.ofdm_transmitter import OfdmTransmitter
-from ..waveform.receiver import Receiver, Reception
+from ..waveform.receiver import Reception
 from ..waveform.shaping import matched
 from ..waveform.transmitter import SingleCarrier, Transmitter
 from .draws import Draw, generator
+from .waveforms import frame_receiver
 
 # The half-width, in samples, of the filter that delays an oversampled signal.
 _HALF_WIDTH = 24
-
-
-def frame_precoder(scenario: Scenario, csi: Csi) -> Precoder:
-    """The UE's noise is taken to be that of the base station, which the CSI carries."""
-    scheme = "strongest" if scenario.waveform == "strongest-path" else scenario.beamformer
-    return design(
-        csi,
-        scheme,
-        scenario.downlink_power,
-        None,
-        scenario.threshold,
-        max_taps=scenario.max_taps,
-        rolloff=scenario.rolloff,
-    )
-
-
-def frame_transmitter(
-    scenario: Scenario, csi: Csi, align: bool = True, sps: int | None = None
-) -> Transmitter:
-    """For CSI that is of the pilot's time."""
-    frame, start, sps = scenario.frame, scenario.training_symbols, sps or scenario.hardware.oversampling
-    if isinstance(frame, OfdmFrame):
-        return OfdmTransmitter(frame, csi.later(start), scenario.downlink_power, sps)
-    schedule = renewals(csi, start, frame.length, partial(frame_precoder, scenario))
-    if not align:
-        schedule = Schedule(schedule.times, [unaligned(precoder) for precoder in schedule.precoders])
-    return SingleCarrier(frame, schedule, sps, scenario.rolloff)
-
-
-def frame_receiver(scenario: Scenario) -> Receiver | OfdmReceiver:
-    frame = scenario.frame
-    return OfdmReceiver(frame) if isinstance(frame, OfdmFrame) else Receiver(frame)
 
 
 def sending_truth(scenario: Scenario, truth: Csi) -> Csi:
@@ -145,14 +107,6 @@ def propagate(scenario: Scenario, frame: int, truth: Csi, sender: Transmitter, b
     for piece in sender.pieces(built, downlink.project if hardware.linear else None):
         (downlink.add_streams if hardware.linear else downlink.add)(piece)
     return downlink.clean()
-
-
-def given_transmitter(scenario: Scenario, precoder: Precoder) -> Transmitter:
-    """For a precoder that came in a message."""
-    if scenario.waveform == "ofdm":
-        raise ValueError("OFDM has a beam for each carrier, and takes no precoder")
-    schedule = Schedule.fixed(replace(precoder, rolloff=scenario.rolloff))
-    return SingleCarrier(scenario.frame, schedule, scenario.hardware.oversampling, scenario.rolloff)
 
 
 def receive_frame(scenario: Scenario, frame: int, truth: Csi, sender: Transmitter, built: Array) -> Reception:

@@ -17,10 +17,11 @@ from ..waveform.modulation import Constellation
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures, signal_figures
 from .channel import Links, true_channel
-from .downlink import frame_transmitter, receive_frame
+from .downlink import receive_frame
 from .draws import Draw, generator
 from .scoring import judge, score_frame
 from .uplink import Learner, heard_burst
+from .waveforms import frame_transmitter
 
 # A signal's figures are measured on this many antennas, symbols and samples a symbol.
 _WATCHED_ANTENNAS, _WATCHED_SYMBOLS, _WATCHED_SPS = 8, 8192, 4

@@ -17,8 +17,9 @@ from ..waveform.quality import measure
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
 from ..waveform.transmitter import Transmitter
-from .downlink import frame_transmitter, sending_truth
+from .downlink import sending_truth
 from .metrics import nmse, rate
+from .waveforms import frame_transmitter
 
 # Symbols whose power is within this factor of 1 are taken to have unit power, and to differ by chance.
 _UNIT_POWER = 1.25

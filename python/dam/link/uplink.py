@@ -7,36 +7,14 @@ import numpy as np
 
 from .. import _kernel
 from ..basics.checks import Array
-from ..basics.units import energy
 from ..estimation.csi import Csi
 from ..estimation.estimator import Estimator
-from ..estimation.pilots import RANDOM_PILOTS, make_pilot
 from ..estimation.tracker import Tracker
 from ..propagation.filters import combiner
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
-from ..waveform.ofdm_frame import ofdm_pilot
 from .draws import Draw, generator
-
-
-def frame_pilot(scenario: Scenario, frame: int) -> Array:
-    """The frame's pilot at the uplink amplitude. Random kinds are drawn anew for every frame."""
-    if not isinstance(scenario.pilot, str):
-        symbols = np.array(scenario.pilot)
-        symbols = symbols * np.sqrt(len(symbols) / energy(symbols))
-    elif scenario.waveform == "ofdm":
-        # It may be longer than the single carrier's, but has no more energy.
-        symbols = ofdm_pilot(scenario.window, scenario.taps)
-        symbols *= ((scenario.pilots + scenario.taps - 1) / len(symbols)) ** 0.5
-    else:
-        symbols = make_pilot(
-            scenario.pilots, scenario.taps, scenario.pilot, generator(scenario, Draw.PILOT, frame)
-        )
-    return np.asarray(symbols * np.sqrt(scenario.uplink_power), np.complex64)
-
-
-def pilot_varies(scenario: Scenario) -> bool:
-    return scenario.pilot in RANDOM_PILOTS and scenario.waveform != "ofdm"
+from .pilots import frame_pilot, pilot_varies
 
 
 class Propagation:

@@ -10,7 +10,7 @@ import numpy as np
 from ..basics.checks import Array, whole
 from ..basics.units import energy, from_db
 from ..estimation.pilots import RANDOM_PILOTS
-from ..link.uplink import frame_pilot
+from ..link.pilots import frame_pilot
 from ..settings.declare import like, settings_of
 from ..settings.radio import RadioSettings
 from ..settings.scenario import Scenario

@@ -14,7 +14,7 @@ from ..estimation.estimator import ESTIMATORS, Estimator
 from ..io import recorder
 from ..io.captures.recording import Recording
 from ..io.files import check_version
-from ..link.uplink import frame_pilot
+from ..link.pilots import frame_pilot
 from ..settings.scenario import Scenario
 from .sync.listener import PilotListener
 from .sync.training import Training

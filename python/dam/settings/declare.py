@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..basics.checks import number, one_of, positive, whole
 from ..basics.methods import checked_method
@@ -17,12 +17,25 @@ _declared: dict[type, dict[str, "Setting"]] = {}
 _TRUTHS = {"true": True, "false": False}
 
 
+class When(NamedTuple):
+    """When a setting has an effect. `words` complete "It applies only ...".
+
+    test: a Python expression in the names of its group's settings, which GRC evaluates too, so it must hold
+    for a value of any type. It may also use `radio`, true on a radio link, and `apart`, true for separate
+    blocks, between which users may put their own.
+    """
+
+    test: str
+    words: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Setting:
     """kind: int, float, bool, choice, method (a choice, or the user's own), pilot, text or file.
 
     none: what None means, if it is allowed. words: other values, by their names. live: it may change
     while a flowgraph runs. main: it is on the first tab in GRC. radio: it means something on radios.
+    applies: when it has an effect, if not always.
     """
 
     default: Any
@@ -40,6 +53,7 @@ class Setting:
     live: bool = False
     main: bool = False
     radio: bool = True
+    applies: When | None = None
 
     def checked(self, name: str, value: Any) -> Any:
         if isinstance(value, str):
@@ -74,15 +88,12 @@ class Setting:
 
     @property
     def meaning(self) -> str:
-        return (
-            self.help
-            + (
-                f", in {self.unit}"
-                if self.unit and "." not in self.help and ";" not in self.help
-                else f" ({self.unit})" * bool(self.unit)
-            )
-            + (f". One of: {', '.join(self.choices)}" if self.choices else "")
-        )
+        text = self.help
+        if self.unit:
+            text += f" ({self.unit})" if re.search("[.;]", text) else f", in {self.unit}"
+        if self.choices:
+            text += f". One of: {', '.join(self.choices)}"
+        return f"{text}. Applies only {self.applies.words}" if self.applies else text
 
     @property
     def shown(self) -> str:
@@ -93,7 +104,7 @@ class Setting:
 
     @property
     def caption(self) -> str:
-        return self.label + f" ({self.unit})" * bool(self.unit)
+        return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
 def quantity(text: str) -> float:

@@ -7,15 +7,20 @@ from dataclasses import dataclass
 
 from ..basics.checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS
 from ..basics.methods import Method
-from ..estimation.estimator import ESTIMATORS
+from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..estimation.pilots import PILOT_KINDS
 from ..precoding.design import BEAMFORMERS
 from ..propagation.hardware import PRESETS
 from ..propagation.oscillator import OSCILLATORS
 from ..waveform.modulation import MODULATIONS
-from .declare import Group, setting
+from .declare import Group, When, setting
 
 REFERENCE_SNR_DB = 10.0
+MAX_PATHS = 1024
+
+_ESTIMATED = When("estimator != 'perfect'", "when the channel is estimated")
+_WITH_OFDM = When("waveform == 'ofdm'", "to OFDM")
+_RANDOM_MODEL = When("not channel", "to the random model")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +50,10 @@ class LinkSettings(Group):
         "a kind, or your own N + K - 1 symbols (on the command line, a file of them)",
         kind="pilot",
         choices=PILOT_KINDS,
+        applies=When(
+            f"estimator != 'perfect' and waveform != 'ofdm' or pilot not in {PILOT_KINDS}",
+            "when the channel is estimated; OFDM has a kind of its own",
+        ),
     )
     frame_symbols: int | None = setting(
         None,
@@ -58,7 +67,7 @@ class LinkSettings(Group):
     )
     known_every: int = setting(
         0,
-        "One known symbol in",
+        "Pilot symbol spacing",
         "one symbol in this many is known, so that the receiver follows carrier, clock and gain; 0 "
         "is the paper's frame",
         most=4096,
@@ -67,10 +76,27 @@ class LinkSettings(Group):
     code: str = setting(
         "none", "Code", "the error-correcting code; ldpc is 5G NR's", choices=("none", "ldpc")
     )
-    code_rate: float = setting(0.5, "Code rate", "information bits for each sent bit", least=0.1, most=0.93)
+    code_rate: float = setting(
+        0.5,
+        "Code rate",
+        "information bits for each sent bit",
+        least=0.1,
+        most=0.93,
+        applies=When("code != 'none'", "with a code"),
+    )
     symbol_rate: float = setting(100e6, "Symbol rate", "symbols a second", unit="Hz", above=True)
     rolloff: float = setting(0.5, "Roll-off", "of the raised-cosine pulse", most=1)
-    frequency: float = setting(28e9, "Carrier", "the carrier", unit="Hz", above=True, flag="--freq")
+    frequency: float = setting(
+        28e9,
+        "Carrier",
+        "the carrier",
+        unit="Hz",
+        above=True,
+        flag="--freq",
+        applies=When(
+            "radio or speed or phase_noise != 'none'", "on radios, with a speed or with an oscillator model"
+        ),
+    )
     snr_db: float | None = setting(
         REFERENCE_SNR_DB,
         "Uplink SNR",
@@ -94,7 +120,18 @@ class LinkSettings(Group):
     downlink_dbm: float = setting(
         30.0, "Downlink power", "the base station's total power", unit="dBm", least=-200, most=100, live=True
     )
-    noise_dbm: float = setting(-94.0, "Noise power", "at each receiver", unit="dBm", least=-200, most=100)
+    noise_dbm: float = setting(
+        -94.0,
+        "Noise power",
+        "at each receiver",
+        unit="dBm",
+        least=-200,
+        most=100,
+        applies=When(
+            "apart or snr_db is None",
+            "with a file's own path loss, or your own blocks; a fixed SNR moves the path loss with it",
+        ),
+    )
     seed: int = setting(0, "Seed", "fixes channels, pilots, data and noise", most=2**53)
 
 
@@ -112,7 +149,12 @@ class MethodSettings(Group):
         main=True,
     )
     estimate_noise: bool = setting(
-        False, "Estimate the noise", "do not tell the estimator the noise power", live=True, radio=False
+        False,
+        "Estimate the noise",
+        "do not tell the estimator the noise power",
+        live=True,
+        radio=False,
+        applies=_ESTIMATED,
     )
     sparsity: int | None = setting(
         None,
@@ -122,6 +164,7 @@ class MethodSettings(Group):
         least=1,
         most=MAX_TAPS,
         none="stop at the noise",
+        applies=When(f"estimator in {STEPWISE}", "to bomp and omp"),
         live=True,
     )
     beamformer: Method = setting(
@@ -130,24 +173,32 @@ class MethodSettings(Group):
         "makes the delays and weights; or your own, as module:name",
         kind="method",
         choices=BEAMFORMERS,
+        applies=When("waveform == 'dam'", "to DAM"),
         live=True,
         main=True,
     )
     threshold: float = setting(
         0.01,
         "Tap threshold (C)",
-        "zf, mrt and mmse use the taps within this share of the strongest one's power",
+        "use the taps within this share of the strongest one's power",
+        applies=When(
+            "waveform == 'dam' and beamformer in ('zf', 'mrt', 'mmse')", "to DAM's zf, mrt and mmse"
+        ),
         most=1,
         live=True,
     )
     max_taps: int | None = setting(
         None,
-        "Most delays",
+        "Maximum delay taps",
         "transmit on at most this many delays",
         kind="int",
         least=1,
         most=MAX_TAPS,
         none="no limit",
+        applies=When(
+            f"waveform == 'dam' and beamformer in {tuple(BEAMFORMERS)} and beamformer != 'strongest'",
+            "to DAM's built-in beamformers, other than strongest",
+        ),
         live=True,
     )
     waveform: str = setting(
@@ -163,6 +214,7 @@ class MethodSettings(Group):
         "the size of OFDM's FFT; 77% of them are used",
         least=64,
         most=16384,
+        applies=_WITH_OFDM,
         radio=False,
     )
     prefix: int | None = setting(
@@ -172,6 +224,7 @@ class MethodSettings(Group):
         kind="int",
         most=16384,
         none="K + 22, at most the carriers",
+        applies=_WITH_OFDM,
         radio=False,
     )
     retrain_every: int = setting(
@@ -179,6 +232,7 @@ class MethodSettings(Group):
         "OFDM retraining",
         "send OFDM's known symbol again after this many symbols, for a channel that moves; 0 never",
         most=10_000,
+        applies=_WITH_OFDM,
         radio=False,
     )
 
@@ -194,9 +248,15 @@ class ChannelSettings(Group):
         "is the shipped one",
         kind="file",
     )
-    paths: int = setting(5, "Random paths (L)", "paths in the random model", least=1, most=MAX_TAPS)
+    paths: int = setting(
+        5, "Random paths (L)", "the number of paths", least=1, most=MAX_PATHS, applies=_RANDOM_MODEL
+    )
     delays: str = setting(
-        "off-grid", "Random delays", "whether they fall between the taps", choices=("off-grid", "on-grid")
+        "off-grid",
+        "Random delays",
+        "whether they fall between the taps",
+        choices=("off-grid", "on-grid"),
+        applies=_RANDOM_MODEL,
     )
     delay_spread_ns: float | None = setting(
         None,
@@ -205,6 +265,7 @@ class ChannelSettings(Group):
         unit="ns",
         most=1e9,
         none="they fill the window",
+        applies=_RANDOM_MODEL,
     )
     speed: float | None = setting(
         None,
@@ -234,6 +295,7 @@ class HardwareSettings(Group):
         unit="dB",
         least=-10,
         most=60,
+        applies=When("amplifier != 'none'", "with an amplifier"),
     )
     phase_noise: str = setting(
         "none", "Phase noise", "the oscillator at each end", choices=("none", *OSCILLATORS)

@@ -42,7 +42,8 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
         if not isinstance(self.pilot, str):
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
             object.__setattr__(self, "pilots", len(self.pilot) - self.taps + 1)
-        whole("paths", self.paths, 1, self.taps if self.delays == "on-grid" and not self.channel else 1024)
+        if self.delays == "on-grid" and not self.channel:
+            whole("paths, on the grid,", self.paths, 1, self.taps)
         if self.sparsity is not None:
             whole("sparsity", self.sparsity, 1, min(self.taps, self.pilots))
         if self.lead is not None:

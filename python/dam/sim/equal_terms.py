@@ -16,7 +16,7 @@ from ..basics.units import db
 from ..estimation.continuous import continuous_paths
 from ..estimation.csi import Csi
 from ..link.channel import Links
-from ..link.downlink import frame_transmitter
+from ..link.waveforms import frame_transmitter
 from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
 from ..waveform.ofdm_frame import USED_SHARE

@@ -9,10 +9,11 @@ from ..estimation.csi import Csi
 from ..estimation.pilots import pilot_matrix
 from ..link import ofdm_formula as ofdm
 from ..link.channel import Links, first_channel
-from ..link.downlink import frame_precoder
 from ..link.draws import Draw, generator
 from ..link.metrics import nmse, rate, sinr
-from ..link.uplink import frame_estimator, frame_pilot, train
+from ..link.pilots import frame_pilot
+from ..link.uplink import frame_estimator, train
+from ..link.waveforms import frame_precoder
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.modulation import constellation

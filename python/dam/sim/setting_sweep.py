@@ -9,9 +9,10 @@ from ..basics.units import db, from_db
 from ..io.files import write_csv
 from ..link import ofdm_formula as ofdm
 from ..link.channel import Links
-from ..link.downlink import frame_transmitter, sending_truth
+from ..link.downlink import sending_truth
 from ..link.frames import Link, frame_symbols
 from ..link.metrics import nmse, rate
+from ..link.waveforms import frame_transmitter
 from ..settings.declare import flag_of, settings_of
 from ..settings.scenario import Scenario
 from .curves import Row, draw_curve, having, interval

@@ -101,6 +101,33 @@ def test_the_decoder_is_its_plain_version(k, n, iterations):
     assert iterations > 3 or (found != bits).any()
 
 
+def test_every_code_that_is_accepted_decodes_with_no_noise():
+    rng, accepted = np.random.default_rng(0), 0
+    for k in (*range(1, 40), *rng.integers(40, 300, 40), *rng.integers(300, 8449, 12)):
+        for n in k + rng.integers(1, 8 + k // (10 if k < 300 else 25), 4):
+            try:
+                code = dam.Ldpc(k, n)
+            except ValueError:
+                assert k < 10 or k > 0.9 * n
+                continue
+            bits, accepted = rng.integers(0, 2, (3, k)), accepted + 1
+            assert np.array_equal(code.decode(rng.uniform(4, 50) * (1.0 - 2 * code.encode(bits))), bits)
+    assert accepted > 100
+
+
+def test_short_frames_at_the_highest_rate_come_back_or_are_refused():
+    for symbols in range(30, 330):
+        if symbols < 36:
+            with pytest.raises(ValueError, match="at least 36"):
+                Payload(symbols, "bpsk", 0.93)
+            continue
+        payload = Payload(symbols, "bpsk", 0.93)
+        data = np.full(payload.capacity, 255, np.uint8)
+        found, passed = payload.decode(payload.encode(data), 0.1)
+        assert np.array_equal(found, data)
+        assert passed.all()
+
+
 def test_the_crc_is_the_standards_24b():
     """The check value of CRC-24/LTE-B in the catalogue of CRC algorithms."""
     assert _kernel.crc24(np.frombuffer(b"123456789", np.uint8)[None]).tolist() == [0x23EF52]
@@ -111,6 +138,8 @@ def test_the_crc_is_the_standards_24b():
     [
         (lambda: dam.Ldpc(9000, 18000), "1 to 8448"),
         (lambda: dam.Ldpc(100, 100), "n is 100"),
+        (lambda: dam.Ldpc(32, 35), "even with no noise.*raise n to 36"),
+        (lambda: dam.Ldpc(8448, 8449), "even with no noise"),
         (lambda: dam.Ldpc(100, 200).encode(np.full((1, 100), 2)), "0 or 1"),
         (lambda: dam.Ldpc(100, 200).decode(np.ones((1, 100))), r"\(blocks, 200\)"),
         (lambda: dam.Ldpc(100, 200).decode(np.full((1, 200), np.nan)), "NaN"),

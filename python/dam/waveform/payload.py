@@ -1,19 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A frame's data symbols as bytes, through the code if there is one."""
 
+import itertools
 import math
 
 import numpy as np
 
 from .. import _kernel
 from ..basics.checks import Array
-from .ldpc import MAX_INFORMATION_BITS, SMALL_GRAPH_BITS, Ldpc
+from .ldpc import MAX_INFORMATION_BITS, SMALL_GRAPH_BITS, Ldpc, decodable
 from .modulation import constellation
 from .sequences import sequence, whitening
 
 _CRC_BYTES = 3
 # Uncoded bits are judged in blocks as long as the code's longest.
 PLAIN_BLOCK_BITS = MAX_INFORMATION_BITS
+
+
+def _block_bytes(n: int, rate: float) -> int:
+    """What `n` sent bits carry, CRC included. A short block at a high rate may have to give up a byte."""
+    size = int(n * rate) // 8
+    while size > _CRC_BYTES and not decodable(8 * size, n):
+        size -= 1
+    return size
 
 
 class Payload:
@@ -29,8 +38,12 @@ class Payload:
                 bits * rate / (SMALL_GRAPH_BITS if rate <= 0.26 else MAX_INFORMATION_BITS)
             )
             n = symbols // self.blocks * self.points.bits
-            if (size := int(n * rate) // 8) <= _CRC_BYTES:
-                least = math.ceil(8 * (_CRC_BYTES + 1) / rate / self.points.bits)
+            if (size := _block_bytes(n, rate)) <= _CRC_BYTES:
+                least = next(
+                    more
+                    for more in itertools.count(symbols)
+                    if _block_bytes(more * self.points.bits, rate) > _CRC_BYTES
+                )
                 raise ValueError(
                     f"a frame has {symbols} data symbols, but a coded block needs at least {least}"
                 )

@@ -14,8 +14,8 @@ from ..basics.checks import MAX_TAPS, Array, whole
 from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..io.arrays import read_pilot
 from ..io.captures.recording import Recording
-from ..io.csi_file import CsiWriter
-from ..io.files import check_writable
+from ..io.csi_file import CSI_ENDINGS, CsiWriter
+from ..io.files import check_format, check_writable
 from ..radio.replay import estimates, stored_settings
 from ..sim.drawing import check_picture
 from ..sim.frame_plot import note_profile, plot_profiles
@@ -32,7 +32,10 @@ def main(arguments: Sequence[str] | None) -> int:
         "channel",
     )
     parser.add_argument(
-        "--out", required=True, metavar="FILE", help="the .npz to write: taps is (frames, antennas, taps)"
+        "--out",
+        required=True,
+        metavar="FILE",
+        help="the .npz or .mat to write: taps is (frames, antennas, taps)",
     )
     parser.add_argument("--pilot", metavar="FILE", help="the N + K - 1 pilot symbols, as .npy or .mat")
     parser.add_argument("--taps", type=COUNT, metavar="K", help="taps in the channel window")
@@ -66,6 +69,7 @@ def main(arguments: Sequence[str] | None) -> int:
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     options = parser.parse_args(arguments)
     check_writable(options.out, *options.capture, options.pilot, options.plot)
+    check_format(options.out, *CSI_ENDINGS)
     if options.plot:
         check_picture(options.plot)
 

@@ -15,7 +15,8 @@ import contextlib
 from collections.abc import Sequence
 
 from ..environment import require_gnuradio
-from ..io.files import check_writable
+from ..io.csi_file import CSI_ENDINGS
+from ..io.files import check_format, check_writable
 from ..radio.radio_link import RadioLink
 from ..settings.declare import settings_of
 from ..settings.radio import Device, Impairments, RadioSettings
@@ -26,6 +27,7 @@ from .results import DEFAULT_FRAMES
 from .running import Parser, stdout_kept
 
 _RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal")
+_ENDINGS = {"json": (".json",), "save_calibration": (".json",), "csi": CSI_ENDINGS}
 
 
 def _add_radio_flags(parser: Parser) -> None:
@@ -86,7 +88,7 @@ def _parser() -> Parser:
     parser.add_argument("--receive", metavar="FILE", default=argparse.SUPPRESS, help="the UE writes it here")
     parser.add_argument("--json", metavar="FILE", help="write every frame's figures; - is standard output")
     parser.add_argument("--plot", metavar="FILE", help="draw the channel and the received symbols")
-    parser.add_argument("--csi", metavar="FILE", help="write every frame's estimate as .npz")
+    parser.add_argument("--csi", metavar="FILE", help="write every frame's estimate as .npz or .mat")
     parser.add_argument("--record", metavar="NAME", help="save the base station's uplink as SigMF")
     parser.add_argument(
         "--inspect", metavar="FILE", help="say what a channel file holds and how it is read, and run nothing"
@@ -109,6 +111,8 @@ def main(arguments: Sequence[str] | None) -> int:
     for name, path in written.items():
         if path is not None and (name, path) != ("json", "-"):
             check_writable(path, *read, *(other for key, other in written.items() if key != name))
+            if name in _ENDINGS:
+                check_format(path, *_ENDINGS[name])
     if options.plot:
         check_picture(options.plot)
     if options.inspect is not None:

@@ -5,12 +5,26 @@ import contextlib
 import csv
 import json
 import os
+import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 PathLike = str | os.PathLike[str]
+
+# Endings that promise a format to the programs that open them.
+_PROMISING = re.compile(
+    r"\.(npy|npz|mat|h5|hdf5|json|jsonl|csv|tsv|xlsx?|ods|ya?ml|toml|xml|html?|pkl|pickle|pt|parquet"
+    r"|png|pdf|svg|jpe?g|wav|sigmf(-\w+)?|zip|tar|gz|bz2|xz)"
+)
+
+
+def check_format(path: PathLike, *endings: str) -> None:
+    """Refuses an output whose name promises a format that is not one of `endings`."""
+    ending = Path(path).suffix.lower()
+    if ending not in endings and _PROMISING.fullmatch(ending):
+        raise ValueError(f"cannot write {path} as {ending}: end its name in {' or '.join(endings)}")
 
 
 def check_writable(path: PathLike, *inputs: PathLike | None) -> None:

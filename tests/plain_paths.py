@@ -26,8 +26,8 @@ def gains(bursts, guess, noise, rolloff):
 
     Returns the (paths, antennas) vectors, the cost, and the rays' worths.
     """
-    y, s, rays = samples(bursts), signals(bursts, guess.delays, guess.turns, rolloff), len(guess.frequencies)
-    beams = waves(guess.frequencies, len(y))
+    y, s, rays = samples(bursts), signals(bursts, guess.delays, guess.dopplers, rolloff), len(guess.spatial_frequencies)
+    beams = waves(guess.spatial_frequencies, len(y))
     columns = [np.outer(beam, signal).ravel() for beam, signal in zip(beams, s, strict=False)]
     columns += [np.outer(one, signal).ravel() for signal in s[rays:] for one in np.eye(len(y))]
     a, variances = np.transpose(columns), np.r_[guess.variances[:rays], guess.variances[rays:].repeat(len(y))]
@@ -40,18 +40,18 @@ def gains(bursts, guess, noise, rolloff):
 
 def step(bursts, guess, vectors, noise, rolloff, usual_turn, damping):
     """The moves in frequency, delay and turn, before they are clipped, from numerical derivatives."""
-    y, (count, antennas), rays = samples(bursts), vectors.shape, len(guess.frequencies)
-    sizes = vectors[:rays, 0] / waves(guess.frequencies, antennas)[:, 0]
+    y, (count, antennas), rays = samples(bursts), vectors.shape, len(guess.spatial_frequencies)
+    sizes = vectors[:rays, 0] / waves(guess.spatial_frequencies, antennas)[:, 0]
 
     def model(moves):
         re, im, frequencies, delays, turns = np.split(moves, np.cumsum([rays, rays, rays, count]))
-        beams = (sizes + re + 1j * im)[:, None] * waves(guess.frequencies + frequencies, antennas)
-        moved = signals(bursts, guess.delays + delays, guess.turns + turns, rolloff)
+        beams = (sizes + re + 1j * im)[:, None] * waves(guess.spatial_frequencies + frequencies, antennas)
+        moved = signals(bursts, guess.delays + delays, guess.dopplers + turns, rolloff)
         return np.vstack([beams, vectors[rays:]]).T @ moved
 
     units = 1e-5 * np.r_[np.ones(3 * rays + count), np.full(count, -1 / bursts[0][0])]
     slopes = np.array([(model(move) - model(-move)) / (2 * move.sum()) for move in np.diag(units)])
-    clusters = signals(bursts, guess.delays, guess.turns, rolloff)[rays:]
+    clusters = signals(bursts, guess.delays, guess.dopplers, rolloff)[rays:]
     colour = np.eye(y.shape[1]) + clusters.conj().T * guess.variances[rays:] @ clusters / noise
     normal = np.einsum("imn,jmn->ij", slopes.conj(), slopes @ np.linalg.inv(colour)).real
     priors = noise * np.concatenate(
@@ -60,14 +60,14 @@ def step(bursts, guess, vectors, noise, rolloff, usual_turn, damping):
     )
     gradient = np.einsum("imn,mn->i", slopes.conj(), y - model(0 * units)).real
     gradient[: 2 * rays] = 0
-    gradient[-count:] -= priors[-count:] * guess.turns
+    gradient[-count:] -= priors[-count:] * guess.dopplers
     moves = np.linalg.solve(normal + np.diag(damping * normal.diagonal() + priors), gradient)
     return np.split(moves[2 * rays :], [rays, rays + count])
 
 
 def heights(bursts, guess, vectors, rolloff, turns, beams):
     """(turns, half taps, beams): the power of the residual's match with each."""
-    left = samples(bursts) - vectors.T @ signals(bursts, guess.delays, guess.turns, rolloff)
+    left = samples(bursts) - vectors.T @ signals(bursts, guess.delays, guess.dopplers, rolloff)
     delays = np.arange(-1, 2 * len(bursts[0][1])) / 2
     matches = [signals(bursts, delays, np.full(len(delays), turn), rolloff).conj() @ left.T for turn in turns]
     return np.abs(np.fft.fft(matches, beams)) ** 2

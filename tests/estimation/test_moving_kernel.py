@@ -6,7 +6,7 @@ import plain_paths
 import pytest
 from gnuradio.dam import _kernel
 from gnuradio.dam.estimation.moving_fit import Guess, MovingFit
-from gnuradio.dam.estimation.window import Heard, Window
+from gnuradio.dam.estimation.window import ReceivedBurst, Window
 
 NOISE = 0.3
 scenes = pytest.mark.parametrize(
@@ -24,17 +24,17 @@ def fitted(antennas, taps, rays, clusters, rolloff):
         rng.uniform(0.5, 2, count),
     )
     vectors = np.vstack(
-        [plain_paths.waves(guess.frequencies, antennas), literal.gaussian(rng, clusters, antennas)]
+        [plain_paths.waves(guess.spatial_frequencies, antennas), literal.gaussian(rng, clusters, antennas)]
     )
     pilots = [literal.gaussian(rng, taps, length) for length in (7, 10)]
     grams = [x.conj() @ x.T for x in pilots]
     bursts, heard = [], []
     for time, which in ((-4e5, 0), (-2.5e5, 0), (-1e5, 1), (0.0, 0)):
         x = pilots[which]
-        y = vectors.T @ plain_paths.signals([(time, x, None)], guess.delays + 0.03, guess.turns, rolloff)
+        y = vectors.T @ plain_paths.signals([(time, x, None)], guess.delays + 0.03, guess.dopplers, rolloff)
         y += NOISE**0.5 * literal.gaussian(rng, *y.shape)
         bursts.append((time, x, y))
-        heard.append(Heard(time + 9e5, x.conj() @ y.T, grams[which], np.linalg.norm(y) ** 2, y.size))
+        heard.append(ReceivedBurst(time + 9e5, x.conj() @ y.T, grams[which], np.linalg.norm(y) ** 2, y.size))
     return bursts, MovingFit(Window(heard), guess, NOISE, rolloff)
 
 
@@ -44,7 +44,7 @@ def test_the_gains_are_a_ridge_regressions(antennas, taps, rays, clusters, rollo
     vectors, cost, worths = plain_paths.gains(bursts, fit.guess, NOISE, rolloff)
     assert literal.error(fit.vectors, vectors) < 1e-15
     assert fit.cost == pytest.approx(cost) and fit.worths[:rays] == pytest.approx(worths)
-    newest = vectors.T @ plain_paths.signals(bursts[-1:], fit.guess.delays, fit.guess.turns, rolloff)
+    newest = vectors.T @ plain_paths.signals(bursts[-1:], fit.guess.delays, fit.guess.dopplers, rolloff)
     assert fit.newest_misfit() == pytest.approx(np.linalg.norm(bursts[-1][2] - newest) ** 2)
 
 
@@ -52,7 +52,7 @@ def test_the_gains_are_a_ridge_regressions(antennas, taps, rays, clusters, rollo
 def test_the_step_is_gauss_and_newtons(antennas, taps, rays, clusters, rolloff):
     bursts, fit = fitted(antennas, taps, rays, clusters, rolloff)
     guess = fit.guess
-    *moved, promised = _kernel.step_moving(fit.window.heard, guess, NOISE, rolloff, fit.vectors, 2e-5, 0.01)
+    *moved, promised = _kernel.step_moving(fit.window.for_kernel, guess, NOISE, rolloff, fit.vectors, 2e-5, 0.01)
     frequencies, delays, turns = plain_paths.step(bursts, guess, fit.vectors, NOISE, rolloff, 2e-5, 0.01)
     for new, old, move in zip(moved, guess, (delays, turns, frequencies), strict=False):
         assert new - old == pytest.approx(move, rel=1e-4, abs=1e-15)
@@ -64,7 +64,7 @@ def test_the_search_matches_every_doppler_delay_and_beam(antennas, taps, rays, c
     bursts, fit = fitted(antennas, taps, rays, clusters, rolloff)
     turns, weights = [-1e-5, 0, 4e-6], np.linspace(1, 2, 2 * taps + 1)
     ratios, top_beams, heights, cells = _kernel.search_residual(
-        fit.window.heard, fit.guess, NOISE, rolloff, fit.vectors, turns, weights.tolist(), taps
+        fit.window.for_kernel, fit.guess, NOISE, rolloff, fit.vectors, turns, weights.tolist(), taps
     )
     wanted = plain_paths.heights(bursts, fit.guess, fit.vectors, rolloff, turns, len(heights))
     wanted = (wanted * weights[:, None]).reshape(-1, len(heights))

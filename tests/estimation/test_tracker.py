@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The tracker, on paths that are turned by the literal equation."""
 
+from itertools import pairwise
+
 import literal
 import numpy as np
 import pytest
@@ -66,6 +68,65 @@ def test_paths_are_born_and_die():
     tracker = followed(scene, range(10))
     scene.gains = later
     assert error_db(followed(scene, range(10, 15), tracker=tracker), scene, 15.5) < -22
+
+
+def test_paths_keep_their_dopplers_through_a_jump_in_their_gains():
+    scene = Scene(8, 130)
+    tracker = followed(scene, range(8))
+    scene.gains *= np.exp(2j * np.pi * scene.rng.random((6, 1)))
+    assert error_db(followed(scene, [8], tracker=tracker), scene, 9) < -20
+
+
+def test_of_dopplers_that_evenly_spaced_bursts_cannot_tell_apart_the_slowest_is_taken():
+    scene = Scene(9, 130)
+    scene.dopplers[0] = 0.7 / GAP
+    tracker = followed(scene, np.arange(8) / 4)
+    scene.dopplers[0] = -0.3 / GAP
+    scene.gains *= np.exp(2j * np.pi * scene.rng.random((6, 1)))
+    assert error_db(followed(scene, range(3, 9), tracker=tracker), scene, 8.5) < -25
+
+
+def test_the_error_far_ahead_is_that_of_the_dopplers():
+    errors, stated = [], []
+    for seed in range(8):
+        scene = Scene(seed, 130)
+        csi = followed(scene, range(6)).predict(30 * GAP)
+        errors.append(np.linalg.norm(csi.taps - scene.taps(30 * GAP)) ** 2)
+        stated.append(csi.error_power)
+    assert literal.db(np.median(np.divide(stated, errors))) == pytest.approx(0, abs=3)
+
+
+def room_series(rng, jitter, hertz):
+    """(bursts, antennas, taps): a direct path and 40 early echoes, on antennas whose gains jitter."""
+    gains = np.r_[1, 0.11 * literal.gaussian(rng, 40)][:, None] * np.exp(
+        1j * np.pi * (np.outer(rng.uniform(-1, 1, 41), np.arange(48)) + 2 * rng.random(48))
+    )
+    pulses = literal.raised_cosine(np.arange(16) - 4 - np.r_[0, rng.exponential(0.4, 40)][:, None])
+    dopplers = hertz / 100e6 * np.cos(rng.uniform(0, 2 * np.pi, 41))
+    turned = np.exp(2j * np.pi * np.outer(GAP * np.arange(7), dopplers))
+    return np.einsum("bi,im,ik->bmk", turned, gains, pulses) * (1 + jitter * literal.gaussian(rng, 7, 48, 1))
+
+
+@pytest.mark.parametrize(("jitter", "hertz"), [(0, 40), (0.05, 40), (0.12, 10), (0.03, 150)])
+def test_in_a_room_it_is_no_worse_than_the_last_estimate_and_knows_its_error(jitter, hertz):
+    pilot, leads, honesty = 10 * dam.make_pilot(30, 16), np.zeros((4, 6)), np.zeros((4, 6))
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        series = room_series(rng, jitter, hertz)
+        tracker, alone = dam.Tracker(pilot, 16, 1.0), dam.Estimator(pilot, 16, "refined", noise_power=1.0)
+        for burst, (taps, following) in enumerate(pairwise(series)):
+            received = taps @ literal.toeplitz(pilot, 16) + literal.gaussian(rng, 48, 30)
+            tracker.update(received, burst * GAP)
+            csi = tracker.predict((burst + 1) * GAP)
+            ours, last = (
+                dam.sinr(following, dam.design(one, "robust", 250, 1), 1) for one in (csi, alone(received))
+            )
+            leads[seed, burst] = literal.db(ours / last)
+            honesty[seed, burst] = literal.db(csi.error_power / np.linalg.norm(csi.taps - following) ** 2)
+            assert literal.error(csi.model.taps(16, 0.5), csi.taps) < 1e-2 if csi.model else burst == 0
+    assert leads.mean(axis=0).min() > -1
+    # One burst says nothing of the motion.
+    assert honesty.mean(axis=0)[1:] == pytest.approx(0, abs=3)
 
 
 def test_an_unknown_common_phase_does_not_matter_when_relative():

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Paths with Doppler shifts, fitted to a window of bursts. docs/paths.md has the equations.
+"""Paths with Doppler shifts, fitted to a window of bursts. docs/motion.md has the equations.
 
 A path is a *ray*, a plane wave on a uniform line with one complex gain, or a *cluster*, with a gain of its
 own on every antenna. Rays come first in every array.
@@ -13,7 +13,7 @@ import numpy as np
 from .. import _kernel
 from ..basics.checks import Array
 from ..basics.pulses import pulse_reach, pulse_rows
-from .window import Heard, Window, seen
+from .window import ReceivedBurst, Window, along_pulses
 
 MOST_PATHS = 56
 # Fewer antennas than this say too little of a plane wave for rays to pay.
@@ -26,28 +26,39 @@ _MOST_DOPPLER_BINS = 65
 
 
 class Guess(NamedTuple):
-    """turns: radians a symbol. frequencies: the rays' radians an antenna. variances: of one antenna's
+    """dopplers: radians a symbol. spatial_frequencies: the rays' radians an antenna. variances: of one antenna's
     gain."""
 
     delays: Array
-    turns: Array
-    frequencies: Array
+    dopplers: Array
+    spatial_frequencies: Array
     variances: Array
 
+    @property
+    def rays(self) -> int:
+        return len(self.spatial_frequencies)
+
     def only(self, kept: Array) -> "Guess":
-        rays = len(self.frequencies)
-        return Guess(self.delays[kept], self.turns[kept], self.frequencies[kept[:rays]], self.variances[kept])
+        rays = len(self.spatial_frequencies)
+        return Guess(
+            self.delays[kept],
+            self.dopplers[kept],
+            self.spatial_frequencies[kept[:rays]],
+            self.variances[kept],
+        )
 
     def joined(self, other: "Guess") -> "Guess":
-        rays = len(self.frequencies)
+        rays = len(self.spatial_frequencies)
         pairs = zip(
-            (self.delays, self.turns, self.variances),
-            (other.delays, other.turns, other.variances),
+            (self.delays, self.dopplers, self.variances),
+            (other.delays, other.dopplers, other.variances),
             strict=True,
         )
         # The other's rays follow these, and its clusters come before these.
-        delays, turns, variances = (np.concatenate([old[:rays], new, old[rays:]]) for old, new in pairs)
-        return Guess(delays, turns, np.concatenate([self.frequencies, other.frequencies]), variances)
+        delays, dopplers, variances = (np.concatenate([old[:rays], new, old[rays:]]) for old, new in pairs)
+        return Guess(
+            delays, dopplers, np.concatenate([self.spatial_frequencies, other.spatial_frequencies]), variances
+        )
 
 
 class MovingFit:
@@ -60,22 +71,24 @@ class MovingFit:
         self.window, self.guess, self.noise, self.rolloff = window, guess, noise, rolloff
         self.price = math.log(window.antennas * window.num_taps * len(window)) + 3
         self.vectors, self._gram, self.worths, self.variances, self.freedoms, explained = _kernel.fit_moving(
-            window.heard, guess, noise, rolloff
+            window.for_kernel, guess, noise, rolloff
         )
         self.cost = window.energy - explained
 
-    def _with(self, guess: Guess) -> "MovingFit":
+    def refitted(self, guess: Guess) -> "MovingFit":
         return MovingFit(self.window, guess, self.noise, self.rolloff)
 
     def proposal(self, damping: float = 1e-4) -> tuple[Guess, float]:
         """One Gauss-Newton step on every angle, delay and Doppler, and the fall in cost that it promises."""
         guess, window = self.guess, self.window
         # A weak path's Doppler is drawn towards the range of the strong ones'.
-        usual = (guess.turns**2 @ self.variances / self.variances.sum() * 2 + (0.3 / window.span) ** 2) ** 0.5
-        delays, turns, frequencies, promised = _kernel.step_moving(
-            window.heard, guess, self.noise, self.rolloff, self.vectors, usual, damping
+        usual = (
+            guess.dopplers**2 @ self.variances / self.variances.sum() * 2 + (0.3 / window.span) ** 2
+        ) ** 0.5
+        delays, dopplers, spatial_frequencies, promised = _kernel.step_moving(
+            window.for_kernel, guess, self.noise, self.rolloff, self.vectors, usual, damping
         )
-        return Guess(delays, turns, frequencies, guess.variances), promised
+        return Guess(delays, dopplers, spatial_frequencies, guess.variances), promised
 
     def polished(self, steps: int) -> "MovingFit":
         fit = self
@@ -84,7 +97,7 @@ class MovingFit:
                 guess, promised = fit.proposal(damping)
                 if promised < 1:
                     return fit
-                if (trial := fit._with(guess)).cost < fit.cost:
+                if (trial := fit.refitted(guess)).cost < fit.cost:
                     break
             else:
                 break
@@ -103,18 +116,18 @@ class MovingFit:
             near = np.abs(fit._gram[np.ix_(weak, weak)]) > 0.3 * np.outer(sizes, sizes)
             kept = np.ones(len(fit.worths), bool)
             kept[weak[~np.tril(near, -1).any(axis=1)]] = False
-            fit = fit._with(fit.settled.only(kept))
+            fit = fit.refitted(fit.settled.only(kept))
         return fit
 
     def unaliased(self) -> "MovingFit":
         """Evenly spaced bursts cannot tell Dopplers a whole turn apart, so the slowest is taken."""
-        times, turns, gap = self.window.times, self.guess.turns, self.window.least_gap
-        if max(map(abs, turns.tolist()), default=0) * gap <= np.pi:
+        times, dopplers, gap = self.window.times, self.guess.dopplers, self.window.least_gap
+        if max(map(abs, dopplers.tolist()), default=0) * gap <= np.pi:
             return self
-        whole_turns = np.round(turns * gap / (2 * np.pi))
+        aliases = np.round(dopplers * gap / (2 * np.pi))
         if np.abs(times / gap - np.round(times / gap)).max() > 0.01:
             return self
-        return self._with(self.settled._replace(turns=turns - whole_turns * 2 * np.pi / gap))
+        return self.refitted(self.settled._replace(dopplers=dopplers - aliases * 2 * np.pi / gap))
 
     @property
     def settled(self) -> Guess:
@@ -122,25 +135,25 @@ class MovingFit:
 
     def taps(self) -> Array:
         """(bursts, taps, antennas): the fitted channel at each burst."""
-        return seen(self._pulses.T, self._gains(self.window.times[:, None]))
+        return along_pulses(self._pulses.T, self._gains(self.window.times[:, None]))
 
     @property
     def _pulses(self) -> Array:
         return pulse_rows(self.guess.delays, 0, self.window.num_taps, self.rolloff)
 
     def _gains(self, time: float | Array) -> Array:
-        return np.asarray(np.exp(1j * time * self.guess.turns)[..., None] * self.vectors)
+        return np.asarray(np.exp(1j * time * self.guess.dopplers)[..., None] * self.vectors)
 
-    def foreseen(self, burst: Heard) -> tuple[complex, float]:
+    def compared(self, burst: ReceivedBurst) -> tuple[complex, float]:
         """The inner product of the samples that this fit expects with the burst's own, and their energy."""
         pulses, gains = self._pulses, self._gains(burst.time - self.window.newest.time)
-        overlaps = seen(pulses, burst.gram) @ pulses.T
-        return complex(np.vdot(gains, seen(pulses, burst.match))), float(
+        overlaps = along_pulses(pulses, burst.gram) @ pulses.T
+        return complex(np.vdot(gains, along_pulses(pulses, burst.match))), float(
             np.vdot(gains, overlaps @ gains).real
         )
 
     def newest_misfit(self) -> float:
-        match, expected = self.foreseen(self.window.newest)
+        match, expected = self.compared(self.window.newest)
         return self.window.newest.energy + expected - 2 * match.real
 
     def grown(self) -> "MovingFit | None":
@@ -148,7 +161,7 @@ class MovingFit:
         window, room = self.window, MOST_PATHS - len(self.vectors)
         if room <= 0:
             return None
-        delays, turns = np.arange(-1, 2 * window.num_taps) / 2, self._searched_turns()
+        delays, dopplers = np.arange(-1, 2 * window.num_taps) / 2, self._searched_dopplers()
         pulses = pulse_rows(delays, 0, window.num_taps, self.rolloff)
         sizes = (
             np.einsum("dk,bdk->d", pulses, pulses @ window.grams.real.copy())
@@ -158,12 +171,12 @@ class MovingFit:
         sizes = np.maximum(sizes, 1e-6 * sizes.max())
         weights = 1 / (sizes * self.noise * window.antennas)
         ratios, beams, heights, cells = _kernel.search_residual(
-            window.heard,
+            window.for_kernel,
             self.guess,
             self.noise,
             self.rolloff,
             self.vectors,
-            turns.tolist(),
+            dopplers.tolist(),
             weights.tolist(),
             pulse_reach(self.rolloff),
         )
@@ -175,18 +188,22 @@ class MovingFit:
             sparse = beams[-size // 8 :].sum() > _SPARSE_SHARE * beams.sum() and top > 3
             if heights.max() > self.price and (sparse or heights.max() > 0.8 * worth):
                 (beam,) = _peaks(heights, max(self.price, _SIDELOBES * heights.max()), room)
-                turn, delay = np.divmod(cells[beam], len(delays))
+                doppler, delay = np.divmod(cells[beam], len(delays))
                 variances = heights[beam] * self.noise / sizes[delay] / window.antennas
-                return self._with(
-                    self.settled.joined(Guess(delays[delay], turns[turn], 2 * np.pi * beam / size, variances))
+                return self.refitted(
+                    self.settled.joined(
+                        Guess(delays[delay], dopplers[doppler], 2 * np.pi * beam / size, variances)
+                    )
                 )
         if worth < self.price:
             return None
-        turn, delay = _peaks(ratios, 1 + 0.5 * (top - 1), room)
-        variances = (ratios[turn, delay] - 1) * self.noise / sizes[delay]
-        return self._with(self.settled.joined(Guess(delays[delay], turns[turn], np.empty(0), variances)))
+        doppler, delay = _peaks(ratios, 1 + 0.5 * (top - 1), room)
+        variances = (ratios[doppler, delay] - 1) * self.noise / sizes[delay]
+        return self.refitted(
+            self.settled.joined(Guess(delays[delay], dopplers[doppler], np.empty(0), variances))
+        )
 
-    def _searched_turns(self) -> Array:
+    def _searched_dopplers(self) -> Array:
         """Half a resolution cell apart: up to where the bursts' spacing aliases, or well past the known
         paths."""
         window = self.window
@@ -194,7 +211,7 @@ class MovingFit:
             return np.zeros(1)
         step, most = np.pi / window.span, np.pi / window.least_gap
         if len(window) > 3 and len(self.vectors):
-            most = min(most, 2 * np.abs(self.guess.turns).max() + step)
+            most = min(most, 2 * np.abs(self.guess.dopplers).max() + step)
         side = min(math.ceil(most / step + 0.01), _MOST_DOPPLER_BINS // 2)
         return np.asarray(
             np.linspace(-most, most, 2 * side + 1)[1:] if side > 2 else np.linspace(-most, most, 5) * 0.8

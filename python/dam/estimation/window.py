@@ -10,9 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.units import energy
 
 
-class Heard(NamedTuple):
+class PilotMatrix:
+    """The paper's (taps, N) X as `matrix`, and (X X^H)^T as `gram`.
+
+    `gain` is what one unit of tap energy puts into a burst.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = np.ascontiguousarray(matrix, complex)
+        self.gram = self.matrix.conj() @ self.matrix.T
+        self.gain = energy(self.matrix) / len(matrix)
+
+
+class ReceivedBurst(NamedTuple):
     """With Y the samples and X the pilot's matrix: (Y X^H)^T, (X X^H)^T, ||Y||^2 and Y's size."""
 
     time: float
@@ -21,15 +34,23 @@ class Heard(NamedTuple):
     energy: float
     size: int
 
+    @classmethod
+    def of(cls, samples: Array, time: float, pilot: PilotMatrix) -> "ReceivedBurst":
+        """samples: (antennas, N)."""
+        return cls(time, pilot.matrix.conj() @ samples.T, pilot.gram, energy(samples), samples.size)
+
+    def turned(self, radians: float) -> "ReceivedBurst":
+        return self._replace(match=self.match * np.exp(1j * radians))
+
 
 class Window:
     """`times` count back from the newest burst. `energy` and `size` are those of all its samples."""
 
-    def __init__(self, bursts: Sequence[Heard]) -> None:
+    def __init__(self, bursts: Sequence[ReceivedBurst]) -> None:
         self.newest = bursts[-1]
         times, matches, grams, energies, sizes = zip(*bursts, strict=True)
         self.times = np.array([time - times[-1] for time in times])
-        self.heard = self.times, list(matches), list(grams)
+        self.for_kernel = self.times, list(matches), list(grams)
         self.energy, self.size = float(sum(energies)), int(sum(sizes))
         self.num_taps, self.antennas = self.newest.match.shape
         self.span = float(times[-1] - times[0]) or 1.0
@@ -42,15 +63,15 @@ class Window:
 
     @cached_property
     def matches(self) -> Array:
-        return np.array(self.heard[1])
+        return np.array(self.for_kernel[1])
 
     @cached_property
     def grams(self) -> Array:
         """One entry, if all bursts share a pilot."""
-        grams = self.heard[2]
+        grams = self.for_kernel[2]
         return grams[0][None] if all(gram is grams[0] for gram in grams) else np.array(grams)
 
 
-def seen(pulses: Array, matches: Array) -> Array:
+def along_pulses(pulses: Array, matches: Array) -> Array:
     """(..., pulses, antennas): (..., taps, antennas) `matches` along real (pulses, taps)."""
     return np.asarray((pulses @ matches.view(float)).view(complex))

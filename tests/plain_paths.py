@@ -26,7 +26,11 @@ def gains(bursts, guess, noise, rolloff):
 
     Returns the (paths, antennas) vectors, the cost, and the rays' worths.
     """
-    y, s, rays = samples(bursts), signals(bursts, guess.delays, guess.dopplers, rolloff), len(guess.spatial_frequencies)
+    y, s, rays = (
+        samples(bursts),
+        signals(bursts, guess.delays, guess.dopplers, rolloff),
+        len(guess.spatial_frequencies),
+    )
     beams = waves(guess.spatial_frequencies, len(y))
     columns = [np.outer(beam, signal).ravel() for beam, signal in zip(beams, s, strict=False)]
     columns += [np.outer(one, signal).ravel() for signal in s[rays:] for one in np.eye(len(y))]

@@ -52,7 +52,9 @@ def test_the_gains_are_a_ridge_regressions(antennas, taps, rays, clusters, rollo
 def test_the_step_is_gauss_and_newtons(antennas, taps, rays, clusters, rolloff):
     bursts, fit = fitted(antennas, taps, rays, clusters, rolloff)
     guess = fit.guess
-    *moved, promised = _kernel.step_moving(fit.window.for_kernel, guess, NOISE, rolloff, fit.vectors, 2e-5, 0.01)
+    *moved, promised = _kernel.step_moving(
+        fit.window.for_kernel, guess, NOISE, rolloff, fit.vectors, 2e-5, 0.01
+    )
     frequencies, delays, turns = plain_paths.step(bursts, guess, fit.vectors, NOISE, rolloff, 2e-5, 0.01)
     for new, old, move in zip(moved, guess, (delays, turns, frequencies), strict=False):
         assert new - old == pytest.approx(move, rel=1e-4, abs=1e-15)

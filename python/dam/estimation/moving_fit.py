@@ -26,8 +26,10 @@ _MOST_DOPPLER_BINS = 65
 
 
 class Guess(NamedTuple):
-    """dopplers: radians a symbol. spatial_frequencies: the rays' radians an antenna. variances: of one antenna's
-    gain."""
+    """delays: in taps. dopplers: in radians a symbol. variances: of one antenna's gain. Each is (paths,).
+
+    spatial_frequencies: (rays,), in radians an antenna.
+    """
 
     delays: Array
     dopplers: Array

@@ -18,6 +18,9 @@ from .window import PilotMatrix, ReceivedBurst
 _MEMORY = 0.7
 # Under this share either part of a forecast would change little, and is not worth its cost.
 _LEAST_SHARE = 0.1
+# Errors along a few beams agree by chance. So while both parts of a forecast err, the last estimate starts
+# with this many bursts' worth of evidence in its favour.
+_CAUTION = 2
 # Two bursts lie half a gap from their middle, and the next one three halves. So what the paths cannot
 # explain of them grows ninefold in power.
 _MISFIT_GROWTH = 9
@@ -68,7 +71,8 @@ class Track:
             # The precoder sends along the channel's own beams, so only errors along those interfere.
             beams = taps.conj().T
             heard = beams @ samples
-            self._weight.add(_beyond_a_gain(heard, beams @ held), _beyond_a_gain(heard, beams @ extrapolated))
+            errors = (_beyond_a_gain(heard, beams @ expected) for expected in (held, extrapolated))
+            self._weight.add(*errors, noise=fit.noise * samples.shape[1] * energy(beams))
         expected = held + self._weight.value * (extrapolated - held)
         if self._relative:
             expected *= np.exp(1j * np.angle(np.vdot(expected, samples)))
@@ -100,7 +104,8 @@ class _Weight:
         self.value = value
         self._correlation = self._energy = 0.0
 
-    def add(self, held_error: Array, extrapolated_error: Array) -> None:
+    def add(self, held_error: Array, extrapolated_error: Array, noise: float) -> None:
+        """noise: the energy that the burst's own noise puts into either error."""
         # Scaled by its own errors, one wild burst counts no more than any other.
         scale = min(energy(held_error), energy(extrapolated_error))
         difference = held_error - extrapolated_error
@@ -108,7 +113,7 @@ class _Weight:
             return
         self._correlation = _MEMORY * self._correlation + float(np.vdot(difference, held_error).real) / scale
         self._energy = _MEMORY * self._energy + energy(difference) / scale
-        best = self._correlation / self._energy
+        best = self._correlation / (self._energy + _CAUTION * max(1 - noise / scale, 0))
         self.value = 0.0 if best < _LEAST_SHARE else 1.0 if best > 1 - _LEAST_SHARE else best
 
 

@@ -8,6 +8,9 @@ namespace
 
 /// Past this many taps the Gram matrix (16 MB here) is not kept; its rows are made as needed.
 constexpr index largest_kept_gram = 1024;
+/// Likewise past this many products, K^2 N, for an X that is not Toeplitz: a pursuit over several
+/// UEs' taps needs only a few of the rows.
+constexpr index dearest_kept_gram = 1 << 21;
 
 /// Lays `values` out as planes, scaled to about 1, and finds each row's energy.
 void fill(dictionary& x, const std::vector<cdouble>& values)
@@ -39,7 +42,8 @@ void fill(dictionary& x, const std::vector<cdouble>& values)
 
 void fill_gram(dictionary& x, bool toeplitz)
 {
-    if (x.taps > largest_kept_gram)
+    if (x.taps > largest_kept_gram ||
+        (!toeplitz && x.taps * x.taps * x.samples > dearest_kept_gram))
         return;
     x.gram = matrix(x.taps, x.taps);
     for (index i = 0; i < x.taps; ++i) {

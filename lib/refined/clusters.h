@@ -151,7 +151,7 @@ void fit_clusters(scene& sc, index searches)
     sweep_clusters(sc);
     renew_noise(sc);
     for (index search = 0;
-         search < searches && index(sc.clusters.size()) < 2 * sc.table->taps && add_clusters(sc);
+         search < searches && index(sc.clusters.size()) < sc.most_clusters() && add_clusters(sc);
          ++search) {
         sweep_clusters(sc);
         renew_noise(sc);

@@ -44,7 +44,7 @@ bool adopt(scene& sc, scene trial)
 {
     converge_rays(trial);
     prune_rays(trial);
-    fit_clusters(trial, 2 * sc.table->taps);
+    fit_clusters(trial, sc.most_clusters());
     compete(trial);
     const bool better = evidence(trial) > evidence(sc);
     if (better)
@@ -126,33 +126,21 @@ estimate explain(scene& sc, delay_table& other_pulse)
     return out;
 }
 
-refined_result solve_refined(const delay_table& table, const cdouble* received, index antennas,
-                             double noise_power, double spare_energy, double spare_count,
-                             unsigned stages, cdouble* taps)
+refined_result solve_refined(const delay_table& table, const cdouble* received,
+                             const refined_request& request, cdouble* taps)
 {
-    const index samples = table.samples;
+    const index antennas = request.antennas, samples = table.samples;
     const double unit =
         unit_of(received, antennas * samples, "received holds NaN or infinite values");
     const matrix y = import_rows(received, antennas, samples, 1 / unit);
     const double energy = energy_of(y), gain = unit / table.scale;
     refined_result result;
-    result.noise_power = std::max(noise_power, 0.0), result.rolloff = table.rolloff;
+    result.noise_power = std::max(request.noise_power, 0.0), result.rolloff = table.rolloff;
     std::fill_n(taps, antennas * table.taps, cdouble());
     if (energy == 0)
         return result;
 
-    scene sc{};
-    sc.table = &table, sc.received = &y, sc.antennas = antennas, sc.samples = samples;
-    sc.noise_known = noise_power >= 0, sc.stages = stages;
-    if (!sc.noise_known)
-        sc.spare_energy = spare_energy / unit / unit, sc.spare_count = spare_count;
-    sc.least_noise = noise_floor_share * energy / antennas;
-    sc.noise = sc.noise_known ? noise_power / unit / unit
-                              : (energy + sc.spare_energy) / (antennas * samples + spare_count);
-    sc.noise = std::clamp(sc.noise, sc.least_noise, 1e30);
-    sc.residual = y;
-    sc.renew_whitener();
-
+    scene sc = blank_scene(table, y, unit, request);
     delay_table other_pulse;
     const estimate found = explain(sc, other_pulse);
     result.detected = sc.surest() > detected_worth;

@@ -4,12 +4,24 @@
 namespace gr::dam
 {
 
-refiner::refiner(const cdouble* x, std::size_t taps, std::size_t samples, double rolloff)
+namespace
 {
-    if (taps == 0 || samples == 0 || !(rolloff >= 0 && rolloff <= 1))
+
+std::shared_ptr<const delay_table> make_table(const cdouble* x, std::size_t users, std::size_t taps,
+                                              std::size_t samples, double rolloff)
+{
+    if (users == 0 || taps == 0 || samples == 0 || !(rolloff >= 0 && rolloff <= 1))
         throw std::invalid_argument(
             "the refined estimator needs a pilot and a roll-off from 0 to 1");
-    d_table = std::make_shared<delay_table>(active_kernels().tabulate(x, taps, samples, rolloff));
+    return std::make_shared<delay_table>(
+        active_kernels().tabulate(x, users, taps, samples, rolloff));
+}
+
+} // namespace
+
+refiner::refiner(const cdouble* x, std::size_t taps, std::size_t samples, double rolloff)
+    : d_table(make_table(x, 1, taps, samples, rolloff))
+{
 }
 
 std::size_t refiner::taps() const { return d_table->taps; }
@@ -28,8 +40,33 @@ refined_result refiner::solve(const cdouble* received, std::size_t antennas, dou
 {
     if (antennas == 0)
         throw std::invalid_argument("received has no antennas");
-    return active_kernels().refine(*d_table, received, antennas, noise_power, spare_energy,
-                                   spare_count, stages, estimate);
+    return active_kernels().refine(
+        *d_table, received, {antennas, noise_power, spare_energy, spare_count, stages}, estimate);
+}
+
+cluster_finder::cluster_finder(const cdouble* x, std::size_t users, std::size_t taps,
+                               std::size_t samples, double rolloff)
+    : d_table(make_table(x, users, taps, samples, rolloff))
+{
+}
+
+std::size_t cluster_finder::samples() const { return d_table->samples; }
+
+joint_clusters cluster_finder::solve(const cdouble* received, std::size_t antennas,
+                                     double noise_power) const
+{
+    if (antennas == 0)
+        throw std::invalid_argument("received has no antennas");
+    return active_kernels().find_clusters(*d_table, received, antennas, noise_power);
+}
+
+std::map<std::string, std::variant<int, double, std::vector<double>>> refined_constants()
+{
+    return {
+#define DAM_CONSTANT(type, name, value) {#name, type(value)},
+#define DAM_CONSTANTS(name, ...) {#name, std::vector<double>{__VA_ARGS__}},
+#include "constants.h"
+    };
 }
 
 } // namespace gr::dam

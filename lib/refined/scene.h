@@ -108,9 +108,14 @@ struct scene {
 
     bool uses(unsigned stage) const { return stages & stage; }
 
+    /// One for each searched delay.
+    index most_clusters() const { return 2 * table->pilot.rows; }
+
     double bounded(double delay) const
     {
-        return std::clamp(delay, -window_overhang, table->taps - 1 + window_overhang);
+        const double first = user_at(*table, delay) * user_stride(*table);
+        return std::clamp(delay, first - window_overhang,
+                          first + table->taps - 1 + window_overhang);
     }
 
     /// The delay behind a column of the table's search matrix.
@@ -223,6 +228,25 @@ struct scene {
                spare_energy / noise;
     }
 };
+
+/// A scene that explains nothing yet. `y` is the received samples over `unit`, and not all zero.
+scene blank_scene(const delay_table& table, const matrix& y, double unit,
+                  const refined_request& request)
+{
+    const double energy = energy_of(y);
+    scene sc{};
+    sc.table = &table, sc.received = &y, sc.antennas = y.rows, sc.samples = y.cols;
+    sc.noise_known = request.noise_power >= 0, sc.stages = request.stages;
+    if (!sc.noise_known)
+        sc.spare_energy = request.spare_energy / unit / unit, sc.spare_count = request.spare_count;
+    sc.least_noise = noise_floor_share * energy / sc.antennas;
+    sc.noise = sc.noise_known ? request.noise_power / unit / unit
+                              : (energy + sc.spare_energy) / (y.rows * y.cols + sc.spare_count);
+    sc.noise = std::clamp(sc.noise, sc.least_noise, 1e30);
+    sc.residual = y;
+    sc.renew_whitener();
+    return sc;
+}
 
 } // namespace
 } // namespace gr::dam

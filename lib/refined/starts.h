@@ -30,7 +30,7 @@ void keep_better(scene& sc, scene other)
 
 scene clusters_from(scene sc)
 {
-    fit_clusters(sc, 2 * sc.table->taps);
+    fit_clusters(sc, sc.most_clusters());
     return sc;
 }
 
@@ -160,7 +160,7 @@ scene fit_rolloff(const scene& sc, const scene& blank, delay_table& table)
     const auto attempt = [&](double other) {
         if (other < 0 || other > 1 || std::abs(other - rolloff) < 1e-6)
             return;
-        delay_table trial_table = tabulate(blank.table->pilot, blank.table->scale, other);
+        delay_table trial_table = tabulate(blank.table->pilot, 1, blank.table->scale, other);
         scene trial = blank;
         trial.table = &trial_table;
         scene warm = trial;

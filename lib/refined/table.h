@@ -2,7 +2,6 @@
 // Pulses, and the pilot as heard through them, at any delay.
 #pragma once
 
-#include "constants.h"
 #include "vector/linalg.h"
 
 namespace gr::dam
@@ -10,10 +9,25 @@ namespace gr::dam
 namespace
 {
 
+#define DAM_CONSTANT(type, name, value) constexpr type name = value;
+#define DAM_CONSTANTS(name, ...) constexpr double name[] = {__VA_ARGS__};
+#include "constants.h"
+
 /// Table rows for each tap of delay, and the taps that a table reaches past the window.
 constexpr index oversampling = 8, margin = 2;
 /// Searches try every this many table rows.
 constexpr index search_step = oversampling / 2;
+
+/// Taps from one UE's first delay to the next UE's, on the table's one axis of delays.
+inline index user_stride(const delay_table& table) { return table.taps + 2 * margin; }
+
+/// The UE whose window is nearest to a place on that axis.
+inline index user_at(const delay_table& table, double delay)
+{
+    if (table.users == 1)
+        return 0;
+    return std::clamp<index>((delay + margin + 0.5) / user_stride(table), 0, table.users - 1);
+}
 
 inline double raised_cosine(double t, double rolloff)
 {
@@ -22,10 +36,10 @@ inline double raised_cosine(double t, double rolloff)
     return sinc(t) * (std::abs(below) < 1e-8 ? pi / 4 : std::cos(pi / 2 * x) / below);
 }
 
-delay_table tabulate(const matrix& pilot, double scale, double rolloff)
+delay_table tabulate(const matrix& pilot, index users, double scale, double rolloff)
 {
     delay_table table;
-    table.taps = pilot.rows, table.samples = pilot.cols;
+    table.users = users, table.taps = pilot.rows / users, table.samples = pilot.cols;
     table.pilot = pilot, table.scale = scale, table.rolloff = rolloff, table.real = is_real(pilot);
     const index rows = (table.taps - 1 + 2 * margin) * oversampling + 1;
     std::vector<double> pulse(rows);
@@ -37,25 +51,29 @@ delay_table tabulate(const matrix& pilot, double scale, double rolloff)
             table.pulses.re(i)[k] = pulse[std::abs(i - (k + margin) * oversampling)];
 
     // The pulses are real, so both halves of the pilot's rows go through one real product.
-    table.atoms = matrix(rows, table.samples);
+    // Each UE's pulses meet only its own pilot, so none reaches into the next UE's window.
+    const index user_rows = user_stride(table) * oversampling;
+    table.atoms = matrix((users - 1) * user_rows + rows, table.samples);
     offsets tap(table.taps), row(table.taps);
     for (index k = 0; k < table.taps; ++k)
         tap[k] = k, row[k] = 2 * k * pilot.half;
-    multiply(product<double>{table.pulses.re(0), 2 * table.pulses.half, tap.data(), pilot.re(0),
-                             row.data(), table.atoms.re(0), 2 * pilot.half, rows,
-                             (table.real ? 1 : 2) * pilot.half, table.taps});
-    table.typical_energy = energy_of(pilot) / table.taps;
-    table.search = matrix(table.samples, rows / search_step + 1);
+    for (index u = 0; u < users; ++u)
+        multiply(product<double>{table.pulses.re(0), 2 * table.pulses.half, tap.data(),
+                                 pilot.re(u * table.taps), row.data(),
+                                 table.atoms.re(u * user_rows), 2 * pilot.half, rows,
+                                 (table.real ? 1 : 2) * pilot.half, table.taps});
+    table.typical_energy = energy_of(pilot) / pilot.rows;
+    table.search = matrix(table.samples, table.atoms.rows / search_step + 1);
     for (index g = 0; g < table.search.cols; ++g)
         for (index n = 0; n < table.samples; ++n)
             table.search.set(n, g, std::conj(table.atoms(g * search_step, n)));
     return table;
 }
 
-delay_table tabulate_pilot(const cdouble* x, index taps, index samples, double rolloff)
+delay_table tabulate_pilot(const cdouble* x, index users, index taps, index samples, double rolloff)
 {
-    const double scale = unit_of(x, taps * samples, "pilot holds NaN or infinite values");
-    return tabulate(import_rows(x, taps, samples, 1 / scale), scale, rolloff);
+    const double scale = unit_of(x, users * taps * samples, "pilot holds NaN or infinite values");
+    return tabulate(import_rows(x, users * taps, samples, 1 / scale), users, scale, rolloff);
 }
 
 /// Writes the row of `table` at `delay` to out[row], and its derivative to out[slope] unless that

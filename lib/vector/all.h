@@ -7,6 +7,7 @@
 #include "bomp/pursuit.h"
 #include "ldpc/min_sum.h"
 #include "refined/explain.h"
+#include "refined/joint.h"
 #include "stream/burst.h"
 #include "stream/counting.h"
 #include "stream/filters.h"
@@ -17,7 +18,7 @@
 #define DAM_KERNEL_TABLE(name)                                                                     \
     {                                                                                              \
         name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
-            run_spread, run_combine, run_noise, run_compare, run_resample, run_burst,              \
+            solve_joint, run_spread, run_combine, run_noise, run_compare, run_resample, run_burst, \
             largest<float>, run_decode, fractional::positions, fractional::weights, track::fit,    \
             track::step, track::search                                                             \
     }

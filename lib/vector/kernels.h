@@ -113,12 +113,13 @@ struct dictionary {
 
 struct delay_table {
     index taps = 0, samples = 0;
+    index users = 1; ///< X has `taps` rows for each, and their delays lie end to end on one axis
     double rolloff = 0;
     double scale = 1;          ///< X is held divided by this
     double typical_energy = 0; ///< of an atom
     bool real = false;         ///< X is, and so is every atom and covariance
     matrix pilot;              ///< X
-    matrix pulses;             ///< (delays, K)
+    matrix pulses;             ///< (one UE's delays, K)
     matrix atoms;              ///< (delays, N): each pulse times X
     matrix search;             ///< (N, searched delays): the conjugates of some of the atoms
 };
@@ -175,9 +176,9 @@ struct kernels {
     bomp_function<float> bomp_single;
     bomp_function<double> bomp_precise;
     void (*mmse)(const cdouble*, index, index, const std::int64_t*, index, double, cdouble*);
-    delay_table (*tabulate)(const cdouble*, index, index, double);
-    refined_result (*refine)(const delay_table&, const cdouble*, index, double, double, double,
-                             unsigned, cdouble*);
+    delay_table (*tabulate)(const cdouble*, index, index, index, double);
+    refined_result (*refine)(const delay_table&, const cdouble*, const refined_request&, cdouble*);
+    joint_clusters (*find_clusters)(const delay_table&, const cdouble*, index, double);
     void (*spread)(spread_state&, const sample*, index, sample*);
     void (*combine)(combine_state&, const sample*, index, sample*);
     void (*noise)(sample*, index, float, std::uint64_t, std::uint64_t);

@@ -26,7 +26,8 @@ from . import editor as editor
 from .editor import auto
 from .estimation.csi import Csi
 from .estimation.estimator import Estimator
-from .estimation.pilots import make_pilot
+from .estimation.joint import JointEstimator
+from .estimation.pilots import make_pilot, make_pilots
 from .estimation.tracker import Tracker
 from .io.channels import load_channels
 from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_to_pmt, training_from_pmt
@@ -49,6 +50,7 @@ __all__ = [
     "Csi",
     "Estimator",
     "Impairments",
+    "JointEstimator",
     "Ldpc",
     "Panel",
     "Paths",
@@ -64,6 +66,7 @@ __all__ = [
     "design",
     "load_channels",
     "make_pilot",
+    "make_pilots",
     "nmse",
     "precoder_from_pmt",
     "precoder_to_pmt",

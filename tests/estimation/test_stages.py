@@ -1,16 +1,13 @@
 """Each stage of refined: the kernel agrees with the plain version, and the stage buys something."""
 
 import itertools
-import re
 
 import literal
 import numpy as np
 import pytest
 from gnuradio import dam
 from gnuradio.dam.estimation import plain
-from gnuradio.dam.estimation.plain import constants
 from gnuradio.dam.estimation.refined import STAGES, Refined
-from support import ROOT
 
 
 def dense(rng):
@@ -113,17 +110,6 @@ def test_a_long_pilot_with_unknown_noise_agrees_too_and_the_plain_version_is_a_u
     received, pilot = literal.train(rng, literal.channel(rng, 16, 20, 3), 60, 10)
     ours, copied = (dam.Estimator(pilot, 20, method)(received) for method in ("refined", plain.refined))
     assert literal.error(copied.taps, ours.taps) < 1e-6
-
-
-def test_both_versions_have_the_same_constants():
-    header = (ROOT / "lib/refined/constants.h").read_text()
-    kernel = {
-        name.upper(): [float(part) for part in value.strip("{}").split(",")]
-        for name, value in re.findall(r"constexpr \w+ (\w+)(?:\[\])? = (.*);", header)
-    }
-    assert kernel == {
-        name: np.ravel(value).tolist() for name, value in vars(constants).items() if name.isupper()
-    }
 
 
 def test_echoes_are_not_sought_along_a_beam_that_is_mostly_noise():

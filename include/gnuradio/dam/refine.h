@@ -3,7 +3,11 @@
 
 #include <complex>
 #include <cstddef>
+#include <cstdint>
+#include <map>
 #include <memory>
+#include <string>
+#include <variant>
 #include <vector>
 
 namespace gr::dam
@@ -24,6 +28,15 @@ constexpr unsigned second_start = 1, noise_starts = 2, rolloff = 4, rays = 8, ra
                    relocate = 32, hedge = 64, faint = 128, field = 256, grid = 512, echoes = 1024,
                    all = 2047;
 }
+
+/// What the estimator is told beside the samples.
+struct refined_request {
+    std::size_t antennas = 0;
+    double noise_power = -1; ///< for each sample; a negative one is estimated
+    /// Further values that hold only noise, which help to estimate it.
+    double spare_energy = 0, spare_count = 0;
+    unsigned stages = refined_stage::all;
+};
 
 struct refined_result {
     /// The estimate in continuous time: taps[m, k] = sum_p gains[p * M + m] pulse(k - delays[p]).
@@ -60,5 +73,34 @@ public:
 private:
     std::shared_ptr<const delay_table> d_table;
 };
+
+/// Each vector has an entry for each cluster.
+struct joint_clusters {
+    std::vector<std::int64_t> users;
+    std::vector<double> delays;    ///< in taps of that UE's window
+    std::vector<double> variances; ///< of the gain at each antenna
+    double noise_power = 0;        ///< given or estimated, and never too faint to compute with
+};
+
+/// The refiner's first stage for several UEs that are heard at once: Y = sum_u H_u X_u + Z.
+class cluster_finder
+{
+public:
+    /// `x` holds each UE's (K, N) row-major matrix X in turn.
+    cluster_finder(const std::complex<double>* x, std::size_t users, std::size_t taps,
+                   std::size_t samples, double rolloff);
+
+    std::size_t samples() const;
+
+    /// `received` is (M, N), row-major. A negative `noise_power` is estimated.
+    joint_clusters solve(const std::complex<double>* received, std::size_t antennas,
+                         double noise_power) const;
+
+private:
+    std::shared_ptr<const delay_table> d_table;
+};
+
+/// The tuned constants of lib/refined/constants.h, by name.
+std::map<std::string, std::variant<int, double, std::vector<double>>> refined_constants();
 
 } // namespace gr::dam

@@ -2,13 +2,13 @@
 // Checks shapes, releases the GIL and calls the kernels. Python words the errors that users see.
 #include "arrays.h"
 #include "paths.h"
+#include "refined.h"
 #include "share_work.h"
 
 #include <gnuradio/dam/beamform.h>
 #include <gnuradio/dam/bomp.h>
 #include <gnuradio/dam/ldpc.h>
 #include <gnuradio/dam/pulses.h>
-#include <gnuradio/dam/refine.h>
 #include <gnuradio/dam/simd.h>
 #include <gnuradio/dam/stream.h>
 #include <gnuradio/dam/symbols.h>
@@ -113,36 +113,6 @@ void bind_bomp(py::module_& m)
              py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg())
         .def("many", &bound_bomp::many<double>, py::arg().noconvert(), py::arg().noconvert(),
              py::arg().noconvert(), py::arg().noconvert(), py::arg(), py::arg());
-}
-
-void bind_refiner(py::module_& m)
-{
-    py::class_<refiner>(m, "Refiner")
-        .def(py::init([](const input<cdouble>& x, double rolloff) {
-            require(x.ndim() == 2);
-            return refiner(x.data(), x.shape(0), x.shape(1), rolloff);
-        }))
-        .def("solve", [](const refiner& self, const input<cdouble>& received, double noise_power,
-                         double spare_energy, double spare_count, unsigned stages) {
-            require(received.ndim() == 2 && received.shape(1) == py::ssize_t(self.samples()));
-            const py::ssize_t antennas = received.shape(0);
-            output<cdouble> estimate({antennas, py::ssize_t(self.taps())});
-            cdouble* out = estimate.mutable_data();
-            refined_result r;
-            {
-                py::gil_scoped_release unlocked;
-                r = self.solve(received.data(), antennas, noise_power, spare_energy, spare_count,
-                               stages, out);
-            }
-            output<double> paths({py::ssize_t(r.paths.size()), py::ssize_t(3)});
-            double* to = paths.mutable_data();
-            for (const refined_path& p : r.paths)
-                *to++ = p.delay, *to++ = p.frequency, *to++ = p.power;
-            const py::ssize_t count = r.delays.size();
-            const auto model = py::make_tuple(output<cdouble>({count, antennas}, r.gains.data()),
-                                              output<double>(count, r.delays.data()), r.rolloff);
-            return py::make_tuple(estimate, paths, model, r.noise_power, r.error_power, r.detected);
-        });
 }
 
 void bind_mmse(py::module_& m)

@@ -6,7 +6,7 @@ import numpy as np
 from .. import _kernel
 from ..basics.checks import MAX_ANTENNAS, Array
 from .csi import Csi
-from .solver import Solver
+from .solver import Solver, noise_gains, split_users
 
 
 class Bomp(Solver):
@@ -21,7 +21,7 @@ class Bomp(Solver):
         epsilon: float | None = None,
         floor: float | None = None,
     ) -> None:
-        self._num_taps = num_taps
+        self._pilot, self._num_taps = pilot, num_taps
         self.kernel = _kernel.Bomp(
             pilot,
             num_taps,
@@ -35,6 +35,16 @@ class Bomp(Solver):
 
     def __call__(self, received: Array) -> Csi:
         return self.many(np.ascontiguousarray(received)[None], 1)[0]
+
+    def each_user(self, received: Array, users: int) -> list[Csi]:
+        csi = self(received)
+        errors = csi.noise_power * len(received) * noise_gains(self._pilot, csi.support)
+        return split_users(csi, errors, self.detected_users(csi, users))
+
+    def detected_users(self, joined: Csi, users: int) -> Array:
+        """(UEs,): whether anything stood out from the noise, and a step was taken among that UE's taps."""
+        steps = np.bincount(joined.support // (self._num_taps // users), minlength=users)
+        return np.asarray((steps > 0) & joined.detected)
 
     def _room(self, frames: Array) -> tuple[Array, Array, Array]:
         # One large allocation gets huge pages; many small ones would spend their time in page faults.

@@ -2,7 +2,6 @@
 """The public face of channel estimation."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,20 +15,9 @@ from .omp import Omp
 from .own import OwnEstimator
 from .pilots import checked_pilot
 from .refined import Refined
-from .solver import Solver
+from .solver import Setup, Solver
 
 STEPWISE = ("bomp", "omp")
-
-
-class Setup(NamedTuple):
-    """What an estimator is made from. `pilot` is a sequence, or any (K, N) matrix X."""
-
-    pilot: Array
-    num_taps: int
-    noise_power: float | None
-    sparsity: int | None = None
-    epsilon: float | None = None
-    rolloff: float = 0.5
 
 
 ESTIMATORS: dict[str, Callable[[Setup], Solver]] = {
@@ -38,6 +26,35 @@ ESTIMATORS: dict[str, Callable[[Setup], Solver]] = {
     "ls": lambda s: LeastSquares(s.pilot, s.num_taps, s.noise_power),
     "refined": lambda s: Refined(s.pilot, s.num_taps, s.noise_power, s.rolloff),
 }
+
+
+def checked_options(method: Method, given: Setup, most_steps: int) -> tuple[Method, Setup]:
+    """The method's own name, and `given` with everything but its pilot and taps checked."""
+    method = checked_method("method", method, ESTIMATORS)
+    noise = None if given.noise_power is None else number("noise_power", given.noise_power)
+    sparsity, epsilon = given.sparsity, given.epsilon
+    if sparsity is not None:
+        if method not in STEPWISE or epsilon is not None:
+            raise ValueError("sparsity applies only to bomp and omp, and not together with epsilon")
+        sparsity = whole("sparsity", sparsity, 1, most_steps)
+    if epsilon is not None:
+        if method != "bomp":
+            raise ValueError(f"epsilon applies only to bomp, not to {method}")
+        epsilon = number("epsilon", epsilon)
+    rolloff = number("rolloff", given.rolloff, 0, 1)
+    return method, Setup(given.pilot, given.num_taps, noise, sparsity, epsilon, rolloff)
+
+
+def checked_samples(name: str, value: ArrayLike, samples: int, **outer_axes: int) -> Array:
+    """(..., antennas, samples), row-major, in complex64 if it came in single precision."""
+    received = shaped(name, value, **outer_axes, antennas=MAX_ANTENNAS, samples=2**62)
+    if received.shape[-1] != samples:
+        raise ValueError(
+            f"received has shape {received.shape}, but this pilot needs (antennas, {samples}): "
+            "the N samples that follow its first K - 1 symbols"
+        )
+    single = received.dtype.newbyteorder("=") in (np.complex64, np.float32)
+    return np.require(received, np.complex64 if single else np.complex128, ["C", "A"])
 
 
 class Estimator:
@@ -67,41 +84,21 @@ class Estimator:
         num_taps = whole("num_taps", num_taps, 1, MAX_TAPS)
         symbols = checked_pilot(pilot, num_taps)
         self._samples = len(symbols) - num_taps + 1
-        method = checked_method("method", method, ESTIMATORS)
-        noise = None if noise_power is None else number("noise_power", noise_power)
-        if sparsity is not None:
-            if method not in STEPWISE or epsilon is not None:
-                raise ValueError("sparsity applies only to bomp and omp, and not together with epsilon")
-            sparsity = whole("sparsity", sparsity, 1, min(num_taps, self._samples))
-        if epsilon is not None:
-            if method != "bomp":
-                raise ValueError(f"epsilon applies only to bomp, not to {method}")
-            epsilon = number("epsilon", epsilon)
-
-        setup = Setup(symbols, num_taps, noise, sparsity, epsilon, number("rolloff", rolloff, 0, 1))
-        self._solver = (
-            OwnEstimator(method, symbols, num_taps, noise)
-            if is_own(method)
-            else ESTIMATORS[str(method)](setup)
+        method, setup = checked_options(
+            method,
+            Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff),
+            min(num_taps, self._samples),
         )
+        self._solver = OwnEstimator(method, setup) if is_own(method) else ESTIMATORS[str(method)](setup)
         self._shortcut = self._solver.kernel.one if isinstance(self._solver, Bomp) else None
 
     def __call__(self, received: ArrayLike) -> Csi:
         """received: (antennas, N), in either memory order. complex64 gives complex64 taps."""
         if self._shortcut and (solved := self._shortcut(received)):
             return Csi(*solved)
-        return self._solver(self._checked(shaped("received", received, antennas=MAX_ANTENNAS, samples=2**62)))
+        return self._solver(checked_samples("received", received, self._samples))
 
     def batch(self, frames: ArrayLike, threads: int = 1) -> list[Csi]:
         """The estimate of each of `frames`, (frames, antennas, N), worked on `threads` threads."""
-        stack = self._checked(shaped("frames", frames, frames=2**62, antennas=MAX_ANTENNAS, samples=2**62))
+        stack = checked_samples("frames", frames, self._samples, frames=2**62)
         return self._solver.many(stack, min(whole("threads", threads, 1, 1024), len(stack)))
-
-    def _checked(self, received: Array) -> Array:
-        if received.shape[-1] != self._samples:
-            raise ValueError(
-                f"received has shape {received.shape}, but this pilot needs (antennas, {self._samples}): "
-                "the N samples that follow its first K - 1 symbols"
-            )
-        single = received.dtype.newbyteorder("=") in (np.complex64, np.float32)
-        return np.require(received, np.complex64 if single else np.complex128, ["C", "A"])

@@ -3,10 +3,19 @@
 
 import math
 
+import numpy as np
+
 from ..basics.checks import Array
 from .bomp import Bomp
 from .csi import Csi, strongest_first
-from .solver import Solver
+from .solver import Solver, noise_gains, split_users
+
+# Added to the log of the number of taps, for the noise powers that a step must remove. Noise alone then
+# passes on the share `_FALSE_ALARMS` of the antennas.
+_FLOOR_MARGIN = 2.6
+_FALSE_ALARMS = 0.07
+# This share of the antennas is always a detection, so that a single antenna can make one.
+_ENOUGH_ANTENNAS = 0.9
 
 
 class Omp(Solver):
@@ -25,9 +34,21 @@ class Omp(Solver):
 
     def __call__(self, received: Array) -> Csi:
         noise = self._noise_finder(received).noise_power if self._noise_finder else self._noise_power
-        floor = math.log(self._num_taps) + 2.6
+        floor = math.log(self._num_taps) + _FLOOR_MARGIN
         solver = Bomp(self._pilot, self._num_taps, noise, self._sparsity, floor=floor)
         rows, _, figures = solver.stacked(received[:, None])
+        _, noises, errors, detections = figures.T
         taps = rows[:, 0]
-        detected = figures[:, 3].mean() > min(0.07 + 1 / math.sqrt(len(taps)), 0.9)
-        return Csi(taps, strongest_first(taps), figures[0, 1], figures[:, 2].sum(), bool(detected))
+        return Csi(taps, strongest_first(taps), noises[0], errors.sum(), bool(_beyond_chance(detections)))
+
+    def each_user(self, received: Array, users: int) -> list[Csi]:
+        csi = self(received)
+        gains = np.sum([noise_gains(self._pilot, np.flatnonzero(row)) for row in csi.taps], axis=0)
+        antennas_with_taps = csi.taps.reshape(len(received), users, -1).any(axis=2)
+        return split_users(csi, csi.noise_power * gains, _beyond_chance(antennas_with_taps) & csi.detected)
+
+
+def _beyond_chance(detections: Array) -> Array:
+    """Whether more of the antennas, along the first axis, found a tap than noise alone would explain."""
+    usual = min(_FALSE_ALARMS + 1 / math.sqrt(len(detections)), _ENOUGH_ANTENNAS)
+    return np.asarray(detections.mean(axis=0) > usual)

@@ -29,6 +29,18 @@ STAGES = (
 )
 
 
+def check_taps(num_taps: int) -> None:
+    if num_taps > MAX_REFINED_TAPS:
+        raise ValueError(
+            f"there are {num_taps} taps, but the limit for refined is {MAX_REFINED_TAPS}; use bomp"
+        )
+
+
+def real_if_possible(values: Array) -> Array:
+    """A real pilot's algebra takes a quarter of the time."""
+    return values if values.imag.any() else np.ascontiguousarray(values.real)
+
+
 class Refined(Solver):
     """`stages` leaves some out, to measure what they buy."""
 
@@ -40,11 +52,8 @@ class Refined(Solver):
         rolloff: float,
         stages: Collection[str] = STAGES,
     ) -> None:
-        if num_taps > MAX_REFINED_TAPS:
-            raise ValueError(
-                f"there are {num_taps} taps, but the limit for refined is {MAX_REFINED_TAPS}; use bomp"
-            )
-        matrix = dense_matrix(pilot, num_taps, "refined")
+        check_taps(num_taps)
+        matrix = dense_matrix(real_if_possible(pilot), num_taps, "refined")
         self._noise_power = -1 if noise_power is None else noise_power
         self._rolloff = rolloff
         self._stages = sum(1 << STAGES.index(stage) for stage in stages)

@@ -1,113 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The kernel's constants. lib/refined/constants.h gives the reason for each."""
+"""The kernel's constants, in capitals. lib/refined/constants.h gives each one's value and reason.
 
-# Sizes at which the stages change
-FEW_PILOTS_SHARE = 0.45
-MANY_ANTENNAS = 16
-ANTENNAS_FOR_RAYS = 3
-ANTENNAS_FOR_ONE_START = 4
+To try another value in your copy of this folder, assign it at the end of this file: `CLUSTER_PRICE = 6`.
+"""
 
-# Noise
-NOISE_FLOOR_SHARE = 1e-7
-NOISE_PASSES = 3
-NOISE_SETTLED = 0.02
-START_LEVELS = (1e-1, 1e-2, 1e-3, 1e-4)
-UNHEARD = 1e-12
-DETECTED_WORTH = 10
+from typing import Any
 
-# Moving a path
-WINDOW_OVERHANG = 0.6
-DELAY_STEP = 0.3
-JOINT_DELAY_STEP = 0.4
-CLIMB_MOVES = 4
-REFIT_MOVES = 2
-NEAR_PRICE = 0.7
+from gnuradio.dam import _kernel
 
-# Clusters
-CLUSTER_PRICE = 4
-STAYING_SHARE = 0.75
-CLUSTER_SETTLED = 0.1
-CLUSTERS_A_SEARCH = 4
-SIDELOBE_LOSS = 0.8
+_KERNEL = {name.upper(): value for name, value in _kernel.refined_constants().items()}
 
-# Rays
-MOST_RAYS = 96
-SAMPLES_A_RAY = 4
-RAY_MARGIN = 2
-RAYS_A_SEARCH = 12
-RAY_SIDELOBE = 0.05
-BEAM_SIDELOBE = 0.25
-RAY_SETTLED = 0.02
-ANGLE_PRIOR = 0.25
-DELAY_PRIOR = 4
-DAMPINGS = (1e-4, 0.03, 1.0)
-JOINT_STEPS = 3
-JOINT_SETTLED = 4
 
-# Rounds and second opinions
-MOST_ROUNDS = 12
-RISE_WITH_NEW_RAYS = 0.5
-RISE_WITHOUT = 3
-FINE_RAY = 30
-RAYS_FIRST_ROUNDS = 3
-RELOCATIONS = 2
-RELOCATION_ODDS = 10
-HOPELESS_GRID = 10
-RAYS_A_CLUSTER = 3
-
-# Another pulse
-ROLLOFF_PROBE = 0.1
-ROLLOFF_HINT = 3
-PATCH_REACH = 3
-PATCH_LIKENESS = 0.5
-SATURATED_SHARE = 0.7
-OTHER_PULSE_PRICE = 8
-FIRST_ROLLOFFS = (0.0, 0.25, 0.5, 0.75, 1.0)
-FINEST_ROLLOFF = 0.002
-
-# Doubt about delays
-BUNDLE_REACH = 0.05
-DELAY_DOUBT = 1.5
-WIDEST_BUNDLE = 0.3
-SUMMIT_MOVES = 5
-SUMMIT_STEP = 0.25
-SUMMIT_SETTLED = 0.05
-FLATTEST_SUMMIT = 2
-SHARED_DELAY_BONUS = 2.5
-RIVAL_SHARE = 0.65
-RIVAL_SLACK = 2
-LEAST_RIVAL = 1.5
-RIVAL_RIDGE = 0.8
-SAME_SUMMIT = 0.2
-NEGLIGIBLE = 1e-3
-RAY_FREEDOM = 2.4
-LONE_PRICE = 2.5
-CERTAIN_WORTH = 14
-USUAL_CLUSTER = 3
-FAINT_EDGE = 2.5
-FAINT_PATHS = 0.5
-LEAST_HEARD = 0.1
-
-# The field
-CROWD_BEAMS = 5
-CROWD_SHARE = 0.25
-CROWDED_FOR_FIELD = 5
-CROWDED_IS_DENSE = 10
-CROWDED_IS_FULL = 36
-LARGEST_FIELD = 5e9
-FIELD_WEIGHT = 0.75
-HALF_ABSORBED = 4
-FIELD_PASSES = 3
-BEAM_MEMORY = 0.5
-FIELD_FLOOR = 0.02
-RAY_OVER_FIELD = 12
-
-# Echoes on a strong beam
-ANTENNAS_FOR_ECHOES = 8
-MOST_ECHO_BEAMS = 4
-STRONG_BEAM = 0.03
-KNOWN_BEAM = 4
-ECHO_REACH = 1.5
-ECHO_FLOOR = 0.02
-ECHO_LEVELS = (4.0, 16.0, 64.0, 256.0)
-LEAST_ECHO = 1e-3
+def __getattr__(name: str) -> Any:
+    if name not in _KERNEL:
+        raise AttributeError(f"refined has no constant {name}")
+    return _KERNEL[name]

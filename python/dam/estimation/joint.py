@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Estimating several UEs' channels from one burst, in which all send their pilots at once."""
+
+import warnings
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from ..basics.checks import MAX_TAPS, Array, whole
+from ..basics.methods import Method, is_own
+from .csi import Csi
+from .estimator import ESTIMATORS, checked_options, checked_samples
+from .joint_refined import JointRefined
+from .own import OwnJointEstimator
+from .pilots import checked_pilots, joined_matrix, twins
+from .solver import Setup
+
+
+class JointEstimator:
+    """Estimates each H_u in Y = sum_u H_u X_u + Z. Make one for the pilots, then call it on each burst.
+
+    pilots: (UEs, N + K - 1), each UE's x[1-K] .. x[N-1], transmit amplitude included.
+    method: "bomp", "omp" or "ls", which take the UEs for one with UEs times K taps; "refined"; or your own
+        function (received, pilots, num_taps, noise_power), which returns a Csi or taps for each UE.
+    sparsity: take exactly this many steps, for all UEs together.
+    The other arguments are `Estimator`'s, and with one UE so is the result.
+    """
+
+    def __init__(
+        self,
+        pilots: ArrayLike,
+        num_taps: int,
+        method: Method = "bomp",
+        noise_power: float | None = None,
+        sparsity: int | None = None,
+        *,
+        epsilon: float | None = None,
+        rolloff: float = 0.5,
+    ) -> None:
+        num_taps = whole("num_taps", num_taps, 1, MAX_TAPS)
+        symbols = checked_pilots(pilots, num_taps)
+        users, self._samples = len(symbols), symbols.shape[1] - num_taps + 1
+        most_steps = min(users * num_taps, self._samples)
+        method, setup = checked_options(
+            method, Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff), most_steps
+        )
+        if pair := twins(symbols):
+            warnings.warn(
+                f"UEs {pair[0]} and {pair[1]} send the same pilot, so their channels cannot be told apart",
+                stacklevel=2,
+            )
+        self._solve = OwnJointEstimator(method, setup) if is_own(method) else _built_in(str(method), setup)
+
+    def __call__(self, received: ArrayLike) -> list[Csi]:
+        """received: (antennas, N). Gives a Csi for each UE, in the order of the pilots."""
+        return self._solve(checked_samples("received", received, self._samples))
+
+
+def _built_in(method: str, setup: Setup) -> Callable[[Array], list[Csi]]:
+    users = len(setup.pilot)
+    if users == 1:
+        alone = ESTIMATORS[method](setup._replace(pilot=setup.pilot[0]))
+        return lambda received: [alone(received)]
+    joined = joined_matrix(setup.pilot, setup.num_taps)
+    if method == "refined":
+        return JointRefined(joined.reshape(users, setup.num_taps, -1), setup.noise_power, setup.rolloff)
+    solver = ESTIMATORS[method](setup._replace(pilot=joined, num_taps=len(joined)))
+    return lambda received: solver.each_user(received, users)

@@ -23,7 +23,11 @@ UNIT = dam.Scenario(noise_dbm=30, uplink_dbm=40, downlink_dbm=44)
 
 def problem(scenario: Any, frame: int = 0) -> tuple[Array, Array, Array]:
     taps = true_taps(scenario, frame)
-    return taps, np.ascontiguousarray(train(scenario, frame, taps)), frame_pilot(scenario, frame)
+    return (
+        taps,
+        np.ascontiguousarray(train(scenario, frame, true_channel(scenario, frame))),
+        frame_pilot(scenario, frame),
+    )
 
 
 def _spams(received: Array, matrix: Array) -> Callable[[], object] | None:
@@ -163,7 +167,7 @@ def _follower() -> Callable[[], object]:
             (
                 tracker,
                 frame * gap,
-                train(scenario, 8 * frame + ue, true_channel(scenario, frame, draw=ue).taps),
+                train(scenario, 8 * frame + ue, true_channel(scenario, frame, draw=ue)),
             )
             for frame in range(300)
             for ue, tracker in enumerate(trackers)

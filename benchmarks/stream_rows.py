@@ -12,9 +12,10 @@ from gnuradio import blocks, dam, gr
 from gnuradio import filter as filters
 from gnuradio.dam.blocks.graph import run_graphs
 from gnuradio.dam.blocks.link import link_graph
-from gnuradio.dam.link.channel import true_taps
+from gnuradio.dam.link.channel import true_channel, true_taps
+from gnuradio.dam.link.estimation import frame_estimator
 from gnuradio.dam.link.frames import frame_symbols
-from gnuradio.dam.link.uplink import frame_estimator, train
+from gnuradio.dam.link.uplink import train
 from gnuradio.dam.link.waveforms import frame_precoder
 from threadpoolctl import threadpool_limits
 from timing import at_most, duration, faster
@@ -23,7 +24,7 @@ Built = tuple[Any, int]
 
 
 def _csi(scenario: Any, frame: int = 0) -> Any:
-    return frame_estimator(scenario, frame)(train(scenario, frame, true_taps(scenario, frame)))
+    return frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))
 
 
 def _symbols(graph: Any, scenario: Any, count: int) -> Any:
@@ -118,7 +119,7 @@ def _direct(scenario: Any, frames: int, pause: float) -> float:
     """The calls that a program would make for the same bursts. The pilot is fixed, so it keeps its
     estimator."""
     estimator, times = frame_estimator(scenario, 0), []
-    for received in [train(scenario, frame, true_taps(scenario, frame)) for frame in range(frames)]:
+    for received in [train(scenario, frame, true_channel(scenario, frame)) for frame in range(frames)]:
         time.sleep(pause)
         start = time.perf_counter()
         dam.design(estimator(received), scenario.beamformer, scenario.downlink_power)

@@ -76,7 +76,7 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
-  hide: none
+  hide: ${ ('none') if estimator != 'tracked' or True or series_step or speed is not None else 'all' }
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -155,6 +155,12 @@ parameters:
   dtype: real
   default: '30'
   category: Radio
+  hide: part
+- id: panel
+  label: 'Panel (empty: a line)'
+  dtype: string
+  default: ''
+  category: Array and frame
   hide: part
 - id: pilot
   label: Pilot
@@ -285,7 +291,7 @@ parameters:
   dtype: raw
   default: None
   category: Channel
-  hide: part
+  hide: ${ ('part') if not series_step else 'all' }
 - id: lead
   label: 'First path at tap [None: 3; arrays of taps stay as they are]'
   dtype: raw
@@ -465,6 +471,7 @@ templates:
         'retries': ${retries},
         'timeout': ${timeout},
         'antennas': ${antennas},
+        'panel': ${panel},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},

@@ -66,7 +66,7 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
-  hide: none
+  hide: ${ ('none') if estimator != 'tracked' or False or series_step or speed is not None else 'all' }
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -86,6 +86,12 @@ parameters:
   - '''fractional'''
   - '''strongest'''
   hide: ${ ('none') if waveform == 'dam' else 'all' }
+- id: panel
+  label: 'Panel (empty: a line)'
+  dtype: string
+  default: ''
+  category: Array and frame
+  hide: part
 - id: pilot
   label: Pilot
   dtype: raw
@@ -265,7 +271,7 @@ parameters:
   dtype: raw
   default: None
   category: Channel
-  hide: part
+  hide: ${ ('part') if not series_step else 'all' }
 - id: lead
   label: 'First path at tap [None: 3; arrays of taps stay as they are]'
   dtype: raw
@@ -410,6 +416,12 @@ parameters:
   default: None
   category: Hardware
   hide: part
+- id: ue_converter_bits
+  label: 'UE''s converter bits [None: as the base station''s]'
+  dtype: raw
+  default: None
+  category: Hardware
+  hide: part
 - id: interferer_db
   label: 'Interferer (dB) [None: none]'
   dtype: raw
@@ -434,6 +446,7 @@ templates:
   var_make: |-
     self.${id} = ${id} = dam.Scenario(**{
         'antennas': ${antennas},
+        'panel': ${panel},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},
@@ -483,6 +496,7 @@ templates:
         'iq_image_db': ${iq_image_db},
         'leakage_db': ${leakage_db},
         'converter_bits': ${converter_bits},
+        'ue_converter_bits': ${ue_converter_bits},
         'interferer_db': ${interferer_db},
         'preset': ${preset},
     })
@@ -490,6 +504,7 @@ templates:
   - |-
     self.set_${id}(dam.editor.changed(getattr(self, '${id}'), {
         'antennas': ${antennas},
+        'panel': ${panel},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},
@@ -539,6 +554,7 @@ templates:
         'iq_image_db': ${iq_image_db},
         'leakage_db': ${leakage_db},
         'converter_bits': ${converter_bits},
+        'ue_converter_bits': ${ue_converter_bits},
         'interferer_db': ${interferer_db},
         'preset': ${preset},
     }))

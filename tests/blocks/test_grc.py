@@ -16,8 +16,9 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import dam
-from gnuradio.dam.link.channel import true_taps
-from gnuradio.dam.link.uplink import frame_estimator, train
+from gnuradio.dam.link.channel import true_channel, true_taps
+from gnuradio.dam.link.estimation import frame_estimator
+from gnuradio.dam.link.uplink import train
 from gnuradio.dam.link.waveforms import frame_precoder
 from support import ROOT, grcc, loop, python, run, wait_until
 
@@ -305,6 +306,6 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
 def formula_db(frame, snr_db, method, scheme, align):
     scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
     taps = true_taps(scenario, frame)
-    csi = frame_estimator(scenario, frame)(train(scenario, frame, taps))
+    csi = frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))
     precoder = frame_precoder(scenario, csi)
     return literal.db(literal.sinr(taps, precoder.delays * align, precoder.weights, 10**-12.4))

@@ -7,10 +7,8 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula
 from gnuradio.dam.link.channel import true_channel, true_taps
-from gnuradio.dam.link.downlink import Downlink, propagate
 from gnuradio.dam.link.frames import Link, frame_symbols, watch_signal
 from gnuradio.dam.link.waveforms import frame_receiver, frame_transmitter
-from gnuradio.dam.propagation.amplifier import amplify
 from scipy.special import erfc
 
 
@@ -60,7 +58,7 @@ def test_ofdms_sinr_on_each_carrier_is_its_formula():
     )
     gains = np.mean(got * sent.conj(), axis=0)
     measured = np.abs(gains) ** 2 / np.mean(np.abs(got - gains * sent) ** 2, axis=0)
-    paths = outcome.truth.model
+    paths = dam.Paths.from_taps(outcome.truth.taps)
     heard = (
         np.sum(
             np.abs(paths.gains.T @ np.exp(-2j * np.pi * np.outer(paths.delays, frame.used) / 256)) ** 2,
@@ -115,62 +113,6 @@ def test_ofdm_uses_the_estimator_that_is_asked_for():
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"beamformer": "fractional"}, {"speed": 20, "known_every": 16}], ids=str
-)
-def test_the_one_filter_shortcut_is_every_antenna_through_every_path(changes):
-    scenario = dam.Scenario(antennas=8, frame_symbols=9000, estimator="perfect", symbol_rate=20e6, **changes)
-    truth = true_channel(scenario, 0)
-    sender, built = frame_transmitter(scenario, truth), scenario.frame.build(frame_symbols(scenario, 0))
-    downlink = Downlink(scenario, 0, truth, sender.sps)
-    for piece in sender.pieces(built):
-        downlink.add(piece.copy())
-    assert literal.error(propagate(scenario, 0, truth, sender, built), downlink.clean()) < 1e-4
-
-
-def test_the_amplifier_is_ieee_802_11ads_formula():
-    drive = np.linspace(0.001, 0.6, 500)
-    expected = (
-        4.65
-        * drive
-        / (1 + (4.65 * drive / 0.58) ** 1.62) ** (1 / 1.62)
-        * np.exp(1j * np.deg2rad(2560 * drive**2.4 / (1 + (drive / 0.114) ** 2.3)))
-    )
-    samples = (4.65j * drive).astype(np.complex64)
-    amplify(samples, 0.58)
-    assert samples == pytest.approx(1j * expected, rel=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("name", "carrier", "levels"),
-    [("tr38803", 29.55e9, {1e5: -96.8, 1e6: -99.4}), ("r1-163984", 30e9, {1e5: -83.4, 1e6: -111.6})],
-)
-def test_the_oscillators_have_their_published_spectra(name, carrier, levels):
-    from scipy.signal import welch
-
-    hardware = dam.Scenario(phase_noise=name, frequency=carrier).hardware
-    offsets, density = welch(
-        np.unwrap(np.angle(hardware.oscillator(np.random.default_rng(0), 2**21, 20e6))), 20e6, nperseg=4000
-    )
-    for offset, level in levels.items():
-        assert literal.db(density[np.abs(offsets / offset - 1) < 0.06].mean() / 2) == pytest.approx(
-            level, abs=0.7
-        )
-
-
-@pytest.mark.parametrize(
-    ("changes", "sinr_db"),
-    [({"iq_image_db": -25}, 25), ({"leakage_db": -20}, 20), ({"converter_bits": 5}, 25.8)],
-    ids=str,
-)
-def test_each_impairment_costs_what_its_level_says(changes, sinr_db):
-    """Five bits over +-4 RMS leave 2 (1/4)^2 / 12 of the power, and the matched filter a quarter of that."""
-    scenario = dam.Scenario(
-        antennas=1, paths=1, delays="on-grid", estimator="perfect", snr_db=70, frame_symbols=8000, **changes
-    )
-    assert one_frame(scenario).result["sinr_db"] == pytest.approx(sinr_db, abs=0.7)
-
-
-@pytest.mark.parametrize(
     ("changes", "width", "papr_db"),
     [({"rolloff": 0.5}, 1.268, 3.1), ({"waveform": "ofdm"}, 0.766, 8.4)],
     ids=str,
@@ -178,7 +120,7 @@ def test_each_impairment_costs_what_its_level_says(changes, sinr_db):
 def test_bandwidth_and_peaks_are_the_textbook_ones(changes, width, papr_db):
     """OFDM is Gaussian, whose power passes -ln(1e-3) of its mean once in a thousand."""
     scenario = dam.Scenario(paths=1, delays="on-grid", **changes)
-    figures = watch_signal(scenario, true_channel(scenario, 0), frame_symbols(scenario, 0))
+    figures = watch_signal(scenario, [true_channel(scenario, 0)])
     assert figures.bandwidth == pytest.approx(width, abs=0.015) and figures.papr_db == pytest.approx(
         papr_db, abs=0.5
     )

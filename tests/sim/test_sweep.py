@@ -14,7 +14,7 @@ import scipy.optimize
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula as ofdm
 from gnuradio.dam.link.channel import true_channel
-from gnuradio.dam.link.frames import frame_symbols, watch_signal
+from gnuradio.dam.link.frames import watch_signal
 from gnuradio.dam.link.pilots import frame_pilot
 from gnuradio.dam.sim import versus, versus_figures
 from gnuradio.dam.sim.equal_terms import on_equal_terms
@@ -211,7 +211,7 @@ def test_versus_gives_every_waveform_the_same_band_noise_density_pilot_energy_an
     ):
         scenario, links = on_equal_terms(base, true_channel(base, 0), **changes)
         truth, rate = true_channel(scenario, 0, links), scenario.symbol_rate
-        band = watch_signal(scenario, truth, frame_symbols(scenario, 0)).bandwidth * rate
+        band = watch_signal(scenario, [truth]).bandwidth * rate
         pilot = np.sum(np.abs(frame_pilot(scenario, 0)) ** 2) / rate
         terms.append(
             [

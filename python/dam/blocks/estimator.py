@@ -11,8 +11,8 @@ from ..basics.methods import Method
 from ..basics.units import db, ratio
 from ..io.messages import csi_to_pmt, training_to_pmt
 from ..link.burst_search import BurstSearch, Fit
+from ..link.estimation import Learner, frame_estimator
 from ..link.pilots import frame_pilot
-from ..link.uplink import Learner, frame_estimator
 from ..settings.scenario import Scenario
 from .base import log, vector
 from .framing import Mark, ScenarioBlock, TagReader, scenario_of, uplink_layout

@@ -12,8 +12,8 @@ from ..basics.checks import Array
 from ..basics.methods import Method
 from ..io.channels import scenario_links
 from ..io.messages import VERSION, csi_to_pmt, precoder_to_pmt, to_pmt
+from ..link.estimation import frame_estimator
 from ..link.frames import Link, Outcome
-from ..link.uplink import frame_estimator
 from ..settings.scenario import Scenario
 from .base import Tag
 from .framing import FRAME, Intake, scenario_of

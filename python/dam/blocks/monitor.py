@@ -56,7 +56,7 @@ class monitor(ScenarioBlock):
             sender = given_transmitter(scenario, precoder)
         truth.rolloff = scenario.pulse_rolloff
         report = from_pmt(parts["frame"], "frame", "sinr_db", "evm", "bits", "bit_errors")
-        result = score_frame(scenario, truth, csi, sender, report, level)
+        (result,) = score_frame(scenario, [truth], [csi], [sender], [report], [level])
         self.publish("result", lambda: to_pmt({"version": VERSION} | result))
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:

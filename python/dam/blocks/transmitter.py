@@ -3,7 +3,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..basics.checks import Array
 from ..basics.methods import Method, is_own, load_method
 from ..estimation.csi import Csi
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
+from ..link.downlink import chain_pieces
 from ..link.frames import powered
 from ..link.waveforms import frame_transmitter, given_transmitter
 from ..settings.scenario import Scenario
@@ -163,4 +164,25 @@ class transmitter(Precoding):
         self.publish(
             "applied", lambda: precoder_to_pmt(sender.precoder.scaled(weakening), number, symbol_power=level)
         )
-        return sender.stream(built)
+        if sender.sps != self._scenario.oversampling:
+            self.say_once(
+                "rate",
+                "delays between symbols need 2 samples a symbol, which only its tags now tell; to fix that "
+                "rate, set the scenario's beamformer to fractional and send precoder messages",
+            )
+        return sender.stream(built) or _filler(chain_pieces(self._scenario, [sender], [built], None))
+
+
+def _filler(pieces: Iterator[Array]) -> Callable[[Array], None]:
+    """A function that fills (n, antennas) with the next samples of `pieces`."""
+    held = np.empty((0, 0), np.complex64)
+
+    def fill(out: Array) -> None:
+        nonlocal held
+        while len(out):
+            held = held if len(held) else next(pieces)
+            count = min(len(out), len(held))
+            out[:count] = held[:count]
+            out, held = out[count:], held[count:]
+
+    return fill

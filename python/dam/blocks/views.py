@@ -11,6 +11,7 @@ import pmt
 from ..basics.checks import Array, number, one_of, whole
 from ..io.messages import Pmt, csi_from_pmt, from_pmt, precoder_from_pmt
 from ..link import pictures
+from ..propagation.panel import Panel
 from ..settings.scenario import Scenario
 from .base import Block
 from .framing import FrameJoiner, scenario_of
@@ -59,7 +60,8 @@ class view(_Vectors):
     """
 
     def __init__(self, scenario: Scenario | None = None, kind: str = "profile", **settings: Any) -> None:
-        self._kind, self._taps = one_of("kind", kind, KINDS), scenario_of(scenario, settings).taps
+        chosen = scenario_of(scenario, settings)
+        self._kind, self._taps, self._panel = one_of("kind", kind, KINDS), chosen.taps, chosen.geometry
         super().__init__(
             "view",
             self._taps * {"profile": 1, "angle-delay": pictures.ANGLES}.get(kind, 2),
@@ -78,7 +80,8 @@ class view(_Vectors):
         if self._kind == "profile":
             levels = pictures.relative_db(pictures.delay_profile(taps))
         elif self._kind == "angle-delay":
-            levels = pictures.angle_delay_db(taps).ravel()
+            panel = self._panel if self._panel.antennas == len(taps) else Panel.line(len(taps))
+            levels = pictures.angle_delay_db(taps, panel).ravel()
         else:
             levels = pictures.responses_db(parts["csi"], parts["applied"])[self._kind == "after"][
                 : self._length

@@ -21,7 +21,7 @@ from ..io.csi_file import CsiWriter
 from ..io.recorder import Recorder
 from ..link import ofdm_formula as ofdm
 from ..link.channel import true_taps
-from ..link.frames import Link, Outcome, frame_symbols, watch_signal
+from ..link.frames import Link, Outcome, watch_signal
 from ..link.metrics import nmse
 from ..link.scoring import signal_summary, summarise
 from ..radio.replay import frame_notes, simulation_metadata
@@ -88,9 +88,7 @@ class Run:
     @cached_property
     def summary(self) -> dict[str, Any]:
         scenario, summary = self.scenario, summarise(self.frames)
-        signals = [
-            watch_signal(scenario, csi, frame_symbols(scenario, n)) for n, csi in enumerate(self.watched)
-        ]
+        signals = [watch_signal(scenario, [csi], n) for n, csi in enumerate(self.watched)]
         return summary | (signal_summary(scenario, summary, signals) if self.frames else {})
 
     def document(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import power
+from ..propagation.channel import Channel
 from ..propagation.paths import Paths
 
 
@@ -39,6 +40,8 @@ class Csi:
     detected: False if nothing stood out from the noise.
     model: the estimate in continuous time, from an estimator that has one. Its taps, through a raised
         cosine of `rolloff`, are `taps`.
+    confined: the channel is known to have no taps but these, as in the paper's eq. 1, so the model's pulses
+        are cut at the window's ends.
     """
 
     taps: Array
@@ -49,6 +52,19 @@ class Csi:
     paths: FoundPaths | None = None
     model: Paths | None = None
     rolloff: float = 0.5
+    confined: bool = False
+
+    @property
+    def channel(self) -> Channel:
+        """What carries signals, if this is the truth."""
+        paths = self.model or Paths.from_taps(self.taps)
+        return Channel(paths, self.rolloff, self.taps.shape[1] if self.confined else None)
+
+    def frozen(self, time: float = 0.0) -> "Csi":
+        """At one instant, `time` symbols on, with a model of still paths that need no cutting."""
+        if self.model is None:
+            return self
+        return replace(self.later(time), model=self.channel.still_paths(time), confined=False)
 
     def later(self, time: float) -> "Csi":
         """As the model's Doppler shifts predict it, `time` symbols on."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
-from ..propagation.models import steering
+from ..propagation.panel import Panel
 from ..propagation.sampling import Sampled
 from ..settings.declare import settings_of
 from ..settings.files import FileSettings
@@ -177,7 +177,7 @@ def _kept(links: int, present: int, antennas: int | None, num_taps: int) -> int:
 
 def _from_table(table: Array, antennas: int) -> Arranged:
     gains = 10 ** (table[:, 1] / 20) * np.exp(1j * np.deg2rad(table[:, 2]))
-    values = (gains[:, None] * steering(np.deg2rad(table[:, 3]), antennas)).T
+    values = (gains[:, None] * Panel.line(antennas).steering(np.deg2rad(table[:, 3]))).T
     return Arranged(
         "path",
         values[None],

@@ -15,6 +15,8 @@ from .files import check_version
 
 VERSION = 1
 MAX_FRAME = 2**53
+# A model may have paths this far outside the taps, to cancel the tails of its pulses.
+_MOST_TAIL = 256
 
 Pmt = Any
 
@@ -151,6 +153,7 @@ def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
             "model_gains": model.gains.astype(np.complex64),
             "model_delays": model.delays.astype(float),
             "rolloff": float(csi.rolloff),
+            "confined": bool(csi.confined),
         }
         fields |= {} if model.dopplers is None else {"model_dopplers": model.dopplers.astype(float)}
     return to_pmt(fields)
@@ -169,7 +172,8 @@ def csi_from_pmt(message: Pmt) -> tuple[Csi, int]:
     names = ("path_delays", "path_angles_deg", "path_powers")
     paths = FoundPaths(*(_vector(fields, name, "f") for name in names)) if set(names) <= set(fields) else None
     model, rolloff = _model(fields, antennas, num_taps), number("rolloff", fields.get("rolloff", 0.5), 0, 1)
-    return Csi(taps, support, noise, error, bool(fields.get("detected", True)), paths, model, rolloff), frame
+    detected, confined = bool(fields.get("detected", True)), bool(fields.get("confined", False))
+    return Csi(taps, support, noise, error, detected, paths, model, rolloff, confined), frame
 
 
 def _model(fields: dict[str, Any], antennas: int, num_taps: int) -> Paths | None:
@@ -181,7 +185,7 @@ def _model(fields: dict[str, Any], antennas: int, num_taps: int) -> Paths | None
         if "model_dopplers" in fields
         else None
     )
-    if np.abs(delays).max(initial=0) > 2 * num_taps + 64 or (
+    if np.abs(delays).max(initial=0) > 2 * num_taps + _MOST_TAIL or (
         dopplers is not None and len(dopplers) != len(delays)
     ):
         raise ValueError("its model's delays must lie near the taps, and have one Doppler shift each")

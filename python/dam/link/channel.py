@@ -13,10 +13,12 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.units import energy
 from ..estimation.csi import Csi, strongest_first
+from ..io.file_links import FileLinks
 from ..propagation.models import random_headings, random_paths
 from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
 from .draws import Draw, generator
+from .series import played
 
 # A file's links, at their own path loss. Their Doppler shifts are for a speed of 1 m/s.
 Links = Sequence[Csi]
@@ -24,65 +26,82 @@ Links = Sequence[Csi]
 _LEAD = 3
 
 
-def drawn_paths(scenario: Scenario, draw: int, span: float) -> Paths:
+def drawn_paths(scenario: Scenario, draw: int, span: float, user: int = 0) -> Paths:
     """The random model, with delays from 0 to the scenario's spread or else to `span`."""
-    rng, own = generator(scenario, Draw.CHANNEL, draw), scenario.delay_span
+    rng, own = generator(scenario, Draw.CHANNEL, draw, user), scenario.delay_span
     on_grid = scenario.delays == "on-grid"
     return random_paths(
-        rng, scenario.antennas, span if own is None else own, scenario.paths, on_grid, bool(scenario.speed)
+        rng, scenario.geometry, span if own is None else own, scenario.paths, on_grid, bool(scenario.speed)
     )
 
 
-def set_moving(scenario: Scenario, paths: Paths | None, draw: int) -> Paths | None:
-    """With the scenario's speed: a file's own Doppler shifts times that, or else random headings."""
+def set_moving(scenario: Scenario, paths: Paths, draw: int, user: int = 0) -> Paths:
+    """With the scenario's speed: the paths' own Doppler shifts times that, or else random headings."""
     if not scenario.speed:
-        return paths and replace(paths, dopplers=None)
-    if paths is None:
-        raise ValueError(f"{scenario.channel} holds no paths, so it cannot move; leave speed out, or give 0")
+        return replace(paths, dopplers=None)
     if paths.dopplers is not None:
         return replace(paths, dopplers=paths.dopplers * scenario.speed)
-    return replace(
-        paths,
-        dopplers=scenario.doppler
-        * random_headings(generator(scenario, Draw.MOTION, draw), len(paths.delays)),
+    headings = random_headings(generator(scenario, Draw.MOTION, draw, user), len(paths.delays))
+    return replace(paths, dopplers=scenario.doppler * headings)
+
+
+def _truth(scenario: Scenario, paths: Paths, taps: Array, size: float, confined: bool) -> Csi:
+    """`taps` are the paths' through the scenario's own roll-off. `size` is the energy of those that are to
+    have the scenario's SNR."""
+    if scenario.pulse_rolloff != scenario.rolloff:
+        taps = paths.taps(scenario.taps, scenario.pulse_rolloff)
+    if scenario.path_gain is not None and size:
+        factor = np.sqrt(scenario.path_gain * len(taps) / size)
+        taps, paths = taps * factor, paths.scaled(factor)
+    return Csi(
+        taps,
+        strongest_first(taps),
+        scenario.noise_power,
+        model=paths,
+        rolloff=scenario.pulse_rolloff,
+        confined=confined,
     )
 
 
-def first_channel(scenario: Scenario, draw: int, links: Links | None = None) -> Csi:
-    """Channel number `draw` at time 0: drawn, or taken in turn from `links`."""
-    paths: Paths | None
+def first_channel(scenario: Scenario, draw: int, links: Links | None = None, user: int = 0) -> Csi:
+    """A UE's channel number `draw` at time 0: drawn, or taken from `links`, which the UEs take in turn."""
     if links is None:
-        paths = drawn_paths(scenario, draw, scenario.taps - 1)
-        if scenario.delay_span is not None:
+        paths, confined = drawn_paths(scenario, draw, scenario.taps - 1, user), scenario.confined
+        if not confined:
             paths = replace(paths, delays=paths.delays + min(_LEAD, scenario.taps // 4))
         taps = paths.taps(scenario.taps, scenario.rolloff)
     else:
-        taps, paths = links[draw % len(links)].taps, links[draw % len(links)].model
-    paths = set_moving(scenario, paths, draw)
-    if scenario.path_gain is not None and taps.any():
-        factor = np.sqrt(scenario.path_gain * len(taps) / energy(taps))
-        taps, paths = taps * factor, paths and paths.scaled(factor)
-    return seen_through(
-        Csi(taps, strongest_first(taps), scenario.noise_power, model=paths, rolloff=scenario.rolloff),
-        scenario.pulse_rolloff,
-    )
+        link = links[(draw * scenario.users + user) % len(links)]
+        paths, taps, confined = link.channel.paths, link.taps, link.confined
+    return _truth(scenario, set_moving(scenario, paths, draw, user), taps, energy(taps), confined)
 
 
-def seen_through(truth: Csi, rolloff: float) -> Csi:
-    """The same paths through another pulse. Bare taps stay as they are."""
-    if rolloff == truth.rolloff or truth.model is None:
-        return truth if rolloff == truth.rolloff else replace(truth, rolloff=rolloff)
-    return replace(truth, taps=truth.model.taps(truth.taps.shape[1], rolloff), rolloff=rolloff)
+def _series_channel(scenario: Scenario, time: int, links: Links, user: int) -> Csi:
+    """Several UEs start evenly spaced along the series."""
+    assert scenario.series_step and isinstance(links, FileLinks)
+    step = scenario.series_step * scenario.symbol_rate
+    paths = played(links, time / step + len(links) * user // scenario.users, step)
+    return _truth(scenario, paths, paths.taps(scenario.taps, scenario.rolloff), links.mean_energy, False)
 
 
-def true_channel(scenario: Scenario, frame: int, links: Links | None = None, draw: int | None = None) -> Csi:
-    """At the frame's pilot. With a speed, all frames share one channel: number `draw`, or the seed's."""
+def true_channel(
+    scenario: Scenario, frame: int, links: Links | None = None, draw: int | None = None, user: int = 0
+) -> Csi:
+    """At the middle of the frame's pilots. With a speed, all frames share one channel: number `draw`, or the
+    seed's."""
+    if links is not None and scenario.series_step:
+        return _series_channel(scenario, frame * scenario.block_symbols, links, user)
     if scenario.speed is None:
-        return first_channel(scenario, frame, links)
+        return first_channel(scenario, frame, links, user)
     usual = 0 if links is None else scenario.seed
-    return first_channel(scenario, usual if draw is None else draw, links).later(
-        frame * scenario.block_symbols
-    )
+    first = first_channel(scenario, usual if draw is None else draw, links, user)
+    return first.later(frame * scenario.block_symbols)
+
+
+def true_channels(
+    scenario: Scenario, frame: int, links: Links | None = None, draw: int | None = None
+) -> list[Csi]:
+    return [true_channel(scenario, frame, links, draw, user) for user in range(scenario.users)]
 
 
 def true_taps(scenario: Scenario, frame: int, links: Links | None = None) -> Array:

@@ -1,114 +1,154 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A frame's way from the base station's antennas to the UE's symbol-rate samples."""
+"""A frame's way from the base station's antennas to each UE's symbol-rate samples."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.pulses import pulse_reach, pulse_rows, tone
 from ..basics.units import watts
-from ..estimation.continuous import continuous_paths
 from ..estimation.csi import Csi
-from ..propagation.filters import convolved, delaying, low_rank
+from ..propagation.channel import Channel
+from ..propagation.filters import low_rank
 from ..propagation.noise import Noise
-from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
 from ..waveform.receiver import Reception
-from ..waveform.shaping import matched
-from ..waveform.transmitter import SingleCarrier, Transmitter
+from ..waveform.transmitter import Transmitter, antenna_pieces
 from .draws import Draw, generator
+from .ends import Columns, Direction, Sampler, base_front_end, ue_front_end
+from .shortcut import through_one_filter
 from .waveforms import frame_receiver
-
-# The half-width, in samples, of the filter that delays an oversampled signal.
-_HALF_WIDTH = 24
 
 
 def sending_truth(scenario: Scenario, truth: Csi) -> Csi:
-    """The channel when the downlink frame starts, with paths even if it came as bare taps."""
-    if truth.model is not None:
-        return truth.later(scenario.training_symbols)
-    return replace(
-        truth,
-        model=continuous_paths(truth) if scenario.beamformer == "fractional" else Paths.from_taps(truth.taps),
-    )
+    """The channel when the downlink frame starts."""
+    return truth.later(scenario.csi_age)
 
 
-class Downlink:
-    """Chains, paths, both oscillators, the matched filter and noise, for a frame that is fed in pieces.
+class UeReceivers:
+    """Each UE's noise, interferer and converter, on (n, users) symbols."""
 
-    Each path is followed by itself, so its delay and its Doppler shift are exact. `project` is the
-    (antennas, streams) matrix by which the paths see the antennas.
+    def __init__(self, scenario: Scenario, frame: int) -> None:
+        users = range(scenario.users)
+        self._front_ends = [ue_front_end(scenario, user, 1) for user in users]
+        self._noises = [
+            Noise(generator(scenario, Draw.DOWNLINK, frame, user), scenario.noise_power) for user in users
+        ]
+        self._floor, self._position = watts(scenario.noise_dbm), 0
+
+    def __call__(self, clean: Array) -> Array:
+        rows = np.ascontiguousarray(clean.T)
+        for row, noise, front_end in zip(rows, self._noises, self._front_ends, strict=True):
+            front_end.digitise(
+                front_end.interfere(noise.add_to(row)[:, None], self._position, self._floor, 1)
+            )
+        self._position += len(clean)
+        return rows.T
+
+
+class Downlink(Direction):
+    """From (n, antennas) samples to (n, users) symbols: the base station's front end, once, and then each
+    UE's channel and front end. `channels` are of the frame's start.
+
+    A hybrid array's chains come before its phase shifters, so `chain_pieces` has applied them already.
     """
 
-    def __init__(self, scenario: Scenario, frame: int, truth: Csi, sps: int) -> None:
-        self._scenario, self._frame, self._sps, self._hardware = scenario, frame, sps, scenario.hardware
-        paths = continuous_paths(sending_truth(scenario, truth))
-        whole_delays = sps == 1 and scenario.waveform != "ofdm"
-        self._early = 0 if whole_delays else _HALF_WIDTH
-        length = scenario.taps * sps + 2 * self._early
-        if sps == 1:
-            filters = pulse_rows(paths.delays, -self._early, length, scenario.pulse_rolloff)
-        else:
-            filters = delaying(np.arange(length) - self._early - paths.delays[:, None] * sps, _HALF_WIDTH)
-        project, self._dopplers = paths.gains.T, paths.dopplers if paths.top_doppler else None
-        if self._dopplers is None:
-            project, filters = low_rank(project @ filters)
-        self.project, self._filters = project.astype(np.complex64), filters.astype(np.complex64)
-        self._count, self._taken = scenario.frame.length * sps, 0
-        self._total = np.zeros(self._count + length, np.complex64)
-        self._rng = generator(scenario, Draw.OSCILLATORS, frame)
-        self._sender = self._oscillator(self._count)
+    def __init__(self, scenario: Scenario, frame: int, channels: Sequence[Channel], sps: int) -> None:
+        super().__init__()
+        start = frame * scenario.block_symbols + scenario.csi_age
+        self.sps, self.inputs, self._position = sps, channels[0].paths.gains.shape[1], start * sps
+        self._front_end, self._level = base_front_end(scenario, sps), scenario.antenna_level
+        self._has_chains = scenario.chains is None
+        self._passages = [channel.downlink(sps) for channel in channels]
+        self._samplers = [
+            Sampler(ue_front_end(scenario, user, sps), scenario.pulse_rolloff, 1, start, passage.latency)
+            for user, passage in enumerate(self._passages)
+        ]
+        self.latency = max(sampler.latency for sampler in self._samplers)
+        self._columns, self._receivers = Columns([1] * len(channels)), UeReceivers(scenario, frame)
 
-    def _oscillator(self, count: int) -> Array | None:
-        return self._hardware.oscillator(self._rng, count, self._scenario.symbol_rate * self._sps)
+    def _carry(self, samples: Array) -> Array:
+        if self._has_chains:
+            self._front_end.modulate(samples, self._level)
+        self._front_end.radiate(samples, self._position, self._level)
+        self._position += len(samples)
+        pairs = zip(self._passages, self._samplers, strict=True)
+        return np.hstack(self._columns([sampler(passage(samples)) for passage, sampler in pairs]))
 
-    def add(self, samples: Array) -> None:
-        """The next (n, antennas) samples, which the chains may change."""
-        level = (self._scenario.downlink_power / self._scenario.antennas) ** 0.5
-        self.add_streams(self._hardware.transmit(samples, level) @ self.project)
-
-    def add_streams(self, streams: Array) -> None:
-        """The next samples times `project`, for linear chains."""
-        rows, first, count = np.ascontiguousarray(streams.T), self._taken, len(streams)
-        if self._sender is not None:
-            rows *= self._sender[first : first + count]
-        if self._dopplers is not None:
-            for row, doppler in zip(rows, self._dopplers, strict=True):
-                row *= tone(doppler / self._sps, first, count)
-        heard = convolved(rows, self._filters, summed=True)
-        self._total[first : first + len(heard)] += heard
-        self._taken += count
-
-    def clean(self) -> Array:
-        """The frame at one sample a symbol, before the noise."""
-        total, rolloff = self._total, self._scenario.pulse_rolloff
-        if (turns := self._oscillator(len(total))) is not None:
-            total = total * turns
-        count = self._scenario.frame.length
-        return np.asarray(
-            matched(total[None], self._sps, rolloff, self._early, count, reach=pulse_reach(rolloff))[0]
-        )
+    def receive(self, clean: Array) -> Array:
+        return self._receivers(clean)
 
 
-def add_noise(scenario: Scenario, frame: int, samples: Array) -> Array:
-    """In place, at the UE."""
-    if (line := scenario.hardware.interference(watts(scenario.noise_dbm), 0, len(samples), 1)) is not None:
-        samples += line
-    return Noise(generator(scenario, Draw.DOWNLINK, frame), scenario.noise_power).add_to(samples)
+def chain_pieces(
+    scenario: Scenario, senders: Sequence[Transmitter], built: Sequence[Array], analog: Array | None
+) -> Iterator[Array]:
+    """The frame's (n, antennas) samples. With phase shifters, they have been through the chains first."""
+    if analog is None or scenario.hardware.clean_chains:
+        yield from antenna_pieces(senders, built)
+        return
+    to_chains, front_end = np.linalg.pinv(analog).T, base_front_end(scenario, senders[0].sps)
+    level = None
+    for piece in antenna_pieces(senders, built, to_chains):
+        # The chains' gain is set on the frame's first piece, and then holds.
+        level = level or float(np.sqrt(np.mean(np.abs(piece) ** 2)))
+        yield front_end.modulate(piece, level) @ analog.T.astype(np.complex64)
 
 
-def propagate(scenario: Scenario, frame: int, truth: Csi, sender: Transmitter, built: Array) -> Array:
-    """The UE's samples before the noise, by the shortest way that the hardware allows."""
-    hardware = scenario.hardware
-    if isinstance(sender, SingleCarrier) and hardware.linear and hardware.steady:
-        return sender.heard(built, sending_truth(scenario, truth))
-    downlink = Downlink(scenario, frame, truth, sender.sps)
-    for piece in sender.pieces(built, downlink.project if hardware.linear else None):
-        (downlink.add_streams if hardware.linear else downlink.add)(piece)
-    return downlink.clean()
+def through_every_antenna(
+    scenario: Scenario,
+    frame: int,
+    channels: Sequence[Channel],
+    senders: Sequence[Transmitter],
+    built: Sequence[Array],
+    analog: Array | None = None,
+) -> Array:
+    """(symbols, users) before the noise, the plain way."""
+    downlink = Downlink(scenario, frame, channels, senders[0].sps)
+    return _carried(downlink, chain_pieces(scenario, senders, built, analog))
 
 
-def receive_frame(scenario: Scenario, frame: int, truth: Csi, sender: Transmitter, built: Array) -> Reception:
-    samples = add_noise(scenario, frame, propagate(scenario, frame, truth, sender, built))
-    return frame_receiver(scenario).receive(samples)
+def through_few_streams(
+    scenario: Scenario,
+    frame: int,
+    channels: Sequence[Channel],
+    senders: Sequence[Transmitter],
+    built: Sequence[Array],
+) -> Array:
+    """The same for linear chains, of whose samples only the part along the paths' own beams arrives."""
+    beams = low_rank(np.concatenate([channel.paths.gains for channel in channels]).T)[0]
+    seen = [channel.behind(beams.conj()) for channel in channels]
+    return _carried(Downlink(scenario, frame, seen, senders[0].sps), antenna_pieces(senders, built, beams))
+
+
+def _carried(downlink: Downlink, pieces: Iterator[Array]) -> Array:
+    return np.concatenate([*map(downlink.add, pieces), downlink.flush()])
+
+
+def propagate(
+    scenario: Scenario,
+    frame: int,
+    truths: Sequence[Csi],
+    senders: Sequence[Transmitter],
+    built: Sequence[Array],
+    analog: Array | None = None,
+) -> Array:
+    """(symbols, users) before the noise, by the shortest way that gives the same samples."""
+    channels = [sending_truth(scenario, truth).channel for truth in truths]
+    if not scenario.hardware.linear:
+        return through_every_antenna(scenario, frame, channels, senders, built, analog)
+    if scenario.hardware.steady and (clean := through_one_filter(channels, senders, built)) is not None:
+        return clean
+    return through_few_streams(scenario, frame, channels, senders, built)
+
+
+def receive_frames(
+    scenario: Scenario,
+    frame: int,
+    truths: Sequence[Csi],
+    senders: Sequence[Transmitter],
+    built: Sequence[Array],
+    analog: Array | None = None,
+) -> list[Reception]:
+    """What each UE makes of the frame. `truths` are of the pilot's time."""
+    samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built, analog))
+    return [frame_receiver(scenario).receive(row) for row in samples.T]

@@ -22,7 +22,7 @@ class Draw(IntEnum):
     OSCILLATORS = 8
 
 
-def generator(scenario: Scenario, draw: Draw, frame: int) -> np.random.Generator:
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(scenario.seed, spawn_key=(int(draw), frame)))
-    )
+def generator(scenario: Scenario, draw: Draw, frame: int, user: int = 0) -> np.random.Generator:
+    """A UE's draws do not depend on how many others there are."""
+    key = (int(draw), frame, user) if user else (int(draw), frame)
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(scenario.seed, spawn_key=key)))

@@ -3,8 +3,9 @@
 separate blocks call the same parts, so all see the same channels, pilots and noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,30 +17,34 @@ from ..waveform.frame import Frame
 from ..waveform.modulation import Constellation
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures, signal_figures
-from .channel import Links, true_channel
-from .downlink import receive_frame
+from .channel import Links, true_channels
+from .downlink import receive_frames
 from .draws import Draw, generator
+from .ends import base_front_end
+from .estimation import Learner
 from .scoring import judge, score_frame
-from .uplink import Learner, heard_burst
-from .waveforms import frame_transmitter
+from .uplink import heard_burst
+from .waveforms import frame_transmitters
 
 # A signal's figures are measured on this many antennas, symbols and samples a symbol.
 _WATCHED_ANTENNAS, _WATCHED_SYMBOLS, _WATCHED_SPS = 8, 8192, 4
+# A shorter body has no spectrum to speak of, so its head is watched too.
+_LEAST_BODY = 256
 
 
-def frame_bytes(scenario: Scenario, frame: int, count: int) -> Array:
-    return np.asarray(generator(scenario, Draw.DATA, frame).bit_generator.random_raw(count // 8 + 1)).view(
-        np.uint8
-    )[:count]
+def frame_bytes(scenario: Scenario, frame: int, count: int, user: int) -> Array:
+    return np.asarray(
+        generator(scenario, Draw.DATA, frame, user).bit_generator.random_raw(count // 8 + 1)
+    ).view(np.uint8)[:count]
 
 
-def frame_symbols(scenario: Scenario, frame: int) -> Array:
+def frame_symbols(scenario: Scenario, frame: int, user: int = 0) -> Array:
     """Seeded random data, through the scenario's code and modulation."""
     payload = scenario.payload
     if payload.code is not None:
-        return payload.encode(frame_bytes(scenario, frame, payload.capacity))
+        return payload.encode(frame_bytes(scenario, frame, payload.capacity, user))
     symbols = np.empty(scenario.frame.data, np.complex64)
-    payload.points.fill(frame_bytes(scenario, frame, len(symbols)), symbols)
+    payload.points.fill(frame_bytes(scenario, frame, len(symbols), user), symbols)
     return symbols
 
 
@@ -59,60 +64,87 @@ def powered(frame: Frame, symbols: Array, limited: bool = True) -> tuple[Array, 
 
 @dataclass(frozen=True)
 class Outcome:
-    """All that is known of one frame. result: the fields of dam_loop's JSON. burst: the uplink as heard.
+    """All that is known of one UE's frame. result: the fields of dam_loop's JSON. burst: the uplink as heard.
     report: what the receiver alone can tell."""
 
     truth: Csi
     csi: Csi
     precoder: Precoder
     result: dict[str, Any]
-    burst: Array
     reception: Reception
     report: dict[str, Any]
+    burst: Array
+
+
+class Training(NamedTuple):
+    """Each UE's true channel, the (N + K - 1, M) burst that is heard through them, and each UE's CSI."""
+
+    truths: list[Csi]
+    burst: Array
+    csis: list[Csi]
 
 
 class Link:
-    """A base station, a channel and one UE. Give it the frames in order. `scenario` may be replaced between
-    two."""
+    """A base station, its UEs and their channels. Give it the frames in order. `scenario` may be replaced
+    between two."""
 
     def __init__(self, scenario: Scenario, links: Links | None = None, draw: int | None = None) -> None:
         self.scenario, self.links, self._draw = scenario, links, draw
         self._learner = Learner()
 
-    def train(self, frame: int, scenario: Scenario | None = None) -> tuple[Csi, Array, Csi]:
-        """The true channel, the burst that is heard through it, and the CSI."""
+    def train(self, frame: int, scenario: Scenario | None = None) -> Training:
         scenario = scenario or self.scenario
-        truth = true_channel(scenario, frame, self.links, self._draw)
-        burst = heard_burst(scenario, frame, truth.taps)
-        perfect = scenario.estimator == "perfect"
-        return (
-            truth,
-            burst,
-            truth if perfect else self._learner(scenario, frame, burst[scenario.taps - 1 :].T),
-        )
+        truths = true_channels(scenario, frame, self.links, self._draw)
+        burst = heard_burst(scenario, frame, truths)
+        if scenario.estimator == "perfect":
+            return Training(truths, burst, truths)
+        return Training(truths, burst, [self._learner(scenario, frame, burst[scenario.taps - 1 :].T)])
+
+    def serve(
+        self,
+        frame: int,
+        symbols: Sequence[Array] | None = None,
+        points: Constellation | None = None,
+        align: bool = True,
+    ) -> list[Outcome]:
+        """Sends each UE at most a frame's data symbols, or else seeded random ones. `points` labels them, if
+        not the scenario's modulation."""
+        scenario = self.scenario
+        if symbols is None:
+            symbols = [frame_symbols(scenario, frame, user) for user in range(scenario.users)]
+        truths, burst, csis = self.train(frame, scenario)
+        senders = frame_transmitters(scenario, csis, align)
+        built, levels, weakenings = zip(*(powered(scenario.frame, own) for own in symbols), strict=True)
+        heard = receive_frames(scenario, frame, truths, senders, built)
+        receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
+        reports = [
+            judge(scenario, reception, own, points) | {"frame": frame}
+            for reception, own in zip(receptions, symbols, strict=True)
+        ]
+        powers = np.array(levels) * np.array(weakenings) ** 2
+        results = score_frame(scenario, truths, csis, senders, reports, powers.tolist())
+        precoders = [one.precoder.scaled(factor) for one, factor in zip(senders, weakenings, strict=True)]
+        rows = zip(truths, csis, precoders, results, receptions, reports, strict=True)
+        return [Outcome(*row, burst) for row in rows]
 
     def run(
         self, frame: int, symbols: Array, points: Constellation | None = None, align: bool = True
     ) -> Outcome:
-        """Sends at most a frame's data symbols. `points` labels them, if not the scenario's modulation."""
-        scenario = self.scenario
-        truth, burst, csi = self.train(frame, scenario)
-        sender = frame_transmitter(scenario, csi, align)
-        built, level, weakening = powered(scenario.frame, symbols)
-        reception = receive_frame(scenario, frame, truth, sender, built).first(len(symbols))
-        report = judge(scenario, reception, symbols, points) | {"frame": frame}
-        result = score_frame(scenario, truth, csi, sender, report, level * weakening**2)
-        return Outcome(truth, csi, sender.precoder.scaled(weakening), result, burst, reception, report)
+        """`serve`, for one UE."""
+        return self.serve(frame, [symbols], points, align)[0]
 
 
-def watch_signal(scenario: Scenario, csi: Csi, symbols: Array) -> SignalFigures:
+def watch_signal(scenario: Scenario, csis: Sequence[Csi], frame: int = 0) -> SignalFigures:
     """Of what leaves a few antennas, spread along the array, at the start of the frame's body."""
-    sender, frame = frame_transmitter(scenario, csi, sps=_WATCHED_SPS), scenario.frame
+    senders, layout = frame_transmitters(scenario, csis, sps=_WATCHED_SPS), scenario.frame
     watched = np.unique(np.linspace(0, scenario.antennas - 1, _WATCHED_ANTENNAS).astype(int))
-    first = frame.data_start if frame.body >= 256 else 0
-    end = min(first + _WATCHED_SYMBOLS, frame.data_start + frame.body)
-    samples = sender.span(
-        frame.build(symbols), first, end, np.eye(scenario.antennas, dtype=np.float32)[:, watched]
+    first = layout.data_start if layout.body >= _LEAST_BODY else 0
+    end = min(first + _WATCHED_SYMBOLS, layout.data_start + layout.body)
+    select = np.eye(scenario.antennas, dtype=np.float32)[:, watched]
+    samples = sum(
+        sender.span(layout.build(frame_symbols(scenario, frame, user)), first, end, select)
+        for user, sender in enumerate(senders)
     )
-    level = (scenario.downlink_power / scenario.antennas) ** 0.5
-    return signal_figures(scenario.hardware.transmit(np.ascontiguousarray(samples), level), _WATCHED_SPS)
+    front_end = base_front_end(scenario, _WATCHED_SPS)
+    radiated = front_end.send(np.ascontiguousarray(samples), 0, scenario.antenna_level)
+    return signal_figures(radiated, _WATCHED_SPS)

@@ -24,7 +24,7 @@ def aligned_response(taps: Csi | ArrayLike, precoder: Precoder) -> Array:
     known = (
         taps if isinstance(taps, Csi) else Csi(channel, np.arange(channel.shape[1]), rolloff=checked.rolloff)
     )
-    return csi_response(known, checked)
+    return csi_response(known.frozen(), checked)
 
 
 def sinr(taps: Csi | ArrayLike, precoder: Precoder, noise_power: float) -> float:

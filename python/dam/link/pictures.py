@@ -7,7 +7,7 @@ from ..basics.checks import Array
 from ..basics.units import power
 from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder, unaligned
-from ..propagation.models import steering
+from ..propagation.panel import Panel
 from .metrics import aligned_response
 
 FLOOR_DB = -60
@@ -31,7 +31,8 @@ def responses_db(taps: Csi | Array, precoder: Precoder) -> tuple[Array, Array]:
     return relative_db(before, top), relative_db(after, top)
 
 
-def angle_delay_db(taps: Array) -> Array:
-    """(ANGLES, taps), for a half-wavelength line; the angle's sine runs evenly from 1 to -1."""
-    beams = steering(np.arcsin(np.linspace(1, -1, ANGLES)), len(taps))
-    return relative_db(power(beams.conj() @ taps))
+def angle_delay_db(taps: Array, panel: Panel) -> Array:
+    """(ANGLES, taps), summed over the panel's rows and polarisations; the angle's sine runs evenly from 1 to
+    -1."""
+    beams = Panel.line(panel.columns).steering(np.arcsin(np.linspace(1, -1, ANGLES)))
+    return relative_db(power(beams.conj() @ taps.reshape(-1, panel.columns, taps.shape[1])).sum(axis=0))

@@ -27,5 +27,10 @@ def frame_pilot(scenario: Scenario, frame: int) -> Array:
     return np.asarray(symbols * np.sqrt(scenario.uplink_power), np.complex64)
 
 
+def frame_pilots(scenario: Scenario, frame: int) -> Array:
+    """(users, symbols)."""
+    return frame_pilot(scenario, frame)[None]
+
+
 def pilot_varies(scenario: Scenario) -> bool:
     return scenario.pilot in RANDOM_PILOTS and scenario.waveform != "ofdm"

@@ -19,10 +19,14 @@ from ..waveform.spectrum import SignalFigures
 from ..waveform.transmitter import Transmitter
 from .downlink import sending_truth
 from .metrics import nmse, rate
-from .waveforms import frame_transmitter
+from .uplink import front_end_gains
+from .waveforms import frame_transmitters
 
-# Symbols whose power is within this factor of 1 are taken to have unit power, and to differ by chance.
-_UNIT_POWER = 1.25
+# Symbols whose power is within this factor of 1 are taken to have unit power, and to differ by chance, if
+# they hold fewer than so many bits.
+_UNIT_POWER, _FEW_BITS = 1.25, 1000
+# The power sent counts as the scenario's if it is within this share of it.
+_SAME_POWER = 0.03
 
 
 def judge(
@@ -70,39 +74,53 @@ def judge(
 
 def score_frame(
     scenario: Scenario,
-    truth: Csi,
-    csi: Csi,
-    sender: Transmitter,
-    report: Mapping[str, Any],
-    symbol_power: float = 1.0,
-) -> dict[str, Any]:
-    """The perfect rate is for the scenario's own methods on the true channel, at the power really sent."""
-    precoder, channel = sender.precoder, sending_truth(scenario, truth)
-    if 1 / _UNIT_POWER < symbol_power < _UNIT_POWER and report["bits"] < 1000:
-        symbol_power = 1.0
-    sent = (precoder.power or scenario.downlink_power) * (symbol_power or 1)
-    alike = abs(sent / scenario.downlink_power - 1) < 0.03
-    ideal = frame_transmitter(
-        scenario if alike else scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100)), truth
-    )
-    predicted = sender.sinr(channel, truth.noise_power / (symbol_power or 1))
-    return {
-        "frame": report["frame"],
-        "detected": csi.detected,
-        "nmse_db": db(nmse(csi.taps, truth.taps)),
-        "taps_used": len(precoder.delays) if precoder.weights.any() else 0,
-        "taps_dropped": len(precoder.dropped),
-        "sinr_db": report["sinr_db"],
-        "predicted_sinr_db": db(predicted),
-        "evm": report["evm"],
-        "bits": report["bits"],
-        "bit_errors": report["bit_errors"],
-        "ber": report["bit_errors"] / max(report["bits"], 1),
-        "rate": rate(from_db(report["sinr_db"]), scenario.data_share),
-        "perfect_rate": rate(ideal.sinr(channel, truth.noise_power), scenario.data_share),
-        **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
-        "dead": not truth.taps.any(),
-    }
+    truths: Sequence[Csi],
+    csis: Sequence[Csi],
+    senders: Sequence[Transmitter],
+    reports: Sequence[Mapping[str, Any]],
+    symbol_powers: Sequence[float],
+) -> list[dict[str, Any]]:
+    """Each UE's figures. The perfect rate is for the scenario's own methods on the true channels, at the
+    power really sent."""
+    levels = [
+        1.0 if not level or (1 / _UNIT_POWER < level < _UNIT_POWER and report["bits"] < _FEW_BITS) else level
+        for level, report in zip(symbol_powers, reports, strict=True)
+    ]
+    sent = sum(sender.precoder.power * level for sender, level in zip(senders, levels, strict=True))
+    as_sent = scenario
+    if sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
+        as_sent = scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100))
+    ideals, results = frame_transmitters(as_sent, truths), []
+    perfect = scenario.estimator == "perfect"
+    gains = np.ones(len(truths)) if perfect else front_end_gains(scenario, reports[0]["frame"])
+    for user, (truth, csi, report) in enumerate(zip(truths, csis, reports, strict=True)):
+        precoder, channel = senders[user].precoder, sending_truth(scenario, truth)
+        predicted = _formula(senders, user, channel, truth.noise_power / levels[user])
+        results.append(
+            {
+                "frame": report["frame"],
+                **({"user": user} if len(truths) > 1 else {}),
+                "detected": csi.detected,
+                "nmse_db": db(nmse(csi.taps, truth.taps * gains[user])),
+                "taps_used": len(precoder.delays) if precoder.weights.any() else 0,
+                "taps_dropped": len(precoder.dropped),
+                "sinr_db": report["sinr_db"],
+                "predicted_sinr_db": db(predicted),
+                "evm": report["evm"],
+                "bits": report["bits"],
+                "bit_errors": report["bit_errors"],
+                "ber": report["bit_errors"] / max(report["bits"], 1),
+                "rate": rate(from_db(report["sinr_db"]), scenario.data_share),
+                "perfect_rate": rate(_formula(ideals, user, channel, truth.noise_power), scenario.data_share),
+                **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
+                "dead": not truth.taps.any(),
+            }
+        )
+    return results
+
+
+def _formula(senders: Sequence[Transmitter], user: int, channel: Csi, noise_power: float) -> float:
+    return senders[user].sinr(channel, noise_power, [*senders[:user], *senders[user + 1 :]])
 
 
 def summarise(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The scenario's waveform: its transmitter for given CSI, and its receiver."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,7 +21,7 @@ def frame_precoder(scenario: Scenario, csi: Csi) -> Precoder:
     """The UE's noise is taken to be that of the base station, which the CSI carries."""
     scheme = "strongest" if scenario.waveform == "strongest-path" else scenario.beamformer
     return design(
-        csi,
+        csi.frozen(),
         scheme,
         scenario.downlink_power,
         None,
@@ -34,13 +35,20 @@ def frame_transmitter(
     scenario: Scenario, csi: Csi, align: bool = True, sps: int | None = None
 ) -> Transmitter:
     """For CSI that is of the pilot's time."""
-    frame, start, sps = scenario.frame, scenario.training_symbols, sps or scenario.hardware.oversampling
+    frame, start, sps = scenario.frame, scenario.csi_age, sps or scenario.oversampling
     if isinstance(frame, OfdmFrame):
         return OfdmTransmitter(frame, csi.later(start), scenario.downlink_power, sps)
     schedule = renewals(csi, start, frame.length, partial(frame_precoder, scenario))
     if not align:
         schedule = Schedule(schedule.times, [unaligned(precoder) for precoder in schedule.precoders])
     return SingleCarrier(frame, schedule, sps, scenario.rolloff)
+
+
+def frame_transmitters(
+    scenario: Scenario, csis: Sequence[Csi], align: bool = True, sps: int | None = None
+) -> list[Transmitter]:
+    """One for each UE."""
+    return [frame_transmitter(scenario, csi, align, sps) for csi in csis]
 
 
 def frame_receiver(scenario: Scenario) -> Receiver | OfdmReceiver:
@@ -53,4 +61,4 @@ def given_transmitter(scenario: Scenario, precoder: Precoder) -> Transmitter:
     if scenario.waveform == "ofdm":
         raise ValueError("OFDM has a beam for each carrier, and takes no precoder")
     schedule = Schedule.fixed(replace(precoder, rolloff=scenario.rolloff))
-    return SingleCarrier(scenario.frame, schedule, scenario.hardware.oversampling, scenario.rolloff)
+    return SingleCarrier(scenario.frame, schedule, scenario.oversampling, scenario.rolloff)

@@ -1,10 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Carrying many antennas' samples through a channel at its rank."""
+"""Filters and factorisations for many streams at once."""
 
 import numpy as np
 import scipy.fft
 
-from .. import _kernel
 from ..basics.checks import Array
 from ..basics.units import energy
 
@@ -30,12 +29,6 @@ def low_rank(matrix: Array) -> tuple[Array, Array]:
     return np.array(basis).T, np.array(coefficients)
 
 
-def combiner(taps: Array) -> _kernel.Combiner:
-    """The filter from M streams to one. Pulses are real, so a real factor in time keeps the rank at L."""
-    spatial, temporal = low_rank(np.concatenate([taps.real, taps.imag]))
-    return _kernel.Combiner(spatial[: len(taps)] + 1j * spatial[len(taps) :], temporal)
-
-
 def delaying(away: Array, half_width: int) -> Array:
     """A windowed sinc at these distances, in samples: a fractional delay for an oversampled signal."""
     return np.asarray(np.sinc(away) * np.cos(np.pi / 2 * np.clip(away / half_width, -1, 1)) ** 3)
@@ -51,17 +44,26 @@ def convolved(signals: Array, filters: Array, summed: bool = False) -> Array:
     )
 
 
-def long_convolved(signal: Array, response: Array) -> Array:
-    """A long complex64 signal through a short filter, in full, by overlap-add."""
-    size = max(1024, 8 << len(response).bit_length())
-    step, length = size - len(response) + 1, len(signal) + len(response) - 1
-    rows = np.zeros((-(-length // step), size), np.complex64)
-    whole_rows, spare = divmod(len(signal), step)
-    rows[:whole_rows, :step] = signal[: whole_rows * step].reshape(-1, step)
+def long_convolved(signals: Array, responses: Array) -> Array:
+    """(outputs, n + lags - 1): long (inputs, n) signals through (outputs, inputs, lags) short filters, by
+    overlap-add, in complex64."""
+    count, lags = signals.shape[1], responses.shape[2]
+    length = count + lags - 1
+    size = min(max(1024, 8 << lags.bit_length()), scipy.fft.next_fast_len(length + lags - 1))
+    step = size - lags + 1
+    blocks = np.zeros((len(signals), -(-length // step), size), np.complex64)
+    whole_blocks, spare = divmod(count, step)
+    blocks[:, :whole_blocks, :step] = signals[:, : whole_blocks * step].reshape(len(signals), -1, step)
     if spare:
-        rows[whole_rows, :spare] = signal[-spare:]
-    rows = scipy.fft.fft(rows, overwrite_x=True)
-    rows *= scipy.fft.fft(response.astype(np.complex64), size)
-    rows = scipy.fft.ifft(rows, overwrite_x=True)
-    rows[1:, : size - step] += rows[:-1, step:]
-    return np.asarray(rows[:, :step].ravel()[:length])
+        blocks[:, whole_blocks, :spare] = signals[:, -spare:]
+    blocks = scipy.fft.fft(blocks, overwrite_x=True)
+    out = np.empty((len(responses), blocks.shape[1], step), np.complex64)
+    for output, filters in zip(out, responses, strict=True):
+        spectra = scipy.fft.fft(filters.astype(np.complex64), size)
+        total = blocks[0] * spectra[0]
+        for block, spectrum in zip(blocks[1:], spectra[1:], strict=True):
+            total += block * spectrum
+        total = scipy.fft.ifft(total, overwrite_x=True)
+        output[:] = total[:, :step]
+        output[1:, : lags - 1] += total[:-1, step:]
+    return out.reshape(len(out), -1)[:, :length]

@@ -4,24 +4,34 @@
 import numpy as np
 
 from ..basics.checks import Array
+from .panel import Panel
 from .paths import Paths
 
-
-def steering(angles: Array, antennas: int) -> Array:
-    """(angles, antennas) responses of a half-wavelength linear array; radians from broadside."""
-    return np.asarray(np.exp(-1j * np.pi * np.outer(np.sin(angles), np.arange(antennas))))
+_MOST_RAYS = 3
+# In degrees from broadside. A mast looks mostly down.
+_AZIMUTHS, _ELEVATIONS = (-60, 60), (-40, 10)
 
 
 def random_paths(
-    rng: np.random.Generator, antennas: int, span: float, paths: int, on_grid: bool, by_ray: bool = False
+    rng: np.random.Generator, panel: Panel, span: float, paths: int, on_grid: bool, by_ray: bool = False
 ) -> Paths:
-    """Each path has a complex Gaussian gain, a delay from 0 to `span`, and 1 to 3 equal rays, uniform in
-    +-60 degrees. `by_ray` lists the same channel's rays one by one, so that each can move by itself."""
-    rays = rng.integers(1, 4, (paths, 1))
-    shares = (np.arange(3) < rays) * np.exp(2j * np.pi * rng.random((paths, 3))) / np.sqrt(rays)
-    beams = steering(np.deg2rad(rng.uniform(-60, 60, 3 * paths)), antennas).reshape(paths, 3, antennas)
+    """Each path has a complex Gaussian gain, a delay from 0 to `span`, and 1 to 3 equal rays. Each ray has a
+    uniform azimuth and, on a panel that can tell them, a uniform elevation and a random polarisation.
+
+    `by_ray` lists the same channel's rays one by one, so that each can move by itself.
+    """
+    rays, count = rng.integers(1, _MOST_RAYS + 1, (paths, 1)), _MOST_RAYS * paths
+    phases = np.exp(2j * np.pi * rng.random((paths, _MOST_RAYS)))
+    shares = np.where(np.arange(_MOST_RAYS) < rays, phases, 0) / np.sqrt(rays)
+    azimuths = np.deg2rad(rng.uniform(*_AZIMUTHS, count))
     gains, places = rng.standard_normal((paths, 2)).view(complex), int(span) + 1
     delays = rng.choice(places, paths, replace=paths > places) if on_grid else rng.uniform(0, span, paths)
+    beams = panel.steering(azimuths, np.deg2rad(rng.uniform(*_ELEVATIONS, count)) if panel.rows > 1 else 0.0)
+    if panel.polarisations == 2:
+        slants = rng.standard_normal((count, 4)).view(complex)
+        slants /= np.linalg.norm(slants, axis=1, keepdims=True)
+        beams = slants[:, :, None] * beams[:, None]
+    beams = beams.reshape(paths, _MOST_RAYS, panel.antennas)
     if by_ray:
         return Paths(
             ((gains * shares)[..., None] * beams)[shares != 0], np.repeat(delays, rays[:, 0]).astype(float)

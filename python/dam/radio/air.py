@@ -16,6 +16,7 @@ from ..io.channels import scenario_links
 from ..link.channel import drawn_paths, set_moving
 from ..link.draws import Draw, generator
 from ..propagation.filters import convolved, delaying
+from ..propagation.front_end import FrontEnd
 from ..propagation.noise import Noise
 from ..propagation.paths import Paths
 from ..settings.radio import Impairments
@@ -44,7 +45,8 @@ class End:
         noise, self._overflows, self.luck = (
             generator(air.link, Draw.RADIO, 4 * number + n) for n in (1, 2, 3)
         )
-        self.oscillator = generator(air.link, Draw.OSCILLATORS, number)
+        seed = (air.link.seed, Draw.OSCILLATORS, number)
+        self.front_end = FrontEnd(air.hardware, air.link.symbol_rate, air.link.sps, seed, 1.0)
         # The matched filter lowers the noise by sps.
         self._noise_power = _LEVEL**2 / from_db(air.snr_db)
         self._noise = Noise(noise, self._noise_power * air.link.sps)
@@ -82,9 +84,7 @@ class End:
         for start, burst in sorted(arrivals, key=lambda arrival: arrival[0]):
             low, high = max(start, first), min(start + len(burst), first + count)
             samples[low - first : max(high, low) - first] += burst[low - start : max(high, low) - start]
-        if (line := air.hardware.interference(self._noise_power, first, count, link.sps)) is not None:
-            samples += line[:, None]
-        air.hardware.convert(samples, 1.0)
+        self.front_end.digitise(self.front_end.interfere(samples, first, self._noise_power, link.sps))
         return first, _saturated(samples)
 
 
@@ -135,7 +135,7 @@ class Air:
         else:
             # The window needs a few taps to spare, since the base station must find it by itself.
             still = drawn_paths(link, draw, link.free_taps - 1)
-        paths = set_moving(link, still, draw) or still
+        paths = set_moving(link, still, draw)
         size = (
             energy(replace(paths, delays=paths.delays + 8).taps(link.taps + 16, link.rolloff)) / link.antennas
         )
@@ -174,16 +174,14 @@ class Air:
             total = total + convolved(faded, filters.astype(np.complex64), summed=downlink)
         return total
 
-    def _emitted(self, role: str, samples: Array) -> Array:
+    def _emitted(self, role: str, index: int, samples: Array) -> Array:
         """(channels, n): what leaves the sender's antennas."""
         link, end = self.link, self.ends[role]
         level = link.amplitude * (link.power_ratio / link.antennas if role == "bs" else 1) ** 0.5
-        samples = self.hardware.transmit(_saturated(samples), level, 1.0)
+        samples = end.front_end.send(_saturated(samples), index, level)
         if settling := min(int(self.impairments.settling_us * 1e-6 * link.sample_rate), len(samples)):
             ramp = np.arange(settling) / settling
             samples[:settling] *= (ramp**2 * np.exp(1j * (1 - ramp)))[:, None]
-        if (turns := self.hardware.oscillator(end.oscillator, len(samples), link.sample_rate)) is not None:
-            samples *= turns[:, None]
         return np.ascontiguousarray(samples.T)
 
     def transmit(self, role: str, index: int, samples: Array) -> None:
@@ -194,7 +192,7 @@ class Air:
         # The UE's sample n is at true time (n + shift) / speed.
         speed, shift = 1 + faults.clock_ppm * 1e-6, self._ue_shift
         carrier = faults.carrier_ppm * 1e-6 * link.frequency / link.sample_rate
-        sent = self._emitted(role, samples)
+        sent = self._emitted(role, index, samples)
         if role == "ue":
             start = math.floor((index + shift) / speed) - _PAD
             signal = _kernel.resample(
@@ -208,11 +206,7 @@ class Air:
             heard = _kernel.resample(
                 signal, _INTERPOLATOR, (start + shift) / speed - index, 1 / speed, len(signal)
             )[:, None]
-        # The receiver's oscillator, which makes no difference to the noise.
-        if (
-            turns := self.hardware.oscillator(self.ends[role].oscillator, len(heard), link.sample_rate)
-        ) is not None:
-            heard *= turns[:, None]
+        self.ends["ue" if role == "bs" else "bs"].front_end.mix_down(heard, start)
         with self.changed:
             if (target := self.ends["ue" if role == "bs" else "bs"]).settled < math.inf:
                 target.arrivals.append((start, np.ascontiguousarray(heard)))

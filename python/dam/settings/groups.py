@@ -35,6 +35,12 @@ class LinkSettings(Group):
         most=MAX_ANTENNAS,
         main=True,
     )
+    panel: str = setting(
+        "",
+        "Panel (empty: a line)",
+        "the array's rows, columns and polarisations, as 8x8 or 4x8x2, which sets the antennas; a line if "
+        "not given",
+    )
     taps: int = setting(50, "Taps (K)", "taps in the channel window", least=1, most=MAX_TAPS, main=True)
     pilots: int = setting(
         30,
@@ -145,6 +151,10 @@ class MethodSettings(Group):
         "of the channel; perfect takes the true one; or your own, as module:name",
         kind="method",
         choices=(*ESTIMATORS, "tracked", "perfect"),
+        applies=When(
+            "estimator != 'tracked' or radio or series_step or speed is not None",
+            "as tracked with a speed, even 0, or a series; with a new channel for each frame it is refined",
+        ),
         live=True,
         main=True,
     )
@@ -274,6 +284,7 @@ class ChannelSettings(Group):
         unit="m/s",
         most=1000,
         none="a new channel for each frame",
+        applies=When("not series_step", "without a series of snapshots, which moves by itself"),
         live=True,
     )
 
@@ -285,7 +296,7 @@ class HardwareSettings(Group):
     amplifier: str = setting(
         "none",
         "Amplifier",
-        "on each base station antenna; rapp is IEEE 802.11ad's CMOS model",
+        "on each antenna that sends, the UE's too; rapp is IEEE 802.11ad's CMOS model",
         choices=("none", "rapp"),
     )
     backoff_db: float = setting(
@@ -329,16 +340,26 @@ class HardwareSettings(Group):
     converter_bits: int | None = setting(
         None,
         "Converter bits",
-        "the converters' resolution",
+        "the resolution of the converters at both ends, sending and receiving",
         kind="int",
         least=2,
         most=24,
         none="exact, or the preset's",
     )
+    ue_converter_bits: int | None = setting(
+        None,
+        "UE's converter bits",
+        "the resolution of the UE's converters, where it is not the base station's",
+        kind="int",
+        least=2,
+        most=24,
+        none="as the base station's",
+        radio=False,
+    )
     interferer_db: float | None = setting(
         None,
         "Interferer",
-        "a tone in the band, against the noise",
+        "a tone in the band at each receiver, against the noise",
         unit="dB",
         least=-100,
         most=100,

@@ -11,7 +11,9 @@ from ..basics.checks import number, whole
 from ..basics.units import SPEED_OF_LIGHT, from_db, watts
 from ..estimation.estimator import STEPWISE
 from ..estimation.pilots import checked_pilot
+from ..propagation.combiners import Combiners, training_combiners
 from ..propagation.hardware import PRESETS, Hardware
+from ..propagation.panel import Panel, checked_panel
 from ..waveform.frame import Frame
 from ..waveform.modulation import MODULATIONS
 from ..waveform.ofdm_frame import OFDM_ROLLOFF, OfdmFrame
@@ -37,7 +39,16 @@ Settings = TypeVar("Settings", bound="Scenario")
 class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, LinkSettings):
     """A link's sizes, powers and methods. The defaults are the paper's. docs/settings.md has each field."""
 
+    users = 1
+    chains = None
+    phase_bits = None
+
     def __post_init__(self) -> None:
+        if panel := checked_panel(self.panel or None):
+            object.__setattr__(self, "panel", str(panel))
+            if self.antennas not in (panel.antennas, type(self).antennas):
+                raise ValueError(f"antennas is {self.antennas}, but panel {panel} has {panel.antennas}")
+            object.__setattr__(self, "antennas", panel.antennas)
         super().__post_init__()
         if not isinstance(self.pilot, str):
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
@@ -60,11 +71,37 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
                 "symbol rate; "
                 f"raise taps to {math.ceil(span - self.free_taps) + self.taps}"
             )
+        if self.series_step and self.series_step * self.symbol_rate < self.block_symbols * (1 - 1e-9):
+            raise ValueError(
+                f"series_step is {self.series_step:g} s, but a frame takes "
+                f"{self.block_symbols / self.symbol_rate:g} s; raise it, or lower frame_symbols"
+            )
         if self.code != "none":
             self.payload  # noqa: B018 (refuses a frame too short for a block now)
 
     def replace(self: Settings, **changes: Any) -> Settings:
+        if changes.get("panel"):
+            changes = {"antennas": type(self).antennas} | changes
         return dataclasses.replace(self, **changes) if changes else self
+
+    @cached_property
+    def geometry(self) -> Panel:
+        return Panel.parse(self.panel) if self.panel else Panel.line(self.antennas)
+
+    @property
+    def lasting(self) -> bool:
+        """Whether one channel lasts from frame to frame."""
+        return self.speed is not None or bool(self.series_step and self.channel)
+
+    @property
+    def confined(self) -> bool:
+        """Whether the channel is the paper's, which has exactly K taps (eq. 1)."""
+        return not self.channel and self.delay_spread_ns is None
+
+    @property
+    def antenna_level(self) -> float:
+        """The RMS of the base station's mean antenna."""
+        return math.sqrt(self.downlink_power / self.antennas)
 
     @property
     def uplink_power(self) -> float:
@@ -81,7 +118,10 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
     @property
     def told_noise(self) -> float | None:
         """What an estimator is told of the noise."""
-        return None if self.estimate_noise else self.noise_power
+        if self.estimate_noise:
+            return None
+        combiners = self.training_combiners
+        return self.noise_power * combiners.noise_gain if combiners else self.noise_power
 
     @property
     def steps(self) -> int | None:
@@ -135,6 +175,35 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
     def training_symbols(self) -> int:
         return self.window + self.taps - 1
 
+    @property
+    def training_combiners(self) -> Combiners | None:
+        """None if every antenna has a chain."""
+        if self.chains is None:
+            return None
+        return training_combiners(self.antennas, self.chains, self.phase_bits)
+
+    @property
+    def training_time(self) -> int:
+        """In symbols. A hybrid array needs the pilot several times."""
+        combiners = self.training_combiners
+        return self.training_symbols * (len(combiners.bursts) if combiners else 1)
+
+    @property
+    def csi_age(self) -> int:
+        """Symbols from the middle of the pilots that are used, which is the CSI's time, to the downlink."""
+        return (self.training_time - self.taps + 1) // 2
+
+    @property
+    def oversampling(self) -> int:
+        """The samples a symbol at the base station's antennas."""
+        fractional = self.waveform == "dam" and self.beamformer == "fractional"
+        return max(self.hardware.oversampling, 2 if fractional else 1)
+
+    @cached_property
+    def ue_hardware(self) -> Hardware:
+        bits = self.ue_converter_bits
+        return self.hardware if bits is None else dataclasses.replace(self.hardware, converter_bits=bits)
+
     @cached_property
     def hardware(self) -> Hardware:
         given = {one.name: getattr(self, one.name) for one in fields(Hardware)}
@@ -153,7 +222,7 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
         return self.replace(frame_symbols=self._frame(None, block).data)
 
     def _frame(self, data: int | None, block: int) -> Frame:
-        room = block - self.training_symbols
+        room = block - self.training_time
         if self.waveform == "ofdm":
             prefix = min(self.taps + _PREFIX_MARGIN, self.carriers) if self.prefix is None else self.prefix
             return OfdmFrame.holding(
@@ -167,8 +236,8 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
 
     @property
     def block_symbols(self) -> int:
-        """The coherence block: one training burst and one downlink frame."""
-        return self.training_symbols + self.frame.length
+        """The coherence block: the training and one downlink frame."""
+        return self.training_time + self.frame.length
 
     @property
     def data_share(self) -> float:

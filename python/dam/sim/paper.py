@@ -10,9 +10,10 @@ from ..estimation.pilots import pilot_matrix
 from ..link import ofdm_formula as ofdm
 from ..link.channel import Links, first_channel
 from ..link.draws import Draw, generator
+from ..link.estimation import frame_estimator
 from ..link.metrics import nmse, rate, sinr
 from ..link.pilots import frame_pilot
-from ..link.uplink import frame_estimator, train
+from ..link.uplink import train
 from ..link.waveforms import frame_precoder
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
@@ -58,7 +59,7 @@ def paper_trial(scenario: Scenario, trial: int, links: Links | None, refined: bo
 
     for pilots in PILOTS:
         setting = scenario.replace(pilots=pilots)
-        received = train(setting, trial, taps)
+        received = train(setting, trial, truth)
         methods = ("bomp", "omp", "ls", *(["refined"] if refined else []))
         found = {
             method: frame_estimator(setting.replace(estimator=method), trial)(received) for method in methods

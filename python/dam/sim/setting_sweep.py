@@ -39,7 +39,7 @@ def setting_trial(scenario: Scenario, trial: int, links: Links | None) -> dict[K
     it the SINR is measured."""
     link, frame = trained(scenario, trial, links)
     if scenario.hardware.ideal:
-        (truth, _, csi), reached = link.train(frame), None
+        ((truth,), _, (csi,)), reached = link.train(frame), None
     else:
         outcome = link.run(frame, frame_symbols(scenario, frame))
         truth, csi, reached = outcome.truth, outcome.csi, from_db(outcome.result["sinr_db"])

@@ -11,7 +11,7 @@ import numpy as np
 from ..basics.units import db, power
 from ..io.files import write_csv
 from ..link.channel import Links, first_channel
-from ..link.downlink import receive_frame
+from ..link.downlink import receive_frames
 from ..link.frames import frame_symbols
 from ..link.metrics import rate
 from ..settings.scenario import Scenario
@@ -44,12 +44,12 @@ def speed_trial(base: Scenario, trial: int, links: Links | None) -> dict[Key, fl
             base, first_channel(base, trial, links), waveform=waveform, estimator=estimator, **settings
         )
         link, frame = trained(first, trial, own)
-        truth, _, csi = link.train(frame)
+        truths, _, (csi,) = link.train(frame)
         for retrain in _RETRAINING if waveform == "ofdm" else (0,):
             scenario = first.replace(retrain_every=retrain).filling(first.block_symbols)
             symbols = frame_symbols(scenario, frame)
-            reception = receive_frame(
-                scenario, frame, truth, exact_transmitter(scenario, csi), scenario.frame.build(symbols)
+            (reception,) = receive_frames(
+                scenario, frame, truths, [exact_transmitter(scenario, csi)], [scenario.frame.build(symbols)]
             )
             # Each symbol counts by how sure the receiver is of it, as it would for a decoder.
             sureness = np.broadcast_to(reception.variance, symbols.shape) ** -0.5

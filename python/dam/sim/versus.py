@@ -14,7 +14,7 @@ import numpy as np
 
 from ..basics.units import from_db
 from ..link.channel import Links, first_channel
-from ..link.downlink import receive_frame
+from ..link.downlink import receive_frames
 from ..link.frames import Link, frame_symbols, watch_signal
 from ..link.scoring import judge
 from ..precoding.design import BEAMFORMERS
@@ -103,7 +103,7 @@ class Trial:
         self._share, self._draw, self._sent = whole_block.data_share, draw, 0
         each = int(whole_block.frame.is_data.sum()) if isinstance(whole_block.frame, OfdmFrame) else 1
         self._scenario = whole_block.replace(frame_symbols=-(-_SENT_SYMBOLS // each) * each)
-        self._truth, _, self._csi = Link(self._scenario, own).train(draw)
+        (self._truth,), _, (self._csi,) = Link(self._scenario, own).train(draw)
         self._sender = exact_transmitter(self._scenario, self._csi)
 
     def send(self, **scheme: Any) -> dict[str, Any]:
@@ -112,7 +112,9 @@ class Trial:
         symbols = frame_symbols(scenario, frame := 64 * self._draw + self._sent)
         return judge(
             scenario,
-            receive_frame(scenario, frame, self._truth, self._sender, scenario.frame.build(symbols)),
+            receive_frames(scenario, frame, [self._truth], [self._sender], [scenario.frame.build(symbols)])[
+                0
+            ],
             symbols,
             None,
         )
@@ -120,7 +122,7 @@ class Trial:
     @cached_property
     def signal(self) -> SignalFigures:
         scenario = self._scenario.replace(modulation="64qam")
-        return watch_signal(scenario, self._csi, frame_symbols(scenario, self._draw))
+        return watch_signal(scenario, [self._csi], self._draw)
 
     @cached_property
     def sinr_db(self) -> float:

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """OFDM's transmitter: a matched beam and a water-filled power on each carrier, renewed for each symbol."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.fft
 
@@ -8,7 +10,6 @@ from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import pulse_reach
 from ..basics.units import power, total_power
-from ..estimation.continuous import continuous_paths
 from ..estimation.csi import Csi
 from ..precoding.design import design
 from ..propagation.paths import Paths
@@ -41,9 +42,9 @@ class OfdmTransmitter(Transmitter):
 
     def __init__(self, frame: OfdmFrame, csi: Csi, tx_power: float, sps: int) -> None:
         self.frame, self.sps, self.rolloff, self._power = frame, sps, OFDM_ROLLOFF, tx_power
-        self._paths = csi.model or Paths.from_taps(csi.taps)
-        self._noise, self._moves = csi.noise_power, bool(self._paths.top_doppler)
-        self._slopes = self._slopes_of(self._paths)
+        self._channel = csi.channel
+        self._noise, self._moves = csi.noise_power, bool(self._channel.paths.top_doppler)
+        self._slopes = self._slopes_of(self._channel.still_paths())
         self._made: dict[int, Array] = {}
         # The beams make the channel one delay. Put where the prefix best covers the paths, it is all that
         # the UE needs to place its FFT.
@@ -64,7 +65,9 @@ class OfdmTransmitter(Transmitter):
         """(antennas, used carriers) for this OFDM symbol; the mean carrier has the transmit power."""
         key = symbol * self._moves
         if key not in self._made:
-            spectrum = self._paths.at(self._middle(key)).gains.T.astype(np.complex64) @ self._slopes
+            spectrum = (
+                self._channel.still_paths(self._middle(key)).gains.T.astype(np.complex64) @ self._slopes
+            )
             strength = total_power(spectrum.astype(complex))
             # In a sample's terms a carrier hears the noise of only the used share of the band.
             powers = water_filling(strength / max(self._noise * USED_SHARE, 1e-100), self._power)
@@ -103,17 +106,14 @@ class OfdmTransmitter(Transmitter):
 
         A Doppler shift of v carriers leaks (pi v)^2 / 3 of its path's power into the others.
         """
-        paths = continuous_paths(truth).at(self._middle(symbol))
-        heard = (paths.gains @ self.beams(symbol)) * self._slopes_of(paths)
-        leaked = (
-            0.0
-            if paths.dopplers is None
-            else power(np.pi * self.frame.carriers * paths.dopplers @ heard).mean() / 3
-        )
+        paths, beams = truth.channel.still_paths(self._middle(symbol)), self.beams(symbol)
+        heard, leaked = (paths.gains @ beams) * self._slopes_of(paths), 0.0
+        if (dopplers := truth.channel.paths.dopplers) is not None:
+            leaked = power(np.pi * self.frame.carriers * dopplers @ heard[: len(dopplers)]).mean() / 3
         share = len(self.frame.used) / self.frame.carriers
         return np.asarray(power(heard.sum(axis=0)) / max(noise_power * share + leaked, 1e-300))
 
-    def sinr(self, truth: Csi, noise_power: float) -> float:
+    def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
         """Of the equalised symbols together, which is the harmonic mean over the carriers."""
         moves = truth.model is not None and truth.model.top_doppler
         symbols = np.unique(np.linspace(1, self.frame.symbols, _SIGHTS if moves else 1).astype(int))

@@ -12,13 +12,18 @@ import numpy as np
 
 from .. import _kernel
 from ..basics.checks import Array
-from ..basics.pulses import root_raised_cosine, tone
+from ..basics.pulses import pulse_reach, root_raised_cosine, tone
 from ..precoding.precoder import Precoder
 from ..propagation.filters import delaying
 
 # On radios the pulse is cut this many symbols from its centre.
 REACH = 10
 _PHASES = 512
+
+
+def simulated_reach(rolloff: float) -> int:
+    """Where the simulated link cuts its pulse: far enough for errors near -65 dB."""
+    return 2 * pulse_reach(rolloff)
 
 
 def pulse(time: Array, rolloff: float, reach: int = REACH) -> Array:

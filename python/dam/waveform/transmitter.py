@@ -3,34 +3,36 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 
 from .. import _kernel
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
-from ..basics.pulses import pulse_reach
 from ..basics.units import power, ratio
-from ..estimation.continuous import continuous_paths
 from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder
 from ..precoding.renewal import Schedule
-from ..precoding.taps import path_response, response, response_sinr
-from ..propagation.filters import convolved, long_convolved
+from ..precoding.taps import response_sinr
+from ..propagation.channel import Channel, overlaid
+from ..propagation.filters import low_rank
 from .frame import Frame
-from .shaping import shaping_filter, spread
+from .shaping import shaping_filter, simulated_reach
 
 # Samples for many antennas are made this many symbols at a time, always at the same places in the frame.
 PIECE = 4096
 # A moving channel's response is worked out each time that its fastest path has turned this far, in
 # radians. Straight lines between those err by under -55 dB.
 _TURN = 0.1
-_MOST_KNOTS = 4096
+# The formula's SINR is averaged over at most this many steps through a frame.
+_MOST_FORMULA_STEPS = 32
 
 
 class Transmitter(ABC):
-    """Sends frames with one frame's beams, at `sps` samples a symbol.
+    """Sends one UE's frames with one frame's beams, at `sps` samples a symbol.
 
     At 1 the pulse is left to the channel. `precoder` is the first one, or its like, for reports.
     """
@@ -42,122 +44,122 @@ class Transmitter(ABC):
 
     @abstractmethod
     def span(self, built: Array, first: int, end: int, project: Array | None = None) -> Array:
-        """(samples, antennas) for symbols `first` to `end` of a built frame.
+        """(samples, antennas) for symbols `first` to `end` of a built frame, as a new array.
 
         `project`, (antennas, streams), gives the samples times that, without making them all.
         """
 
     @abstractmethod
-    def sinr(self, truth: Csi, noise_power: float) -> float:
-        """What the formula gives over the frame, for a channel that is `truth` at its start."""
+    def sinr(self, truth: Csi, noise_power: float, others: Sequence["Transmitter"] = ()) -> float:
+        """What the formula gives over the frame, for a channel that is `truth` at its start, while the
+        `others` serve other UEs."""
 
-    def pieces(self, built: Array, project: Array | None = None) -> Iterator[Array]:
-        for first in range(0, self.frame.length, PIECE):
-            yield self.span(built, first, min(first + PIECE, self.frame.length), project)
+    def stream(self, built: Array) -> Callable[[Array], None] | None:
+        """A faster way than `span` to fill (n, antennas) with the frame's next samples, if there is one."""
+        return None
 
-    def stream(self, built: Array) -> Callable[[Array], None]:
-        """A function that fills (n, antennas) with the frame's next samples."""
-        pieces, held = self.pieces(built), np.empty((0, 0), np.complex64)
 
-        def fill(out: Array) -> None:
-            nonlocal held
-            while len(out):
-                held = held if len(held) else next(pieces)
-                count = min(len(out), len(held))
-                out[:count] = held[:count]
-                out, held = out[count:], held[count:]
-
-        return fill
+def antenna_pieces(
+    senders: Sequence[Transmitter], built: Sequence[Array], project: Array | None = None
+) -> Iterator[Array]:
+    """The sum of all UEs' signals, piece by piece."""
+    length = senders[0].frame.length
+    for first in range(0, length, PIECE):
+        parts = (
+            sender.span(frame, first, min(first + PIECE, length), project)
+            for sender, frame in zip(senders, built, strict=True)
+        )
+        total = np.ascontiguousarray(next(parts))
+        for part in parts:
+            total += part
+        yield total
 
 
 class SingleCarrier(Transmitter):
-    """Eq. 2, with a schedule of precoders."""
+    """Eq. 2, with a schedule of precoders. Delays between symbols need at least 2 samples a symbol."""
 
     def __init__(self, frame: Frame, schedule: Schedule, sps: int, rolloff: float) -> None:
         self.frame, self.schedule, self.rolloff = frame, schedule, rolloff
         self.precoder = schedule.precoders[0]
-        self.sps = max(sps, 1 + any(precoder.fractional for precoder in schedule.precoders))
-        self._filters: dict[int, Array] = {}
+        self.sps = max(sps, 2) if any(precoder.fractional for precoder in schedule.precoders) else sps
+        self._reach = simulated_reach(rolloff) if self.sps > 1 else 0
+        self._memory = math.ceil(max(one.delays.max() for one in schedule.precoders)) + 2 * self._reach
+        self._size = scipy.fft.next_fast_len(min(PIECE, frame.length) + self._memory)
+        self._spectra: dict[tuple[int, int], tuple[Array, Array]] = {}
 
-    def _filter(self, index: int, project: Array | None) -> Array:
-        if index not in self._filters:
+    def _shaping(self, index: int, size: int) -> tuple[Array, Array]:
+        """A precoder's few (antennas, rank) beams, and the (rank, sps, size) spectra of their filters."""
+        if (index, size) not in self._spectra:
             precoder = self.schedule.precoders[index]
-            if self.sps > 1:
-                filters = shaping_filter(precoder, self.sps, self.rolloff, pulse_reach(self.rolloff))
-            else:
-                filters = np.zeros((len(precoder.weights), int(precoder.delays.max()) + 1), complex)
-                np.add.at(filters.T, precoder.delays.astype(int), precoder.weights.T)
-            self._filters = {key: held for key, held in self._filters.items() if key >= index - 2} | {
-                index: filters
-            }
-        filters = self._filters[index]
-        if project is None:
-            return filters
-        return np.asarray(project.T @ filters.reshape(self.sps, len(project), -1)).reshape(
-            -1, filters.shape[1]
+            beams, weights = low_rank(precoder.weights)
+            filters = shaping_filter(replace(precoder, weights=weights), self.sps, self.rolloff, self._reach)
+            spectra = scipy.fft.fft(
+                filters.T.reshape(-1, len(weights)).T.astype(np.complex64), size * self.sps
+            )
+            self._spectra = {key: held for key, held in self._spectra.items() if key[0] >= index - 2}
+            self._spectra[index, size] = beams, spectra.reshape(len(weights), self.sps, size)
+        return self._spectra[index, size]
+
+    def _through(self, index: int, symbols: Array, project: Array | None) -> Array:
+        """(samples, streams) from one precoder, less what the first `_memory` symbols give."""
+        if self.sps == 1:
+            precoder = self.schedule.precoders[index]
+            weights = precoder.weights if project is None else project.T @ precoder.weights
+            out = np.empty((len(symbols), len(weights)), np.complex64)
+            _kernel.Spreader(weights, precoder.delays.astype(np.int64)).run(symbols, out)
+            return out[self._memory :]
+        size = max(self._size, scipy.fft.next_fast_len(len(symbols)))
+        beams, spectra = self._shaping(index, size)
+        shaped = (spectra * scipy.fft.fft(symbols, size)).reshape(len(spectra), -1)
+        streams = scipy.fft.ifft(shaped, overwrite_x=True)[
+            :, self._memory * self.sps : len(symbols) * self.sps
+        ]
+        return np.asarray(
+            streams.T @ (beams.T if project is None else beams.T @ project).astype(np.complex64)
         )
 
     def span(self, built: Array, first: int, end: int, project: Array | None = None) -> Array:
-        ahead = pulse_reach(self.rolloff) if self.sps > 1 else 0
-        memory = math.ceil(max(precoder.delays.max() for precoder in self.schedule.precoders)) + 2 * ahead
-        symbols = excerpt(built, first + ahead - memory, end + ahead)
-        times, total = np.arange(first + ahead - memory, end + ahead), None
+        times = np.arange(first + self._reach - self._memory, end + self._reach)
+        symbols = excerpt(built, times[0], times[-1] + 1).astype(np.complex64, copy=False)
+        if len(self.schedule.times) == 1:
+            return self._through(0, symbols, project)
         low, high = np.searchsorted(self.schedule.times, times[[0, -1]])
-        for index in range(max(low - 1, 0), min(high + 1, len(self.schedule.times))):
-            faded = symbols * self.schedule.shares(index, times).astype(np.float32)
-            part = spread(faded, self._filter(index, project), self.sps)[memory * self.sps :]
-            total = part if total is None else total + part
-        assert total is not None
+        parts = (
+            self._through(index, symbols * self.schedule.shares(index, times).astype(np.float32), project)
+            for index in range(max(low - 1, 0), min(high + 1, len(self.schedule.times)))
+        )
+        total = next(parts)
+        for part in parts:
+            total += part
         return total
 
-    def responses(self, truth: Csi, times: Array) -> tuple[Array, int]:
-        """(times, lags): what the UE gets of one symbol sent at each time; and the first lag."""
-        rows, first = [], 0
-        shares = np.array([self.schedule.shares(index, times) for index in range(len(self.schedule.times))])
-        for time, column in zip(times, shares.T, strict=True):
-            parts = []
-            for index in np.flatnonzero(column):
-                precoder = self.schedule.precoders[index]
-                if self.sps > 1:
-                    part, first = path_response(continuous_paths(truth).at(time), precoder, self.rolloff)
-                else:
-                    part = response(truth.later(time).taps, precoder.delays.astype(int), precoder.weights)
-                parts.append(part * column[index])
-            rows.append(parts)
-        table = np.zeros((len(rows), max(len(part) for parts in rows for part in parts)), complex)
-        for row, parts in zip(table, rows, strict=True):
-            for part in parts:
-                row[: len(part)] += part
-        return table, first
+    def responses(self, channel: Channel, times: Array) -> tuple[Array, int]:
+        """(times, lags): what a UE gets of one symbol sent at each time; and the first lag."""
+        parts = []
+        for index, precoder in enumerate(self.schedule.precoders):
+            table, first = channel.responses(precoder.delays, precoder.weights, times)
+            parts.append((table * self.schedule.shares(index, times)[:, None], first))
+        return overlaid(parts)
 
-    def _knots(self, truth: Csi, most: int) -> Array:
-        turn = 2 * np.pi * self.frame.length * (truth.model.top_doppler if truth.model else 0)
-        between = len(self.schedule.times) - 1
-        if not turn and not between:
-            return np.zeros(1)
-        steps = max(between, 1) * math.ceil(min(max(turn / _TURN, 2 * between), most) / max(between, 1))
-        return np.linspace(0, self.frame.length, steps + 1)
+    def steps(self, doppler: float) -> int:
+        """Into how many equal steps the frame must be cut, for its response to be straight within each."""
+        turn, fades = 2 * np.pi * self.frame.length * doppler, len(self.schedule.times) - 1
+        if not fades:
+            return math.ceil(turn / _TURN)
+        return fades * max(math.ceil(turn / _TURN / fades), 2)
 
-    def heard(self, built: Array, truth: Csi) -> Array:
-        """The UE's samples, without noise, through linear hardware: one filter in place of every
-        antenna's."""
-        knots, length = self._knots(truth, _MOST_KNOTS), self.frame.length
-        table, first = self.responses(truth, knots)
-        if len(knots) == 1:
-            return long_convolved(built, table[0])[-first : length - first]
-        out, step = np.zeros(length + table.shape[1], np.complex64), knots[1]
-        for knot, row in zip(knots, table, strict=True):
-            low, high = max(math.ceil(knot - step), 0), min(math.ceil(knot + step), length)
-            faded = built[low:high] * (1 - np.abs(np.arange(low, high) - knot) / step).astype(np.float32)
-            out[low : high + len(row) - 1] += convolved(faded, row.astype(np.complex64))
-        return out[-first : length - first]
-
-    def sinr(self, truth: Csi, noise_power: float) -> float:
-        table = self.responses(truth, self._knots(truth, 32))[0]
-        if len(table) == 1:
-            return response_sinr(table[0], noise_power)
+    def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
+        channel = truth.channel
+        steps = min(self.steps(channel.paths.top_doppler), _MOST_FORMULA_STEPS)
+        times = np.linspace(0, self.frame.length, steps + 1)
+        table, rest = self.responses(channel, times)[0], np.full(len(times), noise_power)
+        for other in others:
+            assert isinstance(other, SingleCarrier)
+            rest += power(other.responses(channel, times)[0]).sum(axis=1)
+        if not steps:
+            return response_sinr(table[0], rest[0])
         table = table[:, np.argsort(power(table[0]))]
-        gains, rest = table[:, -1], power(table[:, :-1]).sum(axis=1) + noise_power
+        gains, rest = table[:, -1], rest + power(table[:, :-1]).sum(axis=1)
         weights = np.r_[0.5, np.ones(len(table) - 2), 0.5]
         if self.frame.known_every:
             return ratio(1, float(np.average(rest / (power(gains) + 1e-300), weights=weights)))
@@ -165,9 +167,9 @@ class SingleCarrier(Transmitter):
         mean = np.average(gains, weights=weights)
         return ratio(abs(mean) ** 2, float(np.average(rest + power(gains - mean), weights=weights)))
 
-    def stream(self, built: Array) -> Callable[[Array], None]:
+    def stream(self, built: Array) -> Callable[[Array], None] | None:
         if self.sps > 1 or len(self.schedule.times) > 1:
-            return super().stream(built)
+            return None
         spreader = _kernel.Spreader(self.precoder.weights, self.precoder.delays.astype(np.int64))
 
         def fill(out: Array) -> None:

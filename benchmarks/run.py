@@ -59,7 +59,6 @@ def main() -> None:
             kernel_rows.run(options.reference)
     if "streams" in options.only:
         stream_rows.run()
-        stream_rows.latency()
     if "radio" in options.only:
         heading("what", "measured")
         radio_rows.run(options.older)

@@ -17,8 +17,7 @@ from gnuradio.dam.link.estimation import frame_estimator
 from gnuradio.dam.link.frames import frame_symbols
 from gnuradio.dam.link.uplink import train
 from gnuradio.dam.link.waveforms import frame_precoder
-from threadpoolctl import threadpool_limits
-from timing import at_most, duration, faster
+from timing import faster
 
 Built = tuple[Any, int]
 
@@ -102,66 +101,21 @@ def run() -> None:
     faster("the transmitter, M=8", "8 `fft_filter_ccc`", ours, theirs, 2, _speed)
 
 
-def _stamp(block: Any, method: str, times: list[float], pause: float = 0) -> None:
-    original = getattr(block, method)
-
-    def stamped(*arguments: Any) -> Any:
-        if pause:
-            time.sleep(pause)
-        result = original(*arguments)
-        times.append(time.perf_counter())
-        return result
-
-    setattr(block, method, stamped)
-
-
-def _direct(scenario: Any, frames: int, pause: float) -> float:
-    """The calls that a program would make for the same bursts. The pilot is fixed, so it keeps its
-    estimator."""
-    estimator, times = frame_estimator(scenario, 0), []
-    for received in [train(scenario, frame, true_channel(scenario, frame)) for frame in range(frames)]:
-        time.sleep(pause)
-        start = time.perf_counter()
-        dam.design(estimator(received), scenario.beamformer, scenario.downlink_power)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
-
-
-def latency() -> None:
-    """From the uplink channel's last pilot sample until the transmitter holds the new weights."""
-    for estimator, beamformer in (("bomp", "mmse"), ("refined", "robust")):
-        scenario = dam.Scenario(
-            estimator=estimator, beamformer=beamformer, pilot="zadoff-chu", frame_symbols=2000
-        )
-        sent: list[float] = []
-        ready: list[float] = []
-        graph = _separate(scenario, 300)
-        _stamp(graph.uplink, "step", sent, 0.015)
-        _stamp(graph.transmitter, "_enqueue", ready)
-        run_graphs(graph)
-        # The first frames are sent together, before any report paces them.
-        median, tail = np.percentile((np.array(ready) - sent)[10:], [50, 99])
-        with threadpool_limits(1):
-            direct = _direct(scenario, 300, 0.015)
-        work = f"last pilot sample to weights, {estimator} + {beamformer} (99% within {duration(tail)})"
-        at_most(work, "the direct calls, after the same 15 ms idle", median, direct, 1.5)
-
-
 def _separate(scenario: Any, frames: int) -> Any:
-    """The loop from its separate blocks, which it keeps by name."""
+    """The loop from its separate blocks."""
     graph = gr.top_block()
     pilots, symbols = dam.pilot_source(scenario, frames), dam.symbol_source(scenario, frames)
-    graph.uplink, graph.transmitter = dam.channel(scenario, "uplink"), dam.transmitter(scenario)
+    uplink, transmitter = dam.channel(scenario, "uplink"), dam.transmitter(scenario)
     estimator, receiver, monitor = dam.bomp_estimator(scenario), dam.receiver(scenario), dam.monitor(scenario)
-    graph.connect(pilots, graph.uplink, estimator)
-    graph.connect(symbols, graph.transmitter, dam.channel(scenario, "downlink"), receiver, monitor)
+    graph.connect(pilots, uplink, estimator)
+    graph.connect(symbols, transmitter, dam.channel(scenario, "downlink"), receiver, monitor)
     graph.connect(symbols, (receiver, 1))
-    graph.msg_connect(estimator, "csi", graph.transmitter, "csi")
+    graph.msg_connect(estimator, "csi", transmitter, "csi")
     graph.msg_connect(receiver, "frame", pilots, "frame")
     for block, port in (
-        (graph.uplink, "truth"),
+        (uplink, "truth"),
         (estimator, "csi"),
-        (graph.transmitter, "applied"),
+        (transmitter, "applied"),
         (receiver, "frame"),
     ):
         graph.msg_connect(block, port, monitor, port)

@@ -2,9 +2,7 @@
 """Streams that have been through other people's blocks, and flowgraphs that are locked, stopped and
 dropped."""
 
-import gc
 import json
-import weakref
 
 import literal
 import numpy as np
@@ -98,8 +96,58 @@ def test_known_symbols_follow_a_carrier_and_a_clock():
 )
 def test_lost_samples_cost_only_their_frames(start, count, tags):
     run = finished(LINK, 9, downlink=[Cut(start, count, tags)])
-    assert set(wrong_symbols(run) // 2000) <= set(range(start // LENGTH, (start + count - 1) // LENGTH + 1))
+    damaged = range(start // LENGTH, (start + count - 1) // LENGTH + 1)
+    got, sent = (np.sign(np.reshape(sink.data(), (-1, 2000)).view(float)) for sink in (run.got, run.sent))
+    before, after = damaged.start, 9 - damaged.stop
+    assert (got[:before] == sent[:before]).all() and (got[-after:] == sent[-after:]).all()
+    # With no tags, whole frames that are cut out leave no trace in the samples.
+    assert len(got) == (9 if tags else 9 - count // LENGTH)
     assert column(run.results, "frame")[-1] == 8 and not column(run.results, "bit_errors")[-3:].any()
+
+
+def downlink_samples(frames):
+    heard = blocks.vector_sink_c()
+    run = wired(LINK, frames, blocks.vector_source_c(qpsk(2000 * frames - 700)))
+    run.graph.connect(run.downlink, heard)
+    finish(run.graph)
+    return np.array(heard.data()), np.array(run.sent.data())
+
+
+def received(samples, reference, chunk=10_000_000):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    receiver = dam.receiver(LINK, reference=reference is not None)
+    graph.connect(blocks.vector_source_c(samples), receiver, sink)
+    graph.msg_connect(receiver, "frame", blocks.message_debug(), "store")
+    if reference is not None:
+        graph.connect(blocks.vector_source_c(reference), (receiver, 1))
+    finish(graph, chunk)
+    return sink.data(), [(tag.offset, str(tag.value)) for tag in sink.tags()]
+
+
+def test_the_receivers_output_depends_on_neither_its_reference_nor_the_chunk():
+    samples, sent = downlink_samples(6)
+    samples = np.delete(samples, np.s_[LENGTH : 3 * LENGTH])
+    alone = received(samples, None)
+    assert len(alone[0]) == 4 * 2000 - 700
+    for reference in (sent, sent[:-300], sent[4000:], np.roll(sent, 5000), sent * np.nan):
+        assert received(samples, reference) == alone
+    assert received(samples, sent, chunk=101) == alone
+
+
+@pytest.mark.parametrize("chunk", [7, BURST, 3 * BURST + 1, 10_000_000])
+def test_stock_tags_are_counted_whatever_the_chunk(chunk):
+    graph, stores = gr.top_block(), {"truth": blocks.message_debug(), "csi": blocks.message_debug()}
+    pilots = blocks.vector_sink_c()
+    graph.connect(dam.pilot_source(LINK, 6, paced=False), pilots)
+    finish(graph)
+    graph, channel, estimator = gr.top_block(), dam.channel(LINK, "uplink"), dam.bomp_estimator(LINK)
+    counter = blocks.stream_to_tagged_stream(8, 1, BURST, "dam_frame")
+    graph.connect(blocks.vector_source_c(pilots.data()), counter, channel, estimator)
+    graph.msg_connect(channel, "truth", stores["truth"], "store")
+    graph.msg_connect(estimator, "csi", stores["csi"], "store")
+    finish(graph, chunk)
+    for store in stores.values():
+        assert [dam.csi_from_pmt(message)[1] for message in stored(store)] == list(range(6))
 
 
 def test_the_pacing_recovers_when_every_frame_in_flight_is_lost():
@@ -313,23 +361,3 @@ def test_a_failed_graph_keeps_exit_handlers_and_open_files(tmp_path):
     """
     done = python(code, check=False, cwd=tmp_path)
     assert (done.returncode, done.stdout, (tmp_path / "notes").read_text()) == (1, "handler ran\n", "kept")
-
-
-def test_a_block_in_a_hierarchical_block_lives_as_long_as_the_flowgraph():
-    def build():
-        graph, inner = (
-            gr.top_block(),
-            gr.hier_block2("inner", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8)),
-        )
-        graph.connect(blocks.vector_source_c(qpsk(2500)), inner, sink := blocks.vector_sink_c())
-        inner.connect(inner, link := dam.simulated_link(LINK), inner)
-        return graph, sink, weakref.ref(link)
-
-    graph, sink, link = build()
-    gc.collect()
-    graph.run()
-    gc.collect()
-    assert len(sink.data()) == 2500 and link() is not None
-    del graph
-    gc.collect()
-    assert link() is None

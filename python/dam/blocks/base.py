@@ -2,12 +2,9 @@
 """What every block needs to stay clear of GNU Radio 3.10's traps."""
 
 import atexit
-import ctypes
 import logging
 import sys
-import threading
 import time
-import weakref
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,17 +16,18 @@ from gnuradio import gr
 from .. import _kernel
 from ..basics.checks import Array
 from ..io.messages import Pmt
-from .lifetime import EndWatch, note_connection, note_start
+from . import internals
 
 log = logging.getLogger("gnuradio.dam")
+internals.check_gnuradio()
 
 # gr.WORK_DONE is an enum that the Python gateway cannot convert.
 DONE, PRODUCED = -1, -2
-_BUFFER_BYTES = 2**25
-_BUFFER_ITEMS = 2**18
-_LONGEST_NAP = 0.025
+# A buffer holds a whole frame of 64 antennas in a few calls, or this many narrow items.
+_BUFFER_BYTES, _BUFFER_ITEMS = 2**25, 2**18
+# A block that waits sleeps for this share of the time waited so far, within these seconds.
+_SLEEP_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 1 / 32, 2e-4, 0.025
 
-_blocks: "weakref.WeakValueDictionary[str, Block]" = weakref.WeakValueDictionary()
 _unseen_failures: dict[int, str] = {}
 
 Tag = tuple[int, Pmt, Pmt]
@@ -53,20 +51,14 @@ class Block(gr.basic_block):  # type: ignore[misc]
 
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
         super().__init__(name=f"dam_{name}", in_sig=list(in_sig), out_sig=list(out_sig))
-        self._label, self._has_output = name, bool(out_sig)
-        self._ports = [np.dtype(kind) for kind in in_sig], [np.dtype(kind) for kind in out_sig]
+        self._label = name
+        self._input_kinds = [np.dtype(kind) for kind in in_sig]
         self._error: Exception | None = None
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._idle_since: float | None = None
-        self._multiple = 1
-        self._thread_state: tuple[int, int] | None = None
-        self._watch: EndWatch | None = None
-        self._woken = threading.Event()
-        self._shortcuts: dict[str, Callable[[Any], None]] = {}
-        self._handled: deque[Pmt] = deque(maxlen=4096)
+        self._watch: internals.EndWatch | None = None
         self._said: set[str] = set()
-        self.has_started = self._is_handed = False
-        _blocks[self.alias()] = self
+        self.has_started = False
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
         for port, kind in enumerate(out_sig):
@@ -75,12 +67,12 @@ class Block(gr.basic_block):  # type: ignore[misc]
     def widen_input(self) -> None:
         """Gives a stock block upstream a large buffer too. The scheduler sizes it by this block's
         relative rate, which means nothing else to a block that has an output and moves its own tags."""
-        self.set_relative_rate(1, buffer_items(self.in_sig().port_types(1)[0]) // 2)
+        self.set_relative_rate(1, buffer_items(self._input_kinds[0]) // 2)
 
     def watch_input(self) -> None:
         """Makes `input_ended` work. While the block holds items back, it must not say that it `needs` more:
         the scheduler would end it with its input."""
-        self._watch = EndWatch(self._ports[0][0].itemsize)
+        self._watch = internals.EndWatch(self._input_kinds[0].itemsize)
 
     def input_ended(self) -> bool:
         return self._watch is not None and self._watch.drained(self.nitems_read(0))
@@ -102,25 +94,18 @@ class Block(gr.basic_block):  # type: ignore[misc]
         """Called whenever the flowgraph stops, or is locked. It may start again."""
 
     def start(self) -> bool:
-        note_start(self)
+        internals.note_start(self)
         self.has_started = True
         if self._watch:
             self._watch.ended.clear()
-        self._multiple = self.gateway.output_multiple()
-        # The gateway makes and destroys a Python thread state for every forecast and work call, which
-        # costs more than most of them. Holding a reference from this, the block's own thread, keeps one.
-        self._thread_state = (threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure())
         return True
 
     def stop(self) -> bool:
-        self.gateway.set_output_multiple(self._multiple)
         try:
             self.finish()
         except Exception as error:
             self.fail(error)
-        if self._thread_state and self._thread_state[0] == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(self._thread_state[1])
-        self._thread_state = None
+        internals.note_stop(self)
         return True
 
     @property
@@ -136,26 +121,8 @@ class Block(gr.basic_block):  # type: ignore[misc]
         log.error("%s: %s", self._label, cause)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        # Short of input, the scheduler would ask again for half as much, down to the output multiple:
-        # 17 turns at the GIL for one answer. Until the next work call, make this the multiple.
-        if self._has_output:
-            self.gateway.set_output_multiple(noutput_items)
         # Never more than one item: a forecast larger than the buffer silently ends the flowgraph.
         return [int(self._error is None and self.needs(port)) for port in range(ninputs)]
-
-    handle_forecast = forecast
-
-    def handle_general_work(
-        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
-    ) -> int:
-        """In place of the gateway's, which defines a class for every array that it makes."""
-        if inputs and outputs:
-            self.gateway.set_output_multiple(self._multiple)
-        taken, made = self._ports
-        return self.general_work(
-            [_kernel.view(*port) for port in zip(inputs, taken, available, strict=True)],
-            [_kernel.view(*port, room) for port in zip(outputs, made, strict=True)],
-        )
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if self._error is not None:
@@ -169,20 +136,14 @@ class Block(gr.basic_block):  # type: ignore[misc]
             self._idle_since = None
         return made
 
-    def idle(self, for_handover: bool = False) -> int:
+    def idle(self) -> int:
         """Waits a moment for a message, longer the longer there has been none, and returns 0.
 
-        Handlers run on this thread, between calls of `step`, so it can neither block nor spin. A block that
-        has been handed a value before will be woken for the next, and need not compete for the GIL meanwhile.
+        Handlers run on this thread, between calls of `step`, so it can neither block nor spin.
         """
         now = time.monotonic()
         self._idle_since = self._idle_since or now
-        self._woken.wait(
-            _LONGEST_NAP
-            if for_handover and self._is_handed
-            else min(max((now - self._idle_since) / 32, 2e-4), _LONGEST_NAP)
-        )
-        self._woken.clear()
+        time.sleep(min(max(_SLEEP_SHARE * (now - self._idle_since), _SHORTEST_SLEEP), _LONGEST_SLEEP))
         return 0
 
     def busy(self) -> None:
@@ -194,31 +155,34 @@ class Block(gr.basic_block):  # type: ignore[misc]
     ) -> None:
         """Adds a message input. A message on which `handler` raises is logged and dropped.
 
-        With `read`, the handler takes what that makes of a message. One of our own blocks then calls it
-        directly, on the sender's thread, which saves a wake-up and two conversions.
+        With `read`, the handler takes what that makes of a message.
         """
 
-        def attempt(work: Callable[[], None]) -> None:
+        def guarded(message: Pmt) -> None:
             try:
-                work()
+                handler(read(message) if read else message)
             except Exception as error:
                 log.warning("%s: dropped a %s message: %s", self._label, port, error)
 
-        def guarded(message: Pmt) -> None:
-            if self._handled and pmt.eq(self._handled[0], message):
-                self._handled.popleft()
-            else:
-                attempt(lambda: handler(read(message) if read else message))
+        self.message_port_register_in(pmt.intern(port))
+        self._handlers[port] = guarded
+        self._set_handler(port, guarded)
 
-        # The gateway looks a handler up by its name.
-        guarded.__name__ = f"_handle_{port}"
-        setattr(self, guarded.__name__, guarded)
-        if port != "system":
-            self._handlers[port] = guarded
-            self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
-        if read:
-            self._shortcuts[port] = lambda value: attempt(lambda: handler(value))
+    def when_a_sender_ends(self, handler: Callable[[], None]) -> None:
+        """The scheduler ends a block as soon as one that sends it messages has ended. This calls `handler`
+        instead, so that the block can finish what they asked of it."""
+
+        def on_notice(message: Pmt) -> None:
+            if internals.is_end_notice(message):
+                handler()
+
+        self._set_handler(internals.SYSTEM_PORT, on_notice)
+
+    def _set_handler(self, port: str, handler: Callable[[Pmt], None]) -> None:
+        """GNU Radio takes only a method of the block, which it looks up by name."""
+        handler.__name__ = f"_handle_{port}"
+        setattr(self, handler.__name__, handler)
+        self.set_msg_handler(pmt.intern(port), handler)
 
     def drain(self) -> None:
         """Handles the messages still queued, which the scheduler drops when a block ends."""
@@ -232,39 +196,18 @@ class Block(gr.basic_block):  # type: ignore[misc]
 
     def publish(self, port: str, make: Callable[[], Pmt]) -> None:
         """Makes and sends a message, if anything is connected to `port`."""
-        key = pmt.intern(port)
-        if pmt.is_pair(self.message_subscribers(key)):
-            self.message_port_pub(key, make())
+        if self.has_subscribers(port):
+            self.message_port_pub(pmt.intern(port), make())
+
+    def has_subscribers(self, port: str) -> bool:
+        return bool(pmt.is_pair(self.message_subscribers(pmt.intern(port))))
+
+    subscribers = has_subscribers
 
     def to_basic_block(self) -> Any:
-        """Called by `connect`."""
-        note_connection(self, self._watch)
-        return self.gateway.to_basic_block()
-
-    def subscribers(self, port: str) -> list[tuple["Block | None", str]]:
-        """Who listens to this port, if it is one of our blocks, and on which port of its own."""
-        found, rest = [], self.message_subscribers(pmt.intern(port))
-        while pmt.is_pair(rest):
-            target, rest = pmt.car(rest), pmt.cdr(rest)
-            found.append(
-                (_blocks.get(pmt.symbol_to_string(pmt.car(target))), pmt.symbol_to_string(pmt.cdr(target)))
-            )
-        return found
-
-    def hand_over(
-        self, port: str, targets: Sequence[tuple["Block | None", str]], value: Any, make: Callable[[], Pmt]
-    ) -> None:
-        """As `publish`, to the port's `subscribers`, of which some may take `value` as it is."""
-        near = [(block, name) for block, name in targets if block is not None and name in block._shortcuts]
-        for block, name in near:
-            block._shortcuts[name](value)
-            block._is_handed = True
-            block._woken.set()
-        if len(near) < len(targets):
-            message = make()
-            for block, _ in near:
-                block._handled.append(message)
-            self.message_port_pub(pmt.intern(port), message)
+        """Called by `connect` and `disconnect`."""
+        internals.note_handle(self, self._watch)
+        return super().to_basic_block()
 
 
 class Outbox:

@@ -60,26 +60,25 @@ class bomp_estimator(ScenarioBlock):
 
     def start(self) -> bool:
         self._held_back = self._trust = 0
-        self._targets = self.subscribers("csi")
-        self._shows_training = bool(self.subscribers("training"))
         return super().start()
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         samples, fresh = self._search.samples, inputs[0][self._held_back :]
         if len(fresh):
             marks, _ = self._reader.read(len(inputs[0]))
-            if self._reader.described or not self._search.possible:
-                first = samples.end - self._held_back
-                self._marks.extend(
-                    m._replace(place=m.place + first) for m in marks if m.place >= self._held_back
-                )
+            first = samples.end - self._held_back
+            self._marks.extend(
+                mark._replace(place=mark.place + first)
+                for mark in marks
+                if mark.place >= self._held_back and (mark.trusted or not self._search.possible)
+            )
             samples.add(fresh)
             self._last_input = time.monotonic()
         while (waiting := self._advance()) is None:
             pass
         # A sink is called only while it has input, so one item is left there to be called again.
-        self._held_back = int(waiting)
-        self.consume(0, len(inputs[0]) - waiting)
+        self._held_back = 1 if waiting else 0
+        self.consume(0, len(inputs[0]) - self._held_back)
         return self.idle() if waiting else 0
 
     def _advance(self) -> bool | None:
@@ -184,12 +183,8 @@ class bomp_estimator(ScenarioBlock):
                 self._told = scenario, scenario.replace(estimate_noise=True)
             scenario = self._told[1]
         received = samples.between(start + scenario.taps - 1, start + self._length).T
-        if self._targets:
-            csi = self._learner(scenario, frame, received)
-            self.hand_over("csi", self._targets, (csi, frame), lambda: csi_to_pmt(csi, frame))
-            self._learner.prepare(scenario, frame + 1)
-        if self._shows_training:
-            self.publish("training", lambda: training_to_pmt(received, frame_pilot(scenario, frame), frame))
+        self.publish("csi", lambda: csi_to_pmt(self._learner(scenario, frame, received), frame))
+        self.publish("training", lambda: training_to_pmt(received, frame_pilot(scenario, frame), frame))
         if self._marks:
             self._marks.popleft()
         self._start, self._frame = start + self._length, frame + 1

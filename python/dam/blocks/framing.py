@@ -14,6 +14,7 @@ from ..io.messages import MAX_FRAME, Pmt, from_pmt
 from ..link.pilots import pilot_varies
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
+from ..settings.unused import warn_of_settings
 from .base import Block, Tag, log
 
 FRAME = pmt.intern("dam_frame")
@@ -25,11 +26,16 @@ _MOST_PENDING = 2048
 LIVE = tuple(name for name, declared in settings_of(Scenario).items() if declared.live)
 
 
-def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
-    """A block's settings: a scenario, or the default one, with any fields given as keywords changed."""
+def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any], apart: bool = True) -> Scenario:
+    """A block's settings: a scenario, or the default one, with any fields given as keywords changed.
+
+    apart: whether the block is one of the link's separate parts, where some settings have no effect.
+    """
     if scenario is not None and not isinstance(scenario, Scenario):
         raise ValueError(f"scenario is {scenario!r}, but must be a dam.Scenario")
-    return (scenario or Scenario()).replace(**settings)
+    chosen = (scenario or Scenario()).replace(**settings)
+    warn_of_settings(chosen, apart=apart)
+    return chosen
 
 
 def uplink_layout(scenario: Scenario) -> dict[str, Any]:
@@ -72,11 +78,15 @@ def frame_tags(frame: int, layout: Pmt, span: Span | None = None) -> list[Tag]:
 
 
 class Mark(NamedTuple):
-    """A frame's tags, `place` items into what a block was offered."""
+    """A frame's tags, `place` items into what a block was offered.
+
+    trusted: whether one of our own blocks has tagged the stream, here or before.
+    """
 
     place: int
     frame: int
     span: Span | None
+    trusted: bool
 
 
 class TagReader:
@@ -88,49 +98,50 @@ class TagReader:
     def __init__(self, block: Block, layout: Mapping[str, Any], length: int) -> None:
         self._block, self._layout, self._length = block, layout, length
         self._agreed = pmt.PMT_NIL
-        self._last = (-1, -1)
+        # The marks that the last read found, and the one before those, placed from the stream's start.
+        self._offered: list[Mark] = []
+        self._consumed: Mark | None = None
 
     def read(self, count: int) -> tuple[list[Mark], list[Tag]]:
-        """The frames that start among the next `count` items, and the other tags on those."""
-        first = self._block.nitems_read(0)
-        frames, spans, described, others = {}, {}, set(), []
-        for tag in self._block.get_tags_in_window(0, 0, count):
-            place, key, value = tag.offset - first, tag.key, tag.value
-            if pmt.eq(key, FRAME):
-                frames[place] = whole(
-                    "the dam_frame tag",
-                    pmt.to_long(value) if pmt.is_integer(value) else pmt.to_python(value),
-                    0,
-                    MAX_FRAME,
-                )
-            elif pmt.eq(key, LAYOUT):
-                described.add(place)
-                if not pmt.eq(value, self._agreed):
-                    self._compare(from_pmt(value))
-                    self._agreed = value
-            elif pmt.eq(key, SPAN):
-                spans[place] = Span(
-                    *(whole("the dam_span tag", part, 0, MAX_FRAME) for part in pmt.to_python(value))
-                )
-            else:
-                others.append((place, key, value))
-        marks = []
-        for place, frame in sorted(frames.items()):
-            seen, number = self._last
-            if place not in described and frame == self._length:
-                frame = (
-                    number + max(round((first + place - seen) / self._length), first + place != seen)
-                    if seen >= 0
-                    else 0
-                )
-            self._last = first + place, frame
-            marks.append(Mark(place, frame, spans.get(place)))
-        return marks, sorted(others, key=lambda tag: tag[0])
+        """The frames that start among the next `count` items, and the other tags on those.
 
-    @property
-    def described(self) -> bool:
-        """Whether the frames have been tagged by one of our own blocks."""
-        return not pmt.is_null(self._agreed)
+        A block may consume fewer and read the rest again: only what it has consumed moves the count on.
+        """
+        first = self._block.nitems_read(0)
+        for mark in self._offered:
+            if mark.place < first:
+                self._consumed = mark
+        values: dict[int, list[int]] = {}
+        spans, described, others = {}, set(), []
+        for tag in self._block.get_tags_in_window(0, 0, count):
+            if pmt.eq(tag.key, FRAME):
+                value = pmt.to_long(tag.value) if pmt.is_integer(tag.value) else pmt.to_python(tag.value)
+                values.setdefault(tag.offset, []).append(whole("the dam_frame tag", value, 0, MAX_FRAME))
+            elif pmt.eq(tag.key, LAYOUT):
+                described.add(tag.offset)
+                if not pmt.eq(tag.value, self._agreed):
+                    self._compare(from_pmt(tag.value))
+                    self._agreed = tag.value
+            elif pmt.eq(tag.key, SPAN):
+                parts = (whole("the dam_span tag", part, 0, MAX_FRAME) for part in pmt.to_python(tag.value))
+                spans[tag.offset] = Span(*parts)
+            else:
+                others.append((tag.offset - first, tag.key, tag.value))
+        self._offered, last = [], self._consumed
+        for offset in sorted(values):
+            if numbers := [value for value in values[offset] if value != self._length]:
+                frame = numbers[0]
+            elif offset in described:
+                frame = self._length
+            elif last is None:
+                frame = 0
+            else:
+                frame = last.frame + max(round((offset - last.place) / self._length), 1)
+            trusted = offset in described or (last is not None and last.trusted)
+            last = Mark(offset, frame, spans.get(offset), trusted)
+            self._offered.append(last)
+        marks = [mark._replace(place=mark.place - first) for mark in self._offered]
+        return marks, sorted(others, key=lambda tag: tag[0])
 
     def _compare(self, sent: Mapping[str, Any]) -> None:
         for name, own in self._layout.items():

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from gnuradio import gr
 from threadpoolctl import threadpool_limits
 
+from .internals import blocks_in
+
 
 class GraphFailed(Exception):
     """A block failed, and has logged why."""
@@ -20,8 +22,10 @@ def run_graphs(
 
     However this ends, by Ctrl-C too, every graph has stopped when it does.
     """
-    blocks = [block for graph in graphs for block in vars(graph).get("dam_blocks", ())]
     ended = threading.Event()
+
+    def errors() -> list[Exception]:
+        return [error for graph in graphs for block in blocks_in(graph) if (error := block.error)]
 
     def wait(graph: gr.top_block) -> None:
         graph.wait()
@@ -35,7 +39,7 @@ def run_graphs(
                 graph.start(chunk)
                 waiters.append(threading.Thread(target=wait, args=(graph,)))
                 waiters[-1].start()
-            while not (ended.wait(0.02) or any(block.error for block in blocks) or until()):
+            while not (ended.wait(0.02) or errors() or until()):
                 pass
         finally:
             for graph in graphs:
@@ -44,6 +48,6 @@ def run_graphs(
                 while waiter.is_alive():
                     with contextlib.suppress(KeyboardInterrupt):
                         waiter.join()
-            errors = [error for block in blocks if (error := block.error)]
-    if errors:
-        raise GraphFailed(str(errors[0])) from errors[0]
+            failures = errors()
+    if failures:
+        raise GraphFailed(str(failures[0])) from failures[0]

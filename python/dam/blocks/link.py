@@ -40,7 +40,7 @@ class simulated_link(Precoding):
         soft_bits: bool = False,
         **settings: Any,
     ) -> None:
-        chosen = scenario_of(scenario, settings)
+        chosen = scenario_of(scenario, settings, apart=False)
         super().__init__("simulated_link", [np.complex64], Delivery.ports(soft_bits))
         self._link = Link(chosen)
         self.prepare(chosen)

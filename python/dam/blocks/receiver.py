@@ -5,7 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -21,12 +21,16 @@ from ..waveform.receiver import MAX_OFFSET, Reception
 from ..waveform.search import FrameSearch, Place, sent_place, unpadded
 from .base import PRODUCED, Block, Outbox, Tag, log
 from .framing import FRAME, IN_FLIGHT, Mark, Span, TagReader, downlink_layout, scenario_of
-from .lifetime import Obituary
+from .internals import EndDetector
 
 # Zeros stand in for at most this many lost frames at once.
 _MOST_FILLED = 64
+# Their variance, which makes their soft bits all but 0.
+_ERASED_VARIANCE = 1e9
 # Seconds for which a frame waits for its reference symbols.
 _PATIENCE = 1.0
+# The reference is taken this often, in seconds, even while no samples come.
+_REFERENCE_INTERVAL = 0.005
 # Sent symbols that are kept beyond those of the frames in flight: twice what a buffer holds.
 _SPARE_REFERENCE = 2**19
 # Samples after a frame's last symbol that following a clock can use, and the clock's greatest error.
@@ -67,11 +71,57 @@ class Delivery:
         return PRODUCED
 
 
+class _Unscored(NamedTuple):
+    """A frame that has been delivered. lost: symbols missing before it. since: when, in seconds."""
+
+    reception: Reception
+    number: int
+    span: Span | None
+    lost: int
+    since: float
+
+
+class _Reference:
+    """The sent symbols, and where among them each received frame lies."""
+
+    def __init__(self, block: Block, frame_symbols: int) -> None:
+        self._block, self._frame_symbols = block, frame_symbols
+        self.sent = Backlog()
+        self.due = 0
+        # Frames that the sent symbols show to be lost, though the samples do not.
+        self.unseen_frames = 0
+        self._has_begun, self._is_patient = False, True
+
+    def locate(self, frame: _Unscored) -> tuple[bool, Array | None]:
+        """Whether the frame's wait is over, and then its sent symbols if they are there."""
+        sent, span, symbols = self.sent, frame.span, frame.reception.symbols
+        due = span.first if span and not self._has_begun else self.due + frame.lost
+        first = sent_place(sent, due, symbols)
+        end = first + len(symbols)
+        if sent.end < end and self._is_patient and time.monotonic() < frame.since + _PATIENCE:
+            return False, None
+        if span:
+            self.unseen_frames = 0
+        elif self._has_begun and (unseen := round((first - due) / self._frame_symbols)) > 0:
+            self.unseen_frames += unseen
+            log.warning("receiver: its reference shows %d frames lost before frame %d", unseen, frame.number)
+        if not span and first < sent.end < end:  # a last frame, whose padding was taken for symbols
+            end = sent.end
+        self.due, self._has_begun = end, True
+        if sent.first <= first and end <= sent.end and np.isfinite(found := sent.between(first, end)).all():
+            return True, found
+        self._is_patient &= end <= sent.end
+        self._block.say_once(
+            "reference", "its reference input lacks a frame's symbols, so errors go uncounted there"
+        )
+        return True, None
+
+
 class receiver(Block):
     """Finds each frame, locks to its strongest arrival and divides by its gain. It has no equaliser.
 
     Input 0: complex samples, one a symbol, at any level. Tags are hints.
-    Input 1, if `reference`: the transmitter's input symbols, used only to measure SINR and errors.
+    Input 1, if `reference`: the transmitter's input symbols, which reach only the `frame` messages.
     Output 0: the data symbols, with a `dam_frame` tag on each frame's first. A lost frame gives zeros.
     Output 1, if `soft_bits`: log(P1 / P0) for each bit, first bit first.
     Message out `frame`: each frame's index and measurements.
@@ -98,45 +148,52 @@ class receiver(Block):
         self._marks: deque[Mark] = deque()
         self._tags: deque[Tag] = deque()
         self._place: Place | None = None
-        self._held: tuple[Reception, int, Span | None, list[Tag], float] | None = None
-        self._sent = Backlog() if reference else None
-        self._number = self._slip = self._sent_due = 0
+        self._unscored: _Unscored | None = None
+        self._reference = _Reference(self, self._frame.data) if reference else None
+        self._number = self._slip = self._dropped = 0
+        self._last_step = 0.0
         self._next_symbol: int | None = None
-        self._more = self._asleep = self._nearly = False
+        self._more = self._nearly = False
         self.watch_input()
         self._silent = chosen.noise_power > 0
         self.set_blkd_input_timer_value(10)
         self.announce("frame", "ended")
-        self._ended = Obituary(self, "ended")
+        self._ended = EndDetector(self, "ended")
 
     def needs(self, port: int) -> bool:
-        if port or self._delivery or self._held or self._more or self._nearly:
+        if port or self._delivery or self._unscored or self._more or self._nearly:
             return False
-        # The transmitter may be waiting for us to take the reference, so look at every other waking.
-        self._asleep = not self._asleep or self._sent is None
-        return self._asleep
+        # The transmitter may be waiting for us to take the reference.
+        return (
+            self._reference is None
+            or time.monotonic() < self._last_step + _REFERENCE_INTERVAL
+            or self.input_ended()
+        )
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        self._asleep = False
-        if not self._delivery:
+        if self._unscored or not self._delivery:
             self._more = False
             self._take_reference(inputs)
-            if not self._held:
+            if not self._unscored:
                 self._take_samples(inputs[0])
                 self._receive()
-            if (self._held and not self._deliver()) or (self._nearly and not len(inputs[0])):
+            # A frame leaves only once it is scored, as a block downstream may end the flowgraph on it.
+            if not self._score() or (self._nearly and not len(inputs[0])):
                 return self.idle()
-        return self._delivery.flush(outputs)
+        made = self._delivery.flush(outputs)
+        self._last_step = time.monotonic()
+        return made
 
     def _take_reference(self, inputs: list[Array]) -> None:
-        if (sent := self._sent) is not None:
-            most = (2 * IN_FLIGHT) * self._frame.data + _SPARE_REFERENCE
-            # Frames that are never found must not hold the transmitter up.
-            sent.forget(self._sent_due + int(self._search.skipped[1]) - 2 * IN_FLIGHT * self._frame.length)
-            count = max(min(len(inputs[1]), most - (sent.end - sent.first)), 0)
+        if self._reference is None:
+            return
+        sent, most = self._reference.sent, 2 * IN_FLIGHT * self._frame.data + _SPARE_REFERENCE
+        # Frames that are never found must not hold the transmitter up.
+        sent.forget(self._reference.due + int(self._search.skipped[1]) - 2 * IN_FLIGHT * self._frame.length)
+        if (count := min(len(inputs[1]), most - (sent.end - sent.first))) > 0:
             sent.add(inputs[1][:count])
             self.consume(1, count)
-            self._more |= count > 0
+            self._more = True
 
     def _take_samples(self, available: Array) -> None:
         samples, place = self._search.samples, self._place
@@ -151,8 +208,7 @@ class receiver(Block):
         if (count := min(len(available), wanted)) <= 0:
             return
         marks, tags = self._reader.read(count)
-        if self._reader.described:
-            self._marks.extend(mark._replace(place=mark.place + samples.end) for mark in marks)
+        self._marks.extend(mark._replace(place=mark.place + samples.end) for mark in marks if mark.trusted)
         self._tags.extend((at + samples.end, key, value) for at, key, value in tags)
         if self._silent:  # a delay puts zeros first, and may leave the tags where they were
             self._silent = not available[:count].any()
@@ -174,7 +230,7 @@ class receiver(Block):
             return
         # A stock block may hold a few samples back, so the guard's end is not waited for.
         spare = min((frame.guard - place.lag) // 2, _INTERPOLATION + int(_MOST_CLOCK * frame.body))
-        end = place.start + place.lag + frame.data_start + frame.body + spare * bool(frame.known_every)
+        end = place.start + place.lag + frame.data_start + frame.body + (spare if frame.known_every else 0)
         self._nearly = 0 < end - search.samples.end < min(_HELD_BACK, frame.body)
         if search.samples.end < end and not (self._nearly and self.input_ended()):
             return
@@ -191,52 +247,53 @@ class receiver(Block):
             self._slip, number, span = place.start - mark.place, mark.frame, mark.span
         else:
             lost = round(min(search.skipped[0] / (level or 1), search.skipped[1]) / frame.length)
-            number, span = self._number + lost * (self._next_symbol is not None), None
+            number, span = self._number if self._next_symbol is None else self._number + lost, None
         tags = []
         while self._tags and (at := self._tags[0][0] + self._slip - place.start) < frame.length - frame.guard:
             if (symbol := frame.symbol_at(at)) is not None:
                 tags.append((symbol, *self._tags[0][1:]))
             self._tags.popleft()
         count = min(max(span.size, 1), frame.data) if span else unpadded(reception, self._delivery.points)
-        self._held = reception.first(count), number, span, tags, time.monotonic()
+        self._deliver(reception.first(count), number, span, tags)
         search.passed(place)
         self._place, self._more = None, True
 
-    def _deliver(self) -> bool:
-        """False while the frame waits for its reference."""
-        assert self._held is not None
-        (reception, number, span, tags, since), data = self._held, self._frame.data
-        known = self._next_symbol is not None
-        lost = span.first - (self._next_symbol or 0) if span else (number - self._number) * data
-        lost, sent, count = max(lost, 0) * known, None, len(reception.symbols)
-        if (reference := self._sent) is not None:
-            due = self._sent_due + lost if known or not span else span.first
-            patient = time.monotonic() < since + _PATIENCE and "reference" not in self._said
-            first = sent_place(reference, due, reception.symbols)
-            if reference.end < first + count and patient:
-                return False
-            if not span and known and first > due:
-                number, lost = number + round((first - due) / data), lost + first - due
-            if not span and 0 < reference.end - first < count:
-                reception = reception.first(count := reference.end - first)
-            if reference.first <= first <= reference.end - count:
-                sent = reference.between(first, first + count)
-            elif not patient:
-                self.say_once(
-                    "reference", "its reference input lacks a frame's symbols, so errors go uncounted there"
-                )
-            self._sent_due = first + count
+    def _deliver(self, reception: Reception, number: int, span: Span | None, tags: list[Tag]) -> None:
+        data, count = self._frame.data, len(reception.symbols)
+        if self._next_symbol is None:
+            lost = 0
+        elif span:
+            lost = max(span.first - self._next_symbol, 0)
+        else:
+            # Only a last frame is padded, so what was dropped from the one before was its damaged end.
+            lost = max(number - self._number, 0) * data + self._dropped
+        self._dropped = 0 if span else data - count
         if lost:
             log.warning("receiver: %d symbols were lost before frame %d", lost, number)
             if lost <= _MOST_FILLED * data:
-                self._delivery.put(Reception(np.zeros(lost, np.complex64), 1e9, 0, 0))
-        header, listed = {"version": VERSION, "frame": number}, self._delivery.listed
-        self.publish("frame", lambda: to_pmt(header | judge(self._scenario, reception, sent, listed)))
+                self._delivery.put(Reception(np.zeros(lost, np.complex64), _ERASED_VARIANCE, 0, 0))
         self._delivery.put(
             reception, [(0, FRAME, pmt.from_long(number)), *(tag for tag in tags if tag[0] < count)]
         )
-        self._number, self._held, self._more = number + 1, None, True
+        self._unscored = _Unscored(reception, number, span, lost, time.monotonic())
+        self._number = number + 1
         self._next_symbol = (span.first if span else (self._next_symbol or 0) + lost) + count
+
+    def _score(self) -> bool:
+        """Reports on the frame last delivered. False while that waits for its reference."""
+        if (frame := self._unscored) is None:
+            return True
+        reception, number, sent = frame.reception, frame.number, None
+        if self._reference is not None:
+            settled, sent = self._reference.locate(frame)
+            if not settled:
+                return False
+            number += self._reference.unseen_frames
+        if sent is not None:
+            reception = reception.first(len(sent))
+        header, listed = {"version": VERSION, "frame": number}, self._delivery.listed
+        self.publish("frame", lambda: to_pmt(header | judge(self._scenario, reception, sent, listed)))
+        self._unscored, self._more = None, True
         return True
 
     def finish(self) -> None:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ..basics.checks import Array
 from ..basics.methods import Method, is_own, load_method
@@ -73,7 +72,7 @@ class transmitter(Precoding):
         self.widen_input()
         self.listen("csi", self._on_csi, csi_from_pmt)
         self.listen("precoder", self._on_precoder)
-        self.listen("system", self._on_system)
+        self.when_a_sender_ends(self._on_sender_end)
         self.announce("applied")
 
     def start(self) -> bool:
@@ -118,9 +117,8 @@ class transmitter(Precoding):
             raise ValueError(f"{_MOST_WAITING} frames are already waiting; pace the pilot source")
         self._waiting.append((sender, frame, designed))
 
-    def _on_system(self, message: Pmt) -> None:
-        """The scheduler says here that a block which sends us messages has ended."""
-        self._senders_done |= pmt.eq(pmt.car(message), pmt.intern("done"))
+    def _on_sender_end(self) -> None:
+        self._senders_done = True
 
     def needs(self, port: int) -> bool:
         return self._fill is None and not len(self._intake) and not (self._senders_done and not self._waiting)
@@ -140,7 +138,7 @@ class transmitter(Precoding):
                     self.drain()
                     return 0 if self._waiting else DONE
             if not ready or not self._waiting:
-                return 0 if len(inputs[0]) and not ready else self.idle(for_handover=not self._waiting)
+                return 0 if len(inputs[0]) and not ready else self.idle()
             self._fill = self._begin_frame()
         count = min(len(outputs[0]), self._length - self._position)
         self._fill(outputs[0][:count])

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The gains of moving paths, and one step on their angles, delays and Dopplers.
-// docs/paths.md has the equations, and tests/plain_paths.py the same in NumPy.
+// docs/motion.md has the equations, and tests/plain_paths.py the same in NumPy.
 #pragma once
 
+#include "track/panel.h"
 #include "track/signals.h"
 
 namespace gr::dam
@@ -18,8 +19,8 @@ constexpr double delay_step = 0.3;
 constexpr double delay_margin = 0.6;
 /// The deviations that hold a step back: in taps, and in radians across the array.
 constexpr double delay_deviation = 0.5, angle_deviation = 2;
-/// In complex values' worth of noise: a ray's gain, angle and delay; a cluster's delay.
-constexpr double ray_freedoms = 2, cluster_freedoms = 0.5;
+/// An angle or a delay is real, and so absorbs this much of one complex value's noise.
+constexpr double real_freedom = 0.5;
 /// Keeps a cluster that is wholly unknown, or holds only noise, from giving 0 / 0.
 constexpr double least_share = 1e-9;
 /// Of a system scaled to a unit diagonal.
@@ -46,18 +47,6 @@ matrix ridged_inverse(matrix a, double noise, const double* variances)
     return times(adjoint(root), root);
 }
 
-matrix plane_waves(const std::vector<double>& frequencies, index antennas)
-{
-    matrix waves(frequencies.size(), antennas);
-    for (index r = 0; r < waves.rows; ++r) {
-        const cdouble step = std::polar(1.0, frequencies[r]);
-        cdouble wave = std::polar(1.0, -frequencies[r] * (antennas - 1) / 2);
-        for (index m = 0; m < antennas; ++m, wave *= step)
-            waves.set(r, m, wave);
-    }
-    return waves;
-}
-
 /// Clusters are coloured noise to the rays: this is the signals' Gram matrix in that noise.
 struct among_clusters {
     matrix gram, spread, hidden;
@@ -75,24 +64,32 @@ struct among_clusters {
     }
 };
 
-void fit_rays(const moving_paths& paths, double noise, const matrix& gram, const matrix& match,
-              matrix& vectors, moving_gains& fit)
+/// A ray has a gain on each polarisation. The polarisations share their normal equations.
+void fit_rays(const panel& array, const moving_paths& paths, double noise, const matrix& gram,
+              const matrix& match, matrix& vectors, moving_gains& fit)
 {
-    const matrix waves = plane_waves(paths.frequencies, match.cols);
-    matrix normal(waves.rows, waves.rows), heard(1, waves.rows);
-    for (index i = 0; i < waves.rows; ++i) {
-        heard.set(0, i, std::conj(dot(match, i, waves, i)));
-        for (index j = i; j < waves.rows; ++j)
+    const index rays = paths.frequencies.size(), polarisations = array.polarisations;
+    const matrix waves = array.plane_waves(paths);
+    matrix normal(rays, rays), received(polarisations, rays);
+    for (index i = 0; i < rays; ++i) {
+        for (index p = 0; p < polarisations; ++p)
+            received.set(p, i, std::conj(dot(match, i, waves, p * rays + i)));
+        for (index j = i; j < rays; ++j)
             normal.set(i, j, dot(waves, j, waves, i) * gram(i, j));
     }
     const matrix inverse = ridged_inverse(std::move(normal), noise, paths.variances.data());
-    for (index i = 0; i < waves.rows; ++i) {
-        const cdouble gain = dot(inverse, i, heard, 0);
-        const double doubt = noise * inverse.re(i)[i];
-        add_row(vectors, i, gain, waves, i);
-        fit.worths.push_back(std::norm(gain) / doubt);
-        fit.variances.push_back(std::norm(gain) + doubt);
-        fit.freedoms.push_back(ray_freedoms);
+    for (index i = 0; i < rays; ++i) {
+        double power = 0;
+        for (index p = 0; p < polarisations; ++p) {
+            const cdouble gain = dot(inverse, i, received, p);
+            add_row(vectors, i, gain, waves, p * rays + i);
+            power += std::norm(gain);
+        }
+        // The worth is minus the log of the chance that noise alone gives this much power.
+        const double error = noise * inverse.re(i)[i];
+        fit.worths.push_back(power / error - (polarisations - 1) * std::log1p(power / error));
+        fit.variances.push_back(power / polarisations + error);
+        fit.freedoms.push_back(polarisations + real_freedom * (array.axes() + 1));
     }
 }
 
@@ -103,14 +100,14 @@ void fit_clusters(const moving_paths& paths, double noise, const matrix& spread,
     const index rays = paths.frequencies.size(), antennas = left.cols;
     const matrix gains = times(plain(spread), left);
     for (index c = 0; c < gains.rows; ++c) {
-        const double doubt = noise * spread.re(c)[c];
-        const double known = std::max(1 - doubt / paths.variances[rays + c], least_share);
+        const double error = noise * spread.re(c)[c];
+        const double known = std::max(1 - error / paths.variances[rays + c], least_share);
         const double ratio =
-            std::max(dot(gains, c, gains, c).real() / (antennas * doubt * known), 1 + least_share);
+            std::max(dot(gains, c, gains, c).real() / (antennas * error * known), 1 + least_share);
         add_row(vectors, rays + c, 1, gains, c);
         fit.worths.push_back(antennas * (ratio - 1 - std::log(ratio)) + std::log(antennas));
-        fit.variances.push_back((ratio - 1) * doubt / known);
-        fit.freedoms.push_back(antennas * known + cluster_freedoms);
+        fit.variances.push_back((ratio - 1) * error / known);
+        fit.freedoms.push_back(antennas * known + real_freedom);
     }
 }
 
@@ -127,7 +124,7 @@ moving_gains fit(const burst_window& window, const moving_paths& paths)
         matrix match = signals.match;
         if (rays < count)
             accumulate(match, -1, plain(coloured.hidden), left, 0, rays);
-        fit_rays(paths, noise, coloured.gram, match, vectors, found);
+        fit_rays(panel(window), paths, noise, coloured.gram, match, vectors, found);
     }
     if (rays < count) {
         const matrix crossed = part(signals.gram, rays, count - rays, 0, rays);
@@ -160,17 +157,19 @@ std::vector<double> solve_scaled(matrix normal, const std::vector<double>& right
 }
 
 double step(const burst_window& window, moving_paths& paths, const cdouble* gains,
-            double usual_turn, double damping)
+            double usual_doppler, double damping)
 {
     const index count = paths.delays.size(), rays = paths.frequencies.size(),
                 antennas = window.antennas;
+    const panel array(window);
     // The unknowns: the rays' real gains, imaginary gains and angles, then delays, then Dopplers.
-    const index angles = 2 * rays, delays = 3 * rays, turns = delays + count, size = turns + count;
+    const index gain_count = array.polarisations * rays, angles = 2 * gain_count,
+                delays = angles + array.axes() * rays, dopplers = delays + count,
+                size = dopplers + count;
     const double noise = window.noise_power;
     moving_signals signals(window, paths, true);
     const among_clusters coloured(signals.gram, paths, noise);
-    const matrix vectors = import_rows(gains, count, antennas, 1),
-                 waves = plane_waves(paths.frequencies, antennas);
+    const matrix vectors = import_rows(gains, count, antennas, 1), waves = array.plane_waves(paths);
     matrix& left = signals.match;
     accumulate(left, -1, plain(part(signals.gram, 0, 3 * count, 0, count)), vectors, 0, left.rows);
 
@@ -178,21 +177,27 @@ double step(const burst_window& window, moving_paths& paths, const cdouble* gain
     matrix across(size, antennas);
     offsets signal(size);
     std::vector<double> priors(size), gradient(size);
-    for (index r = 0; r < rays; ++r) {
-        add_row(across, r, 1, waves, r), add_row(across, rays + r, {0, 1}, waves, r);
-        for (index m = 0; m < antennas; ++m)
-            across.set(angles + r, m, cdouble(0, m - (antennas - 1) / 2.0) * vectors(r, m));
-        signal[r] = signal[rays + r] = signal[angles + r] = r;
-        priors[r] = priors[rays + r] = noise / paths.variances[r];
-        priors[angles + r] = noise * std::pow(antennas / angle_deviation, 2);
+    for (index g = 0; g < gain_count; ++g) {
+        add_row(across, g, 1, waves, g), add_row(across, gain_count + g, {0, 1}, waves, g);
+        signal[g] = signal[gain_count + g] = g % rays;
+        priors[g] = priors[gain_count + g] = noise / paths.variances[g % rays];
+    }
+    for (index axis = 0; axis < array.axes(); ++axis) {
+        const std::vector<double> places = array.places(axis);
+        for (index r = 0, i = angles + axis * rays; r < rays; ++r, ++i) {
+            for (index m = 0; m < antennas; ++m)
+                across.set(i, m, cdouble(0, places[m]) * vectors(r, m));
+            signal[i] = r;
+            priors[i] = noise * std::pow(array.length(axis) / angle_deviation, 2);
+        }
     }
     for (index i = 0; i < count; ++i) {
-        add_row(across, delays + i, 1, vectors, i), add_row(across, turns + i, 1, vectors, i);
-        signal[delays + i] = count + i, signal[turns + i] = 2 * count + i;
+        add_row(across, delays + i, 1, vectors, i), add_row(across, dopplers + i, 1, vectors, i);
+        signal[delays + i] = count + i, signal[dopplers + i] = 2 * count + i;
         priors[delays + i] = noise / (delay_deviation * delay_deviation);
-        priors[turns + i] = noise / (2 * usual_turn * usual_turn);
+        priors[dopplers + i] = noise / (2 * usual_doppler * usual_doppler);
         if (window.bursts.size() > 1)
-            gradient[turns + i] = -priors[turns + i] * paths.turns[i];
+            gradient[dopplers + i] = -priors[dopplers + i] * paths.turns[i];
     }
     const matrix in_space = times(conjugated(across), transpose(across, false));
     matrix normal(size, size);
@@ -205,14 +210,19 @@ double step(const burst_window& window, moving_paths& paths, const cdouble* gain
     }
     const std::vector<double> move = solve_scaled(std::move(normal), gradient);
 
-    const double first = window.bursts[0].time, turn_step = first < 0 ? -1 / first : 1;
-    for (index r = 0; r < rays; ++r)
-        paths.frequencies[r] += std::clamp(move[angles + r], -pi / antennas, pi / antennas);
+    const double first = window.bursts[0].time, doppler_step = first < 0 ? -1 / first : 1;
+    for (index axis = 0; axis < array.axes(); ++axis) {
+        std::vector<double>& spatial_frequencies = axis ? paths.row_frequencies : paths.frequencies;
+        const double half_beam = pi / array.length(axis);
+        for (index r = 0; r < rays; ++r)
+            spatial_frequencies[r] +=
+                std::clamp(move[angles + axis * rays + r], -half_beam, half_beam);
+    }
     for (index i = 0; i < count; ++i) {
         paths.delays[i] =
             std::clamp(paths.delays[i] + std::clamp(move[delays + i], -delay_step, delay_step),
                        -delay_margin, window.taps - 1 + delay_margin);
-        paths.turns[i] += std::clamp(move[turns + i], -turn_step, turn_step);
+        paths.turns[i] += std::clamp(move[dopplers + i], -doppler_step, doppler_step);
     }
     return std::inner_product(move.begin(), move.end(), gradient.begin(), 0.0) / noise;
 }

@@ -2,7 +2,7 @@
 // Looks through what the fitted paths leave, over Doppler, delay and beam.
 #pragma once
 
-#include "vector/beams.h"
+#include "track/panel.h"
 
 namespace gr::dam
 {
@@ -63,6 +63,15 @@ public:
             at(d_weights, 0, d) = grid.weights[d];
     }
 
+    /// Each row of `beams` holds one beam's taps.
+    matrix of(matrix beams)
+    {
+        for (index beam = 0; beam < beams.rows; ++beam)
+            find(beams, beam);
+        return beams;
+    }
+
+private:
     /// Overwrites row `beam`, which holds that beam's taps.
     void find(matrix& beams, index beam)
     {
@@ -82,7 +91,6 @@ public:
         }
     }
 
-private:
     index d_reach;
     matrix d_weights;
     std::vector<double> d_pulse;
@@ -92,27 +100,27 @@ private:
 search_result search(const burst_window& window, const moving_paths& paths, const cdouble* gains,
                      const search_grid& grid)
 {
-    const index antennas = window.antennas, delays = 2 * window.taps + 1,
-                size = beam_count(antennas);
-    matrix plane(antennas, window.taps + 1);
-    const matrix left = residuals(window, paths, gains, plane.half);
+    const panel array(window);
+    const index delays = 2 * window.taps + 1, size = array.beams(0) * array.beams(1),
+                width = padded<double>(window.taps + 1);
+    const matrix left = residuals(window, paths, gains, width);
     beam_heights heights(window, grid);
     search_result found{
         {}, std::vector<double>(size), std::vector<double>(size), std::vector<std::int64_t>(size)};
     double top = -1;
-    for (const double turn : grid.turns) {
-        matrix course(1, left.rows), sums(1, plane.cols);
+    for (const double doppler : grid.turns) {
+        matrix course(1, left.rows), sums(1, width);
         for (index b = 0; b < left.rows; ++b)
-            course.set(0, b, std::polar(1.0, -turn * window.bursts[b].time));
+            course.set(0, b, std::polar(1.0, -doppler * window.bursts[b].time));
         const matrix turned = times(plain(course), left);
-        for (index m = 0; m < antennas; ++m) {
-            std::copy_n(turned.re(0) + m * plane.half, plane.half, plane.re(m));
-            std::copy_n(turned.im(0) + m * plane.half, plane.half, plane.im(m));
+        matrix beams = heights.of(array.beams_of(turned, 0, width));
+        for (index p = 1; p < array.polarisations; ++p) {
+            const matrix more = heights.of(array.beams_of(turned, p, width));
+            for (index beam = 0; beam < size; ++beam)
+                add_row(beams, beam, 1, more, beam);
         }
-        matrix beams = beams_of(plane, size);
         const index first = found.ratios.size();
         for (index beam = 0; beam < size; ++beam) {
-            heights.find(beams, beam);
             add_row(sums, 0, 1.0 / size, beams, beam);
             if (largest(beams.re(beam), 2 * beams.half) > found.heights[beam])
                 for (index d = 0; d < delays; ++d)

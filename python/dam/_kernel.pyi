@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Array = NDArray[Any]
-_Window = tuple[_Array, list[_Array], list[_Array]]
+_Window = tuple[_Array, list[_Array], list[_Array], int, int]
 _Guess = tuple[_Array, _Array, _Array, _Array]
 
 pybind11_version: tuple[int, int]
@@ -25,7 +25,7 @@ def step_moving(
     noise: float,
     rolloff: float,
     vectors: _Array,
-    usual_turn: float,
+    usual_doppler: float,
     damping: float,
     /,
 ) -> tuple[_Array, _Array, _Array, float]: ...
@@ -35,7 +35,7 @@ def search_residual(
     noise: float,
     rolloff: float,
     vectors: _Array,
-    turns: list[float],
+    dopplers: list[float],
     weights: list[float],
     reach: int,
     /,

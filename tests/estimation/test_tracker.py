@@ -7,6 +7,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
+from gnuradio.dam.estimation.tracker import JointTracker
 
 PILOT, GAP = np.sqrt(10) * dam.make_pilot(30, 50, seed=1), 100_000
 
@@ -137,6 +138,48 @@ def test_an_unknown_common_phase_does_not_matter_when_relative():
     assert literal.db(literal.error(found * np.exp(1j * np.angle(np.vdot(found, truth))), truth)) < -25
 
 
+@pytest.mark.parametrize("noise", [1.0, None])
+def test_ues_that_send_at_once_are_tracked_nearly_as_well_as_each_alone(noise):
+    scenes, rng = [Scene(seed, 130) for seed in range(3)], np.random.default_rng(0)
+    scenes[0].gains *= 10**0.5
+    each = [np.sqrt(10) * dam.make_pilots(3, 40, 50, seed=burst) for burst in range(8)]
+    joint, alone = JointTracker(each[0], 50, noise), [dam.Tracker(pilot, 50, noise) for pilot in each[0]]
+    for burst, pilots in enumerate(each):
+        time, hiss = burst * GAP, literal.gaussian(rng, 32, 40)
+        signals = [one.taps(time) @ literal.toeplitz(x, 50) for one, x in zip(scenes, pilots, strict=True)]
+        joint.update(sum(signals) + hiss, time, pilots)
+        for tracker, signal, pilot in zip(alone, signals, pilots, strict=True):
+            tracker.update(signal + hiss, time, pilot)
+    for csi, tracker, scene in zip(joint.predict(8 * GAP), alone, scenes, strict=True):
+        assert literal.db(literal.error(csi.taps, scene.taps(8 * GAP))) < error_db(tracker, scene, 8) + 2
+        assert csi.noise_power == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_bursts_give_finite_csi_whose_model_has_its_taps(seed):
+    rng = np.random.default_rng(seed)
+    users, antennas, taps, count = (
+        int(rng.choice(sizes)) for sizes in ([1, 1, 2, 3], [1, 2, 16], [1, 4, 12], [1, 6, 40])
+    )
+    scale, hiss = rng.choice([1e-7, 1, 1e5]), rng.choice([0, 0.1])
+    pilots = literal.gaussian(rng, users, count + taps - 1)
+    if count + taps == 2:
+        pilots = pilots[:1]
+    told = rng.choice([None, (scale * hiss) ** 2])
+    tracker = JointTracker(pilots, taps, told, relative=rng.random() < 0.3)
+    channels = literal.gaussian(rng, len(pilots), antennas, taps) * (rng.random((len(pilots), 1, taps)) < 0.4)
+    for time in np.cumsum(rng.choice([1, 1e4], 7)):
+        channels = channels * np.exp(0.3j * rng.normal(size=taps))
+        received = sum(h @ literal.toeplitz(x, taps) for h, x in zip(channels, pilots, strict=True))
+        received = received + hiss * literal.gaussian(rng, antennas, count)
+        tracker.update(received * scale * rng.choice([0, 1, 1, 1, 1]), time)
+        for csi in tracker.predict(time + 1e4):
+            assert np.isfinite(csi.taps).all() and 0 <= csi.error_power < np.inf
+            if csi.model:
+                left = np.linalg.norm(csi.model.taps(taps, 0.5) - csi.taps) ** 2
+                assert left <= csi.error_power + 1e-6 * np.linalg.norm(csi.taps) ** 2
+
+
 def test_misuse_is_named():
     tracker = dam.Tracker(PILOT, 50)
     with pytest.raises(ValueError, match="no burst yet"):
@@ -146,3 +189,5 @@ def test_misuse_is_named():
     for shape, time, cause in (((32, 30), 5, "after the last"), ((31, 30), 6, "earlier bursts need")):
         with pytest.raises(ValueError, match=cause):
             tracker.update(np.ones(shape), time)
+    with pytest.raises(ValueError, match="pilots for 1 UEs, but the tracker has 2"):
+        JointTracker(dam.make_pilots(2, 30, 50), 50).update(np.ones((32, 30)), 0, PILOT[None])

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The tracker's fit of moving paths. docs/paths.md has the equations.
+// The tracker's fit of moving paths. docs/motion.md has the equations.
 #pragma once
 
 #include <complex>
@@ -22,12 +22,15 @@ struct burst_window {
     std::size_t taps, antennas;
     double noise_power, rolloff;
     std::vector<heard_burst> bursts;
+    /// The antennas are a panel's, numbered by polarisation, then row, then column.
+    std::size_t rows = 1, polarisations = 1;
 };
 
-/// Rays come first, and only they have a frequency, in radians an antenna. Turns are in radians a
-/// symbol. A variance is that of one antenna's gain.
+/// Rays come first, and only they have spatial `frequencies`, in radians from column to column.
+/// `turns` are the Doppler shifts, in radians a symbol. A variance is that of one antenna's gain.
 struct moving_paths {
     std::vector<double> delays, turns, frequencies, variances;
+    std::vector<double> row_frequencies = {}; ///< from row to row; one row needs none
 };
 
 struct moving_gains {
@@ -40,7 +43,7 @@ struct moving_gains {
 moving_gains fit_moving_gains(const burst_window& window, const moving_paths& paths);
 
 /// Moves `paths` by one Gauss-Newton step from their fitted `vectors`, and returns the fall in cost
-/// that it promises, over the noise power. `usual_turn` is the spread expected of the turns.
+/// that it promises, over the noise power. `usual_turn` is the spread expected of the Dopplers.
 double step_moving_paths(const burst_window& window, moving_paths& paths,
                          const std::complex<double>* vectors, double usual_turn, double damping);
 
@@ -50,8 +53,10 @@ struct search_grid {
     std::size_t reach; ///< taps on either side at which a pulse is cut
 };
 
+/// Beams are a DFT's, at least twice as many as the columns and, if there are several, as the rows.
+/// They are numbered by row, then column. A height is summed over the polarisations.
 struct search_result {
-    std::vector<double> ratios;      ///< (turns, delays): the mean height over the beams
+    std::vector<double> ratios;      ///< (Dopplers, delays): the mean height over the beams
     std::vector<double> top_beams;   ///< each beam's height where that mean is highest
     std::vector<double> heights;     ///< each beam's highest
     std::vector<std::int64_t> cells; ///< where that is, as an index into `ratios`

@@ -15,27 +15,46 @@ inline output<double> array_of(const std::vector<double>& values)
     return output<double>(values.size(), values.data());
 }
 
+/// Delays, Dopplers, (rays, 2) spatial frequencies, and variances.
 using bound_guess = std::array<input<double>, 4>;
-using bound_window =
-    std::tuple<input<double>, std::vector<input<cdouble>>, std::vector<input<cdouble>>>;
+/// The bursts' times, matches and Gram matrices, then the panel's rows and polarisations.
+using bound_window = std::tuple<input<double>, std::vector<input<cdouble>>,
+                                std::vector<input<cdouble>>, std::size_t, std::size_t>;
 
 inline moving_paths paths_of(const bound_guess& guess)
 {
     const auto values = [&](int i) {
         return std::vector<double>(guess[i].data(), guess[i].data() + guess[i].size());
     };
-    return {values(0), values(1), values(2), values(3)};
+    moving_paths paths{values(0), values(1), {}, values(3)};
+    require(guess[2].ndim() == 2 && guess[2].shape(1) == 2);
+    for (py::ssize_t r = 0; r < guess[2].shape(0); ++r) {
+        paths.frequencies.push_back(guess[2].data()[2 * r]);
+        paths.row_frequencies.push_back(guess[2].data()[2 * r + 1]);
+    }
+    return paths;
 }
 
-/// The window points into `heard`.
-inline burst_window window_of(const bound_window& heard, double noise_power, double rolloff)
+inline output<double> spatial_frequencies_of(const moving_paths& paths)
 {
-    const auto& [times, matches, grams] = heard;
+    output<double> pairs({paths.frequencies.size(), std::size_t(2)});
+    for (std::size_t r = 0; r < paths.frequencies.size(); ++r) {
+        pairs.mutable_data()[2 * r] = paths.frequencies[r];
+        pairs.mutable_data()[2 * r + 1] = paths.row_frequencies[r];
+    }
+    return pairs;
+}
+
+/// The window points into `bursts`.
+inline burst_window window_of(const bound_window& bursts, double noise_power, double rolloff)
+{
+    const auto& [times, matches, grams, rows, polarisations] = bursts;
     const std::size_t count = times.size();
     require(count > 0 && matches.size() == count && grams.size() == count &&
             matches[0].ndim() == 2);
     const py::ssize_t taps = matches[0].shape(0), antennas = matches[0].shape(1);
-    burst_window window{std::size_t(taps), std::size_t(antennas), noise_power, rolloff, {}};
+    burst_window window{std::size_t(taps), std::size_t(antennas), noise_power, rolloff, {}, rows,
+                        polarisations};
     for (std::size_t b = 0; b < count; ++b) {
         require(matches[b].size() == taps * antennas && grams[b].size() == taps * taps);
         window.bursts.push_back({times.data()[b], matches[b].data(), grams[b].data()});
@@ -46,8 +65,8 @@ inline burst_window window_of(const bound_window& heard, double noise_power, dou
 inline void bind_tracker(py::module_& m)
 {
     m.def("fit_moving",
-          [](const bound_window& heard, const bound_guess& guess, double noise, double rolloff) {
-              const burst_window window = window_of(heard, noise, rolloff);
+          [](const bound_window& bursts, const bound_guess& guess, double noise, double rolloff) {
+              const burst_window window = window_of(bursts, noise, rolloff);
               const moving_paths paths = paths_of(guess);
               moving_gains fit;
               {
@@ -60,35 +79,36 @@ inline void bind_tracker(py::module_& m)
                                     array_of(fit.worths), array_of(fit.variances),
                                     array_of(fit.freedoms), fit.explained);
           });
-    m.def("step_moving",
-          [](const bound_window& heard, const bound_guess& guess, double noise, double rolloff,
-             const input<cdouble>& vectors, double usual_turn, double damping) {
-              const burst_window window = window_of(heard, noise, rolloff);
-              moving_paths paths = paths_of(guess);
-              require(std::size_t(vectors.size()) == paths.delays.size() * window.antennas);
-              double promised;
-              {
-                  py::gil_scoped_release unlocked;
-                  promised = step_moving_paths(window, paths, vectors.data(), usual_turn, damping);
-              }
-              return py::make_tuple(array_of(paths.delays), array_of(paths.turns),
-                                    array_of(paths.frequencies), promised);
-          });
-    m.def("search_residual", [](const bound_window& heard, const bound_guess& guess, double noise,
+    m.def("step_moving", [](const bound_window& bursts, const bound_guess& guess, double noise,
+                            double rolloff, const input<cdouble>& vectors, double usual_doppler,
+                            double damping) {
+        const burst_window window = window_of(bursts, noise, rolloff);
+        moving_paths paths = paths_of(guess);
+        require(std::size_t(vectors.size()) == paths.delays.size() * window.antennas);
+        double promised;
+        {
+            py::gil_scoped_release unlocked;
+            promised = step_moving_paths(window, paths, vectors.data(), usual_doppler, damping);
+        }
+        return py::make_tuple(array_of(paths.delays), array_of(paths.turns),
+                              spatial_frequencies_of(paths), promised);
+    });
+    m.def("search_residual", [](const bound_window& bursts, const bound_guess& guess, double noise,
                                 double rolloff, const input<cdouble>& vectors,
-                                const std::vector<double>& turns,
+                                const std::vector<double>& dopplers,
                                 const std::vector<double>& weights, std::size_t reach) {
-        const burst_window window = window_of(heard, noise, rolloff);
+        const burst_window window = window_of(bursts, noise, rolloff);
         const moving_paths paths = paths_of(guess);
         require(std::size_t(vectors.size()) == paths.delays.size() * window.antennas);
         search_result found;
         {
             py::gil_scoped_release unlocked;
-            found = search_residual(window, paths, vectors.data(), {turns, weights, reach});
+            found = search_residual(window, paths, vectors.data(), {dopplers, weights, reach});
         }
-        return py::make_tuple(output<double>({turns.size(), weights.size()}, found.ratios.data()),
-                              array_of(found.top_beams), array_of(found.heights),
-                              output<std::int64_t>(found.cells.size(), found.cells.data()));
+        return py::make_tuple(
+            output<double>({dopplers.size(), weights.size()}, found.ratios.data()),
+            array_of(found.top_beams), array_of(found.heights),
+            output<std::int64_t>(found.cells.size(), found.cells.data()));
     });
 }
 

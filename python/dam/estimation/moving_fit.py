@@ -1,34 +1,45 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Paths with Doppler shifts, fitted to a window of bursts. docs/motion.md has the equations.
 
-A path is a *ray*, a plane wave on a uniform line with one complex gain, or a *cluster*, with a gain of its
-own on every antenna. Rays come first in every array.
+A path is a *ray*, a plane wave on the panel with a gain for each polarisation, or a *cluster*, with a gain of
+its own on every antenna. Rays come first in every array.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernel
 from ..basics.checks import Array
-from ..basics.pulses import pulse_reach, pulse_rows
+from ..basics.pulses import pulse_rows
 from .window import ReceivedBurst, Window, along_pulses
 
+# A step's time grows as the cube of this.
 MOST_PATHS = 56
-# Fewer antennas than this say too little of a plane wave for rays to pay.
-_ANTENNAS_FOR_RAYS = 12
-# A vector is taken for plane waves if an eighth of its beams hold this share; a random one gives 0.4.
-_SPARSE_SHARE = 0.62
-# In one search, peaks under this share of the highest may be its sidelobes, and wait.
-_SIDELOBES = 0.15
-_MOST_DOPPLER_BINS = 65
+# A new path must beat the best of the places that noise could have put it by this much. One that is already
+# there need not, so that it does not come and go.
+_ENTRY_MARGIN = 3
+# Each is tried in turn, until a step lowers the cost.
+_DAMPINGS = (1e-4, 0.03, 1.0)
+# Noise alone offers a path about this fall in cost: half a unit for each of its parameters.
+_NOISE_GAIN = 2
+# However slow the strong paths are, a weak one may turn by about this many radians across the window.
+_LEAST_TURN = 0.3
+# Weak paths whose signals correlate this well may each be weak only because of the other.
+_SHARED_JOB = 0.3
+# Bursts within this share of a gap from an even spacing alias as if they had one.
+_EVEN_SPACING = 0.01
+
+
+class SingularFitError(ArithmeticError):
+    """The paths are too alike, and the noise too faint, for their gains to be found in double precision."""
 
 
 class Guess(NamedTuple):
     """delays: in taps. dopplers: in radians a symbol. variances: of one antenna's gain. Each is (paths,).
 
-    spatial_frequencies: (rays,), in radians an antenna.
+    spatial_frequencies: (rays, 2), in radians from column to column, and from row to row.
     """
 
     delays: Array
@@ -41,16 +52,15 @@ class Guess(NamedTuple):
         return len(self.spatial_frequencies)
 
     def only(self, kept: Array) -> "Guess":
-        rays = len(self.spatial_frequencies)
         return Guess(
             self.delays[kept],
             self.dopplers[kept],
-            self.spatial_frequencies[kept[:rays]],
+            self.spatial_frequencies[kept[: self.rays]],
             self.variances[kept],
         )
 
     def joined(self, other: "Guess") -> "Guess":
-        rays = len(self.spatial_frequencies)
+        rays = self.rays
         pairs = zip(
             (self.delays, self.dopplers, self.variances),
             (other.delays, other.dopplers, other.variances),
@@ -71,22 +81,23 @@ class MovingFit:
 
     def __init__(self, window: Window, guess: Guess, noise: float, rolloff: float) -> None:
         self.window, self.guess, self.noise, self.rolloff = window, guess, noise, rolloff
-        self.price = math.log(window.antennas * window.num_taps * len(window)) + 3
+        self.price = math.log(window.antennas * window.num_taps * len(window)) + _ENTRY_MARGIN
         self.vectors, self._gram, self.worths, self.variances, self.freedoms, explained = _kernel.fit_moving(
             window.for_kernel, guess, noise, rolloff
         )
         self.cost = window.energy - explained
+        if not abs(self.cost) <= 2 * window.energy:
+            raise SingularFitError
 
     def refitted(self, guess: Guess) -> "MovingFit":
         return MovingFit(self.window, guess, self.noise, self.rolloff)
 
-    def proposal(self, damping: float = 1e-4) -> tuple[Guess, float]:
+    def proposal(self, damping: float) -> tuple[Guess, float]:
         """One Gauss-Newton step on every angle, delay and Doppler, and the fall in cost that it promises."""
         guess, window = self.guess, self.window
         # A weak path's Doppler is drawn towards the range of the strong ones'.
-        usual = (
-            guess.dopplers**2 @ self.variances / self.variances.sum() * 2 + (0.3 / window.span) ** 2
-        ) ** 0.5
+        mean_square = guess.dopplers**2 @ self.variances / self.variances.sum()
+        usual = math.sqrt(2 * mean_square + (_LEAST_TURN / window.span) ** 2)
         delays, dopplers, spatial_frequencies, promised = _kernel.step_moving(
             window.for_kernel, guess, self.noise, self.rolloff, self.vectors, usual, damping
         )
@@ -95,8 +106,10 @@ class MovingFit:
     def polished(self, steps: int) -> "MovingFit":
         fit = self
         for _ in range(steps if len(self.vectors) else 0):
-            for damping in (1e-4, 0.03, 1.0):
+            for damping in _DAMPINGS:
                 guess, promised = fit.proposal(damping)
+                if not math.isfinite(promised):  # without noise, the undamped system can be singular
+                    continue
                 if promised < 1:
                     return fit
                 if (trial := fit.refitted(guess)).cost < fit.cost:
@@ -104,18 +117,17 @@ class MovingFit:
             else:
                 break
             fit, gained = trial, (fit.cost - trial.cost) / fit.noise
-            # Noise alone offers about half a unit for each of a path's three parameters.
-            if gained < 2 * len(fit.vectors):
+            if gained < _NOISE_GAIN * len(fit.vectors):
                 break
         return fit
 
     def pruned(self) -> "MovingFit":
         """Without the paths that do not earn their price. Of two that share a job, one stays."""
         fit = self
-        while len(weak := (fit.worths < fit.price - 3).nonzero()[0]):
+        while len(weak := (fit.worths < fit.price - _ENTRY_MARGIN).nonzero()[0]):
             weak = weak[np.argsort(fit.worths[weak])]
             sizes = np.sqrt(fit._gram.diagonal().real[weak] + 1e-300)
-            near = np.abs(fit._gram[np.ix_(weak, weak)]) > 0.3 * np.outer(sizes, sizes)
+            near = np.abs(fit._gram[np.ix_(weak, weak)]) > _SHARED_JOB * np.outer(sizes, sizes)
             kept = np.ones(len(fit.worths), bool)
             kept[weak[~np.tril(near, -1).any(axis=1)]] = False
             fit = fit.refitted(fit.settled.only(kept))
@@ -127,12 +139,13 @@ class MovingFit:
         if max(map(abs, dopplers.tolist()), default=0) * gap <= np.pi:
             return self
         aliases = np.round(dopplers * gap / (2 * np.pi))
-        if np.abs(times / gap - np.round(times / gap)).max() > 0.01:
+        if np.abs(times / gap - np.round(times / gap)).max() > _EVEN_SPACING:
             return self
         return self.refitted(self.settled._replace(dopplers=dopplers - aliases * 2 * np.pi / gap))
 
     @property
     def settled(self) -> Guess:
+        """With the variances that the gains have shown."""
         return self.guess._replace(variances=self.variances)
 
     def taps(self) -> Array:
@@ -150,82 +163,9 @@ class MovingFit:
         """The inner product of the samples that this fit expects with the burst's own, and their energy."""
         pulses, gains = self._pulses, self._gains(burst.time - self.window.newest.time)
         overlaps = along_pulses(pulses, burst.gram) @ pulses.T
-        return complex(np.vdot(gains, along_pulses(pulses, burst.match))), float(
-            np.vdot(gains, overlaps @ gains).real
-        )
+        match = np.vdot(gains, along_pulses(pulses, burst.match))
+        return complex(match), float(np.vdot(gains, overlaps @ gains).real)
 
     def newest_misfit(self) -> float:
         match, expected = self.compared(self.window.newest)
         return self.window.newest.energy + expected - 2 * match.real
-
-    def grown(self) -> "MovingFit | None":
-        """With the paths that a search of the residual finds, or None if it finds none."""
-        window, room = self.window, MOST_PATHS - len(self.vectors)
-        if room <= 0:
-            return None
-        delays, dopplers = np.arange(-1, 2 * window.num_taps) / 2, self._searched_dopplers()
-        pulses = pulse_rows(delays, 0, window.num_taps, self.rolloff)
-        sizes = (
-            np.einsum("dk,bdk->d", pulses, pulses @ window.grams.real.copy())
-            * len(window)
-            / len(window.grams)
-        )
-        sizes = np.maximum(sizes, 1e-6 * sizes.max())
-        weights = 1 / (sizes * self.noise * window.antennas)
-        ratios, beams, heights, cells = _kernel.search_residual(
-            window.for_kernel,
-            self.guess,
-            self.noise,
-            self.rolloff,
-            self.vectors,
-            dopplers.tolist(),
-            weights.tolist(),
-            pulse_reach(self.rolloff),
-        )
-        top, size = ratios.max(), len(heights)
-        ratio = max(top, 1)
-        worth = window.antennas * (ratio - 1 - math.log(ratio)) + math.log(window.antennas)
-        if window.antennas >= _ANTENNAS_FOR_RAYS:
-            beams = np.sort(beams) - 1
-            sparse = beams[-size // 8 :].sum() > _SPARSE_SHARE * beams.sum() and top > 3
-            if heights.max() > self.price and (sparse or heights.max() > 0.8 * worth):
-                (beam,) = _peaks(heights, max(self.price, _SIDELOBES * heights.max()), room)
-                doppler, delay = np.divmod(cells[beam], len(delays))
-                variances = heights[beam] * self.noise / sizes[delay] / window.antennas
-                return self.refitted(
-                    self.settled.joined(
-                        Guess(delays[delay], dopplers[doppler], 2 * np.pi * beam / size, variances)
-                    )
-                )
-        if worth < self.price:
-            return None
-        doppler, delay = _peaks(ratios, 1 + 0.5 * (top - 1), room)
-        variances = (ratios[doppler, delay] - 1) * self.noise / sizes[delay]
-        return self.refitted(
-            self.settled.joined(Guess(delays[delay], dopplers[doppler], np.empty(0), variances))
-        )
-
-    def _searched_dopplers(self) -> Array:
-        """Half a resolution cell apart: up to where the bursts' spacing aliases, or well past the known
-        paths."""
-        window = self.window
-        if len(window) == 1:
-            return np.zeros(1)
-        step, most = np.pi / window.span, np.pi / window.least_gap
-        if len(window) > 3 and len(self.vectors):
-            most = min(most, 2 * np.abs(self.guess.dopplers).max() + step)
-        side = min(math.ceil(most / step + 0.01), _MOST_DOPPLER_BINS // 2)
-        return np.asarray(
-            np.linspace(-most, most, 2 * side + 1)[1:] if side > 2 else np.linspace(-most, most, 5) * 0.8
-        )
-
-
-def _peaks(heights: Array, least: float, most: int) -> Array:
-    """Indices of the highest cells over `least`, no two of them close along the last axis."""
-    cells = np.flatnonzero(heights.ravel() >= least)
-    cells = np.array(np.unravel_index(cells[np.argsort(-heights.ravel()[cells])], heights.shape))
-    taken, size = list[Any](), heights.shape[-1]
-    while cells.size and len(taken) < min(most, 12):
-        taken.append(cells[:, 0])
-        cells = cells[:, (cells[-1] - cells[-1, 0] + 3) % size > 6]
-    return np.array(taken).T

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import total_power
+from ..propagation.panel import Panel
 from ..propagation.paths import Paths
 from .csi import Csi, FoundPaths
-from .moving_fit import MOST_PATHS, Guess, MovingFit
+from .moving_fit import MOST_PATHS, Guess, MovingFit, SingularFitError
+from .path_search import with_new_paths
 from .window import ReceivedBurst, Window
 
 WINDOW = 16
@@ -19,10 +21,8 @@ _BURSTS_A_SEARCH = 16
 _BURSTS_A_STEP = 2
 # With this many bursts or fewer a fit is never settled: each one still sharpens its Dopplers greatly.
 _YOUNG = 4
-# Gauss-Newton steps for a fit that is not settled, and for one that has just grown.
-_STEPS, _STEPS_AFTER_GROWTH = 5, 3
-# Each round of a search adds up to 12 paths, so this many can fill the fit.
-_SEARCH_ROUNDS = 8
+# Gauss-Newton steps for a fit that is not settled.
+_STEPS = 5
 # Energies of noise within this many standard deviations of their mean are taken for chance.
 _CHANCE = 4
 # The share of a burst's signal that, left unexplained, means a new channel: by the bursts in the window,
@@ -35,12 +35,12 @@ _USUAL_MISFIT, _UNUSUAL_MISFIT = 2, 6
 # A new path whose beam and pulse correlate this well with an old one's is the same path.
 _SAME_PATH = 0.7
 # Noiseless samples are given this share of their power as noise, which keeps the fit's systems regular.
-_LEAST_NOISE = 1e-9
+LEAST_NOISE = 1e-9
 # A path's delay, angle and Doppler are real, so each absorbs half a complex sample's noise.
 _NOISE_A_PATH = 1.5
 
 
-def chance_energy(noise: float, samples: int) -> float:
+def chance_energy(noise: float, samples: float) -> float:
     """By how much the energy of this many samples of noise may exceed its mean."""
     return float(_CHANCE * noise * samples**0.5)
 
@@ -55,7 +55,7 @@ class FittedPaths:
         self._fit, self.noise, self._misfit = fit, noise, misfit
         self.bursts, self.num_taps, self.rolloff = len(fit.window), fit.window.num_taps, fit.rolloff
         self.paths = Paths(fit.vectors, fit.guess.delays, fit.guess.dopplers / (2 * np.pi))
-        self.moves = bool(fit.guess.dopplers.any())
+        self.antennas, self.moves = fit.window.antennas, bool(fit.guess.dopplers.any())
 
     def taps(self, ahead: float) -> Array:
         """(antennas, taps)."""
@@ -65,7 +65,7 @@ class FittedPaths:
     def found(self) -> FoundPaths:
         guess = self._fit.guess
         wrapped = np.full(len(guess.delays), np.nan)
-        wrapped[: guess.rays] = (guess.spatial_frequencies + np.pi) % (2 * np.pi) - np.pi
+        wrapped[: guess.rays] = (guess.spatial_frequencies[:, 0] + np.pi) % (2 * np.pi) - np.pi
         return FoundPaths.ranked(guess.delays, wrapped, self._powers)
 
     def error_power(self, ahead: float) -> float:
@@ -97,6 +97,7 @@ class SlidingFit:
     def __init__(
         self,
         burst: ReceivedBurst,
+        panel: Panel,
         estimate: Csi,
         earlier: "SlidingFit | None",
         *,
@@ -104,12 +105,14 @@ class SlidingFit:
         relative: bool,
     ) -> None:
         self._learns_noise, self._relative = learns_noise, relative
-        self._bursts, self._count = [burst], 1
-        self.noise = max(estimate.noise_power, _LEAST_NOISE * burst.energy / burst.size)
+        self._bursts, self._count, self._panel = [burst], 1, panel
+        self.noise = max(estimate.noise_power, LEAST_NOISE * burst.energy / burst.size)
         # Energies in one burst, beyond the noise: what the paths usually leave of it, and what they failed
         # to predict of the newest.
         self._misfit = self.innovation = 0.0
-        self._fit = MovingFit(Window([burst]), _first_guess(estimate), self.noise, estimate.rolloff)
+        self._fit = MovingFit(
+            Window([burst], panel), _first_guess(estimate, panel), self.noise, estimate.rolloff
+        )
         if earlier is not None and earlier._fit.guess.dopplers.any():
             self._fit = self._fit.refitted(_with_carried_dopplers(self._fit, earlier._fit))
 
@@ -121,9 +124,13 @@ class SlidingFit:
 
     def add(self, burst: ReceivedBurst) -> bool:
         """Fits the burst too. False, with nothing changed, if the channel has changed too much for that."""
-        old = self._fit
-        if not len(old.vectors):
+        try:
+            return len(self._fit.vectors) > 0 and self._add(burst)
+        except SingularFitError:
             return False
+
+    def _add(self, burst: ReceivedBurst) -> bool:
+        old = self._fit
         match, expected = old.compared(burst)
         if self._relative:
             burst, match = burst.turned(-float(np.angle(match))), abs(match)
@@ -132,7 +139,7 @@ class SlidingFit:
 
         bursts, count = [*self._bursts[1 - WINDOW :], burst], self._count + 1
         guess = self._with_first_dopplers(burst) if len(bursts) == 2 else old.settled
-        fit = MovingFit(Window(bursts), guess, self.noise, old.rolloff)
+        fit = MovingFit(Window(bursts, self._panel), guess, self.noise, old.rolloff)
         settled = len(bursts) > _YOUNG and innovation < chance + _USUAL_MISFIT * self._misfit
         if not settled:
             fit = fit.polished(_STEPS)
@@ -142,7 +149,7 @@ class SlidingFit:
         elif len(bursts) < WINDOW or count % _BURSTS_A_STEP == 0:
             fit = fit.polished(1)
         if not settled or len(bursts) == WINDOW // 2 or count % _BURSTS_A_SEARCH == 0:
-            fit = _with_new_paths(fit)
+            fit = with_new_paths(fit)
         self._bursts, self._count, self._fit = bursts, count, fit.pruned().unaliased()
         self.innovation = max(innovation - chance / 2, 0)
         self._measure_noise()
@@ -154,7 +161,7 @@ class SlidingFit:
         """From how far each path has turned between the first burst and this, the second."""
         old, gap = self._fit, burst.time - self._bursts[-1].time
         guess = old.settled
-        later = MovingFit(Window([burst]), guess, self.noise, old.rolloff).vectors
+        later = MovingFit(Window([burst], self._panel), guess, self.noise, old.rolloff).vectors
         turned = np.sum(later * old.vectors.conj(), axis=1) * np.exp(-1j * gap * guess.dopplers)
         return guess._replace(dopplers=guess.dopplers + np.angle(turned) / gap)
 
@@ -168,7 +175,7 @@ class SlidingFit:
         # The priors' share of the cost makes up for the noise that the gains absorb.
         samples = max(window.size - _NOISE_A_PATH * len(fit.vectors), 1)
         if self._learns_noise:
-            self.noise = max(fit.cost / samples, _LEAST_NOISE * window.newest.energy / window.newest.size)
+            self.noise = max(fit.cost / samples, LEAST_NOISE * window.newest.energy / window.newest.size)
         noise_energy = self.noise * (samples + _CHANCE / 2 * samples**0.5)
         self._misfit = max(fit.cost - noise_energy, 0) / len(window)
 
@@ -178,14 +185,13 @@ class SlidingFit:
         self._bursts = [burst.turned(-phase) for burst, phase in zip(self._bursts, phases, strict=True)]
 
 
-def _first_guess(estimate: Csi) -> Guess:
+def _first_guess(estimate: Csi, panel: Panel) -> Guess:
     """The estimate's strongest paths, standing still."""
     found = estimate.paths
-    if found is None:
-        return Guess(*[np.empty(0)] * 4)
+    assert found is not None
     order = np.argsort(np.isnan(found.angles_deg[:MOST_PATHS]), kind="stable")
     angles = found.angles_deg[order]
-    spatial_frequencies = -np.pi * np.sin(np.radians(angles[~np.isnan(angles)]))
+    spatial_frequencies = panel.spatial_frequencies(np.radians(angles[~np.isnan(angles)]))
     variances = found.powers[order] / len(estimate.taps)
     return Guess(found.delays[order], np.zeros(len(order)), spatial_frequencies, variances)
 
@@ -200,14 +206,3 @@ def _with_carried_dopplers(fit: MovingFit, earlier: MovingFit) -> Guess:
 
 def _unit_rows(vectors: Array) -> Array:
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300))
-
-
-def _with_new_paths(fit: MovingFit) -> MovingFit:
-    for _ in range(_SEARCH_ROUNDS):
-        if (grown := fit.grown()) is None:
-            break
-        grown = grown.polished(_STEPS_AFTER_GROWTH).pruned()
-        if grown.cost > fit.cost - fit.noise * fit.price / 2:
-            break
-        fit = grown
-    return fit

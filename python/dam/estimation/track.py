@@ -8,6 +8,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.pulses import pulse_rows
 from ..basics.units import energy
+from ..propagation.panel import Panel
 from .csi import Csi
 from .forecast import Forecast
 from .sliding_fit import SlidingFit, chance_energy
@@ -35,14 +36,16 @@ class Track:
         self._weight = _Weight(0.0)
         self.forecast: Forecast | None = None
 
-    def update(self, samples: Array, time: float, pilot: PilotMatrix, estimate: Callable[[], Csi]) -> None:
+    def update(
+        self, samples: Array, time: float, pilot: PilotMatrix, panel: Panel, estimate: Callable[[], Csi]
+    ) -> None:
         """samples: (antennas, N). `estimate` gives their own CSI, and is called only if that is needed."""
         burst, old, single = ReceivedBurst.of(samples, time, pilot), self.forecast, None
         fit = self._fit
         if fit is None or not fit.add(burst):
             single = estimate()
             fit = self._fit = SlidingFit(
-                burst, single, fit, learns_noise=self._learns_noise, relative=self._relative
+                burst, panel, single, fit, learns_noise=self._learns_noise, relative=self._relative
             )
         drift = 0.0 if old is None else self._score(old, fit, samples, time, pilot)
         fitted = fit.fitted()
@@ -72,11 +75,12 @@ class Track:
             beams = taps.conj().T
             heard = beams @ samples
             errors = (_beyond_a_gain(heard, beams @ expected) for expected in (held, extrapolated))
-            self._weight.add(*errors, noise=fit.noise * samples.shape[1] * energy(beams))
+            self._weight.add(*errors, noise=fit.noise * pilot.free * energy(beams))
         expected = held + self._weight.value * (extrapolated - held)
         if self._relative:
             expected *= np.exp(1j * np.angle(np.vdot(expected, samples)))
-        noise = fit.noise * samples.size + chance_energy(fit.noise, samples.size) / 2
+        size = len(samples) * pilot.free
+        noise = fit.noise * size + chance_energy(fit.noise, size) / 2
         return max(energy(samples - expected) - noise, 0) / pilot.gain
 
     def _score_first_paths(self, old: Forecast, samples: Array, pilot: PilotMatrix) -> float:
@@ -89,10 +93,11 @@ class Track:
         gram = (paths.gains.conj() @ paths.gains.T) * (signals.conj() @ signals.T)
         match = np.sum(paths.gains.conj() @ samples * signals.conj(), axis=1)
         explained = float(np.vdot(match, np.linalg.lstsq(gram, match, rcond=None)[0]).real)
-        noise = fitted.noise * samples.size + fitted.error_power(0) * pilot.gain
+        size = len(samples) * pilot.free
+        noise = fitted.noise * size + fitted.error_power(0) * pilot.gain
         misfit = energy(samples) - explained - noise
         change = energy(_beyond_a_gain(samples, old.held(old.time) @ pilot.matrix)) - noise
-        trusted = change > _MISFIT_GROWTH * max(misfit, chance_energy(fitted.noise, samples.size) / 2)
+        trusted = change > _MISFIT_GROWTH * max(misfit, chance_energy(fitted.noise, size) / 2)
         self._weight = _Weight(1.0 if trusted else 0.0)
         return max(misfit if trusted else change, 0) / pilot.gain
 

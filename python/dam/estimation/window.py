@@ -11,33 +11,37 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import energy
+from ..propagation.panel import Panel
 
 
 class PilotMatrix:
     """The paper's (taps, N) X as `matrix`, and (X X^H)^T as `gram`.
 
-    `gain` is what one unit of tap energy puts into a burst.
+    `gain` is what one unit of tap energy puts into a burst. `free` is how many of an antenna's N samples
+    hold noise, when `taken` of them went to cancelling other UEs.
     """
 
-    def __init__(self, matrix: Array) -> None:
+    def __init__(self, matrix: Array, taken: float = 0.0) -> None:
+        self.free = max(matrix.shape[1] - taken, 1)
         self.matrix = np.ascontiguousarray(matrix, complex)
         self.gram = self.matrix.conj() @ self.matrix.T
         self.gain = energy(self.matrix) / len(matrix)
 
 
 class ReceivedBurst(NamedTuple):
-    """With Y the samples and X the pilot's matrix: (Y X^H)^T, (X X^H)^T, ||Y||^2 and Y's size."""
+    """With Y the samples and X the pilot's matrix: (Y X^H)^T, (X X^H)^T, ||Y||^2 and its free samples."""
 
     time: float
     match: Array
     gram: Array
     energy: float
-    size: int
+    size: float
 
     @classmethod
     def of(cls, samples: Array, time: float, pilot: PilotMatrix) -> "ReceivedBurst":
         """samples: (antennas, N)."""
-        return cls(time, pilot.matrix.conj() @ samples.T, pilot.gram, energy(samples), samples.size)
+        match = pilot.matrix.conj() @ samples.T
+        return cls(time, match, pilot.gram, energy(samples), len(samples) * pilot.free)
 
     def turned(self, radians: float) -> "ReceivedBurst":
         return self._replace(match=self.match * np.exp(1j * radians))
@@ -46,12 +50,12 @@ class ReceivedBurst(NamedTuple):
 class Window:
     """`times` count back from the newest burst. `energy` and `size` are those of all its samples."""
 
-    def __init__(self, bursts: Sequence[ReceivedBurst]) -> None:
-        self.newest = bursts[-1]
+    def __init__(self, bursts: Sequence[ReceivedBurst], panel: Panel) -> None:
+        self.newest, self.panel = bursts[-1], panel
         times, matches, grams, energies, sizes = zip(*bursts, strict=True)
         self.times = np.array([time - times[-1] for time in times])
-        self.for_kernel = self.times, list(matches), list(grams)
-        self.energy, self.size = float(sum(energies)), int(sum(sizes))
+        self.for_kernel = self.times, list(matches), list(grams), panel.rows, panel.polarisations
+        self.energy, self.size = float(sum(energies)), float(sum(sizes))
         self.num_taps, self.antennas = self.newest.match.shape
         self.span = float(times[-1] - times[0]) or 1.0
         self.least_gap = float(min((b - a for a, b in pairwise(times)), default=math.inf))
@@ -66,10 +70,8 @@ class Window:
         return np.array(self.for_kernel[1])
 
     @cached_property
-    def grams(self) -> Array:
-        """One entry, if all bursts share a pilot."""
-        grams = self.for_kernel[2]
-        return grams[0][None] if all(gram is grams[0] for gram in grams) else np.array(grams)
+    def total_gram(self) -> Array:
+        return np.asarray(sum(self.for_kernel[2]))
 
 
 def along_pulses(pulses: Array, matches: Array) -> Array:

@@ -95,7 +95,7 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
-  hide: ${ ('none') if 'dam' == 'dam' else 'all' }
+  hide: ${ ('none') if 'dam' in ('dam', 'dam-ofdm') else 'all' }
 - id: sps
   label: Samples a symbol
   dtype: int
@@ -175,8 +175,8 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: ${ ('part') if estimator != 'perfect' and 'dam' != 'ofdm' or pilot not in ('bpsk', 'qpsk', 'zadoff-chu')
-    else 'all' }
+  hide: ${ ('part') if estimator != 'perfect' and 'dam' in ('dam', 'strongest-path') or pilot not in ('bpsk', 'qpsk',
+    'zadoff-chu') else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -206,7 +206,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if 'dam' in ('dam', 'strongest-path') else 'all' }
 - id: snr_db
   label: 'Uplink SNR (dB) [None: a channel file''s own path loss]'
   dtype: raw
@@ -248,14 +248,20 @@ parameters:
   dtype: real
   default: '0.01'
   category: Methods
-  hide: ${ ('part') if 'dam' == 'dam' and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
+  hide: ${ ('part') if 'dam' in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
 - id: max_taps
   label: 'Maximum delay taps [None: no limit]'
   dtype: raw
   default: None
   category: Methods
-  hide: ${ ('part') if 'dam' == 'dam' and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional', 'strongest')
-    and beamformer != 'strongest' else 'all' }
+  hide: ${ ('part') if 'dam' in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional',
+    'strongest') and beamformer != 'strongest' else 'all' }
+- id: equaliser
+  label: Equaliser taps
+  dtype: int
+  default: '0'
+  category: Waveform
+  hide: ${ ('part') if 'dam' in ('dam', 'strongest-path') else 'all' }
 - id: channel
   label: 'File (empty: random paths)'
   dtype: file_open
@@ -493,6 +499,7 @@ templates:
         'beamformer': ${beamformer},
         'threshold': ${threshold},
         'max_taps': ${max_taps},
+        'equaliser': ${equaliser},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},

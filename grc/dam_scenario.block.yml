@@ -85,7 +85,7 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
-  hide: ${ ('none') if waveform == 'dam' else 'all' }
+  hide: ${ ('none') if waveform in ('dam', 'dam-ofdm') else 'all' }
 - id: panel
   label: 'Panel (empty: a line)'
   dtype: string
@@ -105,8 +105,8 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: ${ ('part') if estimator != 'perfect' and waveform != 'ofdm' or pilot not in ('bpsk', 'qpsk', 'zadoff-chu')
-    else 'all' }
+  hide: ${ ('part') if estimator != 'perfect' and waveform in ('dam', 'strongest-path') or pilot not in ('bpsk',
+    'qpsk', 'zadoff-chu') else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -142,7 +142,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Array and frame
-  hide: part
+  hide: ${ ('part') if waveform in ('dam', 'strongest-path') else 'all' }
 - id: frequency
   label: Carrier (Hz)
   dtype: real
@@ -196,14 +196,14 @@ parameters:
   dtype: real
   default: '0.01'
   category: Methods
-  hide: ${ ('part') if waveform == 'dam' and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
+  hide: ${ ('part') if waveform in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
 - id: max_taps
   label: 'Maximum delay taps [None: no limit]'
   dtype: raw
   default: None
   category: Methods
-  hide: ${ ('part') if waveform == 'dam' and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional', 'strongest')
-    and beamformer != 'strongest' else 'all' }
+  hide: ${ ('part') if waveform in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional',
+    'strongest') and beamformer != 'strongest' else 'all' }
 - id: waveform
   label: Waveform
   dtype: string
@@ -212,30 +212,40 @@ parameters:
   - '''dam'''
   - '''ofdm'''
   - '''strongest-path'''
+  - '''dft-s-ofdm'''
+  - '''dam-ofdm'''
   option_labels:
   - dam
   - ofdm
   - strongest-path
-  category: Methods
+  - dft-s-ofdm
+  - dam-ofdm
+  category: Waveform
   hide: part
 - id: carriers
   label: OFDM carriers
   dtype: int
   default: '1024'
-  category: Methods
-  hide: ${ ('part') if waveform == 'ofdm' else 'all' }
+  category: Waveform
+  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
 - id: prefix
-  label: 'OFDM prefix [None: K + 22, at most the carriers]'
+  label: 'OFDM prefix [None: K + 22, at most the carriers; 4 for dam-ofdm]'
   dtype: raw
   default: None
-  category: Methods
-  hide: ${ ('part') if waveform == 'ofdm' else 'all' }
+  category: Waveform
+  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
 - id: retrain_every
   label: OFDM retraining
   dtype: int
   default: '0'
-  category: Methods
-  hide: ${ ('part') if waveform == 'ofdm' else 'all' }
+  category: Waveform
+  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+- id: equaliser
+  label: Equaliser taps
+  dtype: int
+  default: '0'
+  category: Waveform
+  hide: ${ ('part') if waveform in ('dam', 'strongest-path') else 'all' }
 - id: channel
   label: 'File (empty: random paths)'
   dtype: file_open
@@ -473,6 +483,7 @@ templates:
         'carriers': ${carriers},
         'prefix': ${prefix},
         'retrain_every': ${retrain_every},
+        'equaliser': ${equaliser},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},
@@ -531,6 +542,7 @@ templates:
         'carriers': ${carriers},
         'prefix': ${prefix},
         'retrain_every': ${retrain_every},
+        'equaliser': ${equaliser},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},

@@ -8,7 +8,6 @@ from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula
 from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.frames import Link, frame_symbols, watch_signal
-from gnuradio.dam.link.waveforms import frame_receiver, frame_transmitter
 from scipy.special import erfc
 
 
@@ -46,56 +45,6 @@ def test_uncoded_errors_over_one_path_are_the_closed_form(waveform, modulation, 
     )
     measured = np.mean([one_frame(scenario, frame).result["ber"] for frame in range(3)])
     assert measured == pytest.approx(gray_qam_ber(scenario.bits_a_symbol, 10 ** (snr_db / 10)), rel=0.08)
-
-
-def test_ofdms_sinr_on_each_carrier_is_its_formula():
-    scenario = dam.Scenario(
-        antennas=4, waveform="ofdm", estimator="perfect", carriers=256, frame_symbols=194 * 8000
-    )
-    outcome, frame = one_frame(scenario), scenario.frame
-    got, sent = (
-        symbols.reshape(8000, -1) for symbols in (outcome.reception.symbols, frame_symbols(scenario, 0))
-    )
-    gains = np.mean(got * sent.conj(), axis=0)
-    measured = np.abs(gains) ** 2 / np.mean(np.abs(got - gains * sent) ** 2, axis=0)
-    paths = dam.Paths.from_taps(outcome.truth.taps)
-    heard = (
-        np.sum(
-            np.abs(paths.gains.T @ np.exp(-2j * np.pi * np.outer(paths.delays, frame.used) / 256)) ** 2,
-            axis=0,
-        )
-        * 256
-        / 198
-        / 10**-12.4
-    )
-    level = np.mean(1 + 1 / heard)  # water-filling, with every carrier under water
-    assert np.abs(literal.db(measured / (heard * (level - 1 / heard))[frame.is_data])).max() < 0.3
-
-
-def test_gnuradios_own_ofdm_blocks_make_and_read_the_same_samples():
-    gr, blocks, fft, digital = (
-        pytest.importorskip(f"gnuradio.{name}") for name in ("gr", "blocks", "fft", "digital")
-    )
-    scenario = dam.Scenario(antennas=1, taps=8, waveform="ofdm", carriers=64, prefix=16, frame_symbols=480)
-    frame, flat = scenario.frame, dam.Csi(np.eye(1, 8, dtype=complex), np.zeros(1, int), 1e-9)
-    grid = frame.build(frame_symbols(scenario, 0))
-    shifted = np.zeros((len(grid), 64), complex)
-    shifted[:, frame.used + 32] = grid / np.sqrt(len(frame.used))
-    graph, sink = gr.top_block(), blocks.vector_sink_c()
-    graph.connect(
-        blocks.vector_source_c(shifted.ravel(), vlen=64),
-        fft.fft_vcc(64, False, [], True),
-        digital.ofdm_cyclic_prefixer(64, 80),
-        sink,
-    )
-    graph.run()
-    theirs = np.array(sink.data(), np.complex64)
-    assert frame_transmitter(scenario, flat).span(grid, 0, len(theirs))[:, 0] == pytest.approx(
-        theirs, abs=1e-4
-    )
-    assert frame_receiver(scenario).receive(np.pad(theirs, (3, 8))).symbols == pytest.approx(
-        frame_symbols(scenario, 0), abs=2e-3
-    )
 
 
 def test_ofdm_uses_the_estimator_that_is_asked_for():

@@ -5,12 +5,16 @@ import numpy as np
 import pytest
 import scipy.stats
 from gnuradio.dam import Precoder, _kernel
-from gnuradio.dam.propagation.filters import combiner
 from gnuradio.dam.waveform.frame import Frame
 from gnuradio.dam.waveform.modulation import MODULATIONS, constellation
 from gnuradio.dam.waveform.quality import measure
 from gnuradio.dam.waveform.receiver import Receiver
 from gnuradio.dam.waveform.shaping import REACH, matched, shape
+
+
+def real_factors(taps):
+    """As the kernel takes a filter: complex beams, and real filters in time."""
+    return np.hstack([np.eye(len(taps)), 1j * np.eye(len(taps))]), np.vstack([taps.real, taps.imag])
 
 
 def in_pieces(kernel, samples, shape, cuts):
@@ -38,7 +42,9 @@ def test_filters_are_convolutions_however_the_stream_is_cut(antennas, count):
     assert np.array_equal(whole, cut)
 
     sent = literal.gaussian(rng, count, antennas).astype(np.complex64)
-    whole, cut = (in_pieces(combiner(h), sent, (count,), c) for c in ([count - 50], cuts))
+    whole, cut = (
+        in_pieces(_kernel.Combiner(*real_factors(h)), sent, (count,), c) for c in ([count - 50], cuts)
+    )
     assert (
         literal.error(whole, sum(np.convolve(x, row)[:count] for x, row in zip(sent.T, h, strict=True)))
         < 1e-11

@@ -49,7 +49,7 @@ def uplink_layout(scenario: Scenario) -> dict[str, Any]:
     }
     return (
         layout
-        | {"ofdm": scenario.waveform == "ofdm"}
+        | {"ofdm": "pilot" not in scenario.scheme.uses}
         | ({"seed": scenario.seed} if pilot_varies(scenario) else {})
     )
 

@@ -49,7 +49,7 @@ class monitor(ScenarioBlock):
         precoder = precoder_from_pmt(parts["applied"])[0]
         level = pmt.to_double(pmt.dict_ref(parts["applied"], pmt.intern("symbol_power"), pmt.from_double(1)))
         # One precoder does not tell all that was sent where the beams follow carriers or motion.
-        if scenario.waveform == "ofdm" or (csi.model and csi.model.top_doppler):
+        if scenario.scheme.per_carrier or (csi.model and csi.model.top_doppler):
             sender = frame_transmitter(scenario, csi)
             level *= precoder.power / (sender.precoder.power or 1)
         else:

@@ -118,7 +118,8 @@ class _Reference:
 
 
 class receiver(Block):
-    """Finds each frame, locks to its strongest arrival and divides by its gain. It has no equaliser.
+    """Finds each frame, locks to its strongest arrival and divides by its gain. It has no equaliser
+    unless the scenario asks for one.
 
     Input 0: complex samples, one a symbol, at any level. Tags are hints.
     Input 1, if `reference`: the transmitter's input symbols, which reach only the `frame` messages.
@@ -141,9 +142,7 @@ class receiver(Block):
         self._scenario, self._frame, self._receiver = chosen, chosen.frame, frame_receiver(chosen)
         self._delivery = Delivery(self, chosen, constellation, soft_bits)
         self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
-        reach = (
-            2 / chosen.carriers if chosen.waveform == "ofdm" else MAX_OFFSET if chosen.known_every else 0.0
-        )
+        reach = MAX_OFFSET if chosen.frame.known_every else 0.0
         self._search = FrameSearch(self._frame, reach)
         self._marks: deque[Mark] = deque()
         self._tags: deque[Tag] = deque()

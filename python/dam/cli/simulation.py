@@ -69,7 +69,9 @@ class Run:
     @property
     def name(self) -> str:
         scenario = self.scenario
-        sender = method_label(scenario.beamformer) if scenario.waveform == "dam" else scenario.waveform
+        sender = (
+            method_label(scenario.beamformer) if scenario.waveform == Scenario.waveform else scenario.waveform
+        )
         return f"{method_label(scenario.estimator)} + {sender}"
 
     def note(self, outcome: Outcome) -> None:
@@ -187,7 +189,11 @@ def simulate(options: argparse.Namespace) -> int:
             [label, *(format(column[key], style) if key in column else "-" for column in columns.values())]
             for label, key, style in _ROWS
             + _SIGNAL_ROWS
-            * (scenario.code != "none" or scenario.waveform != "dam" or not scenario.hardware.ideal)
+            * (
+                scenario.code != "none"
+                or scenario.waveform != Scenario.waveform
+                or not scenario.hardware.ideal
+            )
         ]
         print_table([["", *columns], *rows])
         _print_notes(runs[0])

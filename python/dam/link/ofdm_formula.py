@@ -11,9 +11,9 @@ from ..basics.units import power
 from ..estimation.csi import Csi
 from ..estimation.estimator import ESTIMATORS, Estimator, Setup
 from ..estimation.pilots import pilot_matrix, zadoff_chu
+from ..precoding.carriers import water_filling
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
-from ..waveform.ofdm_transmitter import water_filling
 from .draws import Draw, generator
 
 # How the N pilot carriers are placed and powered:

@@ -24,7 +24,7 @@ def through_one_filter(
     """(symbols, users) before the noise; None where this way does not apply."""
     carriers = [sender for sender in senders if isinstance(sender, SingleCarrier)]
     if len(carriers) < len(senders):
-        return None
+        return _by_their_own_ways(channels, senders, built)
     doppler, length = max(channel.paths.top_doppler for channel in channels), senders[0].frame.length
     steps = max(sender.steps(doppler) for sender in carriers)
     if steps and (length / steps < _SHORTEST_STEP or steps * len(channels) ** 2 > _MOST_RESPONSES):
@@ -41,6 +41,18 @@ def through_one_filter(
         shares = (1 - np.abs(np.arange(low, high) - time) / step).astype(np.float32)
         out[:, low : high + table.shape[-1] - 1] += long_convolved(signals[:, low:high] * shares, responses)
     return out[:, -first : length - first].T
+
+
+def _by_their_own_ways(
+    channels: Sequence[Channel], senders: Sequence[Transmitter], built: Sequence[Array]
+) -> Array | None:
+    out = np.zeros((len(channels), senders[0].frame.length), np.complex64)
+    for row, channel in zip(out, channels, strict=True):
+        for sender, frame in zip(senders, built, strict=True):
+            if (heard := sender.heard(frame, channel)) is None:
+                return None
+            row += heard
+    return out.T
 
 
 def _table(rows: list[list[tuple[Array, int]]]) -> tuple[Array, int]:

@@ -31,7 +31,7 @@ class UserEquipment(Station):
 
     def __init__(self, link: RadioLink, receive: str = "") -> None:
         super().__init__(link)
-        self._demodulator = Receiver(link.frame, link.sps, link.rolloff)
+        self._demodulator = Receiver(link.frame, link.sps, link.rolloff, link.equaliser, link.payload.points)
         before, after = link.quiet + _NOISE_SYMBOLS, link.downlink_symbols + link.quiet
         self._finder = Finder(
             link.frame.preamble[:PREAMBLE],

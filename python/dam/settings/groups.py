@@ -13,13 +13,14 @@ from ..precoding.design import BEAMFORMERS
 from ..propagation.hardware import PRESETS
 from ..propagation.oscillator import OSCILLATORS
 from ..waveform.modulation import MODULATIONS
+from ..waveform.registry import using
 from .declare import Group, When, setting
 
 REFERENCE_SNR_DB = 10.0
 MAX_PATHS = 1024
 
 _ESTIMATED = When("estimator != 'perfect'", "when the channel is estimated")
-_WITH_OFDM = When("waveform == 'ofdm'", "to OFDM")
+_WITH_DELAYS = f"waveform in {using('beamformer')}"
 _RANDOM_MODEL = When("not channel", "to the random model")
 
 
@@ -57,7 +58,7 @@ class LinkSettings(Group):
         kind="pilot",
         choices=PILOT_KINDS,
         applies=When(
-            f"estimator != 'perfect' and waveform != 'ofdm' or pilot not in {PILOT_KINDS}",
+            f"estimator != 'perfect' and waveform in {using('pilot')} or pilot not in {PILOT_KINDS}",
             "when the channel is estimated; OFDM has a kind of its own",
         ),
     )
@@ -75,7 +76,7 @@ class LinkSettings(Group):
         0,
         "Pilot symbol spacing",
         "one symbol in this many is known, so that the receiver follows carrier, clock and gain; 0 "
-        "is the paper's frame",
+        "is the paper's frame, or one in 96 for OFDM",
         most=4096,
     )
     modulation: str = setting("qpsk", "Modulation", "of the data", choices=MODULATIONS, main=True)
@@ -91,7 +92,13 @@ class LinkSettings(Group):
         applies=When("code != 'none'", "with a code"),
     )
     symbol_rate: float = setting(100e6, "Symbol rate", "symbols a second", unit="Hz", above=True)
-    rolloff: float = setting(0.5, "Roll-off", "of the raised-cosine pulse", most=1)
+    rolloff: float = setting(
+        0.5,
+        "Roll-off",
+        "of the raised-cosine pulse",
+        most=1,
+        applies=When(f"waveform in {using('rolloff')}", "to a single carrier"),
+    )
     frequency: float = setting(
         28e9,
         "Carrier",
@@ -183,7 +190,7 @@ class MethodSettings(Group):
         "makes the delays and weights; or your own, as module:name",
         kind="method",
         choices=BEAMFORMERS,
-        applies=When("waveform == 'dam'", "to DAM"),
+        applies=When(_WITH_DELAYS, "to DAM and DAM-OFDM"),
         live=True,
         main=True,
     )
@@ -191,9 +198,7 @@ class MethodSettings(Group):
         0.01,
         "Tap threshold (C)",
         "use the taps within this share of the strongest one's power",
-        applies=When(
-            "waveform == 'dam' and beamformer in ('zf', 'mrt', 'mmse')", "to DAM's zf, mrt and mmse"
-        ),
+        applies=When(f"{_WITH_DELAYS} and beamformer in ('zf', 'mrt', 'mmse')", "to DAM's zf, mrt and mmse"),
         most=1,
         live=True,
     )
@@ -206,44 +211,10 @@ class MethodSettings(Group):
         most=MAX_TAPS,
         none="no limit",
         applies=When(
-            f"waveform == 'dam' and beamformer in {tuple(BEAMFORMERS)} and beamformer != 'strongest'",
+            f"{_WITH_DELAYS} and beamformer in {tuple(BEAMFORMERS)} and beamformer != 'strongest'",
             "to DAM's built-in beamformers, other than strongest",
         ),
         live=True,
-    )
-    waveform: str = setting(
-        "dam",
-        "Waveform",
-        "DAM, or a rival through the same channel",
-        choices=("dam", "ofdm", "strongest-path"),
-        radio=False,
-    )
-    carriers: int = setting(
-        1024,
-        "OFDM carriers",
-        "the size of OFDM's FFT; 77% of them are used",
-        least=64,
-        most=16384,
-        applies=_WITH_OFDM,
-        radio=False,
-    )
-    prefix: int | None = setting(
-        None,
-        "OFDM prefix",
-        "samples of cyclic prefix",
-        kind="int",
-        most=16384,
-        none="K + 22, at most the carriers",
-        applies=_WITH_OFDM,
-        radio=False,
-    )
-    retrain_every: int = setting(
-        0,
-        "OFDM retraining",
-        "send OFDM's known symbol again after this many symbols, for a channel that moves; 0 never",
-        most=10_000,
-        applies=_WITH_OFDM,
-        radio=False,
     )
 
 

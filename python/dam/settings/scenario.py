@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from ..basics.checks import number, whole
+from ..basics.methods import Method
 from ..basics.units import SPEED_OF_LIGHT, from_db, watts
 from ..estimation.estimator import STEPWISE
 from ..estimation.pilots import checked_pilot
@@ -16,8 +17,9 @@ from ..propagation.hardware import PRESETS, Hardware
 from ..propagation.panel import Panel, checked_panel
 from ..waveform.frame import Frame
 from ..waveform.modulation import MODULATIONS
-from ..waveform.ofdm_frame import OFDM_ROLLOFF, OfdmFrame
 from ..waveform.payload import Payload
+from ..waveform.registry import WAVEFORMS
+from ..waveform.waveform import Waveform
 from .files import FileSettings
 from .groups import (
     REFERENCE_SNR_DB,
@@ -26,17 +28,25 @@ from .groups import (
     LinkSettings,
     MethodSettings,
 )
+from .waveform import WaveformSettings
 
 COHERENCE_SYMBOLS = 100_000
-# The prefix of 5G NR at 120 kHz is 72 samples, which is this much over the paper's 50 taps.
-_PREFIX_MARGIN = 22
-SCENARIO_GROUPS = (LinkSettings, MethodSettings, ChannelSettings, FileSettings, HardwareSettings)
+SCENARIO_GROUPS = (
+    LinkSettings,
+    MethodSettings,
+    WaveformSettings,
+    ChannelSettings,
+    FileSettings,
+    HardwareSettings,
+)
 
 Settings = TypeVar("Settings", bound="Scenario")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, LinkSettings):
+class Scenario(
+    HardwareSettings, FileSettings, ChannelSettings, WaveformSettings, MethodSettings, LinkSettings
+):
     """A link's sizes, powers and methods. The defaults are the paper's. docs/settings.md has each field."""
 
     users = 1
@@ -158,18 +168,23 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
         return MODULATIONS[self.modulation]
 
     @property
+    def scheme(self) -> Waveform:
+        """The waveform's entry in the registry."""
+        return WAVEFORMS[self.waveform]
+
+    @property
+    def delay_beamformer(self) -> Method | None:
+        """What makes the delays and weights; None where each carrier has a beam."""
+        return None if self.scheme.per_carrier else self.scheme.beamformer or self.beamformer
+
+    @property
     def pulse_rolloff(self) -> float:
-        """OFDM's filter has only its guard carriers to fall in."""
-        return OFDM_ROLLOFF if self.waveform == "ofdm" else self.rolloff
+        return self.scheme.rolloff(self.rolloff)
 
     @property
     def window(self) -> int:
-        """The received samples of a pilot burst. OFDM's burst is one short symbol, of at least K carriers."""
-        return (
-            max(self.pilots, self.taps)
-            if self.waveform == "ofdm" and isinstance(self.pilot, str)
-            else self.pilots
-        )
+        """The received samples of a pilot burst."""
+        return self.scheme.window(self.pilots, self.taps) if isinstance(self.pilot, str) else self.pilots
 
     @property
     def training_symbols(self) -> int:
@@ -196,8 +211,7 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
     @property
     def oversampling(self) -> int:
         """The samples a symbol at the base station's antennas."""
-        fractional = self.waveform == "dam" and self.beamformer == "fractional"
-        return max(self.hardware.oversampling, 2 if fractional else 1)
+        return max(self.hardware.oversampling, 2 if self.delay_beamformer == "fractional" else 1)
 
     @cached_property
     def ue_hardware(self) -> Hardware:
@@ -214,7 +228,7 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
 
     @cached_property
     def frame(self) -> Frame:
-        """The guard is 2 K. Unless frame_symbols is set, data fills the paper's coherence block."""
+        """Unless frame_symbols is set, data fills the paper's coherence block."""
         return self._frame(self.frame_symbols, COHERENCE_SYMBOLS)
 
     def filling(self: Settings, block: int) -> Settings:
@@ -222,13 +236,7 @@ class Scenario(HardwareSettings, FileSettings, ChannelSettings, MethodSettings, 
         return self.replace(frame_symbols=self._frame(None, block).data)
 
     def _frame(self, data: int | None, block: int) -> Frame:
-        room = block - self.training_time
-        if self.waveform == "ofdm":
-            prefix = min(self.taps + _PREFIX_MARGIN, self.carriers) if self.prefix is None else self.prefix
-            return OfdmFrame.holding(
-                data, room, self.taps, self.known_every, self.carriers, prefix, self.retrain_every
-            )
-        return Frame.holding_data(data, room, 2 * self.taps, self.known_every)
+        return self.scheme.frame(self, data, block - self.training_time)
 
     @cached_property
     def payload(self) -> Payload:

@@ -50,7 +50,7 @@ def setting_trial(scenario: Scenario, trial: int, links: Links | None) -> dict[K
     reached = formula if reached is None else reached
     perfect = scenario.estimator == "perfect"
     believed = None if perfect else ofdm.estimate(scenario, trial, taps, "irregular", scenario.estimator).taps
-    share = scenario.data_share if scenario.waveform == "ofdm" else scenario.paper_data_share
+    share = scenario.data_share if "carriers" in scenario.scheme.uses else scenario.paper_data_share
     return {
         ("nmse_db",): nmse(csi.taps, taps),
         ("sinr_db",): db(reached),

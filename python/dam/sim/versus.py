@@ -101,7 +101,7 @@ class Trial:
         changes = {"waveform": point.waveform, "downlink_dbm": power, **HARDWARE[point.hardware], **chosen}
         whole_block, own = on_equal_terms(base, first_channel(base, draw, links), **changes)
         self._share, self._draw, self._sent = whole_block.data_share, draw, 0
-        each = int(whole_block.frame.is_data.sum()) if isinstance(whole_block.frame, OfdmFrame) else 1
+        each = whole_block.frame.data_a_symbol if isinstance(whole_block.frame, OfdmFrame) else 1
         self._scenario = whole_block.replace(frame_symbols=-(-_SENT_SYMBOLS // each) * each)
         (self._truth,), _, (self._csi,) = Link(self._scenario, own).train(draw)
         self._sender = exact_transmitter(self._scenario, self._csi)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Following a gain that turns and fades, from noisy sights of it."""
+"""Following a gain that turns and fades, from noisy observations of it."""
 
 import numpy as np
 import scipy.fft
@@ -9,11 +9,11 @@ from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import power
 
-# A first phase is the mean over this many sights, which cannot slip even at 0 dB.
+# A first phase is the mean over this many observations, which cannot slip even at 0 dB.
 _SMOOTHING = 65
-# Spectra are judged in bands that grow by this factor, and a band counts once it is this many standard
-# deviations over the noise.
-_BAND_GROWTH, _SIGNIFICANT = 1.6, 2.5
+# Spectra are judged in bands that grow from this width by this factor, and a band counts once it is this
+# many standard deviations over the noise.
+_FIRST_BAND, _BAND_GROWTH, _SIGNIFICANT = 4, 1.6, 2.5
 
 
 def steady_gains(seen: Array) -> Array:
@@ -27,11 +27,11 @@ def steady_gains(seen: Array) -> Array:
 
 
 def followed_gains(seen: Array, noise: float | None = None) -> tuple[Array, float]:
-    """The gain at each sight, and the share of one sight's noise that went into its own gain.
+    """The gain at each observation, and the share of one observation's noise that went into its own gain.
 
     What `steady_gains` misses is Wiener-filtered, in amplitude and in phase, by its own spectrum. That
     follows phase noise and fading as fast as they are, and adds nothing where there are none.
-    `noise` is a sight's variance, if that is known.
+    `noise` is a observation's variance, if that is known.
     """
     gains, count = steady_gains(seen), len(seen)
     taken = 0.5 / min(count, _SMOOTHING)
@@ -41,10 +41,28 @@ def followed_gains(seen: Array, noise: float | None = None) -> tuple[Array, floa
     spectra = scipy.fft.dct([rest.real, rest.imag], norm="ortho")
     # Only noise moves the amplitude fast.
     floor = np.mean(spectra[0, count // 2 :] ** 2) if noise is None else noise / 2 / float(power(gains[0]))
-    edges = np.unique(np.minimum(4 * (_BAND_GROWTH ** np.arange(40) - 1) // 0.6, count).astype(int))
-    widths = np.diff(edges)
-    levels = np.add.reduceat(spectra**2, edges[:-1], axis=1) / widths + 1e-30
-    shares = (levels > floor * (1 + _SIGNIFICANT * np.sqrt(2 / widths))) * (1 - floor / levels)
+    # What the phase has over that at the top of the band is at least half aliased, which is noise too.
+    top = spectra[1, -(count // 4) :] ** 2
+    excess = top.mean() - floor if top.mean() > floor * (1 + _SIGNIFICANT * (2 / len(top)) ** 0.5) else 0
+    floors = np.array([floor, floor + excess / 2 if noise is None else floor]) + 1e-30
+    change, freedom = wiener_filtered(spectra, floors)
+    fine = 1 + change
+    return gains * np.where(fine, fine, 1), min(taken + freedom / count, 0.9)
+
+
+def wiener_filtered(spectra: Array, floors: Array) -> tuple[Array, float]:
+    """A gain's slow changes, (n,), and the number of observations whose noise went into them.
+
+    spectra: (2, n), the orthonormal cosine transforms of its noisy amplitude and phase. floors: (2,), the
+    noise's level in each. The changes' own spectrum is learnt from these, band by band.
+    """
+    count = spectra.shape[1]
+    edges = np.unique(
+        np.minimum(_FIRST_BAND * (_BAND_GROWTH ** np.arange(40) - 1) // (_BAND_GROWTH - 1), count)
+    )
+    starts, widths = edges[:-1].astype(int), np.diff(edges).astype(int)
+    levels = np.add.reduceat(spectra**2, starts, axis=1) / widths + 1e-30
+    floor = floors[:, None]
+    shares = np.where(levels > floor * (1 + _SIGNIFICANT * np.sqrt(2 / widths)), 1 - floor / levels, 0)
     amplitude, phase = scipy.fft.idct(spectra * np.repeat(shares, widths, axis=1), norm="ortho")
-    fine = (1 + amplitude + 1j * phase).astype(np.complex64)
-    return gains * np.where(fine, fine, 1), min(taken + float((shares @ widths).mean()) / count, 0.9)
+    return (amplitude + 1j * phase).astype(np.complex64), float(np.average(shares @ widths, weights=floors))

@@ -15,6 +15,10 @@ MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 
 # Soft bits are looked up in this many steps, out to this far from 0 on each axis.
 _TABLE_STEPS, _TABLE_REACH = 8192, 3.0
+# Soft decisions are looked up in this many steps, for each half decibel of noise in this range.
+_SOFT_STEPS, _SOFT_RANGE_DB = 1024, (-40, 10)
+# Symbols that lie this many times the noise power from their soft decisions are of other points.
+MISFIT = 1.5
 
 
 def _nearest_llrs(values: Array, points: Array) -> Array:
@@ -81,6 +85,31 @@ class Constellation:
     def _axis_llrs(self) -> Array:
         places = ((np.arange(_TABLE_STEPS) + 0.5) / _TABLE_STEPS * 2 - 1) * _TABLE_REACH
         return _nearest_llrs(places, self.points[:: self._levels].real)
+
+    def expected(self, symbols: Array, variance: float | Array) -> tuple[Array, Array]:
+        """Soft decisions: the mean and the variance of the point that was sent, for each of `symbols`."""
+        parts = np.ascontiguousarray(symbols, np.complex64)[..., None].view(np.float32)
+        steps = parts * np.float32(_SOFT_STEPS / (2 * _TABLE_REACH)) + _SOFT_STEPS / 2
+        levels = np.clip(10 * np.log10(variance), *_SOFT_RANGE_DB) - _SOFT_RANGE_DB[0]
+        places = np.clip(steps, 0, _SOFT_STEPS - 1, out=steps).astype(np.int32)
+        places += (np.rint(2 * levels).astype(np.int32) * _SOFT_STEPS)[..., None]
+        means, variances = (table.take(places) for table in self._axis_expected)
+        if self.bits == 1:
+            means[..., 1] = variances[..., 1] = 0
+        return means.view(np.complex64)[..., 0], variances[..., 0] + variances[..., 1]
+
+    @cached_property
+    def _axis_expected(self) -> tuple[Array, Array]:
+        """Means and variances on one axis, each (noise levels, steps)."""
+        places = ((np.arange(_SOFT_STEPS) + 0.5) / _SOFT_STEPS * 2 - 1) * _TABLE_REACH
+        noises = 10 ** (np.arange(2 * _SOFT_RANGE_DB[0], 2 * _SOFT_RANGE_DB[1] + 1) / 20)
+        levels = np.unique(self.points.real)
+        distances = (places[:, None] - levels) ** 2
+        distances -= distances.min(axis=1, keepdims=True)
+        chances = np.exp(-np.minimum(distances / noises[:, None, None], 50).astype(np.float32))
+        chances /= chances.sum(axis=2, keepdims=True)
+        means = chances @ levels
+        return means, np.maximum(chances @ levels**2 - means**2, 0)
 
     def points_for(self, bits: Array) -> Array:
         """For (bits, symbols) of 0 and 1."""

@@ -1,143 +1,208 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""OFDM's receiver: a gain for each carrier, a common gain for each symbol, and a filter against phase
-noise."""
+"""OFDM's demodulator. docs/waveforms.md has its steps."""
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import energy, power
 from .following import followed_gains
-from .ofdm_frame import USED_SHARE, OfdmFrame
-from .receiver import Reception, likeness
+from .modulation import MISFIT, Constellation
+from .ofdm_frame import OfdmFrame
+from .ofdm_gains import fitted_gains, smoothed_gains
+from .ofdm_phase import between, without_leaks
+from .receiver import MAX_OFFSET, Reception, likeness
 from .shaping import peak
 
-# Phase noise leaks between carriers. Filters that reach this many carriers to each side are tried against it.
-_REACHES = (1, 2, 3)
-# Delays at which the channel is sought: the beams fold it to about 0, but their errors lie within +-K.
-_SEARCH_MARGIN = 4
-_LEARNING_PASSES = 6
+# With fewer known values than this in the body, the head's help to measure the noise.
+_ENOUGH_KNOWN = 200
+# Steps in which the data refine the gains, each of which must remove this share of the noise.
+_STEPS, _PROGRESS = 4, 0.005
+# A common gain that stays within this share of the noise of its mean is taken to be steady.
+_STEADY = 0.002
+# The head and this many samples give the carrier offset. Phase noise would blur a longer look.
+_OFFSET_SAMPLES = 32768
+# An offset of under this many carriers is left to the phase tracker. A larger one is taken out only if that
+# leaves under this share of the noise.
+_SMALL_OFFSET, _CLEARLY_LESS = 0.002, 0.8
 
 
 class OfdmReceiver:
-    def __init__(self, frame: OfdmFrame) -> None:
-        self.frame = frame
+    """points: the data's constellation, which lets it learn the channel from the data too."""
+
+    def __init__(self, frame: OfdmFrame, points: Constellation | None = None) -> None:
+        self.frame, self._points = frame, points
+        # The transform starts in the middle of the prefix, which leaves room for early and late echoes.
+        self._early = frame.prefix // 2
+        self._turns = tone(self._early / frame.carriers, frame.used[0], len(frame.used))
 
     def receive(self, samples: Array, synchronous: bool = True) -> Reception:
         """`samples` start with the frame. Unless it is `synchronous`, the sender has a carrier of its own."""
-        frame, each = self.frame, self.frame.data_start
-        heights, offsets = likeness(
-            samples[: each + frame.guard], frame.preamble, 0 if synchronous else 2 / frame.carriers
-        )
-        lag, back = int(heights.argmax()), frame.prefix // 2
-        if not synchronous:
-            samples = samples * tone(-self._offset(samples[lag:], offsets[lag]), 0, len(samples))
-        rows = excerpt(samples, lag - back, lag - back + (1 + frame.symbols) * each).reshape(-1, each)
-        heard = scipy.fft.fft(rows[:, frame.prefix :])[:, frame.used]
-        heard *= (
-            np.exp(2j * np.pi * back / frame.carriers * frame.used) * len(frame.used) ** 0.5 / frame.carriers
-        ).astype(np.complex64)
-        scale = peak(np.ascontiguousarray(heard)) or 1.0
-        heard /= np.float32(scale)
-        gains = self._gains(heard)
-        cleaned, noise = self._followed(heard[frame.has_data], gains[:, ~frame.is_data] * frame.known)
-        gains, cleaned = gains[:, frame.is_data], cleaned[:, frame.is_data]
-        strength = np.maximum(power(gains), 1e-12)
-        symbols = (cleaned * (gains.conj() / strength).astype(np.complex64)).ravel()
-        variances = np.broadcast_to(
-            np.maximum(noise / strength, 1e-9).astype(np.float32), cleaned.shape
-        ).ravel()
-        return Reception(
-            symbols[: frame.data], variances[: frame.data], lag, scale * float(strength.mean()) ** 0.5
-        )
-
-    def _offset(self, samples: Array, rough: float) -> float:
-        """From the turn between each prefix and its copy."""
         frame = self.frame
-        rows = (
-            excerpt(samples, 0, (1 + frame.symbols) * frame.data_start)
-            .reshape(-1, frame.data_start)
-            .astype(complex)
-        )
-        turn = np.vdot(rows[:, : frame.prefix], rows[:, frame.carriers :]) * np.exp(
-            -2j * np.pi * rough * frame.carriers
-        )
-        return rough + float(np.angle(turn)) / (2 * np.pi * frame.carriers)
+        start = samples[: frame.data_start + frame.guard]
+        lag = int(likeness(start, frame.preamble, 0 if synchronous else MAX_OFFSET)[0].argmax())
+        samples = excerpt(samples, lag - self._early, lag + frame.data_start + frame.body)
+        scale = peak(np.ascontiguousarray(samples)) or 1.0
+        samples = samples * np.float32(1 / scale)
 
-    def _carrier_gains(self, seen: Array) -> Array:
-        """The known symbol's gains, cleaned by keeping only the delays that stand out."""
-        frame, count = self.frame, len(seen)
-        reach = min(frame.guard + _SEARCH_MARGIN, count // 4)
-        delays = np.arange(-reach, reach + 1)
-        match = (
-            scipy.fft.ifft(
-                np.bincount(frame.used % frame.carriers, seen.real, frame.carriers)
-                + 1j * np.bincount(frame.used % frame.carriers, seen.imag, frame.carriers)
-            )[delays]
-            * frame.carriers
-        )
-        overlap = (
-            scipy.fft.ifft(np.bincount(frame.used % frame.carriers, minlength=frame.carriers))
-            * frame.carriers
-        )
-        gram, total = overlap[(delays[:, None] - delays) % frame.carriers], energy(seen)
-        fit = np.linalg.solve(gram + 1e-7 * count * np.eye(len(gram)), match)
-        noise = max(
-            (total - np.vdot(match, fit).real) / (count - USED_SHARE * len(delays)),
-            1e-9 * total / count,
-            1e-30,
-        )
-        # Sparse Bayesian learning, from an even prior.
-        variances = np.full(len(delays), total / count / len(delays) + 1e-30)
-        for _ in range(_LEARNING_PASSES):
-            spread = np.linalg.inv(gram + np.diag(noise / variances))
-            fit = spread @ match
-            known = np.maximum(1 - noise * spread.diagonal().real / variances, 1e-9)
-            variances = np.maximum(power(fit) / known, 1e-6 * noise / count)
-        spectrum = np.zeros(frame.carriers, complex)
-        spectrum[delays] = fit
-        return np.asarray(scipy.fft.fft(spectrum)[frame.used])
+        heard, gains, noise = self._followed(*self._windows(samples))
+        for offset in () if synchronous else self._offsets(samples):
+            other = self._followed(*self._windows(samples * tone(-offset, 0, len(samples))))
+            if other[2] * power(gains).mean() < _CLEARLY_LESS * noise * power(other[1]).mean():
+                heard, gains, noise = other
+        gains, noise = self._refined(heard, gains, noise)
+        symbols, variances = self._equalised(heard, gains, noise)
+        variances = np.broadcast_to(np.maximum(variances, 1e-9), symbols.shape)[frame.is_data][: frame.data]
+        gain = scale * float(power(gains).mean()) ** 0.5
+        return Reception(symbols[frame.is_data][: frame.data], variances, lag, gain)
 
-    def _followed(self, heard: Array, expected: Array) -> tuple[Array, float]:
-        """Takes out each symbol's common gain or, where it does better, a few carriers' leak; and the noise
-        left."""
-        places, count = np.flatnonzero(~self.frame.is_data), expected.shape[1]
+    def _windows(self, samples: Array) -> tuple[Array, Array]:
+        """The gains that the head's carriers show, and each symbol's (symbols, carriers) samples."""
+        frame, places = self.frame, self.frame.head_places
+        periods = np.tile(samples[frame.prefix : frame.data_start], frame.carriers // frame.head_size)
+        head = self._carriers(periods)[places] * np.float32(len(places) / len(frame.used)) ** 0.5
+        rows = samples[frame.data_start :][: frame.body].reshape(frame.symbols, -1)
+        return head * frame.head_values.conj(), np.ascontiguousarray(rows[:, frame.prefix :])
+
+    def _carriers(self, windows: Array) -> Array:
+        heard = self.frame.in_frequency(windows)
+        heard *= self._turns
+        return heard
+
+    def _known(self, grid: Array) -> Array:
+        """(symbols, known_a_symbol) of values that may be the same for every symbol or carrier."""
+        frame = self.frame
+        return np.take_along_axis(np.broadcast_to(grid, frame.is_data.shape), frame.known_places, axis=1)
+
+    def _offsets(self, samples: Array) -> list[float]:
+        """Guesses at the carrier offset, in cycles a sample. The known values show it roughly, and each
+        prefix's turn against its copy finely, unless the prefix is short."""
+        frame = self.frame
+        aligned = samples[self._early :]
+        count = min(len(aligned), frame.data_start + _OFFSET_SAMPLES)
+        offsets = np.fft.fftfreq(scipy.fft.next_fast_len(8 * count), 1)
+        heights = power(scipy.fft.fft(aligned[:count] * frame.known_samples[:count].conj(), len(offsets)))
+        rough = float(offsets[np.where(np.abs(offsets) <= MAX_OFFSET, heights, 0).argmax()])
+        rows = aligned[frame.data_start :].reshape(frame.symbols, -1)
+        turn = np.vdot(rows[:, : frame.prefix], rows[:, frame.carriers :])
+        fine = float(np.angle(turn * np.exp(-2j * np.pi * rough * frame.carriers))) / (2 * np.pi)
+        return [
+            one for one in (rough + fine / frame.carriers, rough) if abs(one) * frame.carriers > _SMALL_OFFSET
+        ]
+
+    def _followed(self, head: Array, windows: Array) -> tuple[Array, Array, float]:
+        """Takes out the phase's changes. Returns the (symbols, used carriers) values; their gains, which may
+        be one row for all; and the noise power."""
+        frame, known = self.frame, self.frame.known
+        heard, gains = self._carriers(windows), fitted_gains(frame, frame.head_places, head)[0]
+        places = np.concatenate([frame.head_places, frame.known_places.ravel()])
+        common, _, noise = self._common_gains(heard, gains, head)
+        seen = self._known(heard) * known.conj() / common[:, None]
+        gains, delays = fitted_gains(frame, places, np.concatenate([head, seen.ravel()]))
+        common, taken, noise = self._common_gains(heard, gains, head)
+
+        windows = self._levelled(windows, common, (np.arange(frame.symbols) + 0.5) * frame.carriers, noise)
+        expected = self._known(gains * self._turns.conj()) * known
+        windows, also_taken = without_leaks(frame, windows, expected)
+        heard = self._carriers(windows)
+        if also_taken:
+            seen = self._known(heard) * known.conj()
+            gains = gains * np.complex64(np.vdot(self._known(gains), seen) / energy(self._known(gains)))
+        heard, gains = self._faded(heard, gains, np.abs(common))
+        taken += also_taken + delays / len(places)
+        return heard, gains, self._noise(self._known(heard) - self._known(gains) * known, taken, head, gains)
+
+    def _common_gains(self, heard: Array, gains: Array, head: Array) -> tuple[Array, float, float]:
+        """Each symbol's gain over `gains`; the share of the noise that went into it; and the noise power."""
+        frame = self.frame
+        values, expected = self._known(heard), self._known(gains) * frame.known
         sizes = power(expected).sum(axis=1) + 1e-30
-        seen, size = np.sum(heard[:, places] * expected.conj(), axis=1) / sizes, float(sizes.mean())
-        noise = max(energy(heard[:, places] - seen[:, None] * expected) / (len(seen) * (count - 1)), 1e-30)
-        gains = followed_gains(seen.astype(np.complex64), noise / size)[0]
-        best, least = heard / gains[:, None], noise * (1 + 0.5 / count)
-        for reach in (reach for reach in _REACHES if count > 4 * reach + 2):
-            near = sliding_window_view(np.pad(heard, ((0, 0), (reach, reach))), 2 * reach + 1, axis=1)
-            known = near[:, places].astype(complex)
-            adjoint = known.conj().transpose(0, 2, 1)
-            filters = np.linalg.solve(
-                adjoint @ known + 1e-12 * size * np.eye(2 * reach + 1), adjoint @ expected[..., None]
-            )
-            left = energy(known @ filters - expected[..., None]) / (len(seen) * (count - 2 * reach - 1))
-            # Least squares shrinks what it passes, and a filter fitted to so few carriers adds noise.
-            kept = max(1 - left * count / size, 1e-3)
-            left, filters = left / kept, filters / kept
-            if (error := left * (1 + (2 * reach + 1) / (count - 2 * reach - 1))) < least * (
-                1 - 2 / expected.size**0.5
-            ):
-                best, least = np.einsum("scu,su->sc", near, filters[..., 0].astype(np.complex64)), error
-        return best, least
+        seen = np.sum(values * expected.conj(), axis=1) / sizes
+        errors = energy(values - seen[:, None] * expected) + energy(head - gains[frame.head_places])
+        noise = max(errors / (values.size - len(seen) + len(head) - 1), 1e-30)
+        told = None if len(seen) >= _ENOUGH_KNOWN else noise / float(sizes.mean())
+        common, taken = followed_gains(seen.astype(np.complex64), told)
+        return common, taken / frame.known_a_symbol, noise / (float(power(gains).mean()) or 1)
 
-    def _gains(self, heard: Array) -> Array:
-        """(symbols or 1, carriers): a spline through the known symbols' gains, less their common phase."""
-        frame, times = self.frame, np.flatnonzero(~self.frame.has_data)
-        gains = np.array([self._carrier_gains(heard[time] * frame.training.conj()) for time in times])
-        if len(times) == 1:
-            return gains
-        from scipy.interpolate import CubicSpline  # slow to import
+    @staticmethod
+    def _levelled(windows: Array, common: Array, times: Array, noise: float) -> Array:
+        """Divided by a gain that is `common` at these times. `noise` is against the signal."""
+        mean = common.mean()
+        if power(common - mean).mean() <= _STEADY * noise * power(mean):
+            return np.asarray(windows * (1 / mean))
+        return np.asarray(windows * between(1 / common, times, windows.size).reshape(windows.shape))
 
-        gains[1:] *= np.exp(-1j * np.cumsum(np.angle(np.sum(gains[1:] * gains[:-1].conj(), axis=1))))[:, None]
-        # A last known symbol that comes close after another would only add its noise to the slope.
-        kept = np.append(True, np.diff(times) > frame.retrain // 2) | (len(times) == 2)
-        return np.asarray(
-            CubicSpline(times[kept], gains[kept], bc_type="natural")(np.flatnonzero(frame.has_data))
-        )
+    @staticmethod
+    def _faded(heard: Array, gains: Array, amplitudes: Array) -> tuple[Array, Array]:
+        """Puts each symbol's amplitude back, so that all have the same noise."""
+        if np.ptp(amplitudes) < 0.01 * amplitudes[0]:
+            return heard * amplitudes[0], gains * amplitudes[0]
+        return heard * amplitudes[:, None], gains * amplitudes[:, None]
+
+    def _noise(self, errors: Array, taken: float, head: Array, gains: Array) -> float:
+        """From the known values' errors, of which a fit has `taken` a share and given it to the data."""
+        noise = energy(errors) / errors.size / (1 - min(taken, 0.9)) ** 2
+        if errors.size < _ENOUGH_KNOWN:
+            expected = np.atleast_2d(gains)[0, self.frame.head_places]
+            left = energy(head) - abs(np.vdot(expected, head)) ** 2 / (energy(expected) or 1)
+            noise = (noise * errors.size + left) / (errors.size + len(head) - 1)
+        return max(float(noise), 1e-14)
+
+    def _equalised(self, heard: Array, gains: Array, noise: float) -> tuple[Array, Array]:
+        """The (symbols, used carriers) values at unit gain, and their variances, which broadcast to them."""
+        strength = np.maximum(power(gains), np.float32(1e-12))
+        return heard * (gains.conj() / strength), np.float32(noise) / strength
+
+    def _misfit(self, heard: Array, gains: Array, noise: float) -> float:
+        """The energy of the known values' errors."""
+        return energy(self._known(heard) - self._known(gains) * self.frame.known)
+
+    def _refined(self, heard: Array, fitted: Array, noise: float) -> tuple[Array, float]:
+        """Lets the gains change with time and carrier as far as soft decisions and known values show.
+
+        Each step is one of Fisher's scoring: the likelihood's gradient over its mean curvature.
+        """
+        frame, gains, misfit = self.frame, fitted, self._misfit(heard, fitted, noise)
+        for _ in range(_STEPS):
+            gradient = self._gradient(heard, gains, noise)
+            worth = min(energy(gradient) / gradient.size / noise, 1.0)
+            # Whole known symbols that outweigh the data show only changes slower than their spacing.
+            whole = int((~frame.has_data).sum())
+            cosines = whole if 3 * whole > worth * frame.symbols else None
+            worth = max(worth, 1 - frame.data / gradient.size if frame.retrain else 1 / frame.known_every)
+            gradient *= np.float32(1 / worth)
+            if gains is not fitted:
+                gradient += gains - fitted
+            if (change := smoothed_gains(frame, gradient, noise / worth, cosines)) is None:
+                break
+            change += fitted
+            if not (left := self._misfit(heard, change, noise)) < misfit:
+                break
+            gains, noise, misfit, before = change, max(noise * left / misfit, 1e-14), left, misfit
+            if left > (1 - _PROGRESS) * before:
+                break
+        return gains, noise
+
+    def _gradient(self, heard: Array, gains: Array, noise: float) -> Array:
+        """E[(heard - gains x) conj(x)] over what x may have been sent, (symbols, used carriers)."""
+        frame = self.frame
+        if self._points is not None:
+            means, variances = self._points.expected(*self._equalised(heard, gains, noise))
+            np.copyto(means, frame.known_grid, where=~frame.is_data)
+            variances *= frame.is_data
+            sent, doubts = frame.spread(means), self._carrier_variances(variances)
+            errors = heard - gains * sent
+            if energy(errors) < MISFIT * noise * errors.size:
+                errors *= sent.conj()
+                errors -= gains * doubts
+                return np.asarray(errors)
+        return self._known_gradient(heard, gains)
+
+    def _carrier_variances(self, variances: Array) -> Array:
+        return variances
+
+    def _known_gradient(self, heard: Array, gains: Array) -> Array:
+        sent = self.frame.known_grid
+        return np.asarray((heard - gains * sent) * sent.conj())

@@ -1,121 +1,209 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""OFDM's transmitter: a matched beam and a water-filled power on each carrier, renewed for each symbol."""
+"""Sending OFDM symbols with a beam for each carrier."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
-from ..basics.pulses import pulse_reach
+from ..basics.pulses import pulse_reach, tone
 from ..basics.units import power, total_power
 from ..estimation.csi import Csi
+from ..precoding.carriers import CarrierBeams, delay_responses
 from ..precoding.design import design
-from ..propagation.paths import Paths
-from .ofdm_frame import OFDM_ROLLOFF, USED_SHARE, OfdmFrame
+from ..precoding.precoder import Precoder
+from ..propagation.channel import Channel
+from .frame import Frame
+from .ofdm_frame import OFDM_ROLLOFF, OfdmFrame
+from .ofdm_sinr import carrier_levels, formula_times, symbols_sinr
 from .shaping import pulse
-from .transmitter import Transmitter
+from .transmitter import PIECE, Transmitter
 
-# Water-filling leaves a carrier at least this share of the mean power, because each one holds data.
-_LEAST_POWER = 0.25
-# The symbols at which the formula is worked out, in a moving channel.
-_SIGHTS = 9
+# Beams are renewed before the fastest path has turned this far, in radians, which errs by under -50 dB; or
+# else for each symbol.
+_TURN = 0.01
+# Past this many taps times carriers, the shortcut would take more memory than each antenna's samples.
+_LARGEST_SHORTCUT = 2**21
+# Taps with this share of the strongest one's power are reported as being in use.
+_REPORTED = 1e-4
 
 
-def water_filling(gains: Array, mean_power: float) -> Array:
-    """The powers, of that mean, that maximise sum log(1 + power * gain)."""
-    usable = gains > 1e-13 * gains.max()
-    if not usable.any():
-        return np.zeros(len(gains))
-    depth = np.where(usable, 1 / np.where(usable, gains, 1), np.inf)
-    depth -= depth.min()
-    floors = np.sort(depth[usable])
-    levels = (mean_power * len(gains) + np.cumsum(floors)) / np.arange(1, len(floors) + 1)
-    return np.asarray(np.maximum(levels[levels > floors][-1] - depth, 0))
+class BeamSchedule:
+    """All UEs' beams through one frame. Its blocks are the head, as block 0, and then each symbol."""
+
+    def __init__(self, frame: OfdmFrame, beams: CarrierBeams) -> None:
+        self._frame, self._beams, self.basis = frame, beams, beams.basis
+        turn = 2 * np.pi * beams.top_doppler * frame.symbol_length
+        self._held = max(int(_TURN / turn), 1) if turn * frame.symbols > _TURN else frame.symbols + 1
+        self.moves = self._held <= frame.symbols
+        self._made = lru_cache(PIECE // frame.symbol_length + 3)(self._design)
+
+    def _design(self, renewal: int) -> Array:
+        frame = self._frame
+        middle = frame.data_start + ((renewal + 0.5) * self._held - 1) * frame.symbol_length
+        return self._beams.at(max(middle, 0))
+
+    def __getitem__(self, block: int) -> Array:
+        """(UEs, rank, used carriers)."""
+        return self._made(block // self._held)
+
+
+def carrier_transmitters(
+    frame: Frame,
+    csis: Sequence[Csi],
+    tx_power: float,
+    sps: int,
+    powers: str = "equal",
+    analog: Array | None = None,
+) -> list[Transmitter]:
+    """One for each UE. `csis` are for the frame's start."""
+    assert isinstance(frame, OfdmFrame)
+    beams = CarrierBeams(csis, frame.used, frame.carriers, tx_power, frame.is_spread, powers, analog)
+    schedule = BeamSchedule(frame, beams)
+    return [OfdmTransmitter(frame, schedule, user, csi, sps, analog) for user, csi in enumerate(csis)]
 
 
 class OfdmTransmitter(Transmitter):
-    """`csi` is for the frame's start. Its model's Doppler shifts, if it has any, turn the beams."""
+    """Takes each OFDM symbol back to its carriers, and sends each carrier on its own beam."""
 
     frame: OfdmFrame
 
-    def __init__(self, frame: OfdmFrame, csi: Csi, tx_power: float, sps: int) -> None:
-        self.frame, self.sps, self.rolloff, self._power = frame, sps, OFDM_ROLLOFF, tx_power
-        self._channel = csi.channel
-        self._noise, self._moves = csi.noise_power, bool(self._channel.paths.top_doppler)
-        self._slopes = self._slopes_of(self._channel.still_paths())
-        self._made: dict[int, Array] = {}
+    def __init__(
+        self, frame: OfdmFrame, schedule: BeamSchedule, user: int, csi: Csi, sps: int, analog: Array | None
+    ) -> None:
+        self.frame, self.sps, self.rolloff = frame, sps, OFDM_ROLLOFF
+        self._schedule, self._user = schedule, user
         # The beams make the channel one delay. Put where the prefix best covers the paths, it is all that
         # the UE needs to place its FFT.
-        profile = np.pad(total_power(csi.taps.astype(complex)), (frame.prefix, 0))
+        profile = np.pad(total_power(csi.taps.astype(complex)), frame.prefix)
         cover = np.convolve(profile, np.hanning(frame.prefix + 3)[1:-1] ** 0.25, "same")
-        self.delay = max(int(cover.argmax()) - frame.prefix, 0)
-        self.precoder = design(csi, "mrt", tx_power, threshold=1e-4)
+        self.delay = min(max(int(cover.argmax()) - frame.prefix, 0), csi.taps.shape[1] - 1)
+        self._turns = tone(-self.delay / frame.carriers, frame.used[0], len(frame.used))
+        sent = float(power(schedule[0][user]).sum(dtype=float)) / len(frame.used)
+        self.precoder = _like(csi, sent, analog)
+        self._rendered: tuple[Array | None, Array | None, dict[int, Array]] = None, None, {}
 
-    def _slopes_of(self, paths: Paths) -> Array:
-        return np.asarray(
-            np.exp(-2j * np.pi / self.frame.carriers * np.outer(paths.delays, self.frame.used)), np.complex64
+    def beams(self, block: int) -> Array:
+        """(rank, used carriers), on the schedule's basis."""
+        return np.asarray(self._schedule[block][self._user] * self._turns)
+
+    def _carriers(self, built: Array, blocks: range) -> Array:
+        """(blocks, used carriers): what the modulator put on them."""
+        frame, first = self.frame, max(blocks.start - 1, 0)
+        rows = built[frame.data_start :][
+            first * frame.symbol_length : (blocks.stop - 1) * frame.symbol_length
+        ]
+        windows = rows.reshape(-1, frame.symbol_length)[:, frame.prefix :]
+        if not blocks.start:
+            head = np.tile(built[frame.prefix : frame.data_start], frame.carriers // frame.head_size)
+            windows = np.concatenate([head[None], windows])
+        return frame.in_frequency(windows)
+
+    def _start(self, block: int) -> int:
+        return self.frame.data_start + (block - 1) * self.frame.symbol_length if block else 0
+
+    def _block_at(self, time: float) -> int:
+        return max(math.floor((time - self.frame.data_start) / self.frame.symbol_length) + 1, 0)
+
+    def _streams(self, built: Array, first: int, end: int, project: Array | None, mix: Array | None) -> Array:
+        """(streams, end - first) at one sample a symbol: the basis's streams, or `mix` times them."""
+        blocks = range(self._block_at(first), min(self._block_at(end - 1), self.frame.symbols) + 1)
+        # A long symbol lies in several pieces, so the last ones are kept.
+        last_built, last_project, held = self._rendered
+        held = held if last_built is built and last_project is project else {}
+        held = {block: held[block] for block in blocks if block in held}
+        out = np.zeros(
+            (self._schedule.basis.shape[1] if mix is None else len(mix), end - first), np.complex64
         )
-
-    def _middle(self, symbol: int) -> float:
-        return (symbol + 0.5) * self.frame.data_start
-
-    def beams(self, symbol: int) -> Array:
-        """(antennas, used carriers) for this OFDM symbol; the mean carrier has the transmit power."""
-        key = symbol * self._moves
-        if key not in self._made:
-            spectrum = (
-                self._channel.still_paths(self._middle(key)).gains.T.astype(np.complex64) @ self._slopes
-            )
-            strength = total_power(spectrum.astype(complex))
-            # In a sample's terms a carrier hears the noise of only the used share of the band.
-            powers = water_filling(strength / max(self._noise * USED_SHARE, 1e-100), self._power)
-            powers = np.maximum(powers, _LEAST_POWER * powers.mean())
-            sizes = np.sqrt(powers * self._power / (powers.mean() or 1) / np.maximum(strength, 1e-300))
-            turns = np.exp(-2j * np.pi * self.delay / self.frame.carriers * self.frame.used)
-            self._made = {key: (spectrum.conj() * (sizes * turns * (strength > 0))).astype(np.complex64)}
-        return self._made[key]
+        for block, values in zip(blocks, self._carriers(built, blocks) if blocks else (), strict=True):
+            if block not in held:
+                beams = self.beams(block)
+                held[block] = self.frame.in_time((beams if mix is None else mix @ beams) * values)
+            start = self._start(block)
+            low, high = max(start, first), min(self._start(block + 1), end)
+            out[:, low - first : high - first] = held[block][:, low - start : high - start]
+        self._rendered = built, project, held
+        return out
 
     def span(self, built: Array, first: int, end: int, project: Array | None = None) -> Array:
-        reach, each = (pulse_reach(self.rolloff) if self.sps > 1 else 0), self.frame.data_start
-        symbols = range(max((first - reach) // each, 0), min(-(-(end + reach) // each), len(built)))
-        streams = len(self.precoder.weights) if project is None else project.shape[1]
-        samples = np.empty((len(symbols), each, streams), np.complex64)
-        for row, symbol in zip(samples, symbols, strict=True):
-            if symbol == symbols.start or self._moves:
-                beams = self.beams(symbol) if project is None else project.T @ self.beams(symbol)
-            row[:] = self.frame.in_time(beams * built[symbol]).T
-        held = excerpt(
-            samples.reshape(-1, streams),
-            first - reach - symbols.start * each,
-            end + reach - symbols.start * each,
-        )
-        if self.sps == 1:
-            return np.ascontiguousarray(held)
-        size = scipy.fft.next_fast_len(len(held))
+        basis, reach = self._schedule.basis, pulse_reach(self.rolloff) if self.sps > 1 else 0
+        mix = (basis if project is None else project.T @ basis).astype(np.complex64)
+        # The transforms are made on whichever side of the mixing has fewer streams.
+        mixed_first = len(mix) <= mix.shape[1]
+        streams = self._streams(built, first - reach, end + reach, project, mix if mixed_first else None)
+        if self.sps > 1:
+            streams = self._shaped(streams, reach)
+        return np.ascontiguousarray(streams.T) if mixed_first else np.asarray(streams.T @ mix.T)
+
+    def _shaped(self, streams: Array, reach: int) -> Array:
+        """Through the pulse, less `reach` symbols at each end."""
+        size = scipy.fft.next_fast_len(streams.shape[1])
         shape = pulse(np.arange(2 * reach * self.sps + 1) / self.sps - reach, self.rolloff, reach)
-        passed = scipy.fft.fft(shape.astype(np.complex64), size * self.sps).reshape(self.sps, size, 1)
-        spectrum = (scipy.fft.fft(held, size, axis=0) * passed).reshape(-1, streams)
-        return np.asarray(
-            scipy.fft.ifft(spectrum, axis=0, overwrite_x=True)[2 * reach * self.sps : len(held) * self.sps]
-        )
+        passed = scipy.fft.fft(shape.astype(np.complex64), size * self.sps).reshape(self.sps, size)
+        spectra = (scipy.fft.fft(streams, size)[:, None] * passed).reshape(len(streams), -1)
+        shaped = scipy.fft.ifft(spectra, overwrite_x=True)
+        return np.asarray(shaped[:, 2 * reach * self.sps : streams.shape[1] * self.sps])
 
-    def carrier_sinrs(self, truth: Csi, noise_power: float, symbol: int = 0) -> Array:
-        """For a UE that knows each carrier's gain, with every path inside the prefix.
+    def heard(self, built: Array, channel: Channel) -> Array | None:
+        """Each carrier is a tone that is switched at the symbols' edges. So the UE hears one OFDM signal with
+        the carriers' gains, and near each edge the part of each tone's response that has not yet come."""
+        if self._schedule.moves or channel.paths.top_doppler:
+            return None
+        frame, passage = self.frame, channel.behind(self._schedule.basis).uplink(1)
+        if passage.length * len(frame.used) > _LARGEST_SHORTCUT:
+            return None
+        lags = np.arange(passage.length) - passage.latency
+        slopes = delay_responses(lags, frame.used, frame.carriers)
+        arrived = np.cumsum(passage.whole(np.ones((1, 1), np.complex64)) @ self.beams(0) * slopes, axis=0)
+        gains, values = arrived[-1].copy(), self._carriers(built, range(frame.symbols + 1))
 
-        A Doppler shift of v carriers leaks (pi v)^2 / 3 of its path's power into the others.
-        """
-        paths, beams = truth.channel.still_paths(self._middle(symbol)), self.beams(symbol)
-        heard, leaked = (paths.gains @ beams) * self._slopes_of(paths), 0.0
-        if (dopplers := truth.channel.paths.dopplers) is not None:
-            leaked = power(np.pi * self.frame.carriers * dopplers @ heard[: len(dopplers)]).mean() / 3
-        share = len(self.frame.used) / self.frame.carriers
-        return np.asarray(power(heard.sum(axis=0)) / max(noise_power * share + leaked, 1e-300))
+        steady = frame.in_time(values * (gains * self._turns.conj()))
+        out = np.zeros(frame.length + 2 * len(lags) + self.delay, np.complex64)
+        body = out[passage.latency + self.delay :]
+        body[: frame.data_start] = steady[0, : frame.data_start]
+        body[frame.data_start :][: frame.body] = steady[1:].ravel()
+
+        switched = np.zeros((len(values) + 1, len(gains)), np.complex64)
+        switched[:-1] = values * tone(-frame.prefix / frame.carriers, frame.used[0], len(gains))
+        switched[1:] -= values
+        # The steady signal may come outside the channel's own span, if the estimate is poor.
+        if not lags[0] <= self.delay <= lags[-1]:
+            return None
+        arrived[lags >= self.delay] -= gains
+        edges = switched @ (arrived * slopes.conj()).T * np.float32(len(gains) ** -0.5)
+        for block, edge in enumerate(edges):
+            out[self._start(block) :][: len(edge)] += edge
+        return excerpt(out, passage.latency, passage.latency + frame.length)
 
     def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
-        """Of the equalised symbols together, which is the harmonic mean over the carriers."""
-        moves = truth.model is not None and truth.model.top_doppler
-        symbols = np.unique(np.linspace(1, self.frame.symbols, _SIGHTS if moves else 1).astype(int))
-        sinrs = np.array([self.carrier_sinrs(truth, noise_power, symbol) for symbol in symbols])
-        return float(1 / np.mean(1 / np.maximum(sinrs[:, self.frame.is_data], 1e-30)))
+        """A Doppler shift of v carriers leaks (pi v)^2 / 3 of its path's power into the others."""
+        frame, channel = self.frame, truth.channel.behind(self._schedule.basis)
+        delays, dopplers = channel.still_paths().delays, channel.paths.dopplers
+        slopes = delay_responses(delays, frame.used, frame.carriers)
+        times = formula_times(frame, self._schedule.moves or bool(channel.paths.top_doppler))
+        wanted, unwanted = np.zeros((2, len(times), len(frame.used)))
+        for row, time in enumerate(times):
+            gains = channel.still_paths(time).gains.astype(np.complex64)
+            for sender in (self, *others):
+                assert isinstance(sender, OfdmTransmitter)
+                arrivals = gains @ sender.beams(self._block_at(time)) * slopes
+                heard, leaked = carrier_levels(frame, arrivals, delays - self.delay)
+                (wanted if sender is self else unwanted)[row] += heard
+                unwanted[row] += leaked.mean()
+                if dopplers is not None:
+                    unwanted[row] += (
+                        power(np.pi * frame.carriers * dopplers @ arrivals[: len(dopplers)]).mean() / 3
+                    )
+        return symbols_sinr(frame, wanted, unwanted, noise_power)
+
+
+def _like(csi: Csi, sent: float, analog: Array | None) -> Precoder:
+    """For reports: the delays and weights that come nearest to the matched beams."""
+    if not sent:
+        return Precoder(np.zeros(1, np.int64), np.zeros((len(csi.taps), 1), complex))
+    return design(replace(csi, model=None), "mrt", sent, threshold=_REPORTED)

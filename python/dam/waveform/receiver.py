@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The single-carrier receiver. It knows nothing of the channel, and has no equaliser: only one gain."""
+"""The single-carrier receiver. It knows nothing of the channel, and needs only one gain."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.fft
 
+from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import db, energy, from_db, power
+from .equaliser import Equaliser, Stretch, equalised
 from .following import followed_gains, steady_gains
 from .frame import MARKER, MARKERS, PREAMBLE, Frame, marked_head
-from .modulation import constellation
+from .modulation import Constellation, constellation
 from .quality import Quality, measure
 from .shaping import matched
 
@@ -70,10 +72,24 @@ def likeness(samples: Array, head: Array, max_offset: float) -> tuple[Array, Arr
 
 
 class Receiver:
-    """For frames at `sps` samples a symbol; at 1 they have been through the matched filter already."""
+    """For frames at `sps` samples a symbol; at 1 they have been through the matched filter already.
 
-    def __init__(self, frame: Frame, sps: int = 1, rolloff: float = 0.5) -> None:
+    equaliser: the most taps of an adaptive equaliser; 0 is the paper's receiver, which has none.
+    points: the data's constellation, which lets the equaliser learn from the data too.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        sps: int = 1,
+        rolloff: float = 0.5,
+        equaliser: int = 0,
+        points: Constellation | None = None,
+    ) -> None:
         self.frame, self._sps, self._rolloff = frame, sps, rolloff
+        self._equaliser, self._points = equaliser, points
+        # Echoes lie within the guard, and their inverse may need a tap at each of the nearest lags.
+        self._reach = max(frame.guard, equaliser) if equaliser > 1 else 0
 
     def receive(self, samples: Array, synchronous: bool = True) -> Reception:
         """`samples` start with the frame, at one a symbol; they may be changed.
@@ -96,9 +112,41 @@ class Receiver:
         arrivals = np.fft.ifft(heard / sent)
         lag = int(np.abs(arrivals[: frame.guard + 1]).argmax())
         gain = complex(arrivals[lag])
+        if self._reach and abs(gain) > 1e-30:
+            around = excerpt(samples, lag - self._reach, lag + frame.data_start + frame.body + self._reach)
+            around = around * np.complex64(1 / gain)
+            if stretches := self._learnt(around, frame.preamble):
+                head, symbols = np.split(equalised(around, stretches), [frame.data_start])
+                fitted = min(np.count_nonzero(stretches[0].taps), len(head) // 2)
+                noise = energy(head - frame.preamble) / (len(head) - fitted)
+                return Reception(symbols, max(noise, 1e-9), lag, gain)
         symbols = samples[frame.data_start + lag :][: frame.data]
         symbols *= np.complex64(1 / gain if abs(gain) > 1e-30 else 0)
         return Reception(symbols, max(energy(arrivals) / (abs(gain) ** 2 + 1e-300) - 1, 1e-9), lag, gain)
+
+    def _learnt(self, around: Array, head: Array) -> list[Stretch]:
+        """The equaliser for a frame at unit gain, with the reach on either side; empty with no echo."""
+        frame = self.frame
+        places = np.r_[: len(head), len(head) + np.arange(frame.known_count) * frame.known_every]
+        values = np.concatenate([head, frame.known])
+        found = Equaliser(around, self._reach, places, values, len(head), self._points, self._equaliser)
+        stretches = found.stretches()
+        return stretches if any(np.count_nonzero(one.taps) > 1 for one in stretches) else []
+
+    def _equalised(self, around: Array, kind: str) -> tuple[Array, int]:
+        """The body of a frame with known symbols, its gain still to be followed; and the taps in use."""
+        frame, head, reach = self.frame, marked_head(kind), self._reach
+        first = reach + len(head)
+        body = around[first : first + frame.body]
+        level = around.copy()
+        level[:first] *= np.complex64(len(head) / (np.vdot(head, around[reach:first]) or 1))
+        inverse = 1 / followed_gains(body[:: frame.known_every] * frame.known.conj())[0]
+        level[first:] *= np.pad(np.repeat(inverse, frame.known_every), (0, reach), "edge")[
+            : len(level) - first
+        ]
+        if not (stretches := self._learnt(level, head)):
+            return body, 0
+        return equalised(around, stretches)[len(head) :], int(np.count_nonzero(stretches[0].taps))
 
     def _read(self, samples: Array, start: float, count: int, step: float | None = None) -> Array:
         return np.asarray(matched(samples, self._sps, self._rolloff, start, count, step)[0])
@@ -163,13 +211,18 @@ class Receiver:
             plain = (float(round(start)), step)
             pays = sps > 1 or self._misfit(lock.samples, *fitted) < 0.9 * self._misfit(lock.samples, *plain)
             start, step = fitted if pays else plain
-        heard = self._read(lock.samples, start, frame.body, step)
+        before = self._reach + frame.data_start if self._reach else 0
+        around = self._read(lock.samples, start - before * step, before + frame.body + self._reach, step)
+        heard, fitted_taps = around[before : before + frame.body], 0
         if dc:
             # The mean that was taken for DC held the data's own mean too.
-            line, sights = tone(-lock.offset * step / sps, 0, len(heard)), heard[::every]
-            left = sights - steady_gains(sights * known.conj()) * known
-            heard -= line * np.complex64(np.vdot(line[::every], left) / len(known))
+            line, seen = tone(-lock.offset * step / sps, -before, len(around)), heard[::every]
+            left = seen - steady_gains(seen * known.conj()) * known
+            around -= line * np.complex64(np.vdot(line[before::every][: len(known)], left) / len(known))
+        if self._reach:
+            heard, fitted_taps = self._equalised(around, lock.kind)
         gains, taken = followed_gains(heard[::every] * known.conj())
+        taken = min(taken + fitted_taps / (frame.data_start + len(known)) / 2, 0.9)
         # Each gain is for a known symbol; those between take a straight line to the next one.
         inverse = (1 / gains).astype(np.complex64)
         rise = np.diff(inverse, append=inverse[-1])[:, None] * (np.arange(every, dtype=np.float32) / every)

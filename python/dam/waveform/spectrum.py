@@ -12,7 +12,7 @@ from ..basics.units import DB_LIMIT, db, power
 
 # The PAPR is the level that this share of samples passes.
 _PEAK_CHANCE = 1e-3
-_OCCUPIED = 0.99
+OCCUPIED = 0.99
 # Channels are spaced as 5G NR's are: 95 MHz occupied in every 100.
 _FILL = 0.95
 _SEGMENT = 4096
@@ -41,7 +41,7 @@ def signal_figures(samples: Array, sps: int) -> SignalFigures:
     density = np.fft.fftshift(power(scipy.fft.fft(segments, _SEGMENT)).sum(axis=(0, 1), dtype=float))
     edges = (np.arange(_SEGMENT + 1) - _SEGMENT / 2 - 0.5) * sps / _SEGMENT
     below = np.concatenate([[0], np.cumsum(density)]) / density.sum()
-    low, high = np.interp([(1 - _OCCUPIED) / 2, (1 + _OCCUPIED) / 2], below, edges)
+    low, high = np.interp([(1 - OCCUPIED) / 2, (1 + OCCUPIED) / 2], below, edges)
     centres = np.array([-1, 0, 1]) * (high - low) / _FILL
     lower, own, upper = np.interp(centres + high, edges, below) - np.interp(centres + low, edges, below)
     return SignalFigures(db(papr), float(high - low), db(max(lower, upper) / own))

@@ -54,6 +54,10 @@ class Transmitter(ABC):
         """What the formula gives over the frame, for a channel that is `truth` at its start, while the
         `others` serve other UEs."""
 
+    def heard(self, built: Array, channel: Channel) -> Array | None:
+        """A faster way to what a UE hears of this frame through ideal hardware, if it has one of its own."""
+        return None
+
     def stream(self, built: Array) -> Callable[[Array], None] | None:
         """A faster way than `span` to fill (n, antennas) with the frame's next samples, if there is one."""
         return None

@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A beam and a power for each OFDM carrier and each UE. docs/waveforms.md has the equations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..basics.checks import Array
+from ..basics.units import db, power
+from ..estimation.csi import Csi
+
+# Every carrier holds data, so none gets under this share of the mean power.
+_LEAST_POWER = 0.25
+# The channel is made flat where that costs less than this. The UE then has one gain to learn, and one
+# modulation suits every carrier.
+_FLAT_COST_DB = 0.2
+# Directions that hold under this share of the strongest one's amplitude get no beam.
+_FAINT = 1e-4
+# No link counts as cleaner than this ratio of noise to signal, so that no noise at all can be asked for.
+_LEAST_NOISE = 1e-12
+# Delays and carriers are paired by outer products of this many carriers.
+_STRIDE = 32
+
+
+def water_filling(gains: Array, mean_power: float) -> Array:
+    """The powers, of that mean, that maximise sum log(1 + power * gain)."""
+    usable = gains > 1e-13 * gains.max()
+    if not usable.any():
+        return np.zeros(len(gains))
+    depth = np.where(usable, 1 / np.where(usable, gains, 1), np.inf)
+    depth -= depth.min()
+    floors = np.sort(depth[usable])
+    levels = (mean_power * len(gains) + np.cumsum(floors)) / np.arange(1, len(floors) + 1)
+    return np.asarray(np.maximum(levels[levels > floors][-1] - depth, 0))
+
+
+def least_error_powers(gains: Array) -> Array:
+    """The powers, of mean 1, that minimise sum 1 / (1 + power * gain)."""
+    roots = np.maximum(gains, 1e-13 * gains.max()) ** -0.5
+    rising = np.sort(roots)
+    levels = (len(gains) + np.cumsum(rising**2)) / np.cumsum(rising)
+    return np.asarray(np.maximum(levels[levels >= rising][-1] - roots, 0) * roots)
+
+
+def effective_sinr(sinrs: Array, spread: bool) -> float:
+    """That of a flat channel which carries as much: with one code over all carriers or, if each symbol is
+    `spread` over them, after an MMSE equaliser."""
+    if spread:
+        return float(np.mean(sinrs / (1 + sinrs)) / np.mean(1 / (1 + sinrs)))
+    return float(np.expm1(np.mean(np.log1p(sinrs))))
+
+
+def carrier_powers(sinrs: Array, spread: bool) -> Array:
+    """Powers of mean 1, for carriers that have these `sinrs` at a power of 1."""
+    if not sinrs.any():
+        return np.zeros(len(sinrs))
+    best = np.maximum(least_error_powers(sinrs) if spread else water_filling(sinrs, 1), _LEAST_POWER)
+    flat = 1 / np.maximum(sinrs, 1e-13 * sinrs.max())
+    best, flat = best / best.mean(), flat / flat.mean()
+    cost = db(effective_sinr(best * sinrs, spread)) - db(effective_sinr(flat * sinrs, spread))
+    return np.asarray(flat if cost < _FLAT_COST_DB else best)
+
+
+def delay_responses(delays: Array, used: Array, size: int) -> Array:
+    """(delays, used): exp(-2 pi j delay carrier / size), for consecutive `used` carriers."""
+    angles = -2j * np.pi / size * delays[:, None]
+    coarse = np.exp(angles * used[::_STRIDE]).astype(np.complex64)
+    fine = np.exp(angles * np.arange(_STRIDE)).astype(np.complex64)
+    products = coarse[:, :, None] * fine[:, None]
+    return np.asarray(products.reshape(len(delays), coarse.shape[1] * _STRIDE)[:, : len(used)])
+
+
+class CarrierBeams:
+    """Regularised zero forcing on each carrier, which for one UE is the matched beam.
+
+    csis: for time 0; their models' Doppler shifts turn the beams. used, size: the carriers, and the FFT's
+    length. spread: each symbol is spread over all carriers. analog: phase shifters, (antennas, chains).
+    The beams are `basis`, (antennas, rank), times what `at` gives.
+    """
+
+    def __init__(
+        self,
+        csis: Sequence[Csi],
+        used: Array,
+        size: int,
+        tx_power: float,
+        spread: bool = False,
+        powers: str = "equal",
+        analog: Array | None = None,
+    ) -> None:
+        self._power, self._spread, self._goal = tx_power, spread, powers
+        channels = [csi.channel for csi in csis]
+        self.basis = _basis([channel.paths.gains for channel in channels], analog)
+        self._channels = [channel.behind(self.basis) for channel in channels]
+        self._slopes = [delay_responses(one.still_paths().delays, used, size) for one in self._channels]
+        self.top_doppler = max(channel.paths.top_doppler for channel in channels)
+        # A carrier hears the noise of only the used share of the band, and an estimate's error as more of it.
+        self._noise = float(np.mean([csi.noise_power for csi in csis])) * len(used) / size / tx_power
+        self._errors = np.array([csi.error_power / len(csi.taps) for csi in csis])
+
+    def at(self, time: float) -> Array:
+        """(UEs, rank, used carriers). Each UE hears its own at zero phase, and the mean carrier sends the
+        transmit power."""
+        responses = np.array(
+            [
+                channel.still_paths(time).gains.T.astype(np.complex64) @ slopes
+                for channel, slopes in zip(self._channels, self._slopes, strict=True)
+            ]
+        )
+        served = np.flatnonzero(responses.any(axis=(1, 2)))
+        beams = np.zeros_like(responses)
+        if len(served):
+            scale = float(np.abs(responses).max())
+            noise = max(self._noise / scale**2, _LEAST_NOISE)
+            found = self._designed(
+                responses[served] / np.float32(scale), self._errors[served] / scale**2, noise
+            )
+            beams[served] = found * np.float32(self._power**0.5)
+        return beams
+
+    def _designed(self, responses: Array, errors: Array, noise: float) -> Array:
+        """For a transmit power of 1."""
+        if len(responses) == 1:
+            strength = power(responses[0]).sum(axis=0, dtype=float)
+            sizes = np.sqrt(carrier_powers(strength / noise, self._spread) / np.maximum(strength, 1e-30))
+            return np.asarray(responses.conj() * sizes.astype(np.float32))
+        rows = responses.transpose(2, 0, 1).astype(complex)
+        gram = rows @ rows.conj().transpose(0, 2, 1)
+        shares, mixing, heard = self._shared(gram, errors, noise)
+        wanted = np.diagonal(heard, axis1=1, axis2=2)
+        sinrs = wanted * shares / (heard @ shares - wanted * shares + errors * (1 - shares) + noise)
+        powers = np.array([carrier_powers(column, self._spread) for column in sinrs.T]).T * shares
+        beams = rows.conj().transpose(0, 2, 1) @ (mixing * np.sqrt(powers)[:, None])
+        return np.asarray(beams.transpose(2, 1, 0), np.complex64)
+
+    def _shared(self, gram: Array, errors: Array, noise: float) -> tuple[Array, Array, Array]:
+        """Each UE's share of the power, and what `_zero_forcing` gives for them."""
+        shares = np.full(len(errors), 1 / len(errors))
+        return shares, *_zero_forcing(gram, shares, noise + float(shares @ errors))
+
+
+def _zero_forcing(gram: Array, shares: Array, loading: float) -> tuple[Array, Array]:
+    """The MMSE receivers of the uplink in which the UEs send these `shares`, as beams of unit power.
+
+    gram: (carriers, UEs, UEs), H H^H. Returns the mixing, such that the beams are H^H mixing, and the power
+    that each UE (row) hears of each beam.
+    """
+    mixing = np.linalg.inv(gram + np.diag(loading / shares))
+    heard = gram @ mixing
+    sizes = np.maximum(np.sum(mixing.conj() * heard, axis=1, keepdims=True).real, 1e-300)
+    return mixing / np.sqrt(sizes), power(heard) / sizes
+
+
+def _basis(gains: Sequence[Array], analog: Array | None) -> Array:
+    """(antennas, rank): orthonormal beams that reach every path, as far as the phase shifters can."""
+    rows = np.concatenate([one / (np.linalg.norm(one) or 1) for one in gains])
+    if not rows.any():
+        return np.eye(rows.shape[1], 1, dtype=complex) if analog is None else _span(analog[:, :1])
+    if analog is None:
+        return _span(rows.conj().T)
+    possible = _span(analog)
+    return np.asarray(possible @ _span((rows @ possible).conj().T))
+
+
+def _span(columns: Array) -> Array:
+    beams, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(beams[:, sizes >= _FAINT * sizes[0]])

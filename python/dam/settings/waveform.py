@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The waveform's settings."""
+
+from dataclasses import dataclass
+
+from ..waveform.equaliser import MAX_EQUALISER
+from ..waveform.registry import WAVEFORMS, using
+from .declare import Group, When, setting
+
+_WITH_OFDM = When(f"waveform in {using('carriers')}", "to the kinds of OFDM")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveformSettings(Group):
+    """Waveform."""
+
+    waveform: str = setting(
+        "dam",
+        "Waveform",
+        "DAM, or a rival through the same channel",
+        choices=WAVEFORMS,
+        radio=False,
+    )
+    carriers: int = setting(
+        1024,
+        "OFDM carriers",
+        "the size of OFDM's FFT; 77% of them are used",
+        least=64,
+        most=16384,
+        applies=_WITH_OFDM,
+        radio=False,
+    )
+    prefix: int | None = setting(
+        None,
+        "OFDM prefix",
+        "samples of cyclic prefix",
+        kind="int",
+        most=16384,
+        none="K + 22, at most the carriers; 4 for dam-ofdm",
+        applies=_WITH_OFDM,
+        radio=False,
+    )
+    retrain_every: int = setting(
+        0,
+        "OFDM retraining",
+        "send a whole known symbol after each so many, for a channel that moves; 0 never",
+        most=10_000,
+        applies=_WITH_OFDM,
+        radio=False,
+    )
+    equaliser: int = setting(
+        0,
+        "Equaliser taps",
+        "of an adaptive equaliser at the UE, which puts them where the echoes are; 0 is the paper's "
+        "receiver, which has none",
+        most=MAX_EQUALISER,
+        applies=When(f"waveform in {using('equaliser')}", "to a single carrier"),
+    )

@@ -42,7 +42,7 @@ def buffer_items(kind: Any, size: int = _BUFFER_BYTES) -> int:
     return int(min(-(-size // (512 * np.dtype(kind).itemsize)) * 512, _BUFFER_ITEMS))
 
 
-class Block(gr.basic_block):  # type: ignore[misc]
+class Block(internals.Gateway):
     """Subclasses write `step` and `needs` in place of `general_work` and `forecast`.
 
     An exception in `step` is logged and ends the flowgraph. Unless the program reads `error`, the
@@ -50,15 +50,12 @@ class Block(gr.basic_block):  # type: ignore[misc]
     """
 
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
-        super().__init__(name=f"dam_{name}", in_sig=list(in_sig), out_sig=list(out_sig))
+        super().__init__(f"dam_{name}", in_sig, out_sig)
         self._label = name
-        self._input_kinds = [np.dtype(kind) for kind in in_sig]
         self._error: Exception | None = None
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._idle_since: float | None = None
-        self._watch: internals.EndWatch | None = None
         self._said: set[str] = set()
-        self.has_started = False
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
         for port, kind in enumerate(out_sig):
@@ -93,20 +90,12 @@ class Block(gr.basic_block):  # type: ignore[misc]
     def finish(self) -> None:
         """Called whenever the flowgraph stops, or is locked. It may start again."""
 
-    def start(self) -> bool:
-        internals.note_start(self)
-        self.has_started = True
-        if self._watch:
-            self._watch.ended.clear()
-        return True
-
     def stop(self) -> bool:
         try:
             self.finish()
         except Exception as error:
             self.fail(error)
-        internals.note_stop(self)
-        return True
+        return super().stop()
 
     @property
     def error(self) -> Exception | None:
@@ -203,11 +192,6 @@ class Block(gr.basic_block):  # type: ignore[misc]
         return bool(pmt.is_pair(self.message_subscribers(pmt.intern(port))))
 
     subscribers = has_subscribers
-
-    def to_basic_block(self) -> Any:
-        """Called by `connect` and `disconnect`."""
-        internals.note_handle(self, self._watch)
-        return super().to_basic_block()
 
 
 class Outbox:

@@ -7,6 +7,8 @@ GNU Radio does not tell a Python block two things that it must know:
   collected. `connect` asks each endpoint for its `to_basic_block`, which finds that call on the stack.
 - Whether a stream has ended. `stop` is also called for `lock`, but only at a true end does the scheduler
   post `(done . 1)` to the `system` port of the blocks that subscribe to the ended one's messages.
+
+One more use is for speed alone: `Gateway` makes the arrays for `general_work` itself.
 """
 
 import inspect
@@ -14,16 +16,19 @@ import itertools
 import sys
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from types import FrameType
 from typing import Any, NamedTuple
 
+import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
+from .. import _kernel
+
 SYSTEM_PORT = "system"
 _JOINING, _PARTING = ("connect", "msg_connect"), ("disconnect", "msg_disconnect")
-# The check's flowgraph carries one byte, so only a host that has stalled needs this many seconds.
+# The check's flowgraph carries two bytes, so only a host that has stalled needs this many seconds.
 _CHECK_SECONDS = 20
 
 # An end of an edge: a block's unique ID and one of its ports.
@@ -91,7 +96,7 @@ def _members(graph: Any) -> dict[Any, set[Edge]]:
             members.clear()
 
         def to_basic_block() -> Any:
-            note_wiring(itself())
+            _note_wiring(itself())
             return stock_basic_block()
 
         vars(graph).update(dam_members=members, disconnect_all=disconnect_all, to_basic_block=to_basic_block)
@@ -108,7 +113,7 @@ def blocks_in(member: Any) -> list[Any]:
     return [block for inner in list(vars(member).get("dam_members", ())) for block in blocks_in(inner)]
 
 
-def note_wiring(member: Any, watch: "EndWatch | None" = None) -> bool:
+def _note_wiring(member: Any, watch: "EndWatch | None" = None) -> bool:
     """For `to_basic_block`: has the flowgraph keep `member` while it has an edge there, and wires `watch`
     beside its first input. False if no flowgraph's method is the caller."""
     if (wiring := _current_wiring()) is None or wiring.graph is member:
@@ -128,25 +133,14 @@ def note_wiring(member: Any, watch: "EndWatch | None" = None) -> bool:
     return True
 
 
-def note_handle(block: Any, watch: "EndWatch | None") -> None:
-    """For a block's `to_basic_block`. Whoever else asks for its C++ half may connect that unseen."""
-    if not note_wiring(block, watch) and not block.has_started:
-        _unclaimed.add(block)
-
-
-def note_start(block: Any) -> None:
+def _claim(block: Any) -> None:
     """Whatever unclaimed holds `block` goes to the top block whose `start` is now waiting for it."""
-    _running.add(block)
     for member in [one for one in list(_unclaimed) if block in blocks_in(one)]:
         for innermost in sys._current_frames().values():
             for frame, (graph, *_) in _graph_calls(innermost):
                 if frame.f_code.co_name in ("start", "unlock"):
                     _members(graph).setdefault(member, set())
                     _unclaimed.discard(member)
-
-
-def note_stop(block: Any) -> None:
-    _running.discard(block)
 
 
 def is_end_notice(message: Any) -> bool:
@@ -188,36 +182,80 @@ class EndWatch:
         return bool(self.ended) and taken >= self.sink.nitems_read(0)
 
 
-class _Probe:
-    """A stock block that is connected as one of ours is."""
+class Gateway(gr.basic_block):  # type: ignore[misc]
+    """A Python block that its flowgraph keeps alive, and that can see its input end once it has a `watch`."""
 
-    def __init__(self, stock: Any) -> None:
-        self.gateway, self.watch = stock, EndWatch(1)
+    def __init__(self, name: str, in_sig: Sequence[Any], out_sig: Sequence[Any]) -> None:
+        super().__init__(name=name, in_sig=list(in_sig), out_sig=list(out_sig))
+        self._input_kinds = [np.dtype(kind) for kind in in_sig]
+        self._output_kinds = [np.dtype(kind) for kind in out_sig]
+        self._watch: EndWatch | None = None
+        self.has_started = False
 
     def to_basic_block(self) -> Any:
-        note_wiring(self, self.watch)
-        return self.gateway.to_basic_block()
+        """Called by `connect` and `disconnect`. Any other caller may connect the C++ half unseen."""
+        if not _note_wiring(self, self._watch) and not self.has_started:
+            _unclaimed.add(self)
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        _running.add(self)
+        _claim(self)
+        self.has_started = True
+        if self._watch:
+            self._watch.ended.clear()
+        return True
+
+    def stop(self) -> bool:
+        _running.discard(self)
+        return True
+
+    def handle_general_work(
+        self, room: int, available: list[int], inputs: list[Any], outputs: list[Any]
+    ) -> Any:
+        """In place of GNU Radio's, which defines a class for every array that it makes."""
+        return self.general_work(
+            [_kernel.view(*port) for port in zip(inputs, self._input_kinds, available, strict=True)],
+            [_kernel.view(*port, room) for port in zip(outputs, self._output_kinds, strict=True)],
+        )
+
+
+class _Probe(Gateway):
+    """A sink that keeps what it is given."""
+
+    def __init__(self) -> None:
+        super().__init__("dam_probe", [np.uint8], [])
+        self._watch = self.watch = EndWatch(1)
+        self.items: list[int] = []
+        self.message_port_register_in(pmt.intern("in"))
+
+    def general_work(self, inputs: list[Any], outputs: list[Any]) -> int:
+        self.items += inputs[0].tolist()
+        self.consume(0, len(inputs[0]))
+        return 0
 
 
 def _broken_assumption() -> str | None:
-    graph, sender, probe = gr.top_block("dam_check"), EndWatch(1).sink, _Probe(blocks.message_debug())
-    graph.msg_connect(sender, "rate", probe, "store")
+    graph, sender, probe = gr.top_block("dam_check"), EndWatch(1).sink, _Probe()
+    graph.msg_connect(sender, "rate", probe, "in")
     if blocks_in(graph) != [probe]:
         return "a block cannot see who calls msg_connect"
-    graph.msg_disconnect((sender, "rate"), (probe, "store"))
+    graph.msg_disconnect((sender, "rate"), (probe, "in"))
     if blocks_in(graph):
         return "a block cannot see who calls msg_disconnect"
-    graph, source, probe = gr.top_block("dam_check"), blocks.vector_source_b([0]), _Probe(blocks.null_sink(1))
+    graph, source = gr.top_block("dam_check"), blocks.vector_source_b([1, 2])
     graph.connect(source, probe)
     if blocks_in(graph) != [probe]:
         return "a block cannot see who calls connect"
     graph.start()
     deadline = time.monotonic() + _CHECK_SECONDS
-    while not probe.watch.ended and time.monotonic() < deadline:
+    while not (probe.watch.ended and probe.items) and time.monotonic() < deadline:
         time.sleep(0.001)
     graph.stop()
     graph.wait()
-    if not probe.watch.drained(1) or not all(map(is_end_notice, probe.watch.ended.clear())):
+    if probe.items != [1, 2]:
+        return "a block is not given its input"
+    if not probe.watch.drained(2) or not all(map(is_end_notice, probe.watch.ended.clear())):
         return "a block cannot see its input end"
     graph.disconnect(source, probe)
     return "a block cannot see who calls disconnect" if blocks_in(graph) else None

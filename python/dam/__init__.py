@@ -32,7 +32,7 @@ from .estimation.tracker import Tracker
 from .io.channels import load_channels
 from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_to_pmt, training_from_pmt
 from .link.metrics import aligned_response, nmse, sinr
-from .precoding.design import design
+from .precoding.design import design, design_joint
 from .precoding.precoder import Precoder
 from .propagation.panel import Panel
 from .propagation.paths import Paths
@@ -64,6 +64,7 @@ __all__ = [
     "csi_from_pmt",
     "csi_to_pmt",
     "design",
+    "design_joint",
     "load_channels",
     "make_pilot",
     "make_pilots",

@@ -80,7 +80,7 @@ def test_a_long_channels_iterated_weights_are_the_solved_ones(monkeypatch):
     truth, sinrs = dam.Csi(paths.taps(100, 0.5), np.arange(100), 1.0, model=paths), []
     monkeypatch.setattr(fractional_weights, "_FEW_UNKNOWNS", 0)
     for cost in (0, np.inf):
-        monkeypatch.setattr(fractional_weights, "_STEP_COST", cost)
+        monkeypatch.setattr(fractional_weights, "_ITERATION_COST", cost)
         sinrs.append(literal.db(dam.sinr(truth, dam.design(truth, "fractional", 30, max_taps=40), 1)))
     assert 0 < abs(sinrs[0] - sinrs[1]) < 0.1
 
@@ -96,11 +96,10 @@ def test_the_kernels_delays_and_weights_are_the_plain_ones(monkeypatch, antennas
     paths = dam.Paths(gains, rng.uniform(3, 30, count))
     positions = _kernel.fractional_positions(paths.gains, paths.delays, rolloff, budget, 100, 0)
     assert positions == pytest.approx(plain_paths.positions(paths, rolloff, budget))
-    weights = fractional_weights.best_weights(paths, rolloff, 0.01, positions, None)
+    problem = fractional_weights.PathProblem([paths], rolloff, 0.01)
+    weights = fractional_weights.best_weights(problem, [positions])[0]
     monkeypatch.setattr(fractional_weights, "_FEW_UNKNOWNS", 0)
-    assert (
-        literal.error(weights, fractional_weights.best_weights(paths, rolloff, 0.01, positions, None)) < 1e-16
-    )
+    assert literal.error(weights, fractional_weights.best_weights(problem, [positions])[0]) < 1e-16
 
 
 @pytest.mark.parametrize("rolloff", [0, 0.25, 0.5, 1])

@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A channel in continuous time, from CSI that may hold only taps."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from ..basics.checks import Array
 from ..basics.units import energy
 from ..propagation.paths import Paths
 from .csi import Csi
@@ -10,27 +13,61 @@ from .refined import MAX_REFINED_TAPS, STAGES, Refined
 
 # Taps with no stated error are fitted as if it were this share of their energy.
 _LEAST_ERROR = 1e-6
+# A sparse estimate's zero only says that a tap is weak. It counts this much beside a tap that was kept.
+_ZERO_WEIGHT = 0.3
+# What the paths leave is the estimate's own error, unless it is this many times the stated one.
+_MISFIT = 2
 
 
 def continuous_paths(csi: Csi) -> Paths:
-    """The CSI's own model, or else paths fitted to its taps, with what they leave on whole delays.
+    """The CSI's own model, or else paths fitted to its taps.
 
-    Taps at the symbol rate alias, so interpolating them would misplace a path between two.
+    Taps at the symbol rate alias, so interpolating them would misplace a path between two. What the fit
+    leaves beyond the CSI's stated error stays, on whole delays: with no error the paths' taps are the CSI's.
     """
     if csi.model is not None:
         return csi.model
-    taps = csi.taps.astype(complex)
-    if not taps.any() or taps.shape[1] > MAX_REFINED_TAPS:
-        return Paths.from_taps(taps)
-    # A sparse estimate's zeros were not measured, so they must not shape the fit.
-    used = taps.any(axis=0) if csi.error_power else np.ones(taps.shape[1], bool)
-    seen = np.ascontiguousarray(taps[:, used])
-    noise = max(csi.error_power, _LEAST_ERROR * energy(taps)) / seen.size
-    stages = [stage for stage in STAGES if stage != "rolloff"]
-    probes = np.eye(len(used), dtype=complex)[:, used]
-    fitted = Refined(probes, len(used), noise, csi.rolloff, stages)(seen).model
-    assert fitted is not None
-    if csi.error_power and len(fitted.delays):
+    if not _can_fit(csi):
+        return Paths.from_taps(csi.taps)
+    return _completed(csi, _fit(csi, [stage for stage in STAGES if stage != "rolloff"]))
+
+
+def trusted_paths(csi: Csi) -> Paths:
+    """As `continuous_paths`, for a design that would suffer from a wrong guess.
+
+    If another pulse fits the taps better than the CSI's own, a filter has shaped them, and they do not say
+    what lies between them. The paths are then the taps, on whole delays.
+    """
+    if csi.model is not None:
+        return csi.model
+    # `refined` lists its paths and leaves out their model when it has already found another pulse.
+    if csi.paths is not None or not _can_fit(csi):
+        return Paths.from_taps(csi.taps)
+    return _completed(csi, _fit(csi, STAGES))
+
+
+def _can_fit(csi: Csi) -> bool:
+    return bool(csi.taps.any()) and csi.taps.shape[1] <= MAX_REFINED_TAPS
+
+
+def _tap_weights(csi: Csi) -> Array:
+    return np.where(csi.taps.any(axis=0) | (csi.error_power == 0), 1.0, _ZERO_WEIGHT)
+
+
+def _fit(csi: Csi, stages: Collection[str]) -> Csi:
+    """`refined` on the taps, as if a pilot had measured each by itself."""
+    taps, weights = csi.taps.astype(complex), _tap_weights(csi)
+    noise = max(csi.error_power, _LEAST_ERROR * energy(taps)) / taps[:, weights == 1].size
+    return Refined(np.diag(weights).astype(complex), len(weights), noise, csi.rolloff, stages)(taps)
+
+
+def _completed(csi: Csi, fit: Csi) -> Paths:
+    """The fit's paths, and on whole delays what they leave beyond the CSI's stated error."""
+    fitted = Paths.from_taps(fit.taps) if fit.model is None else fit.model
+    left = csi.taps - fitted.taps(csi.taps.shape[1], csi.rolloff)
+    if len(fitted.delays) and energy(left * _tap_weights(csi)) < _MISFIT * csi.error_power:
         return fitted
-    rest = Paths.from_taps(taps - fitted.taps(len(used), csi.rolloff))
+    if fit.model is None:
+        return Paths.from_taps(csi.taps)
+    rest = Paths.from_taps(left)
     return Paths(np.concatenate([fitted.gains, rest.gains]), np.concatenate([fitted.delays, rest.delays]))

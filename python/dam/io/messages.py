@@ -204,6 +204,7 @@ def precoder_to_pmt(precoder: Precoder, frame: int, **extra: float) -> Pmt:
             "weights": checked.weights,
             "dropped": np.array(checked.dropped, np.int64),
             **({"rolloff": checked.rolloff} if checked.fractional else {}),
+            **({} if checked.analog is None else {"analog": checked.analog}),
             **extra,
         }
     )
@@ -215,6 +216,10 @@ def precoder_from_pmt(message: Pmt) -> tuple[Precoder, int]:
     frame, antennas, count = _header(fields, 4 * MAX_TAPS)
     dropped = tuple(_vector(fields, "dropped", "iu").tolist()) if "dropped" in fields else ()
     weights = _matrix(fields, "weights", antennas, count)
+    analog = None
+    if "analog" in fields:
+        chains = max(len(_vector(fields, "analog", "iufc")) // antennas, 1)
+        analog = _matrix(fields, "analog", antennas, chains)
     return checked_precoder(
-        Precoder(_vector(fields, "delays", "iuf"), weights, dropped, fields.get("rolloff", 0.5))
+        Precoder(_vector(fields, "delays", "iuf"), weights, dropped, fields.get("rolloff", 0.5), analog)
     ), frame

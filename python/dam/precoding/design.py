@@ -1,26 +1,36 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The beamformers by name, and the one door to them."""
 
-from collections.abc import Callable
+import logging
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..basics.checks import number, positive, tap_matrix, whole
-from ..basics.methods import Method, call_own, checked_method, is_own, load_method, method_label, short_name
+from ..basics.checks import Array, number, one_of, positive, tap_matrix, whole
+from ..basics.methods import Method, checked_method, is_own, load_method, method_label
 from ..basics.units import energy
 from ..estimation.csi import Csi, strongest_first
+from ..estimation.pilots import MAX_USERS
+from .estimate import Estimate
 from .fractional import fractional
+from .hybrid import chain_basis, check_chains, phase_shifters, seen_through
 from .mmse import mmse
 from .mrt import mrt
-from .precoder import MAX_DELAYS, Precoder, Request, checked_precoder
+from .own import own_precoders
+from .powers import GOALS, POWERS, Coupling, Goal
+from .precoder import MAX_DELAYS, Precoder, checked_analog
+from .request import Request
 from .robust import robust
 from .strongest import strongest_beam
 from .zf import zf
 
-BEAMFORMERS: dict[str, Callable[[Request], Precoder]] = {
+log = logging.getLogger("gnuradio.dam")
+
+BEAMFORMERS: dict[str, Callable[[Request], list[Precoder]]] = {
     "zf": zf,
     "mrt": mrt,
     "mmse": mmse,
@@ -28,7 +38,16 @@ BEAMFORMERS: dict[str, Callable[[Request], Precoder]] = {
     "fractional": fractional,
     "strongest": strongest_beam,
 }
-_NEED_NO_NOISE = ("zf", "mrt", "strongest")
+# UEs times antennas times taps, for several UEs. A design needs up to 1 kB for each.
+MAX_JOINT_VALUES = 2**21
+# Noise this far above the signal changes no beam, and more would overflow.
+_MOST_LOADING = 1e30
+# Beams and unequal powers are fitted to each other so many times. More gain under 0.1% of the rate.
+_POWER_ROUNDS = 3
+# Leakage to a UE counts at least this much, however little power it gets, so that it keeps a beam.
+_LEAST_SHARE = 1e-6
+# A UE that keeps under this share of its energy behind the phase shifters is out of their reach.
+_UNREACHABLE = 1e-20
 
 
 def design(
@@ -41,6 +60,9 @@ def design(
     max_taps: int | None = None,
     max_delay: int | None = None,
     rolloff: float | None = None,
+    chains: int | None = None,
+    phase_bits: int | None = None,
+    analog: ArrayLike | None = None,
 ) -> Precoder:
     """The DAM precoder for a `Csi` or an (antennas, taps) array; it sends `tx_power`.
 
@@ -52,49 +74,192 @@ def design(
     max_taps: use at most this many delays.
     max_delay: the longest delay for "robust" (K if None) and "fractional" (1.5 K).
     rolloff: of the pulse, for "fractional" on CSI that has no model. None takes the CSI's.
+    chains: so many radio chains drive the antennas through phase shifters of `phase_bits` (None: any phase).
+    analog: (antennas, chains) phase shifters that are already set, in place of those two.
 
     All-zero taps give all-zero weights: there is nowhere to send.
     """
+    return design_joint(
+        [csi],
+        scheme,
+        tx_power,
+        noise_power,
+        max_taps,
+        threshold=threshold,
+        max_delay=max_delay,
+        rolloff=rolloff,
+        chains=chains,
+        phase_bits=phase_bits,
+        analog=analog,
+    )[0]
+
+
+def design_joint(
+    csis: Sequence[Csi | ArrayLike] | Array,
+    scheme: Method = "mmse",
+    tx_power: float = 1.0,
+    noise_power: float | None = None,
+    max_taps: int | None = None,
+    *,
+    powers: str = "equal",
+    threshold: float = 0.01,
+    max_delay: int | None = None,
+    rolloff: float | None = None,
+    chains: int | None = None,
+    phase_bits: int | None = None,
+    analog: ArrayLike | None = None,
+) -> list[Precoder]:
+    """A precoder for each UE, all served at once; together they send `tx_power`. See `design`.
+
+    scheme: your own function is (csis, tx_power, noise_power) and returns a list. One whose first parameter
+        is not named `csis` serves one UE: it is called for each, with an equal share of the power.
+    noise_power: at every UE. None takes the mean of the CSIs'.
+    max_taps: for each UE.
+    powers: "equal"; "sum", for the greatest sum rate; or "worst", for the best worst UE.
+
+    A UE whose taps are all zero gets all-zero weights, and the others share its power.
+    """
     scheme = checked_method("scheme", scheme, BEAMFORMERS)
     tx_power, threshold = positive("tx_power", tx_power), number("threshold", threshold, 0, 1)
-    taps = tap_matrix(csi.taps if isinstance(csi, Csi) else csi)
-    if not isinstance(csi, Csi):
-        if noise_power is None and scheme not in _NEED_NO_NOISE:
+    goal = GOALS.get(one_of("powers", powers, POWERS))
+    known = _checked_csis(csis, is_own(scheme), rolloff)
+    antennas, num_taps = known[0].taps.shape
+    if len(known) == 1:
+        goal = None
+    if noise_power is None:
+        noiseless = scheme in ("zf", "mrt", "strongest") and goal is None
+        if not noiseless and not all(isinstance(csi, Csi) for csi in csis):
             raise ValueError(f"{method_label(scheme)} needs noise_power when it is given bare taps")
-        csi = Csi(taps, strongest_first(taps) if is_own(scheme) else np.arange(taps.shape[1]))
-    if rolloff is not None and csi.model is None and rolloff != csi.rolloff:
-        csi = replace(csi, rolloff=number("rolloff", rolloff, 0, 1))
-    noise_power = number("noise_power", csi.noise_power if noise_power is None else noise_power)
+        noise_power = sum(number("noise_power", csi.noise_power) for csi in known) / len(known)
+    noise_power = number("noise_power", noise_power)
     budget = MAX_DELAYS if max_taps is None else whole("max_taps", max_taps, 1, MAX_DELAYS)
-    usual = taps.shape[1] * 3 // 2 if scheme == "fractional" else taps.shape[1]
-    reach = usual if max_delay is None else whole("max_delay", max_delay, 0, 2 * taps.shape[1])
+    usual = num_taps * 3 // 2 if scheme == "fractional" else num_taps
+    reach = usual if max_delay is None else whole("max_delay", max_delay, 0, 2 * num_taps)
+    shifters = _shifters(known, chains, phase_bits, analog)
+    basis = None if shifters is None else chain_basis(shifters)
+    if basis is not None and basis.shape[1] == antennas:
+        basis = None  # every weight can be sent
 
-    size = energy(taps)
-    if size == 0:
-        return Precoder(np.zeros(1, np.int64), np.zeros((len(taps), 1), complex))
-    if is_own(scheme):
-        return _own(load_method(scheme), replace(csi, taps=taps.copy()), tx_power, noise_power)
-    loading, error = min(noise_power / tx_power / size, 1e30), number("error_power", csi.error_power) / size
-    request = Request(csi, taps * size**-0.5, size**-0.5, loading, error, threshold, budget, reach)
-    precoder = BEAMFORMERS[str(scheme)](request)
-    return precoder.scaled((tx_power / precoder.power) ** 0.5)
+    served = {user: Estimate(csi) for user, csi in enumerate(known) if _reachable(csi, basis)}
+    estimates = list(served.values())
+    if len(served) > antennas:
+        _warn_of_crowding(len(served), antennas)
+
+    def beams(shares: Array) -> list[Precoder]:
+        """Each with the whole power, when leakage to each UE counts as its entry in `shares`."""
+        if is_own(scheme):
+            found = own(tx_power)
+        else:
+            taps, scales, size = _weighted_taps(estimates, shares, basis)
+            loading = min(noise_power / tx_power / size, _MOST_LOADING)
+            request = Request(estimates, taps, scales, loading, basis, threshold, budget, reach)
+            found = [_at_antennas(one, basis) for one in BEAMFORMERS[str(scheme)](request)]
+        return [one.scaled(math.sqrt(tx_power / (one.power or tx_power))) for one in found]
+
+    @cache
+    def own(power: float) -> list[Precoder]:
+        seen = [one.csi if basis is None else seen_through(one.csi, basis) for one in estimates]
+        found = own_precoders(load_method(scheme), seen, power, noise_power)
+        return [_at_antennas(one, basis) for one in found]
+
+    if not served:
+        precoders = []
+    elif goal is not None:
+        precoders = _with_best_powers(beams, estimates, noise_power, goal)
+    elif is_own(scheme):
+        precoders = own(tx_power)
+    else:
+        precoders = [one.scaled(len(served) ** -0.5) for one in beams(np.full(len(served), 1 / len(served)))]
+    by_user = dict(zip(served, precoders, strict=True))
+    everyone = [by_user.get(user) or _silent(antennas) for user in range(len(known))]
+    return everyone if shifters is None else [replace(one, analog=shifters) for one in everyone]
 
 
-def _own(function: Callable[..., Any], csi: Csi, tx_power: float, noise_power: float) -> Precoder:
-    antennas, num_taps = csi.taps.shape
-    found = call_own(function, csi, tx_power, noise_power)
-    try:
-        if not isinstance(found, Precoder):
-            raise ValueError(f"it is a {type(found).__name__}, not a dam.Precoder")
-        precoder = replace(checked_precoder(found), rolloff=csi.rolloff)
-        if len(precoder.weights) != antennas:
-            raise ValueError(
-                f"its weights have {len(precoder.weights)} rows, but there are {antennas} antennas"
-            )
-        if precoder.delays.max() > 2 * num_taps:
-            raise ValueError(f"a delay is {precoder.delays.max():g}, but the guard is {2 * num_taps} symbols")
-        if precoder.power > 1.01 * tx_power:
-            raise ValueError(f"it sends a power of {precoder.power:g}, but tx_power is {tx_power:g}")
-    except ValueError as error:
-        raise ValueError(f"cannot use what {short_name(function)} returned: {error}") from None
-    return precoder
+def _checked_csis(csis: Sequence[Csi | ArrayLike] | Array, for_own: bool, rolloff: float | None) -> list[Csi]:
+    if not isinstance(csis, (Sequence, np.ndarray)) or np.isscalar(csis):
+        raise ValueError(
+            f"csis is a {type(csis).__name__}, but must be a list with a Csi or taps for each UE"
+        )
+    if not 1 <= len(csis) <= MAX_USERS:
+        raise ValueError(f"there are {len(csis)} UEs, but there must be from 1 to {MAX_USERS}")
+    known = []
+    for given in csis:
+        taps = tap_matrix(given.taps if isinstance(given, Csi) else given)
+        if isinstance(given, Csi):
+            csi = given if taps is given.taps else replace(given, taps=taps)
+        else:
+            csi = Csi(taps, strongest_first(taps) if for_own else np.arange(taps.shape[1]))
+        if rolloff is not None and csi.model is None and rolloff != csi.rolloff:
+            csi = replace(csi, rolloff=number("rolloff", rolloff, 0, 1))
+        known.append(csi)
+    if len(shapes := {csi.taps.shape for csi in known}) > 1:
+        raise ValueError(f"the UEs' taps have shapes {sorted(shapes)}, but must share one (antennas, taps)")
+    if len(rolloffs := {csi.rolloff for csi in known}) > 1:
+        raise ValueError(f"the UEs' CSIs have roll-offs {sorted(rolloffs)}, but one pulse carries them all")
+    if len(known) > 1 and (values := len(known) * known[0].taps.size) > MAX_JOINT_VALUES:
+        raise ValueError(f"UEs times antennas times taps is {values}, but the limit is {MAX_JOINT_VALUES}")
+    return known
+
+
+def _shifters(
+    csis: Sequence[Csi], chains: int | None, phase_bits: int | None, analog: ArrayLike | None
+) -> Array | None:
+    if analog is not None:
+        if chains is not None or phase_bits is not None:
+            raise ValueError("analog already sets the phase shifters; leave out chains and phase_bits")
+        shifters = checked_analog(analog, len(csis[0].taps))
+        check_chains(len(csis), shifters.shape[1])
+        return shifters
+    if chains is None and phase_bits is not None:
+        raise ValueError("phase_bits applies only to a hybrid array; give chains too")
+    return None if chains is None else phase_shifters(csis, chains, phase_bits)
+
+
+def _reachable(csi: Csi, basis: Array | None) -> bool:
+    if basis is None:
+        return energy(csi.taps) > 0
+    return energy(basis.T @ csi.taps) > _UNREACHABLE * energy(csi.taps)
+
+
+@cache
+def _warn_of_crowding(users: int, antennas: int) -> None:
+    """Once, however many frames are designed."""
+    log.warning(
+        "%d antennas cannot part %d UEs, so they interfere with each other; serve at most %d at once",
+        antennas,
+        users,
+        antennas,
+    )
+
+
+def _weighted_taps(
+    estimates: Sequence[Estimate], shares: Array, basis: Array | None
+) -> tuple[Array, list[float], float]:
+    """A request's taps and scales, and the energy that they had before it was made 1."""
+    size = sum(one.energy * share for one, share in zip(estimates, shares.tolist(), strict=True))
+    scales = [math.sqrt(share) * size**-0.5 for share in shares.tolist()]
+    taps = np.array([one.csi.taps * scale for one, scale in zip(estimates, scales, strict=True)])
+    return taps if basis is None else basis.T @ taps, scales, size
+
+
+def _with_best_powers(
+    beams: Callable[[Array], list[Precoder]], estimates: Sequence[Estimate], noise_power: float, goal: Goal
+) -> list[Precoder]:
+    """Fits powers to the beams, and beams to the powers of the equivalent uplink, in turn."""
+    uplink, tried = np.full(len(estimates), 1 / len(estimates)), []
+    for _ in range(_POWER_ROUNDS):
+        precoders = beams(uplink)
+        coupling = Coupling.predicted(estimates, precoders, noise_power)
+        shares = goal.shares(coupling)
+        shared = [one.scaled(share**0.5) for one, share in zip(precoders, shares, strict=True)]
+        tried.append((goal.score(coupling.sinrs(shares)), shared))
+        uplink = np.maximum(coupling.uplink_shares(shares), _LEAST_SHARE)
+    return max(tried, key=lambda one: one[0])[1]
+
+
+def _at_antennas(precoder: Precoder, basis: Array | None) -> Precoder:
+    return precoder if basis is None else replace(precoder, weights=basis @ precoder.weights)
+
+
+def _silent(antennas: int) -> Precoder:
+    return Precoder(np.zeros(1, np.int64), np.zeros((antennas, 1), complex))

@@ -2,105 +2,152 @@
 """MMSE with continuous delays, designed from paths. docs/paths.md has the equations."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernel
 from ..basics.checks import Array
-from ..basics.pulses import raised_cosine_spectrum
-from ..basics.units import energy, power, total_power
-from ..estimation.continuous import continuous_paths
+from ..basics.pulses import overlaps
+from ..basics.units import total_power
 from ..propagation.paths import Paths
-from .doubt import Doubt
-from .fractional_weights import TAIL, best_weights
-from .precoder import Precoder, Request
-from .robust import robust
+from .error_covariance import ErrorCovariance
+from .fractional_weights import TAIL, PathProblem, best_weights
+from .precoder import Precoder
+from .request import Request
+from .robust import robust, whole_delays
+from .spectra import Spectra
+from .taps import all_but_weakest
 
-# Unlimited delays lie half a symbol apart, which aliases at no roll-off.
-_HALVES = 2
+# Half-symbol delays make the systems nearly singular, so they need more loading than whole ones.
+_LEAST_LOADING = 1e-9
 # The weakest delays are left out while what they could leak is under this share of the noise.
 _LEAK = 0.01
 # So are those that hold under this share of the CSI's error: they follow its noise more than the channel.
 _ERROR_SHARE = 0.15
-# The doubt between the taps, as a share of the power of a path's close neighbours in its own beam.
-_ALIAS_SHARE = 0.05
+# Noise or error counts there as at most this share of the signal, so that a poor link keeps its paths.
+_POOR_LINK = 0.1
+# A filter is solved again if cutting it has lost this many times what its weakest delays may.
+_TOLERATED_CUT = 3
 # Past this many delays times lags, an exact solution would take seconds.
 _LARGEST_SOLVE = 400_000
+# Paths, and directions of the channel, that together hold under this share of the loading are left out.
+_FAINT = 1e-3
+# An error between the taps of under this share of the loading is not worth its time.
+_SLIGHT_ERROR = 0.05
 
 
-def fractional(request: Request) -> Precoder:
-    csi, rolloff = request.csi, request.csi.rolloff
-    # A program may have changed the taps and left the model behind.
-    if csi.model and energy(csi.model.taps(csi.taps.shape[1], rolloff) * request.scale - request.taps) > 0.05:
-        csi = replace(csi, model=None)
-    paths = continuous_paths(csi)
-    doubt = Doubt(request)
-    paths = Paths(doubt.shrunk(paths.gains * request.scale), paths.delays)
-    loading = max(request.loading + doubt.even_error / len(request.taps), 1e-9)
-    if not paths.gains.any() or request.max_delay < 2:
+def fractional(request: Request) -> list[Precoder]:
+    estimates = request.estimates
+    if request.max_delay < 2 or not all(one.paths.gains.any() for one in estimates):
         return robust(request)
-    positions, weights = np.empty(0), None
-    if request.budget > 2 * TAIL:  # fewer would never do for the unlimited filter
-        positions, weights = _unlimited(paths, rolloff, loading, request.error, request.max_delay)
-        # The main arrival comes at the last position, and must fall within a guard of 2 K.
-        inside = positions <= 2 * request.taps.shape[1]
-        positions, weights = positions[inside], weights if inside.all() else None
-    if not 0 < len(positions) <= request.budget:
-        least, weights = _LEAK * min(loading, 0.1) / request.budget, None
-        positions = _kernel.fractional_positions(
-            paths.gains, paths.delays, rolloff, request.budget, request.max_delay, least
+    covariance = ErrorCovariance(request)
+    problem, basis = _problem(request, covariance)
+    choices = [_with_any_delays(request, problem) if request.budget > 2 * TAIL else None]
+    if choices[0] is None:  # that filter never fits in fewer delays
+        choices = _with_few_delays(request, problem)
+    precoders = []
+    for user, channel in enumerate(problem.channels):
+        positions, weights = max(
+            ((places[user], found[user]) for places, found in choices),
+            key=lambda choice: _main_arrival(channel, *choice, problem.rolloff),
         )
-    aliased = _aliased_beam(paths, loading) if request.error and request.budget > 2 * TAIL else None
-    if weights is None or (aliased and len(positions) * request.max_delay < _LARGEST_SOLVE):
-        weights = best_weights(paths, rolloff, loading, positions, aliased)
-    return Precoder(max(math.ceil(positions.max()), 0) - positions, doubt.restored(weights), rolloff=rolloff)
+        delays = max(math.ceil(positions.max()), 0) - positions
+        precoders.append(Precoder(delays, covariance.restored(basis @ weights), rolloff=problem.rolloff))
+    return precoders
 
 
-def _unlimited(
-    paths: Paths, rolloff: float, loading: float, error: float, max_delay: int
-) -> tuple[Array, Array | None]:
-    """The matched filter, then a symbol-spaced equaliser: conj(G(f)) / (sum over aliases + loading).
+def _problem(request: Request, covariance: ErrorCovariance) -> tuple[PathProblem, Array]:
+    """The channels in the fewest coordinates, whose errors between the taps are independent; and their
+    (beams, coordinates) basis."""
+    loading = max(covariance.loading, _LEAST_LOADING)
+    channels, errors = [], []
+    for user, estimate in enumerate(request.estimates):
+        paths = Paths(covariance.shrunk(request.seen(user, estimate.paths.gains)), estimate.paths.delays)
+        channels.append(
+            paths.only(all_but_weakest(total_power(paths.gains.T), _FAINT * min(loading, _POOR_LINK)))
+        )
+        rows = covariance.shrunk(request.seen(user, estimate.alias_errors))
+        errors.append(rows[total_power(rows.T) > _SLIGHT_ERROR * loading])
+    basis = _spanning_beams(channels, _FAINT * min(loading, _POOR_LINK))
+    error_rows, alias_errors = np.concatenate(errors) @ basis, None
+    if len(error_rows):
+        alias_errors, turn = np.linalg.eigh(error_rows.conj().T @ error_rows)
+        basis, alias_errors = basis @ turn, np.maximum(alias_errors, 0)
+    channels = [Paths(one.gains @ basis, one.delays) for one in channels]
+    return PathProblem(channels, request.estimates[0].csi.rolloff, loading, alias_errors), basis
 
-    Its weights are None if too much of it lies outside the longest delay, as in a deep fade.
+
+def _spanning_beams(channels: Sequence[Paths], spare: float) -> Array:
+    """(beams, fewer) orthonormal columns, outside which a weight reaches under `spare` of the channels."""
+    gains = np.concatenate([one.gains for one in channels])
+    basis = np.eye(gains.shape[1])
+    if len(gains) < gains.shape[1]:
+        basis = np.linalg.qr(gains.conj().T)[0]
+    if len(gains) > 2 * TAIL:  # fewer save less than this costs
+        seen = gains @ basis
+        strengths, directions = np.linalg.eigh(seen.conj().T @ seen)
+        basis = basis @ directions[:, all_but_weakest(strengths, spare)]
+    return basis
+
+
+Choice = tuple[list[Array], list[Array]]  # each UE's positions, and its (coordinates, positions) weights
+
+
+def _with_any_delays(request: Request, problem: PathProblem) -> Choice | None:
+    """The filters of unlimited length, cut to the longest delay. None if one needs more than the budget.
+
+    Their delays lie half a symbol apart, which aliases at no roll-off.
     """
-    margin = TAIL + max_delay // 2
-    first = math.floor(paths.delays.min()) - margin
-    size = scipy.fft.next_fast_len(math.ceil(paths.delays.max()) - first + margin)
-    frequencies = np.fft.fftfreq(_HALVES * size, 1 / _HALVES)
-    spectrum = paths.gains.T @ np.exp(-2j * np.pi * np.outer(paths.delays - first, frequencies))
-    pulse = raised_cosine_spectrum(frequencies, rolloff)
-    folded = (total_power(spectrum) * pulse).reshape(_HALVES, size).sum(axis=0)
-    # Outside the pulse's band nothing is sent, so a smooth fall there keeps the filter short.
-    fall = np.clip((1 - np.abs(frequencies)) / max((1 - rolloff) / 2, 1e-9), 0, 1)
-    spectrum *= np.sin(np.pi / 2 * fall) ** 2 / np.tile(folded + loading, _HALVES)
-    weights = scipy.fft.ifft(spectrum, overwrite_x=True).conj()
+    margin = TAIL + request.max_delay // 2
+    first = math.floor(problem.earliest) - margin
+    spectra = Spectra.of_paths(problem.channels, problem.rolloff, math.ceil(problem.latest) - first + margin)
+    filters = np.roll(spectra.unlimited(problem.loading, problem.alias_errors), -2 * first, axis=0)
+    size, width = len(filters) // 2, min(2 * request.max_delay - 1, len(filters))
+    positions, weights, solve_again = [], [], False
+    for user, (channel, estimate) in enumerate(zip(problem.channels, request.estimates, strict=True)):
+        shares = total_power(filters[:, user].T)
+        shares /= shares.sum() or 1
+        # The window must be worth its signal as well as its weight, or a deep fade would draw it away.
+        worth, strength = shares.copy(), estimate.energy * request.scales[user] ** 2
+        places = np.round((channel.delays - first) * 2).astype(int)
+        np.add.at(worth, places, total_power(channel.gains.T) / strength)
+        # The main arrival comes at the last position, and must fall within a guard of 2 K.
+        worth = worth[: max(2 * (2 * request.taps.shape[2] - first) + 1, width)]
+        start = int(np.argmax(np.convolve(worth, np.ones(width), "valid")))
 
-    share, width = total_power(weights), min(_HALVES * (max_delay - 1) + 1, _HALVES * size)
-    # The window must be worth its signal as well as its weight, or a deep fade would draw it away.
-    worth = share / share.sum()
-    np.add.at(worth, np.round((paths.delays - first) * _HALVES).astype(int), total_power(paths.gains.T))
-    start = int(np.argmax(np.convolve(worth, np.ones(width), "valid")))
-    order, spare = start + np.argsort(share[start : start + width]), _LEAK * min(loading, 0.1) * share.sum()
-    doubted = _ERROR_SHARE * min(error, 0.1) * share.sum() if width * size < _LARGEST_SOLVE else 0
-    kept = np.sort(order[np.cumsum(share[order]) > max(spare, doubted)])
-    enough = share.sum() - share[kept].sum() < 3 * spare or len(kept) * size > _LARGEST_SOLVE
-    return first + kept / _HALVES, weights[:, kept] if enough else None
+        spare = _LEAK * min(problem.loading / strength, _POOR_LINK)
+        noisy = _ERROR_SHARE * min(estimate.error / estimate.energy, _POOR_LINK)
+        dropped = max(spare, noisy) if width * size < _LARGEST_SOLVE else spare
+        kept = start + all_but_weakest(shares[start : start + width], dropped)
+        if len(kept) > request.budget:
+            return None
+        if 1 - shares[kept].sum() >= _TOLERATED_CUT * spare and len(kept) * size <= _LARGEST_SOLVE:
+            solve_again = True
+        positions.append(first + kept / 2)
+        weights.append(filters[kept, user].T)
+    return positions, best_weights(problem, positions, weights) if solve_again else weights
 
 
-def _aliased_beam(paths: Paths, loading: float) -> tuple[Array, float] | None:
-    """The beam whose response between the taps is most in doubt, and the energy of that doubt.
+def _with_few_delays(request: Request, problem: PathProblem) -> list[Choice]:
+    """Delays at the paths; and whole ones too, if what lies between the taps is in doubt."""
+    least = _LEAK * min(problem.loading, _POOR_LINK) / request.budget
+    tried = [
+        [
+            _kernel.fractional_positions(
+                one.gains, one.delays, problem.rolloff, request.budget, request.max_delay, least
+            )
+            for one in problem.channels
+        ]
+    ]
+    if problem.alias_errors is not None and problem.alias_errors.max() > problem.loading:
+        taps = np.array([one.taps(request.taps.shape[2], problem.rolloff) for one in problem.channels])
+        reach = min(request.max_delay, taps.shape[2])
+        found = whole_delays(taps, problem.loading, [0.0] * len(taps), reach, request.budget)
+        tried.append([positions.astype(float) for positions, _ in found])
+    return [(positions, best_weights(problem, positions)) for positions in tried]
 
-    Samples at the symbol rate fix a lone path's delay. But close paths in one beam can be traded for
-    others that give the same taps, and differ between them.
-    """
-    sizes = total_power(paths.gains.T)
-    strong = np.argsort(-sizes)[:TAIL]
-    sizes, delays = sizes[strong], paths.delays[strong]
-    beams = paths.gains[strong] / np.sqrt(sizes + 1e-300)[:, None]
-    apart = np.abs(delays[:, None] - delays)
-    doubts = (
-        np.triu((power(beams @ beams.conj().T) > 0.8) & (apart > 0.2) & (apart < 2)) @ sizes * _ALIAS_SHARE
-    )
-    return (beams[doubts.argmax()], float(doubts.max())) if doubts.max() > loading else None
+
+def _main_arrival(channel: Paths, positions: Array, weights: Array, rolloff: float) -> float:
+    """For MMSE weights this is 1 less the mean square error."""
+    return float(np.sum((channel.gains @ weights).real * overlaps(channel.delays, positions, rolloff)))

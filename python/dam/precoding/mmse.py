@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Minimum mean square error: the paper's eq. 11. Weights are returned up to a positive factor."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.fft
 
@@ -8,7 +10,10 @@ from .. import _kernel
 from ..basics.checks import Array
 from ..basics.units import energy
 from ..propagation.filters import low_rank
-from .precoder import Precoder, Request, aligning
+from .error_covariance import LEAST_LOADING
+from .precoder import Precoder, aligning
+from .request import Request
+from .spectra import Spectra
 from .taps import significant_taps
 
 # Above this many lags, it pays to look for a smaller system than the kernel's.
@@ -17,13 +22,27 @@ _MANY_LAGS = 400
 _LARGEST_SYSTEM = 1500
 
 
-def mmse(request: Request) -> Precoder:
-    positions = significant_taps(request.taps, request.threshold, request.budget)
-    return aligning(positions, mmse_weights(request.taps, positions, request.loading))
+def mmse(request: Request) -> list[Precoder]:
+    positions = [significant_taps(own, request.threshold, request.budget) for own in request.taps]
+    weights = mmse_weights(request.taps, positions, request.loading)
+    return [aligning(*one) for one in zip(positions, weights, strict=True)]
 
 
-def mmse_weights(taps: Array, positions: Array, loading: float) -> Array:
-    """Eq. 11 for the taps at the rising `positions`; `loading` is noise power over transmit power."""
+def mmse_weights(
+    taps: Array, positions: Sequence[Array], loading: float, start: Sequence[Array] | None = None
+) -> list[Array]:
+    """Eq. 11 for each UE's taps at its rising `positions`, with what the others hear as interference.
+
+    taps: (UEs, beams, K). loading: noise power over transmit power. start: weights that are nearly right.
+    """
+    if len(taps) == 1:
+        return [_for_one(taps[0], positions[0], loading)]
+    size = taps.shape[2] + max(int(np.ptp(one)) for one in positions)
+    return Spectra.of_taps(taps, size).weights(positions, max(loading, LEAST_LOADING), start=start)
+
+
+def _for_one(taps: Array, positions: Array, loading: float) -> Array:
+    """With nobody else to spare there is one unknown for each lag, and a direct solution is faster."""
     lags = taps.shape[1] + positions[-1] - positions[0]
     if lags > _MANY_LAGS:
         # Beams outside the channel's few directions do nothing, so solve only inside them.

@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Maximum-ratio transmission: the paper's eq. 7."""
 
-from .precoder import Precoder, Request, aligning
+from .precoder import Precoder, aligning
+from .request import Request
 from .taps import significant_taps
 
 
-def mrt(request: Request) -> Precoder:
-    positions = significant_taps(request.taps, request.threshold, request.budget)
-    return aligning(positions, request.taps[:, positions].conj())
+def mrt(request: Request) -> list[Precoder]:
+    precoders = []
+    for taps in request.taps:
+        positions = significant_taps(taps, request.threshold, request.budget)
+        precoders.append(aligning(positions, taps[:, positions].conj()))
+    return precoders

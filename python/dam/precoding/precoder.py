@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Delays and weights, and what a beamformer is given to make them."""
+"""Delays and weights."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, complex_array, number, shaped
 from ..basics.pulses import overlaps
 from ..basics.units import energy
-from ..estimation.csi import Csi
 
 MAX_DELAYS = 4 * MAX_TAPS
 
@@ -21,12 +20,15 @@ class Precoder:
     delays: (L',) in symbols, from 0. weights: (antennas, L').
     dropped: the significant taps that zero forcing left out because they were not independent.
     rolloff: of the pulse that carries delays between whole symbols.
+    analog: (antennas, chains), the phase shifters of a hybrid array. The weights are still those at the
+        antennas: analog @ the chains' own.
     """
 
     delays: Array
     weights: Array
     dropped: tuple[int, ...] = ()
     rolloff: float = 0.5
+    analog: Array | None = None
 
     @property
     def fractional(self) -> bool:
@@ -43,7 +45,7 @@ class Precoder:
         return float(np.vdot(weights, weights @ overlaps(delays, delays, self.rolloff)).real)
 
     def scaled(self, factor: complex) -> "Precoder":
-        return Precoder(self.delays, self.weights * factor, self.dropped, self.rolloff)
+        return Precoder(self.delays, self.weights * factor, self.dropped, self.rolloff, self.analog)
 
 
 def checked_precoder(precoder: Precoder) -> Precoder:
@@ -56,32 +58,29 @@ def checked_precoder(precoder: Precoder) -> Precoder:
         raise ValueError(f"delays must be whole numbers or fractions from 0 to {MAX_DELAYS}")
     delays = delays.astype(float if np.any(delays % 1) else np.int64)
     rolloff = number("rolloff", getattr(precoder, "rolloff", 0.5), 0, 1)
-    return Precoder(delays, weights, getattr(precoder, "dropped", ()), rolloff)
+    analog = getattr(precoder, "analog", None)
+    if analog is not None:
+        analog = checked_analog(analog, len(weights))
+    return Precoder(delays, weights, getattr(precoder, "dropped", ()), rolloff, analog)
+
+
+def checked_analog(analog: ArrayLike, antennas: int) -> Array:
+    matrix = complex_array("analog", analog, antennas=MAX_ANTENNAS, chains=MAX_ANTENNAS)
+    if len(matrix) != antennas or matrix.shape[1] > antennas:
+        raise ValueError(
+            f"analog has shape {matrix.shape}, but must be (antennas, chains), with {antennas} antennas "
+            "and no more chains"
+        )
+    return matrix
 
 
 def unaligned(precoder: Precoder) -> Precoder:
     """The same beams and power with no delays: plain beamforming, to show what alignment does."""
     beam = precoder.weights.sum(axis=1, keepdims=True)
-    return Precoder(np.zeros(1, np.int64), beam * (precoder.power / (energy(beam) or 1)) ** 0.5)
+    weights = beam * (precoder.power / (energy(beam) or 1)) ** 0.5
+    return Precoder(np.zeros(1, np.int64), weights, analog=precoder.analog)
 
 
 def aligning(positions: Array, weights: Array, dropped: tuple[int, ...] = ()) -> Precoder:
     """The precoder that makes what lies at the rising `positions` arrive together."""
     return Precoder(positions[-1] - positions, weights, dropped)
-
-
-class Request(NamedTuple):
-    """What a built-in beamformer is asked. Its weights may have any positive scale.
-
-    taps: the CSI's, times `scale`, which gives them unit energy. loading: noise power over transmit power,
-    and error: the expected ||estimate - taps||^2, both on that scale. budget: the most delays.
-    """
-
-    csi: Csi
-    taps: Array
-    scale: float
-    loading: float
-    error: float
-    threshold: float
-    budget: int
-    max_delay: int

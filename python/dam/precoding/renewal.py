@@ -2,7 +2,7 @@
 """Precoders that follow a predicted channel through a frame."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from .taps import csi_response
 # errs by under -42 dB.
 _TURN = 0.25
 _MOST_RENEWALS = 64
+# If it turns by under this through the whole frame, one precoder for the middle errs as little.
+_STILL = _TURN / 8
 # Paths weaker than this share of the power do not set the pace.
 _NEGLIGIBLE = 1e-3
 
@@ -38,25 +40,39 @@ class Schedule(NamedTuple):
 
 
 def renewals(csi: Csi, start: float, length: int, design: Callable[[Csi], Precoder]) -> Schedule:
-    """For a frame of `length` symbols that starts `start` symbols after the CSI's own time."""
-    if csi.model is None or not csi.model.top_doppler:
-        return Schedule.fixed(design(csi))
-    sizes = total_power(csi.model.gains.T)
-    turn = 2 * np.pi * length * csi.model.only(sizes >= _NEGLIGIBLE * sizes.sum()).top_doppler
-    if turn < _TURN / 8:
-        return Schedule.fixed(design(csi.later(start + length / 2)))
+    """`joint_renewals` for one UE."""
+    return joint_renewals([csi], start, length, lambda csis: [design(csis[0])])[0]
+
+
+def joint_renewals(
+    csis: Sequence[Csi], start: float, length: int, design: Callable[[list[Csi]], list[Precoder]]
+) -> list[Schedule]:
+    """A schedule for each UE, all on the same times, for a frame of `length` symbols that starts `start`
+    symbols after the CSIs' own time. The fastest UE sets the pace, since every beam must avoid it."""
+    turn = 2 * np.pi * length * max(map(_top_doppler, csis))
+    if turn < _STILL:
+        return [Schedule.fixed(one) for one in design([csi.later(start + length / 2) for csi in csis])]
     times = np.linspace(0, length, min(math.ceil(turn / _TURN), _MOST_RENEWALS) + 1)
-    precoders, lags = [], []
-    for predicted in (csi.later(start + time) for time in times):
-        precoder = design(predicted)
-        arrivals = csi_response(predicted, precoder)
-        lags.append(int(np.abs(arrivals).argmax()))
-        precoders.append(precoder.scaled(np.exp(-1j * np.angle(arrivals[lags[-1]]))))
-    # The UE must see one arrival, at one lag and phase, whichever delays each precoder chose.
-    return Schedule(
-        times,
-        [
-            replace(one, delays=one.delays + (max(lags) - lag))
-            for one, lag in zip(precoders, lags, strict=True)
-        ],
-    )
+    predictions = [[csi.later(start + time) for csi in csis] for time in times]
+    designs = [design(predicted) for predicted in predictions]
+    return [
+        Schedule(times, _lined_up([one[user] for one in predictions], [one[user] for one in designs]))
+        for user in range(len(csis))
+    ]
+
+
+def _top_doppler(csi: Csi) -> float:
+    if csi.model is None or not csi.model.top_doppler:
+        return 0.0
+    sizes = total_power(csi.model.gains.T)
+    return csi.model.only(sizes >= min(_NEGLIGIBLE * sizes.sum(), sizes.max())).top_doppler
+
+
+def _lined_up(predictions: Sequence[Csi], precoders: Sequence[Precoder]) -> list[Precoder]:
+    """The UE must see one arrival, at one lag and phase, whichever delays each precoder chose."""
+    responses = [csi_response(csi, one) for csi, one in zip(predictions, precoders, strict=True)]
+    lags = [int(np.abs(arrivals).argmax()) for arrivals in responses]
+    return [
+        replace(one.scaled(np.exp(-1j * np.angle(arrivals[lag]))), delays=one.delays + (max(lags) - lag))
+        for one, arrivals, lag in zip(precoders, responses, lags, strict=True)
+    ]

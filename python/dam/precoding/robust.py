@@ -1,87 +1,102 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The robust precoder: MMSE over every delay that helps, allowing for the CSI's error."""
 
+from collections.abc import Sequence
+
 import numpy as np
-import scipy.fft
 
 from ..basics.checks import Array
-from ..basics.units import energy, power
-from .doubt import Doubt
+from ..basics.units import energy, power, total_power
+from .error_covariance import ErrorCovariance
 from .mmse import mmse_weights
-from .precoder import Precoder, Request, aligning
-from .taps import response, significant_taps
+from .precoder import Precoder, aligning
+from .request import Request
+from .spectra import Spectra
+from .taps import all_but_weakest, response, significant_taps
+
+# The weakest delays are left out while what they could leak is under this share of the noise.
+_LEAK = 0.02
+# Noise counts there as at most this share of the signal, so that a poor link keeps its paths.
+_POOR_LINK = 0.1
+# Delays stand in for each other, so only one in so many is dropped at a time, and the rest adapt.
+_DROP_ONE_IN = 5
+# With an error above this share of the taps' energy, one beam may do better than aligning them.
+_LARGE_ERROR = 0.05
 
 
-def robust(request: Request) -> Precoder:
-    doubt = Doubt(request)
-    shrunk = doubt.shrunk(request.taps.T).T
-    left = energy(shrunk)
-    positions, weights = _for_even_error(
-        shrunk / left**0.5, request.loading / left, doubt.even_error / left, request.max_delay, request.budget
+def robust(request: Request) -> list[Precoder]:
+    covariance = ErrorCovariance(request)
+    shrunk = covariance.shrunk(request.taps.swapaxes(1, 2)).swapaxes(1, 2)
+    found = whole_delays(
+        shrunk, covariance.loading, covariance.even_errors, request.max_delay, request.budget
     )
-    return aligning(positions, doubt.restored(weights))
+    return [aligning(positions, covariance.restored(weights)) for positions, weights in found]
 
 
-def _for_even_error(
-    taps: Array, loading: float, error: float, max_delay: int, budget: int
-) -> tuple[Array, Array]:
-    # An error with no preferred direction leaks error / M of the transmit power as interference.
-    loading = max(loading + error / len(taps), 1e-12)
-    positions = _useful_positions(taps, loading, max_delay)
-    weights = mmse_weights(taps, positions, loading)
+def whole_delays(
+    taps: Array, loading: float, errors: Sequence[float], max_delay: int, budget: int
+) -> list[tuple[Array, Array]]:
+    """Each UE's rising positions, and their (beams, positions) weights.
 
-    # Delays stand in for each other, so drop a few at a time and let the rest adapt.
-    while len(positions) > budget:
-        keep = max(budget, len(positions) * 4 // 5)
-        positions = np.sort(positions[np.argsort(-power(weights).sum(axis=0))[:keep]])
-        weights = mmse_weights(taps, positions, loading)
-    choices = [(positions, weights)]
+    taps: (UEs, beams, K). errors: each UE's on one beam, which `loading` includes.
+    """
+    users, beams, num_taps = taps.shape
+    positions, start = _useful_positions(taps, loading, max_delay)
+    weights = mmse_weights(taps, positions, loading, start)
+    while max(map(len, positions)) > budget:
+        for user in range(users):
+            count = max(budget, len(positions[user]) * (_DROP_ONE_IN - 1) // _DROP_ONE_IN)
+            kept = np.sort(np.argsort(-total_power(weights[user]))[:count])
+            positions[user], weights[user] = positions[user][kept], weights[user][:, kept]
+        weights = mmse_weights(taps, positions, loading, weights)
+    best = list(zip(positions, weights, strict=True))
+
     # Also try simply the strongest taps: under a limit, which may have left only delays that cancel
     # interference, and when the CSI is mostly error.
-    limited = len(positions) == budget or max_delay < taps.shape[1]
-    counts = [len(positions), 1] if limited else [1] if error > 0.05 else []
-    for count in counts:
-        strongest = significant_taps(taps, 0.0, count)
-        if strongest[-1] - strongest[0] <= max_delay:
-            choices.append((strongest, mmse_weights(taps, strongest, loading)))
-    return (
-        max(choices, key=lambda choice: _merit(taps, choice[0], choice[1], loading, error))
-        if counts
-        else choices[0]
-    )
+    counts = []
+    if max(map(len, positions)) == budget or max_delay < num_taps:
+        counts = [[len(one) for one in positions], [1] * users]
+    elif any(error * beams > _LARGE_ERROR * energy(own) for error, own in zip(errors, taps, strict=True)):
+        counts = [[1] * users]
+    for each in counts:
+        strongest = [significant_taps(own, 0.0, count) for own, count in zip(taps, each, strict=True)]
+        for user, rival in enumerate(zip(strongest, mmse_weights(taps, strongest, loading), strict=True)):
+            if np.ptp(rival[0]) <= max_delay:
+                merits = [_merit(taps, user, *one, loading, errors[user]) for one in (best[user], rival)]
+                best[user] = rival if merits[1] > merits[0] else best[user]
+    return best
 
 
-def _merit(taps: Array, positions: Array, weights: Array, loading: float, error: float) -> float:
-    """The expected SINR / (1 + SINR).
+def _merit(taps: Array, user: int, positions: Array, weights: Array, loading: float, error: float) -> float:
+    """The expected SINR / (1 + SINR), with leakage to the others counted as the UE's own interference.
 
     The UE locks to whatever arrives strongest, so the unknown part of the channel offers it another
     arrival: at best all of that part's energy, through the strongest one of the delays.
     """
     if not weights.any():
         return 0.0
-    arrivals = power(response(taps, positions[-1] - positions, weights))
-    shares = power(weights).sum(axis=0)
-    unknown = error / len(taps) * shares.max()
-    return float(max(arrivals.max(), unknown) / (arrivals.sum() + loading * shares.sum()))
+    arrivals = power(np.array([response(one, positions[-1] - positions, weights) for one in taps]))
+    shares = total_power(weights)
+    return float(max(arrivals[user].max(), error * shares.max()) / (arrivals.sum() + loading * shares.sum()))
 
 
-def _useful_positions(taps: Array, loading: float, max_delay: int) -> Array:
-    """Where the filter of unlimited length, conj(H(f)) / (||H(f)||^2 + loading), has its weight."""
-    num_taps = taps.shape[1]
-    size = scipy.fft.next_fast_len(2 * num_taps + max_delay // 2)
-    spectrum = scipy.fft.fft(taps.astype(np.complex64), size)
-    spectrum *= (1 + loading) / (power(spectrum).sum(axis=0) + np.float32(loading))
-    before = (size - num_taps) // 2
-    share = np.roll(power(scipy.fft.ifft(spectrum, overwrite_x=True)).sum(axis=0).astype(float), before)
+def _useful_positions(taps: Array, loading: float, max_delay: int) -> tuple[list[Array], list[Array]]:
+    """Where each UE's filter of unlimited length has its weight, and that filter's weights there."""
+    num_taps = taps.shape[2]
+    filters = Spectra.of_taps(taps, 2 * num_taps + max_delay // 2).unlimited(loading)
+    before = (len(filters) - num_taps) // 2
+    positions, weights = [], []
+    for user, own in enumerate(taps):
+        shares, strengths = np.roll(total_power(filters[:, user].T), before), total_power(own)
+        strength = strengths.sum() or 1
+        # The window must be worth its signal as well as its weight, or a deep fade would draw it away.
+        worth = shares / (shares.sum() or 1)
+        worth[before : before + num_taps] += strengths / strength
+        running = np.concatenate([[0], np.cumsum(worth)])
+        start = int(np.argmax(running[max_delay + 1 :] - running[: -max_delay - 1]))
+        window = worth[start : start + max_delay + 1]
 
-    # The window must be worth its signal as well as its weight, or a deep fade would draw it away.
-    worth = share / share.sum()
-    worth[before : before + num_taps] += power(taps).sum(axis=0)
-    running = np.concatenate([[0], np.cumsum(worth)])
-    start = int(np.argmax(running[max_delay + 1 :] - running[: -max_delay - 1]))
-    window = worth[start : start + max_delay + 1]
-
-    # Leave out the weakest delays while what they could leak stays far under the noise.
-    order = np.argsort(window)
-    useful = np.cumsum(window[order]) > 0.02 * min(loading, 0.1) * window.sum()
-    return np.asarray(np.sort(order[useful]) + start - before)
+        spare = _LEAK * min(loading / strength, _POOR_LINK) * window.sum()
+        positions.append(all_but_weakest(window, spare) + start - before)
+        weights.append(filters[positions[-1], user].T)
+    return positions, weights

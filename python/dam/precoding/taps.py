@@ -24,6 +24,13 @@ def significant_taps(taps: Array, threshold: float, budget: int) -> Array:
     return chosen if len(chosen) <= budget else np.sort(np.argsort(-strength, kind="stable")[:budget])
 
 
+def all_but_weakest(energies: Array, spare: float) -> Array:
+    """The rising indices that stay when the weakest, which together hold `spare`, go. One always stays."""
+    order = np.argsort(energies)
+    dropped = np.count_nonzero(np.cumsum(energies[order[:-1]]) <= spare)
+    return np.sort(order[dropped:])
+
+
 def response(taps: Array, delays: Array, weights: Array) -> Array:
     """The end-to-end impulse response from symbols to the UE, K + max(delays) long."""
     num_taps = taps.shape[1]

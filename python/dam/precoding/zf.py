@@ -5,30 +5,47 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import energy, power
-from .precoder import Precoder, Request, aligning
+from .precoder import Precoder, aligning
+from .request import Request
 from .taps import significant_taps
 
+# Unit vectors are independent if their least singular value is above this.
+_INDEPENDENT = 1e-6
+# A path's neighbouring taps differ only by the tails of other paths. Nulling one would null the other, so
+# among dependent taps one stays only if this share of it is new.
+_FRESH = 0.1
 
-def zf(request: Request) -> Precoder:
-    positions = significant_taps(request.taps, request.threshold, request.budget)
-    kept = independent_taps(request.taps[:, positions])
-    weights = zero_forcing(request.taps[:, positions[kept]])
-    return aligning(positions[kept], weights, tuple(np.delete(positions, kept).tolist()))
+
+def zf(request: Request) -> list[Precoder]:
+    """Each significant tap gets a beam that no other hears, of its own UE or of any other."""
+    positions = [significant_taps(own, request.threshold, request.budget) for own in request.taps]
+    columns = [own[:, places] for own, places in zip(request.taps, positions, strict=True)]
+    strong = np.hstack(columns)
+    owners = np.repeat(np.arange(len(positions)), [len(places) for places in positions])
+    # Each UE's taps rank by their size beside its own strongest, so that a weak UE is not crowded out.
+    sizes = [np.linalg.norm(own, axis=0) for own in columns]
+    kept = independent_taps(strong, np.concatenate([own / own.max() for own in sizes]))
+    weights, places = zero_forcing(strong[:, kept]), np.concatenate(positions)[kept]
+    precoders = []
+    for user, (own, significant) in enumerate(zip(request.taps, positions, strict=True)):
+        aligned, beams = places[owners[kept] == user], weights[:, owners[kept] == user]
+        if not len(aligned):  # it cannot be parted from the others: the beam that they hear least
+            aligned = significant_taps(own, 0.0, 1)
+            beams = np.linalg.pinv(np.column_stack([own[:, aligned], strong[:, kept]]))[:1].T
+        precoders.append(aligning(aligned, beams, tuple(np.setdiff1d(significant, aligned).tolist())))
+    return precoders
 
 
-def independent_taps(strong: Array) -> Array:
+def independent_taps(strong: Array, priorities: Array) -> Array:
     """The columns of `strong` that zero forcing can separate: all, unless they are dependent."""
-    norms = np.linalg.norm(strong, axis=0)
-    left = strong / norms
+    left = strong / np.linalg.norm(strong, axis=0)
     antennas, count = left.shape
-    if count <= antennas and np.linalg.svd(left, compute_uv=False)[-1] > 1e-6:
+    if count <= antennas and np.linalg.svd(left, compute_uv=False)[-1] > _INDEPENDENT:
         return np.arange(count)
-    # A path's neighbouring taps differ only by the tails of other paths. Nulling one would null
-    # the other, so a tap stays only if a fair share of it is new.
     kept = []
-    for column in np.argsort(-norms, kind="stable"):
+    for column in np.argsort(-priorities, kind="stable"):
         fresh = energy(left[:, column])
-        if fresh > 0.1:
+        if fresh > _FRESH:
             kept.append(column)
             direction = left[:, column] / np.sqrt(fresh)
             left = left - np.outer(direction, direction.conj() @ left)

@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a built-in beamformer is given."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..basics.checks import Array
+from .estimate import Estimate
+
+
+class Request(NamedTuple):
+    """The answer is a precoder for each UE, in the coordinates of `taps` and of any positive scale.
+
+    taps: (UEs, beams, K). Each UE's are times its entry in `scales`, which says how much leakage to that UE
+        counts. Together they have unit energy.
+    loading: noise power over transmit power, on that scale.
+    basis: (antennas, beams), the orthonormal beams that the phase shifters allow. None without any: the
+        beams are then the antennas.
+    budget: the most delays for each UE.
+    """
+
+    estimates: Sequence[Estimate]
+    taps: Array
+    scales: Sequence[float]
+    loading: float
+    basis: Array | None
+    threshold: float
+    budget: int
+    max_delay: int
+
+    @property
+    def antennas(self) -> int:
+        return len(self.estimates[0].csi.taps)
+
+    def seen(self, user: int, rows: Array) -> Array:
+        """A UE's (any, antennas) vectors, on the scale and in the coordinates of `taps`."""
+        scaled = rows * self.scales[user]
+        return scaled if self.basis is None else scaled @ self.basis

@@ -6,7 +6,8 @@ dam_estimate capture.sigmf --pilot pilot.npy --taps 50 --out csi.npz
 dam_estimate rx0.dat rx1.dat --pilot pilot.npy --taps 50 --sps 2 --out csi.npz
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -14,6 +15,7 @@ from ..basics.checks import MAX_TAPS, Array, whole
 from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..io.arrays import read_pilot
 from ..io.captures.recording import Recording
+from ..io.captures.slips import belies_its_type, find_slip
 from ..io.csi_file import CSI_ENDINGS, CsiWriter
 from ..io.files import check_format, check_writable
 from ..radio.replay import estimates, stored_settings
@@ -21,6 +23,23 @@ from ..sim.drawing import check_picture
 from ..sim.frame_plot import note_profile, plot_profiles
 from .flags import COUNT, QUANTITY
 from .running import INTERRUPTED, Parser, log, progress_bar
+
+_USUAL_ADVICE = "check --pilot, --sps, --channels and --max-offset"
+
+
+def _advice(recording: Recording, settings: Mapping[str, Any]) -> str:
+    """For a recording in which no frame was found."""
+    if "pilot" not in settings:
+        return "it ends before the first frame that its metadata lists"
+    # The pilot search does not depend on the estimator, so the quickest will do.
+    quick = {**settings, "estimator": "bomp"}
+    with threadpool_limits(1):
+        slip = find_slip(
+            recording, lambda other: (csi for csi, *_ in estimates(other, quick, lambda _: None))
+        )
+    if not (slip or recording.advice) and belies_its_type(recording):
+        return f"its values are NaN or too wild to be samples of {recording.datatype}"
+    return slip or recording.advice or _USUAL_ADVICE
 
 
 def main(arguments: Sequence[str] | None) -> int:
@@ -65,6 +84,7 @@ def main(arguments: Sequence[str] | None) -> int:
         metavar="TYPE",
         help="of a raw file, in SigMF's terms or UHD's, such as sc16 (default cf32_le)",
     )
+    parser.add_argument("--swap-iq", action="store_true", help="the recording has Q before I")
     parser.add_argument("--plot", metavar="FILE", help="draw the delay profiles")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     options = parser.parse_args(arguments)
@@ -73,7 +93,9 @@ def main(arguments: Sequence[str] | None) -> int:
     if options.plot:
         check_picture(options.plot)
 
-    recording = Recording(options.capture, options.channels, options.datatype, options.variable)
+    recording = Recording(
+        options.capture, options.channels, options.datatype, options.variable, options.swap_iq
+    )
     settings = stored_settings(recording)
     settings |= {
         name: value
@@ -102,6 +124,10 @@ def main(arguments: Sequence[str] | None) -> int:
             for found in estimates(recording, settings, bar.update):
                 writer.add(*found)
                 note_profile(profiles, found[0].taps)
+        except ValueError:
+            # Then its NaN and huge values are only the sign of a wrong type, which is named below.
+            if len(writer) or not belies_its_type(recording):
+                raise
         except KeyboardInterrupt:
             log.warning("interrupted; keeping the frames found so far")
             status = INTERRUPTED
@@ -110,7 +136,7 @@ def main(arguments: Sequence[str] | None) -> int:
             "error: no frame found in %d samples of %d channels; %s",
             recording.length,
             recording.channels,
-            recording.advice or "check --pilot, --sps, --channels and --max-offset",
+            _USUAL_ADVICE if status else _advice(recording, settings),
         )
         return status or 1
     writer.close()

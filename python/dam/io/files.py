@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Writing results so that a reader sees a whole file or none."""
 
+import codecs
 import contextlib
 import csv
 import json
@@ -66,12 +67,28 @@ def write_json(path: PathLike, document: Mapping[str, Any]) -> None:
         scratch.write_text(text + "\n")
 
 
+def parse_json(data: bytes) -> Any:
+    """In UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or in a Windows code page.
+
+    The code page is unknown, so a note's accents may come out wrong. Keys and numbers are the same in all.
+    """
+    try:
+        return json.loads(data)
+    except UnicodeDecodeError:
+        data = data.removeprefix(codecs.BOM_UTF8)
+    # In Japanese and Chinese, the second byte of a character may look like a backslash.
+    for encoding in ("cp1252", "cp932", "gb18030"):
+        with contextlib.suppress(ValueError):
+            return json.loads(data.decode(encoding))
+    return json.loads(data.decode("latin-1"))
+
+
 def read_json(path: PathLike, what: str) -> dict[str, Any]:
-    """A JSON object in UTF-8 or UTF-16, with or without a byte-order mark."""
+    """A JSON object, in any encoding that `parse_json` reads."""
     if Path(path).stat().st_size > 2**28:
         raise ValueError(f"{path} is over 256 MB, too large to be {what}")
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = parse_json(Path(path).read_bytes())
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not {what}: it is not valid JSON ({error})") from None
     if not isinstance(document, dict):

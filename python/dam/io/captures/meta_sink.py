@@ -43,7 +43,7 @@ def _headers(path: Path, inline: bool) -> Iterator[dict[str, Any]]:
                     return
                 file.seek(place)
             else:
-                file.seek(fields["strt"] - _HEADER_BYTES + inline * fields["bytes"], 1)
+                file.seek(fields["strt"] - _HEADER_BYTES + (fields["bytes"] if inline else 0), 1)
 
 
 def read_meta_sink(path: Path, head: bytes) -> list[Stream] | None:
@@ -62,7 +62,7 @@ def read_meta_sink(path: Path, head: bytes) -> list[Stream] | None:
     def index(header: dict[str, Any]) -> int:
         return round((int(header["rx_time"][0]) + Fraction(header["rx_time"][1])) * Fraction(rate))
 
-    captures = [(0, inline * first["strt"], 0)]
+    captures = [(0, first["strt"] if inline else 0, 0)]
     for header in headers:
         if any(header[key] != first[key] for key in ("size", "type", "cplx")):
             raise ValueError(f"{path} changes its sample type part of the way through")
@@ -73,9 +73,9 @@ def read_meta_sink(path: Path, head: bytes) -> list[Stream] | None:
             raise ValueError(f"{path} changes its sample rate from {rate:g} to {header['rx_rate']:g}")
         else:
             jump = index(header) - index(last) - last["bytes"] // item
-        captures.append(
-            (captures[-1][0] + last["bytes"] // item, inline * header["strt"], jump * (abs(jump) > 1))
-        )
+        # One sample either way is the rounding of rx_time.
+        lost = jump if abs(jump) > 1 else 0
+        captures.append((captures[-1][0] + last["bytes"] // item, header["strt"] if inline else 0, lost))
         last = header
     metadata = {"global": {"core:sample_rate": rate}}
     return [

@@ -9,11 +9,26 @@ import numpy as np
 from ..files import file_head
 from .stream import ByteStream, Stream, open_file, sigmf_type
 
-_LOOKED_AT = 2**18
+# The bytes from which a file's type is guessed.
+LOOKED_AT = 2**18
+_FLOATS = {"cf32_le": "<f4", "cf64_le": "<f8", "cf32_be": ">f4", "cf64_be": ">f8"}
+_INTEGERS = (
+    "ci16_le",
+    "ci16_be",
+    "ci8",
+    "cu8",
+    "cu16_le",
+    "cu16_be",
+    "ci32_le",
+    "ci32_be",
+    "cu32_le",
+    "cu32_be",
+)
 _NAMES = {
     "cf32_le": "32-bit floats",
     "cf32_be": "big-endian floats",
     "cf64_le": "64-bit floats",
+    "cf64_be": "big-endian 64-bit floats",
     "ci16_le": "16-bit integers",
     "ci8": "8-bit integers",
     "cu8": "unsigned bytes",
@@ -30,12 +45,18 @@ def _are_floats(data: bytes, kind: str) -> bool:
         )
 
 
-def likely_type(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(_LOOKED_AT)
-    for datatype, kind in (("cf32_le", "<f4"), ("cf64_le", "<f8"), ("cf32_be", ">f4")):
-        if _are_floats(data, kind):
-            return datatype
+def _float_types(data: bytes) -> list[str]:
+    return [datatype for datatype, kind in _FLOATS.items() if _are_floats(data, kind)]
+
+
+def possible_types(data: bytes) -> list[str]:
+    """The sample types that these bytes could have, the likeliest first."""
+    return list(dict.fromkeys([likely_type(data), *_float_types(data), *_INTEGERS]))
+
+
+def likely_type(data: bytes) -> str:
+    if floats := _float_types(data):
+        return floats[0]
     # A 16-bit value's low byte is all but random; its high byte is not.
     low, high = np.frombuffer(data[: len(data) // 2 * 2], np.int8).reshape(-1, 2).T.astype(float)
     if low.std() > 1.5 * high.std() or abs(np.abs(low).mean() - 64) < 3:
@@ -45,14 +66,14 @@ def likely_type(path: Path) -> str:
 
 def type_advice(path: Path, datatype: str) -> str:
     """What else the file looks like, or nothing."""
-    likely = likely_type(path)
+    likely = likely_type(file_head(path, LOOKED_AT))
     if likely == sigmf_type(datatype):
         return ""
     return f"{path} looks like {_NAMES[likely]}, not {datatype}: try --datatype {likely}"
 
 
 def read_raw(path: Path, channels: int | None, datatype: str | None) -> list[Stream]:
-    if datatype is None and not _are_floats(file_head(path, _LOOKED_AT), "<f4"):
+    if datatype is None and not _are_floats(file_head(path, LOOKED_AT), "<f4"):
         raise ValueError(type_advice(path, "cf32_le"))
     count = 1 if channels is None else channels
     return [

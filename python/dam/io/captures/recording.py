@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One or more files side by side, as the channels of one array."""
 
+import contextlib
+import copy
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +15,10 @@ import numpy as np
 from ...basics.checks import MAX_ANTENNAS, Array, whole
 from ..files import PathLike, file_head
 from .meta_sink import read_meta_sink
-from .raw import read_raw, type_advice
+from .raw import LOOKED_AT, read_raw, type_advice
 from .sample_arrays import read_sample_arrays
 from .sigmf_files import read_sigmf
-from .stream import Stream, sigmf_type
+from .stream import DAMAGE, ByteStream, Stream, sigmf_type
 from .wav import read_wav
 
 _PIECE_VALUES = 2**18
@@ -25,7 +28,10 @@ FORMATS: tuple[Callable[[Path, bytes], list[Stream] | None], ...] = (read_wav, r
 
 
 class Recording:
-    """`channels` and `datatype` describe raw files, which have no metadata. `variable` names an array."""
+    """`channels` and `datatype` describe raw files, which have no metadata. `variable` names an array.
+
+    swap_iq: the file has Q before I.
+    """
 
     def __init__(
         self,
@@ -33,7 +39,10 @@ class Recording:
         channels: int | None = None,
         datatype: str | None = None,
         variable: str = "",
+        swap_iq: bool = False,
     ) -> None:
+        self.swap_iq = swap_iq
+        self._most_samples: int | None = None
         self._raw: list[tuple[Path, str]] = []
         self._streams = [
             stream for path in paths for stream in self._read(Path(path), channels, datatype, variable)
@@ -106,8 +115,45 @@ class Recording:
         """For a raw file in which nothing was found: the other type that it looks like, if any."""
         return next(filter(None, (type_advice(*raw) for raw in self._raw)), "")
 
+    @property
+    def is_raw(self) -> bool:
+        return bool(self._raw)
+
+    @property
+    def datatype(self) -> str:
+        return sigmf_type(self._streams[0].datatype)
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first bytes of its samples, if a person chose their type and so may have slipped."""
+        first = self._streams[0]
+        if isinstance(first, ByteStream) and (self.is_raw or "core:datatype" in self.fields):
+            with contextlib.suppress(*DAMAGE), first.open() as file:
+                file.read(first.captures[0][1])
+                return file.read(LOOKED_AT)
+        return b""
+
+    def read_as(self, datatype: str, swap_iq: bool, most_samples: int | None) -> "Recording":
+        """The same files in another reading, or only their start."""
+        other = copy.copy(self)
+        other.swap_iq, other._most_samples = swap_iq, most_samples
+        if datatype != self.datatype:
+            other._streams = [
+                replace(stream, datatype=datatype) if isinstance(stream, ByteStream) else stream
+                for stream in self._streams
+            ]
+        return other
+
     def pieces(self) -> Iterator[tuple[int, Array]]:
         """(stream index, (n, channels) complex64), where every file has samples. The index jumps at a gap."""
+        done = 0
+        for index, samples in self._side_by_side():
+            yield index, np.complex64(1j) * samples.conj() if self.swap_iq else samples
+            done += len(samples)
+            if self._most_samples is not None and done >= self._most_samples:
+                return
+
+    def _side_by_side(self) -> Iterator[tuple[int, Array]]:
         count = max(_PIECE_VALUES // self.channels, 1)
         sources = [stream.pieces(count) for stream in self._streams]
         held: list[tuple[int, Array]] = [(0, np.empty(0))] * len(sources)

@@ -7,7 +7,6 @@ truncated file, whose whole frames are still worth having.
 
 import contextlib
 import itertools
-import json
 import re
 import tarfile
 import zipfile
@@ -19,7 +18,7 @@ from typing import IO, Any
 import numpy as np
 
 from ...basics.checks import whole
-from ..files import read_json
+from ..files import parse_json, read_json
 from .stream import DAMAGE, ByteStream, Opener, Stream, open_file
 
 
@@ -91,7 +90,7 @@ def _from_archive(path: Path) -> list[Stream]:
     for name in sorted(metas, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)):
         try:
             with _open_member(path, members[name][0]) as file:
-                metadata = json.loads(file.read(2**28))
+                metadata = parse_json(file.read(2**28))
         except (ValueError, *DAMAGE) as error:
             raise ValueError(f"{path}: {name} is not valid JSON ({error})") from None
         data = str(

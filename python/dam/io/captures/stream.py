@@ -85,7 +85,7 @@ class ByteStream(Stream):
             )
         self._bytes = int(match[2][1:]) // 8
         self._type = np.dtype(
-            f"{'>' if match[3] == 'be' else '<'}{match[2][0]}{self._bytes + (self._bytes == 3)}"
+            f"{'>' if match[3] == 'be' else '<'}{match[2][0]}{4 if self._bytes == 3 else self._bytes}"
         )
         self._width = (
             2 * self._bytes * whole(f"{self.name}: the channel count", self.channels, 1, MAX_ANTENNAS)
@@ -103,7 +103,7 @@ class ByteStream(Stream):
         values = raw.view(self._type).astype(np.float32)
         if self._type.kind != "f":
             half = 2 ** (8 * self._type.itemsize - 1)
-            values = (values - half * (self._type.kind == "u")) / np.float32(half)
+            values = (values - half if self._type.kind == "u" else values) / np.float32(half)
         return np.asarray(values, np.float32).view(np.complex64).reshape(-1, self.channels)
 
     def pieces(self, count: int) -> Iterator[tuple[int, Array]]:

@@ -5,14 +5,52 @@ The chunks are walked here because Python's `wave` refuses the extensible and th
 cannot map 24-bit data, and neither follows a KiwiSDR's many data chunks.
 """
 
+import re
 import struct
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 from .stream import ByteStream, Stream, open_file
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+# A chunk's size has 32 bits, and many recorders let it wrap.
+_WRAP = 2**32
+# These names follow samples, and are chunks even if the file is cut short inside them.
+_KNOWN_CHUNKS = (b"data", b"kiwi", b"LIST", b"id3 ", b"ID3 ", b"auxi")
+
+
+def _chunks_follow(file: IO[bytes], place: int, order: str, total: int) -> bool:
+    """Whether the file holds nothing but chunks from `place` on, as against more samples."""
+    file.seek(place)
+    while len(header := file.read(8)) == 8:
+        if header[:4] in _KNOWN_CHUNKS:
+            return True
+        (size,) = struct.unpack(f"{order}I", header[4:])
+        if not re.fullmatch(rb"[\w ]{4}", header[:4]) or file.tell() + size > total:
+            return False
+        file.seek(size + size % 2, 1)
+    return True
+
+
+def _data_size(file: IO[bytes], path: Path, order: str, stated: int, total: int) -> int:
+    """The true size of the data chunk whose header has just been read."""
+    start = file.tell()
+    present = total - start
+    if stated > present and stated != _WRAP - 1:
+        warnings.warn(f"{path} is truncated: it has {present} of its {stated} bytes", stacklevel=1)
+        return present
+    for size in reversed(range(stated, present + 1, _WRAP)):
+        if _chunks_follow(file, start + size + size % 2, order, total):
+            return size
+    # A recorder that was killed, or wrote to a pipe, left one of these in place of the size.
+    if stated not in (0, _WRAP - 1):
+        warnings.warn(
+            f"{path} has {present} bytes of samples, though its header says {stated}; all are read",
+            stacklevel=1,
+        )
+    return present
 
 
 def read_wav(path: Path, head: bytes) -> list[Stream] | None:
@@ -29,13 +67,8 @@ def read_wav(path: Path, head: bytes) -> list[Stream] | None:
             elif header[:4] == b"ds64" and size >= 16:
                 long_size = int.from_bytes(file.read(16)[8:], "little")
             elif header[:4] == b"data":
-                # A recorder that was killed never wrote the size.
-                size = long_size or (size if size not in (0, 2**32 - 1) else total - start)
-                if start + size > total:
-                    warnings.warn(
-                        f"{path} is truncated: it has {total - start} of its {size} bytes", stacklevel=1
-                    )
-                chunks.append((start, min(size, total - start)))
+                size = _data_size(file, path, order, long_size or size, total)
+                chunks.append((start, size))
             file.seek(start + size + size % 2)
     if len(layout) < 16 or not chunks:
         raise ValueError(

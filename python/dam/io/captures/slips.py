@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Why a recording shows no frame: it is read again in each way that it may have been meant."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from ...basics.units import energy
+from ...estimation.csi import Csi
+from .raw import possible_types
+from .recording import Recording
+
+# Values that each reading is tried on, unless the samples themselves point to it: a second or so of search.
+_TRIED_VALUES = 2**21
+# Noise that is no more than rounding, -140 dB, keeps a noiseless frame's SNR finite.
+_LEAST_NOISE = 1e-14
+# Readings within 1 dB of the best tie, and the likelier is named. A real pilot is its own mirror image.
+_TIE = 0.8
+
+
+def belies_its_type(recording: Recording) -> bool:
+    """Whether the samples cannot be the floats that they are said to be."""
+    floats = recording.datatype.startswith("cf")
+    return floats and bool(recording.head) and recording.datatype not in possible_types(recording.head)
+
+
+def find_slip(recording: Recording, search: Callable[[Recording], Iterable[Csi]]) -> str:
+    """The cure, in words, if `search` finds a frame with I and Q swapped or in another sample type.
+
+    A wrong type can show a frame too, since it keeps each value's sign. So the cleanest reading is named.
+    """
+    types = possible_types(recording.head) if recording.head else []
+    start = _TRIED_VALUES // recording.channels
+    readings: list[tuple[str, bool, int | None]] = [(recording.datatype, not recording.swap_iq, None)]
+    for datatype in types:
+        if datatype != recording.datatype:
+            length = None if datatype == types[0] else start
+            readings += [(datatype, recording.swap_iq, length), (datatype, not recording.swap_iq, length)]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        snrs = [_first_snr(search(recording.read_as(*reading))) for reading in readings]
+    if not max(snrs):
+        return ""
+    datatype, swap_iq, _ = next(
+        one for one, snr in zip(readings, snrs, strict=True) if snr >= _TIE * max(snrs)
+    )
+    causes, cures = [], []
+    if datatype != recording.datatype:
+        causes.append(f"as {datatype}, not {recording.datatype}")
+        cures.append(f"try --datatype {datatype}" if recording.is_raw else "correct its core:datatype")
+    if swap_iq != recording.swap_iq:
+        causes.append("with I and Q swapped, which mirrors the spectrum")
+        cures.append("add --swap-iq" if swap_iq else "leave --swap-iq out")
+    return f"there is one if it is read {', and '.join(causes)}: {' and '.join(cures)}"
+
+
+def _first_snr(estimates: Iterable[Csi]) -> float:
+    """Of the first frame; 0 if there is none."""
+    with contextlib.suppress(ValueError):  # a wrong type can give NaN
+        for csi in estimates:
+            signal = energy(csi.taps.astype(complex))
+            if 0 < signal < np.inf:
+                return float(signal / max(csi.noise_power, _LEAST_NOISE * signal))
+    return 0.0

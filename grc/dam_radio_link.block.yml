@@ -303,25 +303,25 @@ parameters:
   dtype: raw
   default: None
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: variable
   label: Variable
   dtype: string
   default: ''
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: axes
   label: Axes
   dtype: string
   default: ''
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: frequency_step
   label: 'Frequency step (Hz) [None: the file''s]'
   dtype: raw
   default: None
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: frequency_order
   label: Frequency order
   dtype: string
@@ -333,13 +333,19 @@ parameters:
   - centred
   - fft
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+- id: measured_carriers
+  label: Measured carriers
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: delay_variable
   label: Delay variable
   dtype: string
   default: ''
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: delay_unit
   label: 'Delay unit [None: the layout''s own, else s]'
   dtype: raw
@@ -353,13 +359,13 @@ parameters:
   - '''s'''
   - '''ns'''
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: tap_rate
   label: 'Tap rate (Hz) [None: the symbol rate]'
   dtype: raw
   default: None
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: array
   label: 'Array at the [None: the transmitter, unless it has one antenna]'
   dtype: raw
@@ -373,19 +379,25 @@ parameters:
   - '''transmitter'''
   - '''receiver'''
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+- id: antenna_order
+  label: Antenna order
+  dtype: string
+  default: ''
+  category: Channel file
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: time_step
   label: 'Time step (s) [None: the file''s]'
   dtype: raw
   default: None
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: series_step
   label: 'Series step (s) [None: each link is another UE]'
   dtype: raw
   default: None
   category: Channel file
-  hide: part
+  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
 - id: amplifier
   label: Amplifier
   dtype: string
@@ -510,10 +522,12 @@ templates:
         'axes': ${axes},
         'frequency_step': ${frequency_step},
         'frequency_order': ${frequency_order},
+        'measured_carriers': ${measured_carriers},
         'delay_variable': ${delay_variable},
         'delay_unit': ${delay_unit},
         'tap_rate': ${tap_rate},
         'array': ${array},
+        'antenna_order': ${antenna_order},
         'time_step': ${time_step},
         'series_step': ${series_step},
         'amplifier': ${amplifier},

@@ -50,7 +50,7 @@ def test_bare_taps_are_fitted_once_and_only_when_taken(tmp_path, monkeypatch):
     assert (len(links.alive), links.antennas, len(links.digest), len(fits)) == (2, 4, 64, 0)
     model = links[0].model
     assert links_of(tmp_path / "h.npz", beamformer="fractional")[0].model is model
-    assert len(fits) == 1
+    assert len(fits) == 1 and links[0].confined
     assert model.taps(TAPS, 0.1) == pytest.approx(eq_1(DELAYS + 5, 0.1), abs=0.01)
 
 

@@ -23,7 +23,7 @@ _KINDS = {"path": "paths", "tap": "taps", "frequency": "frequency responses"}
 
 def _spread(link: Sampled) -> float:
     """The RMS delay spread in taps, over what is within 30 dB of the strongest."""
-    weights = link.energies * (link.energies >= 1e-3 * link.energies.max())
+    weights = np.where(link.energies >= 1e-3 * link.energies.max(), link.energies, 0)
     mean = np.average(link.places, weights=weights)
     return float(np.average((link.places - mean) ** 2, weights=weights) ** 0.5)
 
@@ -55,10 +55,8 @@ def inspect_file(options: argparse.Namespace) -> int:
     live = [link for link in reading.links if link.energies.any()]
     _print_holdings(reading.holds)
     print(f"read as   {_KINDS[reading.kind]}; {reading.how}")
-    print(
-        f"links     {len(reading.links)}"
-        + f", of which {len(reading.links) - len(live)} are dead" * (len(live) < len(reading.links))
-    )
+    dead = len(reading.links) - len(live)
+    print(f"links     {len(reading.links)}" + (f", of which {dead} are dead" if dead else ""))
     print(f"antennas  {len(reading.links[0].taps)}")
     print(
         f"window    {scenario.taps} taps of {1e9 / scenario.symbol_rate:g} ns, at "
@@ -104,5 +102,5 @@ def inspect_file(options: argparse.Namespace) -> int:
 
 
 def _print_holdings(holds: list[str]) -> None:
-    more = [f"and {len(holds) - _SHOWN_ARRAYS} more"] * (len(holds) > _SHOWN_ARRAYS)
+    more = [f"and {len(holds) - _SHOWN_ARRAYS} more"] if len(holds) > _SHOWN_ARRAYS else []
     print("holds     " + "\n          ".join(holds[:_SHOWN_ARRAYS] + more))

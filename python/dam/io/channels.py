@@ -3,27 +3,26 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
-from ..propagation.panel import Panel
+from ..propagation.panel import Panel, checked_panel
 from ..propagation.sampling import Sampled
-from ..settings.declare import settings_of
+from ..settings.declare import flag_of, settings_of
 from ..settings.files import FileSettings
 from ..settings.scenario import Scenario
-from .arrays import MAX_VALUES, holds_arrays, read_arrays
+from ..settings.unused import warn_unused
+from .antenna_order import file_indices
+from .contents import CONDITIONS, check_size, read_contents
 from .file_links import FileLinks
 from .files import PathLike
-from .foreign import refuse_foreign
-from .layouts.arranged import Arranged, arrange, settled_roles
-from .layouts.table import recognise
-from .path_table import read_path_table
+from .layouts.arranged import Arranged
 from .sources import channel_files, fingerprint
-from .windowing import Window, describe_loss, windowed
+from .windowing import Window, windowed
 
 
 def load_channels(
@@ -34,6 +33,7 @@ def load_channels(
     *,
     lead: float | None = None,
     antennas: int | None = None,
+    panel: Panel | str | None = None,
     variable: str = "",
     axes: str | Sequence[str] = "",
     frequency_step: float | None = None,
@@ -45,18 +45,22 @@ def load_channels(
         "munich" for the ray-traced links that come with gr-dam.
     lead: the tap on which each link's first path lands. By default it is 3 (at most num_taps // 4),
         and tap arrays are left where they are.
-    antennas: keep the first so many; for a table of paths, the array's size (64 by default).
-    variable, axes, frequency_step, and as further keywords delay_variable, delay_unit, tap_rate,
-        frequency_order, array and series_step: how to read a file that does not say. docs/formats.md has
-        each.
+    antennas: keep the first so many; for a table of paths, the line's size (64 by default).
+    panel: the array, if it is no line. The file's antennas are put in the panel's order.
+    variable, axes, frequency_step, and as further keywords the other channel-file settings: how to read a
+        file that does not say. docs/formats.md has each.
 
     Warns when more than 1% of a link's energy falls outside the taps.
     """
     options |= {"lead": lead, "variable": variable, "axes": axes, "frequency_step": frequency_step}
-    how = FileSettings(**options)
-    return np.array(
-        [link.taps for link in read_links(path, num_taps, symbol_rate, rolloff, antennas, how).links], complex
+    window = Window(
+        whole("num_taps", num_taps, 1, MAX_TAPS),
+        positive("symbol_rate", symbol_rate),
+        number("rolloff", rolloff, 0, 1),
     )
+    antennas = None if antennas is None else whole("antennas", antennas, 1, MAX_ANTENNAS)
+    reading = read_links(path, window, antennas, checked_panel(panel), FileSettings(**options))
+    return np.array([link.taps for link in reading.links], complex)
 
 
 class Reading(NamedTuple):
@@ -69,121 +73,70 @@ class Reading(NamedTuple):
     how: str
 
 
-class _Contents(NamedTuple):
-    """One file's arrays of links; and, in words, what it holds and how that was read."""
-
-    parts: list[Arranged]
-    holds: list[str]
-    how: str
-
-
 def read_links(
     path: PathLike,
-    num_taps: int,
-    symbol_rate: float,
-    rolloff: float,
+    window: Window,
     antennas: int | None,
+    panel: Panel | None,
     how: FileSettings,
     moving: bool = False,
 ) -> Reading:
     """With `moving`, paths keep their Doppler shifts, in cycles a symbol."""
-    num_taps, rolloff = whole("num_taps", num_taps, 1, MAX_TAPS), number("rolloff", rolloff, 0, 1)
-    symbol_rate = positive("symbol_rate", symbol_rate)
-    antennas = None if antennas is None else whole("antennas", antennas, 1, MAX_ANTENNAS)
     if how.lead is not None:
-        number("lead", how.lead, 0, num_taps - 1)
-    parts, holds, words = _read_files(path, num_taps, antennas, how, moving)
+        number("lead", how.lead, 0, window.num_taps - 1)
+    if panel and antennas not in (None, panel.antennas):
+        raise ValueError(
+            f"antennas is {antennas}, but panel {panel} has {panel.antennas}; leave antennas out"
+        )
+    array = panel or Panel.line(antennas or Scenario.antennas)
+    parts, holds, words, used = read_contents(path, how, window.num_taps, array, moving)
     try:
-        if len(sizes := {part.values.shape[1] for part in parts}) > 1 and not antennas:
-            raise ValueError(
-                f"its links have {sorted(sizes)} antennas; name one with --variable, or give --antennas"
-            )
-        size = _kept(sum(len(part.values) for part in parts), min(sizes), antennas, num_taps)
-        links = windowed(parts, Window(size, num_taps, symbol_rate, rolloff), how)
-        if not all(np.isfinite(link.energies).all() for link in links):
-            raise ValueError("its values are too large to be channel gains")
+        parts = _on_panel(parts, panel, how.antenna_order) if panel else _first_antennas(parts, antennas)
+        check_size(sum(len(part.values) for part in parts), parts[0].values.shape[1], window.num_taps)
+        links, notes = windowed(parts, window, how)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if (dead := sum(not link.energies.any() for link in links)) == len(links):
-        warnings.warn(f"{path}: every channel in it is zero", stacklevel=3)
-    elif dead:
-        warnings.warn(
-            f"{path}: {dead} of its {len(links)} links are dead, with no path; means leave them out",
-            stacklevel=3,
-        )
-    if loss := describe_loss(links, num_taps):
-        warnings.warn(f"{path}: {loss}", stacklevel=3)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", stacklevel=3)
+    if not panel:
+        used.discard("antenna_order")
+    for name, condition in CONDITIONS.items():
+        if name not in used and getattr(how, name) != getattr(FileSettings, name):
+            warn_unused(flag_of(name), condition)
     return Reading(links, parts[0].kind, holds, words)
 
 
-def _read_files(
-    path: PathLike, num_taps: int, antennas: int | None, how: FileSettings, moving: bool
-) -> _Contents:
-    first, *others = channel_files(path)
-    parts, holds, words = _read_file(first, num_taps, antennas, how, moving)
-    total = sum(part.values.size for part in parts)
-    for file in others:
-        more = _read_file(file, num_taps, antennas, how, moving)
-        if more.parts[0].kind != parts[0].kind:
+def _first_antennas(parts: list[Arranged], antennas: int | None) -> list[Arranged]:
+    sizes = sorted({part.values.shape[1] for part in parts})
+    if antennas is None:
+        if len(sizes) > 1:
+            raise ValueError(f"its links have {sizes} antennas; name one with --variable, or give --antennas")
+        return parts
+    if antennas > sizes[0]:
+        raise ValueError(f"it has {sizes[0]} antennas, but {antennas} are needed")
+    return [_with_antennas(part, slice(antennas)) for part in parts]
+
+
+def _on_panel(parts: list[Arranged], panel: Panel, order: str) -> list[Arranged]:
+    """In the `order` that the user names, or else in that of the file's tool."""
+    placed = []
+    for part in parts:
+        if part.values.shape[1] != panel.antennas:
             raise ValueError(
-                f"{path}: {first.name} is read as {words}, but {file.name} as {more.how}; "
-                "choose files of one kind with a pattern"
+                f"it has {part.values.shape[1]} antennas, but panel {panel} has {panel.antennas}"
             )
-        parts += more.parts
-        total += sum(part.values.size for part in more.parts)
-        if total > MAX_VALUES:
-            raise ValueError(f"{path}: its files hold more than {MAX_VALUES} values, which is the limit")
-    if others:
-        holds = [f"{len(others) + 1} files, from {first.name} to {others[-1].name}; the first has", *holds]
-    return _Contents(parts, holds, words)
+        if part.antenna_order is None:
+            placed.append(part)
+        else:
+            placed.append(_with_antennas(part, file_indices(panel, order or part.antenna_order)))
+    return placed
 
 
-def _read_file(file: Path, num_taps: int, antennas: int | None, how: FileSettings, moving: bool) -> _Contents:
-    arrays = read_arrays(file) if holds_arrays(file) else None
-    if arrays is None:
-        refuse_foreign(file)
-    try:
-        if arrays is None:
-            tables = read_path_table(file)
-            _kept(len(tables), antennas or Scenario.antennas, None, num_taps)
-            return _Contents(
-                [_from_table(table, antennas or Scenario.antennas) for table in tables],
-                [f"a table of {sum(map(len, tables))} paths"],
-                "plane waves on a half-wavelength line",
-            )
-        layout, found = recognise(arrays, how, num_taps)
-        return _Contents(
-            [arrange(one, how, moving) for one in found],
-            [f"{name} {array.shape} {array.dtype}" for name, array in arrays.items()],
-            f"{layout}: {found[0].name} as {', '.join(settled_roles(found[0], how, moving))}",
-        )
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from None
-
-
-def _kept(links: int, present: int, antennas: int | None, num_taps: int) -> int:
-    count = antennas or present
-    if count > min(present, MAX_ANTENNAS):
-        raise ValueError(
-            f"it has {present} antennas, but "
-            + (f"{count} are needed" if antennas else f"the limit is {MAX_ANTENNAS}")
-        )
-    if links * count * num_taps > MAX_VALUES:
-        raise ValueError(
-            f"{links} links of {count} antennas and {num_taps} taps exceed the limit of {MAX_VALUES} values"
-        )
-    return count
-
-
-def _from_table(table: Array, antennas: int) -> Arranged:
-    gains = 10 ** (table[:, 1] / 20) * np.exp(1j * np.deg2rad(table[:, 2]))
-    values = (gains[:, None] * Panel.line(antennas).steering(np.deg2rad(table[:, 3]))).T
-    return Arranged(
-        "path",
-        values[None],
-        table[None, None, :, 0] * 1e-9,
-        table[None, :, 4] if table.shape[1] > 4 else None,
-    )
+def _with_antennas(part: Arranged, chosen: slice | Array) -> Arranged:
+    delays = part.delays
+    if delays is not None and delays.shape[1] > 1:
+        delays = delays[:, chosen]
+    return replace(part, values=part.values[:, chosen], delays=delays)
 
 
 def scenario_reading(scenario: Scenario, all_antennas: bool = False) -> Reading:
@@ -208,10 +161,9 @@ def _scenario_file(scenario: Scenario, all_antennas: bool) -> tuple[Reading, Fil
     return _read_once(
         fingerprint(channel_files(scenario.channel)),
         scenario.channel,
-        scenario.taps,
-        scenario.symbol_rate,
-        scenario.rolloff,
+        Window(scenario.taps, scenario.symbol_rate, scenario.rolloff),
         None if all_antennas else scenario.antennas,
+        scenario.geometry if scenario.panel else None,
         FileSettings(**{name: getattr(scenario, name) for name in settings_of(FileSettings)}),
         bool(scenario.speed) and not scenario.series_step,
     )
@@ -221,12 +173,11 @@ def _scenario_file(scenario: Scenario, all_antennas: bool) -> tuple[Reading, Fil
 def _read_once(
     _fingerprint: str,
     path: str,
-    num_taps: int,
-    symbol_rate: float,
-    rolloff: float,
+    window: Window,
     antennas: int | None,
+    panel: Panel | None,
     how: FileSettings,
     moving: bool,
 ) -> tuple[Reading, FileLinks]:
-    reading = read_links(path, num_taps, symbol_rate, rolloff, antennas, how, moving)
-    return reading, FileLinks(reading.links, rolloff)
+    reading = read_links(path, window, antennas, panel, how, moving)
+    return reading, FileLinks(reading.links, window.rolloff)

@@ -42,6 +42,7 @@ class FileLinks(Sequence[Csi]):
             link = self._links[index]
             csi = Csi(link.taps, np.arange(link.taps.shape[1]), model=link.paths, rolloff=self._rolloff)
             if csi.model is None:
+                csi.confined = True
                 csi.model = continuous_paths(csi)
             self._taken[index] = csi
         return self._taken[index]

@@ -17,7 +17,12 @@ from ..basics.checks import Array
 from .files import PathLike
 
 COLUMNS = ("delay_ns", "gain_db", "phase_deg", "angle_deg")
-DOPPLER = "doppler_hz"
+ELEVATION, DOPPLER = "elevation_deg", "doppler_hz"
+_NUMERIC = (*COLUMNS, ELEVATION, DOPPLER)
+# Other names for columns, by their letters.
+_ALIASES = {"doppler": DOPPLER, "dopplers": DOPPLER}
+# The largest size of a column's values, where it has one.
+_LIMITS = {"gain_db": 400, ELEVATION: 90}
 # The ways to write each unit that a column's name ends in.
 _UNITS = {
     "ns": ("ns", "nsec", "nanoseconds"),
@@ -33,12 +38,12 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.A
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_path_table(path: PathLike) -> list[Array]:
-    """For each link, in order of first appearance, its paths' `COLUMNS`, and any Doppler shifts."""
+def read_path_table(path: PathLike) -> list[dict[str, Array]]:
+    """For each link, in order of first appearance, its paths' `COLUMNS` by name, and any optional ones."""
     if Path(path).stat().st_size > MAX_BYTES:
         raise ValueError(f"it is larger than {MAX_BYTES >> 20} MB, the limit for a table")
     delimiter, names, rows = _find_table(_decode(Path(path).read_bytes()))
-    for name in (*COLUMNS, DOPPLER, "link"):
+    for name in (*_NUMERIC, "link"):
         if names.count(name) > 1:
             raise ValueError(f"the column {name} appears twice")
     if not rows:
@@ -49,7 +54,10 @@ def read_path_table(path: PathLike) -> list[Array]:
             raise ValueError(f"line {line} has {len(cells)} cells, but the header has {len(names)}{hint}")
         cells += [""] * (len(names) - len(cells))
 
-    places = [names.index(name) for name in (*COLUMNS, DOPPLER) if name in names]
+    columns = [name for name in _NUMERIC if name in names]
+    places = [names.index(name) for name in columns]
+    if ELEVATION not in names and (near := [name for name in names if name.startswith(("elev", "zenith"))]):
+        warnings.warn(f"the column {near[0]} is ignored; elevations go in {ELEVATION}", stacklevel=1)
     if _is_units(*rows[0], names, places):
         del rows[0]
     if not rows:
@@ -63,13 +71,14 @@ def read_path_table(path: PathLike) -> list[Array]:
         if label.lower().rstrip(":") in ("total", "sum", "mean", "average"):
             raise ValueError(f"line {line} is a summary row ({label}), not a path; remove it")
         values = [_number(cells[place], mark, f"line {line}: {names[place]}") for place in places]
-        if abs(values[1]) > 400:
-            raise ValueError(f"line {line}: gain_db is {values[1]:g}, but must lie within +-400")
+        for name, value in zip(columns, values, strict=True):
+            if abs(value) > _LIMITS.get(name, math.inf):
+                raise ValueError(f"line {line}: {name} is {value:g}, but must lie within +-{_LIMITS[name]}")
         links.setdefault(re.sub(r"^(\d+)[.,]0+$", r"\1", "".join(label.casefold().split())), []).append(
             values
         )
     _warn_of_twins(links)
-    return [np.array(paths) for paths in links.values()]
+    return [dict(zip(columns, np.array(paths).T, strict=True)) for paths in links.values()]
 
 
 def _warn_of_twins(labels: Iterable[str]) -> None:
@@ -127,8 +136,8 @@ def _clean(cell: str) -> str:
 def _column_name(cell: str) -> str:
     """So that `Delay (ns)` and `DelayNs` are delay_ns."""
     letters = re.sub(r"[^a-z0-9]", "", cell.lower().replace("\N{DEGREE SIGN}", "deg"))
-    letters = "dopplerhz" if letters in ("doppler", "dopplers") else letters
-    return next((name for name in (*COLUMNS, DOPPLER) if name.replace("_", "") == letters), letters)
+    known = {name.replace("_", ""): name for name in _NUMERIC} | _ALIASES
+    return known.get(letters, letters)
 
 
 def _find_table(text: str) -> tuple[str, list[str], list[_Row]]:

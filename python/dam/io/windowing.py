@@ -8,18 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..basics.checks import Array, finite
-from ..propagation.carriers import even_grid, filled
-from ..propagation.sampling import (
-    Sampled,
-    first_arrival,
-    first_peak,
-    sample_paths,
-    sample_spectrum,
-    sample_taps,
-)
+from ..basics.checks import Array
+from ..propagation.sampling import Sampled, sample_paths, sample_spectrum, sample_taps
 from ..settings.files import FileSettings
+from .first_path import first_arrival, first_peak
 from .layouts.arranged import Arranged
+from .responses import Responses
 
 # The first path's tap by default, which leaves its pulse room to rise.
 _LEAD = 3
@@ -33,19 +27,25 @@ _Link = TypeVar("_Link")
 class Window:
     """What a link is sampled into."""
 
-    antennas: int
     num_taps: int
     symbol_rate: float
     rolloff: float
 
 
-def windowed(parts: Sequence[Arranged], window: Window, how: FileSettings) -> list[Sampled]:
-    """The links of all `parts`, which are of one kind."""
-    kind = parts[0].kind
-    if how.tap_rate and kind != "tap":
-        raise ValueError("tap_rate applies only to an array of taps")
-    sample = {"path": _from_paths, "frequency": _from_responses, "tap": _from_taps}[kind]
-    return list(sample(parts, window, how))
+def windowed(parts: Sequence[Arranged], window: Window, how: FileSettings) -> tuple[list[Sampled], list[str]]:
+    """The links of all `parts`, which are of one kind; and what the user should be told of them."""
+    notes = []
+    if parts[0].kind == "frequency":
+        responses = Responses(parts, how, window.symbol_rate, window.rolloff, _lead(window, how))
+        links, notes = list(_from_responses(responses, window, how)), responses.notes
+    elif parts[0].kind == "path":
+        links = list(_from_paths(parts, window, how))
+    else:
+        links = list(_from_taps(parts, window, how))
+    if not all(np.isfinite(link.energies).all() for link in links):
+        raise ValueError("its values are too large to be channel gains")
+    notes += [_describe_dead(links), _describe_loss(links, window.num_taps)]
+    return links, [note for note in notes if note]
 
 
 def _timed_together(links: Iterable[_Link], how: FileSettings) -> Iterator[list[_Link]]:
@@ -67,7 +67,7 @@ def _from_paths(parts: Sequence[Arranged], window: Window, how: FileSettings) ->
             assert part.delays is not None
             for index, (gains, delays) in enumerate(zip(part.values, part.delays, strict=True)):
                 dopplers = None if part.dopplers is None else part.dopplers[index] / window.symbol_rate
-                yield gains[: window.antennas].T, delays[: window.antennas].T * window.symbol_rate, dopplers
+                yield gains.T, delays.T * window.symbol_rate, dopplers
 
     for group in _timed_together(links(), how):
         arrivals = [np.broadcast_to(delays, gains.shape)[gains != 0] for gains, delays, _ in group]
@@ -79,7 +79,7 @@ def _from_paths(parts: Sequence[Arranged], window: Window, how: FileSettings) ->
 
 def _from_taps(parts: Sequence[Arranged], window: Window, how: FileSettings) -> Iterator[Sampled]:
     spacing = window.symbol_rate / how.tap_rate if how.tap_rate else 1
-    links = (link[: window.antennas].astype(complex) for part in parts for link in part.values)
+    links = (link.astype(complex) for part in parts for link in part.values)
     for group in _timed_together(links, how):
         first, lead = 0, 0.0
         if how.lead is not None:
@@ -92,58 +92,24 @@ def _from_taps(parts: Sequence[Arranged], window: Window, how: FileSettings) -> 
                 yield sample_paths(link.T, delays, window.num_taps, window.rolloff)
 
 
-def _from_responses(parts: Sequence[Arranged], window: Window, how: FileSettings) -> Iterator[Sampled]:
-    links = (link for part in parts for link in _even_responses(part, window, how))
-    for group in _timed_together(links, how):
-        step = group[0][1]
-        if not all(math.isclose(other, step, rel_tol=1e-6) for _, other in group):
+def _from_responses(responses: Responses, window: Window, how: FileSettings) -> Iterator[Sampled]:
+    for group in _timed_together(responses, how):
+        step = group[0].step
+        if not all(math.isclose(other.step, step, rel_tol=1e-6) for other in group):
             raise ValueError("the snapshots of a series must all have the same frequency step")
-        start = first_arrival([spectrum for spectrum, _ in group]) / step - _lead(window, how)
-        for spectrum, _ in group:
-            yield sample_spectrum(spectrum, step, window.num_taps, window.rolloff, start)
+        start = first_arrival([response.arrivals for response in group]) / step - _lead(window, how)
+        for response in group:
+            yield sample_spectrum(response.spectrum, step, window.num_taps, window.rolloff, start)
 
 
-def _even_responses(part: Arranged, window: Window, how: FileSettings) -> Iterator[tuple[Array, float]]:
-    """Each link's (antennas, frequencies) with no carrier missing, and their step in cycles a tap."""
-    count, step = part.values.shape[2], how.frequency_step
-    if part.frequencies is not None:
-        places, own = even_grid(finite("frequencies", part.frequencies))
-        step = step or own
-    elif step is None:
-        raise ValueError(
-            "it is a frequency response with no frequencies; give their spacing in Hz with --frequency-step"
-        )
-    else:
-        places = np.arange(count) - count // 2
-        places = np.fft.ifftshift(places) if how.frequency_order == "fft" else places
-    _check_band(int(np.ptp(places)) + 1, step, window.symbol_rate, _lead(window, how))
-    reach = min(math.floor((1 + window.rolloff) / 2 * window.symbol_rate / step), len(places))
-    for link in part.values[:, : window.antennas]:
-        # A carrier that is NaN or zero on every antenna was not measured, unless the whole link is silent.
-        measured = ~(np.isnan(link) | (link == 0)).all(axis=0)
-        if measured.sum() < 2:
-            if np.isnan(link).any():
-                raise ValueError("a link holds nothing but NaN")
-            measured[:] = True
-        values = finite("the response", link[:, measured]).astype(complex)
-        yield filled(values, places[measured], reach), step / window.symbol_rate
+def _describe_dead(links: Sequence[Sampled]) -> str:
+    dead = sum(not link.energies.any() for link in links)
+    if dead == len(links):
+        return "every channel in it is zero"
+    return f"{dead} of its {len(links)} links are dead, with no path; means leave them out" if dead else ""
 
 
-def _check_band(count: int, step: float, symbol_rate: float, lead: float) -> None:
-    if count * step < 0.99 * symbol_rate:
-        raise ValueError(
-            f"its {count} frequencies span {count * step:g} Hz, "
-            f"less than the symbol rate of {symbol_rate:g}; "
-            "lower --symbol-rate, or check that frequencies are in Hz"
-        )
-    if symbol_rate / step < lead + 2:
-        raise ValueError(
-            f"frequencies {step:g} Hz apart resolve only {symbol_rate / step:.1f} "
-            "taps at this symbol rate; raise --symbol-rate"
-        )
-
-
-def describe_loss(links: Sequence[Sampled], num_taps: int) -> str:
+def _describe_loss(links: Sequence[Sampled], num_taps: int) -> str:
     """How much energy falls outside the window, and the cure; empty if it is little."""
     lost, early, needed = [], 0.0, num_taps
     for link in links:

@@ -9,6 +9,18 @@ from ..basics.units import total_power
 # A gap is filled from this many of the nearest carriers.
 _NEIGHBOURS = 128
 _MOST_CARRIERS = 2**20
+# A frequency may be this many steps off the grid, as when it was printed with few digits.
+_OFF_GRID = 0.05
+# Frequencies that fill less than one place in this many are taken for an uneven sweep.
+_SPARSEST = 16
+# The delay profile is measured this many times, each with the gaps filled from the last.
+_ROUNDS = 3
+# Diagonal loading, -70 dB, keeps the covariance of a noiseless response invertible.
+_LOADING = 1e-7
+# Where more than this share of the carriers is followed by a gap, every path has strong images.
+_MANY_GAPS = 0.2
+# Images are told from paths by taking the channel to fill this share of the period, with all else 20 dB down.
+_COMPACT, _ELSEWHERE = 0.25, 0.01
 
 
 def even_grid(frequencies: Array) -> tuple[Array, float]:
@@ -21,7 +33,7 @@ def even_grid(frequencies: Array) -> tuple[Array, float]:
         raise ValueError("its frequencies are not distinct and evenly spaced")
     step = np.ptp(frequencies) / np.round(gaps / np.median(gaps[gaps < 1.5 * gaps.min()])).sum()
     places = (frequencies - frequencies.min()) / step
-    if np.abs(places - np.round(places)).max() > 0.05 or places.max() > 16 * len(places):
+    if np.abs(places - np.round(places)).max() > _OFF_GRID or places.max() > _SPARSEST * len(places):
         raise ValueError("its frequencies are not evenly spaced")
     centre = (
         -frequencies.min() / step
@@ -31,6 +43,22 @@ def even_grid(frequencies: Array) -> tuple[Array, float]:
     return np.round(places).astype(int) - round(centre), float(step)
 
 
+def _likely_delays(values: Array, places: Array, size: int) -> Array:
+    """(size,): each delay's weight, which is low far from the short span that best explains `values`.
+
+    values: (antennas, carriers) at the rising `places`.
+    """
+    middle = slice(max(len(places) - _NEIGHBOURS, 0) // 2, (len(places) + _NEIGHBOURS) // 2)
+    values, lags = values[:, middle], places[middle, None] - places[middle]
+    precision = np.linalg.inv(np.sinc(_COMPACT * lags) + _ELSEWHERE * np.eye(len(lags)))
+    # The misfit of a span about each delay is a Fourier series in the lag.
+    by_lag = np.zeros(size, complex)
+    np.add.at(by_lag, lags, precision * (values.T @ values.conj()))
+    best = np.fft.ifft(by_lag).real.argmin()
+    away = np.abs((np.arange(size) - best + size // 2) % size - size // 2)
+    return np.where(away < _COMPACT * size, 1.0, _ELSEWHERE)
+
+
 def filled(values: Array, places: Array, reach: int) -> Array:
     """(antennas, n) with the carrier at n // 2, from `values` at `places`, out to at least +-`reach`.
 
@@ -38,7 +66,7 @@ def filled(values: Array, places: Array, reach: int) -> Array:
     was measured, it fades to zero.
     """
     half = max(-int(places.min()), int(places.max()), reach)
-    count = 2 * half + (max(int(places.max()), reach) == half)
+    count = 2 * half + 1 if max(int(places.max()), reach) == half else 2 * half
     out, missing = np.zeros((len(values), count), complex), np.ones(count, bool)
     out[:, places + half], missing[places + half] = values, False
     known = np.flatnonzero(~missing)
@@ -47,11 +75,15 @@ def filled(values: Array, places: Array, reach: int) -> Array:
     if not len(wanted := np.union1d(wanted, inner)) or not values.any():
         return out
     span, taper = slice(known[0], known[-1] + 1), np.blackman(known[-1] - known[0] + 3)[1:-1]
-    for _ in range(3):
-        profile = total_power(np.fft.ifft(out[:, span] * taper, 2 * count))
-        likeness = np.fft.fft(profile / profile.sum())
+    prior = np.ones(2 * count)
+    if np.mean(np.diff(known) > 1) > _MANY_GAPS:
+        prior = _likely_delays(out[:, known], known, 2 * count)
+    for _ in range(_ROUNDS):
+        profile = prior * total_power(np.fft.ifft(out[:, span] * taper, 2 * count))
+        prior[:] = 1
+        correlation = np.fft.fft(profile / profile.sum())
         for gap in np.split(wanted, np.flatnonzero(np.diff(wanted // (_NEIGHBOURS // 4))) + 1):
             near = known[np.argsort(np.abs(known - gap.mean()))[:_NEIGHBOURS]]
-            among = likeness[near - near[:, None]] + 1e-7 * np.eye(len(near))
-            out[:, gap] = out[:, near] @ np.linalg.solve(among, likeness[gap - near[:, None]])
+            covariance = correlation[near - near[:, None]] + _LOADING * np.eye(len(near))
+            out[:, gap] = out[:, near] @ np.linalg.solve(covariance, correlation[gap - near[:, None]])
     return out

@@ -2,7 +2,6 @@
 """Channels as other tools describe them, turned into taps."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +17,6 @@ _REACH = 16
 _MOST_PULSE_VALUES = 2**28
 # The error in amplitude, -80 dB, allowed when delays that differ by antenna are made from shared ones.
 _DELAY_TOLERANCE = 1e-4
-# A peak of a delay profile is a path if it is within 25 dB of the strongest and 10 dB over the median,
-# which stands for the noise.
-_FAINTEST_PEAK, _OVER_NOISE = 10**-2.5, 10.0
-# A response's delay profile is searched this many times more finely than its band resolves.
-_OVERSAMPLING = 8
 
 
 @dataclass(frozen=True)
@@ -160,37 +154,3 @@ def _exact_at_taps(paths: Paths, taps: Array, rolloff: float) -> Paths:
     gains[np.searchsorted(delays, paths.delays)] = paths.gains
     gains[np.searchsorted(delays, np.arange(taps.shape[1]))] += rest.T
     return Paths(gains, delays)
-
-
-def _peaks(profile: Array, circular: bool) -> Array:
-    """The indices of the local maxima that stand for paths."""
-    padded = np.pad(profile, 1, "wrap" if circular else "constant")
-    noise = min(_OVER_NOISE * float(np.median(profile)), profile.max() / _OVER_NOISE)
-    floor = max(profile.max() * _FAINTEST_PEAK, noise)
-    return np.flatnonzero((profile >= padded[:-2]) & (profile >= padded[2:]) & (profile >= floor))
-
-
-def _arrivals(spectrum: Array) -> Array:
-    """The peaks of a response's delay profile, as shares of its period."""
-    count = spectrum.shape[1]
-    size, taper = _OVERSAMPLING * count, np.hanning(count + 2)[1:-1]
-    profile = sum((power(np.fft.ifft(row * taper, size)) for row in spectrum), np.zeros(size))
-    peaks = _peaks(profile, circular=True)
-    # A parabola through each peak and its two neighbours places it between the grid's points.
-    around = profile.take([peaks - 1, peaks, peaks + 1], mode="wrap")
-    before, at, after = np.log(around + 1e-12 * profile.max())
-    return np.asarray((peaks + (before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12))) / size)
-
-
-def first_arrival(spectra: Sequence[Array]) -> float:
-    """The first path of any of these responses, as a share of the period: it follows the longest silence."""
-    found = [_arrivals(spectrum) for spectrum in spectra if spectrum.any()]
-    if not found:
-        return 0.0
-    arrivals = np.sort(np.concatenate(found))
-    return float(arrivals[np.argmax(np.diff(arrivals, prepend=arrivals[-1] - 1))])
-
-
-def first_peak(taps: Array) -> int:
-    """The tap of the first path in (antennas, taps) `taps`."""
-    return int(_peaks(power(taps).sum(axis=0), circular=False)[0])

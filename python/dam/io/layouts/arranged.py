@@ -18,7 +18,8 @@ class Arranged:
     """kind: tap, frequency or path. values: (links, antennas, n). delays, in seconds: (links, 1 or antennas,
     n).
 
-    dopplers, in Hz: (links, n). frequencies: (n,), in the file's order.
+    dopplers, in Hz: (links, n). frequencies: (n,), in the file's order. antenna_order: its tool's, or
+    None if gr-dam placed the antennas itself.
     """
 
     kind: str
@@ -26,6 +27,7 @@ class Arranged:
     delays: Array | None = None
     dopplers: Array | None = None
     frequencies: Array | None = None
+    antenna_order: str | None = ""
 
 
 def settled_roles(described: Described, options: FileSettings, moving: bool) -> list[str]:
@@ -75,7 +77,7 @@ def arrange(described: Described, options: FileSettings, moving: bool) -> Arrang
     values = ordered(described.values)
     if described.delays is None:
         first = values[0] if kind == "frequency" else finite(described.name, values[0])
-        return Arranged(kind, first, frequencies=described.frequencies)
+        return Arranged(kind, first, frequencies=described.frequencies, antenna_order=described.antenna_order)
     if described.delays.dtype.kind == "c":
         raise ValueError("delays must be real")
     delays = ordered(described.delays, by_antenna(described.delays))[0] * np.float64(
@@ -106,4 +108,4 @@ def arrange(described: Described, options: FileSettings, moving: bool) -> Arrang
         dopplers = np.angle(np.einsum("tlmp,tlmp->lp", steps[1:], steps[:-1].conj(), dtype=complex)) / (
             2 * np.pi * step
         )
-    return Arranged(kind, gains, delays, dopplers)
+    return Arranged(kind, gains, delays, dopplers, antenna_order=described.antenna_order)

@@ -3,7 +3,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Described:
     antennas, receiver and transmitter; or step, a time axis whose steps are links unless the UE moves.
 
     delays (in `unit`) and dopplers (Hz) broadcast against `values`. time_step is in seconds.
+    antenna_order: how its tool numbers a panel's antennas, in the words of the setting of that name.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Described:
     frequencies: Array | None = None
     dopplers: Array | None = None
     time_step: float | None = None
+    antenna_order: str = ""
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,21 @@ def with_axes(values: Array, count: int) -> Array:
 
 def listing(arrays: Mapping[str, Array], most: int = 5) -> str:
     names = sorted(arrays, key=lambda name: -arrays[name].size)
-    return ", ".join(f"{name} {arrays[name].shape}" for name in names[:most]) + " and more" * (
-        len(names) > most
-    )
+    text = ", ".join(f"{name} {arrays[name].shape}" for name in names[:most])
+    return f"{text} and more" if len(names) > most else text
+
+
+def silent_like(described: Described) -> Described:
+    """The same links with no path."""
+    return replace(described, values=np.zeros_like(described.values))
+
+
+def dotted(name: str) -> str:
+    """An HDF5 path may be written with slashes."""
+    return name.strip().strip("/").replace("/", ".")
 
 
 def find(arrays: Mapping[str, Array], name: str) -> str:
-    """An HDF5 path may be written with slashes."""
-    if (key := name if name in arrays else name.strip().strip("/").replace("/", ".")) not in arrays:
+    if (key := name if name in arrays else dotted(name)) not in arrays:
         raise ValueError(f"it has no variable {name!r}, only {listing(arrays)}")
     return key

@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Any other array: by the axes that the user names, or by what the file itself confirms."""
 
+import itertools
 import re
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -16,7 +18,7 @@ _SPELLINGS = {role + ending: role for role in _ROLES for ending in ("", "s")} | 
     "frequencies": "frequency",
     "freq": "frequency",
 }
-_DELAY_NAMES = ("delays", "delay", "tau", "pathdelays")
+_DELAY_NAMES = ("delays", "delay", "tau", "pathdelays", "toa")
 # A response is this many times more concentrated after an FFT; taps are before it, and noise is neither.
 _CONCENTRATED = 2.5
 
@@ -77,11 +79,32 @@ def _along(figures: Array, what: str, values: Array, roles: list[str]) -> Array:
     """One figure for each path, as an array that broadcasts against `values`."""
     for kept in (("link", "path"), ("path",), ("link", "path", "time"), ("link", "path", "antenna"), roles):
         shape = [size if role in kept else 1 for size, role in zip(values.shape, roles, strict=True)]
-        if [size for size in shape if size > 1] == [size for size in figures.shape if size > 1]:
+        if _without_ones(shape) == _without_ones(figures.shape):
             return figures.reshape(shape)
+    # Some of the links may share them, as a UE's antennas do.
+    links = [axis for axis, role in enumerate(roles) if role == "link" and values.shape[axis] > 1]
+    fitting = []
+    for count in range(1, len(links)):
+        for own in itertools.combinations(links, count):
+            shape = [
+                size if axis in own or roles[axis] == "path" else 1 for axis, size in enumerate(values.shape)
+            ]
+            if _without_ones(shape) == _without_ones(figures.shape):
+                fitting.append(shape)
+    if len(fitting) > 1:
+        warnings.warn(
+            f"the {what} {figures.shape} fit several link axes of {values.shape}; the first is taken",
+            stacklevel=1,
+        )
+    if fitting:
+        return figures.reshape(fitting[0])
     raise ValueError(
         f"the {what} have shape {figures.shape}, but need the link and path axes of {values.shape}"
     )
+
+
+def _without_ones(shape: Sequence[int]) -> list[int]:
+    return [size for size in shape if size > 1]
 
 
 def _only_candidate(arrays: dict[str, Array], options: FileSettings) -> str:

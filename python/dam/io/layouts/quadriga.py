@@ -21,5 +21,10 @@ def read_quadriga(scope: Scope) -> Described | None:
     else:
         delays = delays.reshape(1, 1, *coeff.shape[2:])
     return Described(
-        name, coeff, ("receiver", "transmitter", "path", "time"), delays, time_step=scope.time_step()
+        name,
+        coeff,
+        ("receiver", "transmitter", "path", "time"),
+        delays,
+        time_step=scope.time_step(),
+        antenna_order="quadriga",
     )

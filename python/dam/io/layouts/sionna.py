@@ -42,6 +42,7 @@ def read_sionna_paths(scope: Scope) -> Described | None:
         delays,
         dopplers=None if dopplers is None else spread(dopplers),
         time_step=scope.time_step(),
+        antenna_order="sionna",
     )
 
 
@@ -60,7 +61,11 @@ def read_sionna_grid(scope: Scope) -> Described | None:
                 scope.frequencies(values.shape[-1]),
             )
             if short in ("taps", "h_time"):
-                found.append(Described(name, values, (*outer, "tap")))
+                found.append(Described(name, values, (*outer, "tap"), antenna_order="sionna"))
             elif frequencies is not None or scope.options.frequency_step:
-                found.append(Described(name, values, (*outer, "frequency"), frequencies=frequencies))
+                found.append(
+                    Described(
+                        name, values, (*outer, "frequency"), frequencies=frequencies, antenna_order="sionna"
+                    )
+                )
     return found[0] if len(found) == 1 else None

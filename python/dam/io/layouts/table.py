@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping
 
 from ...basics.checks import Array
 from ...settings.files import FileSettings
-from .described import Described, Scope, find, listing
+from .cells import every_cell, has_wildcard, is_within
+from .deepmimo import read_deepmimo
+from .described import Described, Scope, dotted, find, listing, silent_like
 from .nr_cdl import read_nr_cdl
 from .nyusim import read_nyusim
 from .own_paths import read_own_paths
@@ -28,16 +30,27 @@ def recognise(
     arrays: Mapping[str, Array], options: FileSettings, num_taps: int
 ) -> tuple[str, list[Described]]:
     """The layout's name, and its arrays: one, or one for each struct of an array or a cell of them."""
-    wanted = (
-        options.variable.strip().strip("/").replace("/", ".")
-        if options.variable not in arrays
-        else options.variable
-    )
-    within = [
-        name
-        for name in arrays
-        if not wanted or name == wanted or name.startswith((f"{wanted}.", f"{wanted}(", f"{wanted}{{"))
-    ]
+    if not options.axes and (users := read_deepmimo(arrays, options)):
+        return "DeepMIMO", users
+    if not has_wildcard(options.variable):
+        return _recognise_one(arrays, options, num_taps)
+    layout = ""
+    found: list[Described | None] = []
+    for cell in every_cell(arrays, options):
+        if cell is None:
+            found.append(None)
+        else:
+            layout, described = _recognise_one(*cell, num_taps)
+            found += described
+    first = next(one for one in found if one is not None)
+    return layout, [silent_like(first) if one is None else one for one in found]
+
+
+def _recognise_one(
+    arrays: Mapping[str, Array], options: FileSettings, num_taps: int
+) -> tuple[str, list[Described]]:
+    wanted = options.variable if options.variable in arrays else dotted(options.variable)
+    within = [name for name in arrays if is_within(name, wanted)]
     if not within and "," not in wanted:
         find(arrays, options.variable)
     prefixes = (
@@ -61,7 +74,7 @@ def recognise(
             if (
                 one is not None
                 and (one.name in within or f"{one.name}{{1}}" in within)
-                and not wanted.endswith("}") * (wanted in arrays)
+                and not (wanted.endswith("}") and wanted in arrays)
             ):
                 found.append((layout, one))
     # Of snapshots the first is taken.

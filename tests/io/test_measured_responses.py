@@ -1,0 +1,121 @@
+"""Frequency responses as Wi-Fi cards and sounders deliver them."""
+
+import warnings
+
+import literal
+import numpy as np
+import pytest
+from gnuradio import dam
+
+STEP, TAPS = 312500.0, 20
+INTEL = np.r_[-28:-1:2, -1, 1:28:2, 28]
+
+
+def scene(rng, links, antennas, numbers, rate):
+    """The responses at carriers `numbers`, each with its own time of flight, and their taps by eq. 1."""
+    delays = np.c_[np.zeros(links), rng.uniform(2.5, 5, (links, 2))]
+    gains = np.exp(2j * np.pi * rng.random((links, antennas, 3))) * [1, 0.6, 0.3]
+    cycles = (delays + rng.uniform(0, 9, (links, 1)))[..., None] * numbers * STEP / rate
+    pulses = literal.raised_cosine(np.arange(TAPS) - 3 - delays[..., None], 0.5)
+    return gains @ np.exp(-2j * np.pi * cycles), gains @ pulses
+
+
+def load(tmp_path, responses, numbers, rate, **options):
+    """The taps, and the warnings but for that of the window."""
+    np.savez(tmp_path / "h.npz", H=responses, f=numbers * STEP)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        taps = dam.load_channels(tmp_path / "h.npz", TAPS, rate, **options)
+    return taps, [str(one.message) for one in caught if "outside" not in str(one.message)]
+
+
+def errors(taps, wanted):
+    return np.linalg.norm(taps - wanted, axis=(1, 2)) / np.linalg.norm(wanted, axis=(1, 2))
+
+
+@pytest.mark.parametrize(("count", "inner", "outer"), [(64, 1, 26), (128, 2, 58), (512, 1, 150)])
+@pytest.mark.parametrize("filling", ["noise", "large", "as strong", "arbitrary"])
+@pytest.mark.parametrize(("links", "antennas"), [(1, 4), (12, 1)])
+def test_unused_carriers_are_found_named_once_and_left_out(
+    tmp_path, count, inner, outer, filling, links, antennas
+):
+    rng, numbers, rate = np.random.default_rng(count), np.arange(count) - count // 2, 1.3 * outer * STEP
+    responses, wanted = scene(rng, links, antennas, numbers, rate)
+    unused = (abs(numbers) < inner) | (abs(numbers) > outer)
+    arbitrary = 30 * np.exp(2j * np.pi * rng.random(unused.sum()))
+    responses[..., unused] = {"noise": 0, "large": 12, "as strong": 1, "arbitrary": arbitrary}[filling]
+    responses += 0.02 * literal.gaussian(rng, *responses.shape)
+    taps, (said,) = load(tmp_path, responses, numbers, rate)
+    middle = "0" if inner == 1 else "-1:1"
+    assert f"carriers {numbers[0]}:{-outer - 1},{middle},{outer + 1}:{numbers[-1]} hold" in said
+    assert errors(taps, wanted).max() < 0.06
+
+
+@pytest.mark.parametrize("kind", ["notch", "droop", "phase step", "flat", "dense"])
+def test_a_channels_own_features_are_kept(tmp_path, kind):
+    rng, numbers = np.random.default_rng(5), np.arange(128) - 64
+    plain = scene(rng, 1, 1, numbers, 25e6)[0][0]
+    response = {
+        "notch": 1 - np.exp(-2j * np.pi * numbers[None] / 60),
+        "droop": plain / np.sqrt(1 + (numbers / 45) ** 16),
+        "phase step": plain * np.where(numbers > -40, 1j, 1),
+        "flat": np.ones((1, 128)),
+        "dense": literal.gaussian(rng, 1, 128),
+    }[kind]
+    assert not load(tmp_path, response + 1e-3 * literal.gaussian(rng, 1, 128), numbers, 25e6)[1]
+
+
+def test_the_measured_carriers_can_be_named(tmp_path):
+    rng, numbers = np.random.default_rng(6), np.fft.ifftshift(np.arange(64) - 32)
+    responses, wanted = scene(rng, 2, 2, numbers, 11e6)
+    responses[..., (abs(numbers) > 28) | (numbers == 7)] = 5
+    taps, said = load(tmp_path, responses, numbers, 11e6, measured_carriers="-28:6, 8:28")
+    assert errors(taps, wanted).max() < 0.03 and not said
+    taps, said = load(tmp_path, responses, numbers, 11e6, measured_carriers="all")
+    assert errors(taps, wanted).min() > 0.1 and not said
+    for text, cause in (("1:63", "numbered from -32 to 31"), ("1-28", "like -28:-1"), ("3", "at least two")):
+        with pytest.raises(ValueError, match=cause):
+            load(tmp_path, responses, numbers, 11e6, measured_carriers=text)
+
+
+@pytest.mark.parametrize(("antennas", "noise"), [(1, 0.25), (3, 0.5), (1, 0.01)])
+def test_neither_noise_nor_an_image_is_taken_for_the_first_path(tmp_path, antennas, noise):
+    rng = np.random.default_rng(7)
+    responses, wanted = scene(rng, 30, antennas, INTEL, 11e6)
+    taps, _ = load(tmp_path, responses + noise * literal.gaussian(rng, *responses.shape), INTEL, 11e6)
+    assert errors(taps, wanted).max() < 0.06 + 1.5 * noise
+
+
+def test_a_comb_of_carriers_is_a_whole_response(tmp_path):
+    numbers = np.arange(128) - 64
+    responses, wanted = scene(np.random.default_rng(8), 2, 2, numbers, 25e6)
+    responses[..., 1::2] = 0
+    assert errors(load(tmp_path, responses, numbers, 25e6)[0], wanted).max() < 0.02
+
+
+def test_a_pulse_wider_than_the_band_is_told_the_rate_that_fits(tmp_path):
+    numbers = np.arange(64) - 32
+    responses = scene(np.random.default_rng(9), 1, 2, numbers, 11e6)[0] * (abs(numbers) <= 28)
+    (said,) = load(tmp_path, responses, numbers, 20e6)[1]
+    # 56 steps of 312.5 kHz, over 1 + the roll-off.
+    assert "30 MHz wide" in said and "--symbol-rate 11.6e6 fits" in said
+    assert not load(tmp_path, responses, numbers, 11.6e6)[1]
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"tap_rate": 1e6},
+        {"delay_unit": "ns"},
+        {"frequency_order": "fft"},
+        {"array": "receiver"},
+        {"time_step": 1.0},
+        {"antenna_order": "sionna"},
+    ],
+)
+def test_an_option_that_the_file_does_not_need_gets_one_warning(tmp_path, option):
+    numbers = np.arange(64) - 32
+    responses = scene(np.random.default_rng(10), 1, 2, numbers, 11e6)[0]
+    taps, (said,) = load(tmp_path, responses, numbers, 11e6, **option)
+    assert f"--{next(iter(option)).replace('_', '-')} has no effect" in said
+    assert np.array_equal(taps, load(tmp_path, responses, numbers, 11e6)[0])

@@ -40,6 +40,8 @@ from .radio.air import Air
 from .radio.radio_link import RadioLink
 from .settings.radio import Impairments
 from .settings.scenario import Scenario
+from .sim.setting_sweep import sweep
+from .sim.simulation import simulate
 from .version import __version__
 from .waveform.ldpc import Ldpc
 
@@ -72,7 +74,9 @@ __all__ = [
     "precoder_from_pmt",
     "precoder_to_pmt",
     "simd_level",
+    "simulate",
     "sinr",
+    "sweep",
     "training_from_pmt",
 ]
 

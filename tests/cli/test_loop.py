@@ -186,8 +186,6 @@ def test_ctrl_c_keeps_the_frames_already_done(tmp_path):
         ("--pilot gold", "bpsk, qpsk, zadoff-chu"),
         ("--json /no/such/folder/r.json", "cannot write"),
         ("--plot picture.bmp", ".png"),
-        ("--compare --estimator ls", "--compare chooses"),
-        ("--sps 4", "only with --radio"),
         ("--radio usrp --role bs --freq 1e9", "needs --device"),
         ("--radio usrp --role bs --device type=none", "needs --freq"),
         ("--radio usrp --role bs --device radio --freq 1e9", "must name a radio"),
@@ -260,3 +258,40 @@ def test_what_radio_people_type_is_understood_and_goodput_is_its_definition(caps
         and 20e6 < summary["occupied_bandwidth_hz"] < 30e6
         and 3 < summary["papr_db"] < 9
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [
+        ("--backoff-db 10", "--backoff-db"),
+        ("--waveform ofdm --max-taps 1", "--max-taps"),
+        ("--estimator tracked", "--estimator"),
+        ("--channel munich --paths 2", "--paths"),
+        ("--noise-dbm -80", "--noise-dbm"),
+        ("--compare --estimator ls", "--estimator"),
+        ("--sps 4", "--sps"),
+    ],
+)
+def test_a_flag_that_is_given_in_vain_gets_one_warning(tmp_path, capsys, flags, name):
+    assert loop(tmp_path, "--frames", 1, "--frame-symbols", 800, *flags.split())["complete"]
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"warning: {name} has no effect here" in line
+
+
+@pytest.mark.parametrize(
+    ("typed", "nearest"), [("--antenas", "--antennas"), ("--frequency", "--freq"), ("--snr_db", "--snr-db")]
+)
+def test_a_mistyped_flag_gets_the_nearest_one(capsys, typed, nearest):
+    assert f"did you mean {nearest}?" in refusal(capsys, "dam_loop", typed, 3)
+
+
+def test_simulate_gives_the_loops_json_with_no_gnu_radio(tmp_path):
+    done = python(
+        """
+        import json, sys
+        from gnuradio import dam
+        print(json.dumps(dam.simulate(dam.Scenario(antennas=8, frame_symbols=900), 3)))
+        assert "gnuradio.gr" not in sys.modules
+        """
+    )
+    assert json.loads(done.stdout) == loop(tmp_path, "--antennas", 8, "--frame-symbols", 900, "--frames", 3)

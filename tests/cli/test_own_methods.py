@@ -22,10 +22,23 @@ def beside_the_file(tmp_path, monkeypatch):
 def test_they_run_unchanged_in_the_loop_in_a_sweeps_workers_and_on_radios(tmp_path, capsys):
     result = loop(tmp_path, "--frames", 12, "--frame-symbols", 500, *OWN)
     assert result["settings"]["beamformer"] == "my_methods:matched" and result["summary"]["taps_used"] == 5
-    sweep = "dam_sweep", "pilots", 30, *OWN, "--trials", 12, "--workers", 2, "--out", "sweep"
+    sweep = (
+        "dam_sweep",
+        "pilots",
+        30,
+        *OWN,
+        "--trials",
+        12,
+        "--frame-symbols",
+        500,
+        "--workers",
+        2,
+        "--out",
+        "sweep",
+    )
     assert command(*sweep) == 0
     (row,) = csv.DictReader((tmp_path / "sweep/sweep.csv").read_text().splitlines())
-    assert float(row["sinr_db"]) == pytest.approx(result["summary"]["predicted_sinr_db"], abs=1e-3)
+    assert float(row["sinr_db"]) == pytest.approx(result["summary"]["sinr_db"], abs=1e-3)
     radio = loop(tmp_path, "--radio", "emulated", "--antennas", 8, "--frames", 3, *OWN)["summary"]
     assert radio["taps_used"] == 5 and radio["sinr_db"] == pytest.approx(radio["predicted_sinr_db"], abs=1.5)
     with (tmp_path / "my_methods.py").open("a") as file:

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,9 +20,10 @@ from gnuradio.dam.link.pilots import frame_pilot
 from gnuradio.dam.sim import versus, versus_figures
 from gnuradio.dam.sim.equal_terms import on_equal_terms
 from gnuradio.dam.waveform.papr import dam_spectra, papr_db
-from support import command, loop, python, refusal, wait_until
+from support import ROOT, command, command_line, loop, python, refusal, run, wait_until
 
-QUICK = ("snr-db", "-5,10", "--antennas", 8, "--quiet")
+QUICK = ("snr-db", "-5,10", "--antennas", 8, "--frame-symbols", 500, "--quiet")
+SHORT = ("--frame-symbols", 1000, "--workers", 1)
 
 
 def rows(path):
@@ -43,21 +45,100 @@ def sweep(folder, *arguments):
 )
 def test_values_agree_with_an_independent_implementation(tmp_path, delays, nmse_db, rates, perfect):
     """The expected values are from 100 trials of a separate NumPy program."""
-    table = sweep(tmp_path, "pilots", "20,30,50", "--delays", delays, "--trials", 200, "--workers", 1)
+    table = sweep(tmp_path, "pilots", "20,30,50", "--delays", delays, "--trials", 200, *SHORT)
     assert [float(row["nmse_db"]) for row in table] == pytest.approx(nmse_db, abs=0.7)
-    assert [float(row["rate"]) for row in table] == pytest.approx(rates, abs=0.25)
-    assert float(table[0]["perfect_rate"]) == pytest.approx(perfect, abs=0.1)
+    shares = np.array([1000 / (1000 + pilots + 49 + 328) for pilots in (20, 30, 50)])
+    assert [float(row["rate"]) for row in table] / shares == pytest.approx(rates, abs=0.25)
+    assert float(table[0]["perfect_rate"]) / shares[0] == pytest.approx(perfect, abs=0.1)
 
 
 @pytest.mark.parametrize(
-    "flags", [(), ("--channel", "munich", "--estimator", "refined", "--beamformer", "robust")]
+    "flags",
+    [
+        "--modulation 256qam",
+        "--channel munich --estimator refined --beamformer robust --code ldpc --downlink-dbm -1",
+        "--waveform ofdm --carriers 64 --prefix 0 --antennas 4 --amplifier rapp",
+    ],
 )
-def test_a_sweep_point_agrees_with_the_loop(tmp_path, flags):
-    (point,) = sweep(tmp_path, "pilots", 20, "--trials", 12, "--workers", 1, *flags)
-    summary = loop(tmp_path, "--pilots", 20, "--frames", 12, *flags)["summary"]
-    assert float(point["nmse_db"]) == pytest.approx(summary["nmse_db"], abs=1e-3)
-    assert float(point["sinr_db"]) == pytest.approx(summary["predicted_sinr_db"], abs=1e-3)
-    assert float(point["rate"]) == pytest.approx(summary["rate"], abs=0.05)
+def test_a_sweep_point_is_the_loops_summary(tmp_path, flags):
+    (point,) = sweep(tmp_path, "pilots", 20, "--trials", 10, *SHORT, *flags.split())
+    summary = loop(tmp_path, "--pilots", 20, "--frames", 10, *SHORT[:2], *flags.split())["summary"]
+    assert summary["ber"] > 0
+    for name in ("nmse_db", "sinr_db", "rate", "perfect_rate", "ber", "block_error_rate", "goodput"):
+        assert float(point[name]) == pytest.approx(summary[name], rel=1e-4), name
+
+
+def test_a_second_setting_gives_the_rows_that_python_gives(tmp_path):
+    table = sweep(
+        tmp_path, "pilots", "20,40", "--by", "snr-db", "-5", "10", "--antennas", 8, "--trials", 3, *SHORT
+    )
+    found = dam.sweep(
+        dam.Scenario(antennas=8, frame_symbols=1000), {"pilots": [20, 40], "snr_db": [-5, 10]}, 3
+    )
+    assert [(row["snr_db"], row["pilots"]) for row in found] == [(-5, 20), (-5, 40), (10, 20), (10, 40)]
+    for written, row in zip(table, found, strict=True):
+        assert list(written) == list(row) and row["ofdm_source"] == "the paper's formula"
+        assert float(written["sinr_db"]) == pytest.approx(row["sinr_db"], rel=1e-5)
+    assert (
+        found[0]["ber"] > found[3]["ber"] and found[0]["nmse_db"] > found[1]["nmse_db"] > found[3]["nmse_db"]
+    )
+
+
+@pytest.mark.parametrize("changes", [{"speed": 30}, {"converter_bits": 2}], ids=str)
+def test_ofdm_meets_the_same_motion_and_hardware(changes):
+    scenario = dam.Scenario(antennas=4, frame_symbols=5000, **changes)
+    beside, alone = (dam.sweep(scenario, {"waveform": [name]}, 2)[0] for name in ("dam", "ofdm"))
+    assert beside["ofdm_source"] == "measured" and beside["ofdm_rate"] == alone["rate"]
+    ideal = dam.sweep(dam.Scenario(antennas=4, frame_symbols=5000), {"waveform": ["ofdm"]}, 2)[0]
+    assert alone["sinr_db"] < ideal["sinr_db"] - 1
+
+
+@pytest.mark.parametrize("changed", ["helper.py", "gain.txt"])
+def test_a_resumed_sweep_notices_a_change_to_what_a_users_method_uses(tmp_path, changed):
+    (tmp_path / "gain.txt").write_text("0.5")
+    (tmp_path / "helper.py").write_text("def gain():\n    return float(open('gain.txt').read())\n")
+    (tmp_path / "mine.py").write_text(
+        "from gnuradio import dam\nfrom helper import gain\n"
+        "def beams(csi, power, noise):\n    return dam.design(csi, 'mmse', power * gain(), noise)\n"
+    )
+    line = command_line("dam_sweep", *QUICK, "--beamformer", "mine:beams", "--trials", 2, "--out", "out")
+    run(*line, cwd=tmp_path)
+    path = tmp_path / changed
+    path.write_text(path.read_text().replace("0.5", "0.2").replace("return", "return 1 *"))
+    refused = run(*line, cwd=tmp_path, check=False)
+    assert refused.returncode and "choose another --out" in refused.stderr
+
+
+def test_a_resumed_sweep_notices_changed_doppler_shifts(tmp_path, capsys):
+    flags = (
+        "pilots",
+        30,
+        "--channel",
+        tmp_path / "t.csv",
+        "--speed",
+        1,
+        "--antennas",
+        4,
+        "--trials",
+        1,
+        *SHORT,
+    )
+    (tmp_path / "t.csv").write_text("delay_ns,gain_db,phase_deg,angle_deg,doppler_hz\n0,0,0,10,0\n")
+    sweep(tmp_path, *flags)
+    (tmp_path / "t.csv").write_text("delay_ns,gain_db,phase_deg,angle_deg,doppler_hz\n0,0,0,10,9\n")
+    assert "content of the channel" in refusal(capsys, "dam_sweep", *flags, "--out", tmp_path)
+
+
+def test_a_version_1_folder_is_run_again_and_keeps_its_old_trials(tmp_path, capsys):
+    shutil.copytree(ROOT / "tests/stored/1/sweep", tmp_path / "old")
+    flags = ("pilots", 20, 40, "--antennas", 8, "--trials", 2, "--workers", 1)
+    assert "seed is 0, not 1" in refusal(capsys, "dam_sweep", *flags, "--seed", 1, "--out", tmp_path / "old")
+    assert sweep(tmp_path / "old", *flags) == sweep(tmp_path / "new", *flags)
+    assert "corrected" in capsys.readouterr().err
+    assert np.load(tmp_path / "old/trials/version-1/000000-000001.npy").shape == (2, 10)
+    shutil.copytree(ROOT / "tests/stored/2/sweep", tmp_path / "current")
+    assert list(sweep(tmp_path / "current", *flags)[0]) == list(rows(tmp_path / "new/sweep.csv")[0])
+    assert "resuming: 2 of 2" in capsys.readouterr().err
 
 
 def test_the_papers_figures_need_no_gnuradio(tmp_path):
@@ -169,7 +250,9 @@ def test_a_file_name_stays_text_in_the_csv_and_the_plot(tmp_path, monkeypatch):
         ("pilots 1:9999:1", "1000 points"),
         ("pilots 10,0", "pilots is 0"),
         ("taps 10,600 --estimator refined", "limit for refined"),
-        ("paper --pilots 5", "vary --pilots"),
+        ("pilot-s 1", "did you mean pilots"),
+        ("pilots 10 --by pilots 20", "swept twice"),
+        ("pilots 10 --by taps", "give the values"),
         ("paper --trials 0", "trials is 0"),
     ],
 )

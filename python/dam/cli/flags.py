@@ -2,16 +2,16 @@
 """Flags, made from the settings' declarations."""
 
 import argparse
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..basics.methods import is_own, load_method, method_label
+from ..basics.methods import is_own, load_method
 from ..estimation.pilots import PILOT_KINDS
 from ..io.arrays import read_pilot
 from ..io.channels import scenario_links
 from ..settings.declare import count, flag_of, quantity, settings_of, title_of
 from ..settings.scenario import Scenario, Settings
+from ..settings.unused import warn_unused
 
 _METAVARS = {"int": "N", "float": "X", "file": "FILE", "text": "TEXT"}
 
@@ -59,6 +59,17 @@ def given_settings(options: argparse.Namespace, group: type = Scenario) -> dict[
     return given(options, *settings_of(group))
 
 
+def drop_unused(options: argparse.Namespace, words: str, *names: str) -> None:
+    """Warns of each of these flags that was given, and takes it back. `words` say when it applies."""
+    for name, value in given(options, *names).items():
+        if value is not None and value is not False:
+            warn_unused(flag(name), words)
+            if name in settings_of(Scenario):
+                delattr(options, name)
+            else:
+                setattr(options, name, False if value is True else None)
+
+
 def refuse_unused(options: argparse.Namespace, why: str, *names: str) -> None:
     for name, value in given(options, *names).items():
         if value is not None and value is not False:
@@ -77,6 +88,10 @@ def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings
         except ValueError as error:
             raise ValueError(f"--pilot takes {', '.join(PILOT_KINDS)} or a file: {error}") from None
     scenario = kind(**fields)
+    if fields.get("antennas", scenario.antennas) != scenario.antennas:
+        raise ValueError(
+            f"--antennas is {fields['antennas']}, but --panel {scenario.panel} has {scenario.antennas}"
+        )
     if fields.get("pilots", scenario.pilots) != scenario.pilots:
         raise ValueError(
             f"--pilots is {fields['pilots']}, but {pilot} holds {scenario.pilots} after its first K - 1 "
@@ -84,34 +99,5 @@ def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings
         )
     for method in filter(is_own, (scenario.estimator, scenario.beamformer)):
         load_method(method)
-    links = scenario_links(scenario, all_antennas="antennas" not in fields)
-    return scenario if links is None else scenario.replace(antennas=len(links[0].taps))
-
-
-def settings_document(scenario: Scenario) -> dict[str, Any]:
-    """The scenario as plain JSON values."""
-    document: dict[str, Any] = {name: getattr(scenario, name) for name in settings_of(type(scenario))} | {
-        "frame_symbols": scenario.frame.data
-    }
-    document |= {name: method_label(document[name]) for name in ("estimator", "beamformer")}
-    if not isinstance(scenario.pilot, str):
-        document["pilot"] = [[value.real, value.imag] for value in scenario.pilot]
-    if scenario.snr_db == math.inf:
-        document["snr_db"] = "inf"
-    return document
-
-
-def describe(scenario: Scenario, *left_out: str) -> str:
-    """The main settings in words, but for those named."""
-    parts = {
-        "antennas": f"{scenario.antennas} antennas",
-        "taps": f"{scenario.taps} taps",
-        "pilots": f"{scenario.pilots} pilots",
-        "channel": scenario.channel or f"{scenario.paths} random {scenario.delays} paths",
-        "snr_db": "the file's path loss" if scenario.snr_db is None else f"uplink SNR {scenario.snr_db:g} dB",
-        "speed": "" if scenario.speed is None else f"{scenario.speed:g} m/s",
-    }
-    hidden = {
-        "channel" if name in ("paths", "delays") and not scenario.channel else name for name in left_out
-    }
-    return ", ".join(text for name, text in parts.items() if text and name not in hidden)
+    links = scenario_links(scenario, all_antennas="antennas" not in fields and not scenario.panel)
+    return scenario if links is None else scenario.replace(antennas=links.antennas)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Run the DAM link in GNU Radio: uplink training, estimation, precoding and downlink data.
+"""Run the DAM link: uplink training, estimation, precoding and downlink data.
 
 dam_loop                                     the paper's scenario
 dam_loop --channel munich --compare          ray-traced channels: the paper's methods, ours and OFDM
@@ -22,7 +22,7 @@ from ..settings.declare import settings_of
 from ..settings.radio import Device, Impairments, RadioSettings
 from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..sim.drawing import check_picture
-from .flags import COUNT, QUANTITY, add_flags, flag, given, refuse_unused
+from .flags import COUNT, QUANTITY, add_flags, drop_unused, flag, given
 from .results import DEFAULT_FRAMES
 from .running import Parser, stdout_kept
 
@@ -79,7 +79,7 @@ def _parser() -> Parser:
     parser.add_argument(
         "--compare",
         action="store_true",
-        help="run bomp + mmse and refined + robust, beside OFDM's formula; on radios, the beamformer "
+        help="run bomp + mmse and refined + robust, beside OFDM; on radios, the beamformer "
         "beside a single beam",
     )
     parser.add_argument(
@@ -119,12 +119,12 @@ def main(arguments: Sequence[str] | None) -> int:
         from .inspection import inspect_file
 
         return inspect_file(options)
-    require_gnuradio()
     if hasattr(options, "radio"):
+        require_gnuradio()
         from .radio import run_radio as run
     else:
         others = (name for group in (RadioSettings, Device, Impairments) for name in settings_of(group))
-        refuse_unused(options, "applies only with --radio", *_RADIO_ONLY, *others)
-        from .simulation import simulate as run
+        drop_unused(options, "with --radio", *_RADIO_ONLY, *others)
+        from .simulation import run_simulation as run
     with stdout_kept() if options.json == "-" else contextlib.nullcontext() as options.stdout:
         return run(options)

@@ -2,8 +2,7 @@
 """dam_loop on the simulated channel."""
 
 import argparse
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +10,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..basics.checks import whole
-from ..basics.methods import method_label
 from ..basics.units import db
-from ..blocks.graph import GraphFailed, run_graphs
-from ..blocks.link import link_graph
-from ..estimation.csi import Csi
 from ..io.channels import scenario_links
 from ..io.csi_file import CsiWriter
 from ..io.recorder import Recorder
-from ..link import ofdm_formula as ofdm
+from ..link import ofdm_formula
 from ..link.channel import true_taps
-from ..link.frames import Link, Outcome, watch_signal
+from ..link.frames import Outcome
 from ..link.metrics import nmse
-from ..link.scoring import signal_summary, summarise
 from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags
 from ..sim.frame_plot import plot_frame
-from ..sim.transfer import transfer
-from .flags import describe, given, given_settings, refuse_unused, scenario_from
-from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head, write_result
+from ..sim.records import describe, result_head
+from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES, Run
+from ..sim.transfer import FileLost, transfer
+from .flags import drop_unused, flag, given, given_settings, scenario_from
+from .results import write_result
 from .running import INTERRUPTED, log, print_table, progress_bar
 
 # Each recorded frame keeps its pilot in the metadata.
@@ -45,199 +41,206 @@ _ROWS = (
     ("rate (bit/s/Hz)", "rate", ".2f"),
     ("rate with perfect CSI", "perfect_rate", ".2f"),
 )
-
-
+_USER_ROWS = (("sum rate", "sum_rate", ".2f"), ("worst UE's rate", "worst_rate", ".2f"))
 _SIGNAL_ROWS = (
     ("block error rate", "block_error_rate", ".2g"),
     ("goodput (bit/s/Hz occupied)", "goodput", ".2f"),
     ("PAPR (dB)", "papr_db", ".1f"),
 )
-# The signal's bandwidth and peaks are measured on the first so many frames.
-_WATCHED_FRAMES = 8
+_COMPARED_ESTIMATORS = ("bomp", "refined")
+
+Keeper = Callable[[Sequence[Outcome]], None]
 
 
-@dataclass
-class Run:
-    scenario: Scenario
-    writer: CsiWriter | None = None
-    recorder: Recorder | None = None
-    frames: list[dict[str, Any]] = field(default_factory=list)
-    watched: list[Csi] = field(default_factory=list)
-    first: Outcome | None = None
-    status: int = 0
-
-    @property
-    def name(self) -> str:
-        scenario = self.scenario
-        sender = (
-            method_label(scenario.beamformer) if scenario.waveform == Scenario.waveform else scenario.waveform
-        )
-        return f"{method_label(scenario.estimator)} + {sender}"
-
-    def note(self, outcome: Outcome) -> None:
-        frame = outcome.result["frame"]
-        self.frames.append(outcome.result)
-        self.first = self.first or outcome
-        if len(self.watched) < _WATCHED_FRAMES and not outcome.result["dead"]:
-            self.watched.append(outcome.csi)
-        if self.writer is not None:
-            self.writer.add(outcome.csi, frame * len(outcome.burst), 0.0)
-        if self.recorder:
-            self.recorder.write(
-                outcome.burst, frame * len(outcome.burst), **frame_notes(self.scenario, frame)
-            )
-
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        scenario, summary = self.scenario, summarise(self.frames)
-        signals = [watch_signal(scenario, [csi], n) for n, csi in enumerate(self.watched)]
-        return summary | (signal_summary(scenario, summary, signals) if self.frames else {})
-
-    def document(self) -> dict[str, Any]:
-        return {"frames": self.frames, "summary": self.summary}
-
-
-def _run(run: Run, frames: int, quiet: bool) -> Run:
+def _run(run: Run, frames: int, quiet: bool, keep: Keeper = lambda _: None) -> int:
+    """Returns the exit status. A run that stops early keeps the frames that it has."""
     with progress_bar(frames, "frame", quiet) as bar:
-
-        def show() -> bool:
-            bar.update(len(run.frames) - bar.n)
-            return False
-
-        try:
-            run_graphs(link_graph(run.scenario, frames, run.note), until=show)
-        except KeyboardInterrupt:
-            run.status = INTERRUPTED
-        except GraphFailed:
-            run.status = 1
-    if len(run.frames) < frames:
-        log.warning("stopped after %d of %d frames", len(run.frames), frames)
-        run.status = run.status or 1
-    return run
+        for frame in range(frames):
+            try:
+                outcomes = run.link.serve(frame)
+                run.note(outcomes)
+                keep(outcomes)
+                bar.update(1)
+            except (KeyboardInterrupt, ValueError, OSError) as error:
+                interrupted = isinstance(error, KeyboardInterrupt)
+                if not interrupted:
+                    log.error("error: %s", error)
+                log.warning("stopped after %d of %d frames", len(run.results) // run.scenario.users, frames)
+                return INTERRUPTED if interrupted else 1
+    return 0
 
 
-def _send(run: Run, options: argparse.Namespace) -> Run:
+def _send(run: Run, options: argparse.Namespace, keep: Keeper) -> int:
     size = Path(options.send).stat().st_size if Path(options.send).is_file() else None
-    with threadpool_limits(1), progress_bar(size, "byte", options.quiet) as bar:
+    with progress_bar(size, "byte", options.quiet) as bar:
 
-        def note(outcome: Outcome, delivered: int) -> None:
-            run.note(outcome)
+        def note(outcomes: Sequence[Outcome], delivered: int) -> None:
+            run.note(outcomes)
+            keep(outcomes)
             bar.update(delivered - bar.n)
 
         try:
-            transfer(Link(run.scenario, scenario_links(run.scenario)), options.send, options.receive, note)
+            transfer(run.link, options.send, options.receive, note)
             print(f"wrote {bar.n if size is None else size} bytes to {options.receive}")
         except KeyboardInterrupt:
-            run.status = INTERRUPTED
+            return INTERRUPTED
+        except FileLost as error:
+            log.error(
+                "error: %s: %s", error, run.diagnosis(_as_flag) or "try --code ldpc or a lower --modulation"
+            )
+            return 1
         except OSError as error:
             log.error("error: %s", error)
-            run.status = 1
-    return run
+            return 1
+    return 0
 
 
-def simulate(options: argparse.Namespace) -> int:
-    if with_file := given(options, "send", "receive"):
-        if len(with_file) == 1:
-            raise ValueError("the simulated link has both ends, so give --send and --receive together")
-        refuse_unused(
-            options, "does not apply with a file: the run ends when the file is through", "frames", "compare"
-        )
-    frames = whole("frames", DEFAULT_FRAMES if options.frames is None else options.frames, 1, MAX_FRAMES)
-    settings = given_settings(options)
-    if options.compare and {"estimator", "beamformer", "waveform"} & set(settings):
-        raise ValueError("--compare chooses the estimators and beamformers itself; leave those flags out")
-    scenario = scenario_from(settings, Scenario)
-    warn_of_flags(settings, scenario)
-    writer = CsiWriter(options.csi, scenario.antennas, scenario.taps) if options.csi else None
-    recorder = None
+def _first_run(run: Run, options: argparse.Namespace, frames: int) -> int:
+    """The run that --send, --csi and --record are about."""
+    scenario, writer, recorder = run.scenario, None, None
+    if options.csi:
+        writer = CsiWriter(options.csi, scenario.antennas, scenario.taps)
     if options.record:
+        if scenario.users > 1:
+            raise ValueError("--record keeps one UE's pilots, so it does not work with --users above 1")
         whole("frames, for a recording,", frames, 1, _MOST_RECORDED_SYMBOLS // scenario.training_symbols)
-        recorder = Recorder(
-            options.record, scenario.antennas, scenario.symbol_rate, None, simulation_metadata(scenario)
-        )
+        metadata = simulation_metadata(scenario)
+        recorder = Recorder(options.record, scenario.antennas, scenario.symbol_rate, None, metadata)
 
-    run = Run(scenario, writer, recorder)
-    runs = [_send(run, options) if with_file else _run(run, frames, options.quiet)]
+    def keep(outcomes: Sequence[Outcome]) -> None:
+        frame, burst = outcomes[0].result["frame"], outcomes[0].burst
+        if writer is not None:
+            for outcome in outcomes:
+                writer.add(outcome.csi, frame * len(burst), 0.0)
+        if recorder:
+            recorder.write(burst, frame * len(burst), **frame_notes(scenario, frame))
+
+    status = _send(run, options, keep) if hasattr(options, "send") else _run(run, frames, options.quiet, keep)
     if recorder:
         recorder.close()
     if writer is not None:
         writer.close()
-    if options.compare and not runs[0].status:
-        runs.append(
-            _run(Run(scenario.replace(estimator="refined", beamformer="robust")), frames, options.quiet)
-        )
-    status = runs[-1].status
-    document = result_head(scenario, None if with_file else frames, not status) | runs[0].document()
-    columns = {run.name: run.summary for run in runs if run.frames}
-    if options.compare:
-        baselines = {}
-        try:
-            baselines = {} if status else _ofdm_columns(scenario, frames)
-        except KeyboardInterrupt:
-            status, document["complete"] = INTERRUPTED, False
-        columns |= baselines
-        document["compare"] = {run.name: run.document() for run in runs} | {
-            name: {"summary": summary} for name, summary in baselines.items()
-        }
-    write_result(options, document)
-    if columns:
-        print(
-            f"{describe(scenario)}; {len(runs[0].frames)} frames of "
-            f"{scenario.frame.data} {scenario.modulation.upper()} symbols\n"
-        )
-        rows = [
-            [label, *(format(column[key], style) if key in column else "-" for column in columns.values())]
-            for label, key, style in _ROWS
-            + _SIGNAL_ROWS
-            * (
-                scenario.code != "none"
-                or scenario.waveform != Scenario.waveform
-                or not scenario.hardware.ideal
-            )
-        ]
-        print_table([["", *columns], *rows])
-        _print_notes(runs[0])
-    shown = runs[-1]
-    if options.plot and shown.first:
-        first = shown.first
-        title = (
-            f"{shown.name}, frame 0: NMSE {first.result['nmse_db']:.1f} dB, "
-            f"measured SINR {first.result['sinr_db']:.1f} dB"
-        )
-        plot_frame(
-            options.plot, title, first.truth, first.csi.taps, first.precoder, first.reception.symbols[:4000]
-        )
     return status
 
 
-def _ofdm_columns(scenario: Scenario, frames: int) -> dict[str, dict[str, Any]]:
-    """From the formula, on the same channels, with the strongest training of `ofdm.TRAININGS`."""
-    links = scenario_links(scenario)
-    columns = {}
-    for method in ("bomp", "refined"):
+def _rivals(scenario: Scenario) -> dict[str, Scenario]:
+    """What --compare runs beside the paper's methods. OFDM is left to its formula where that holds."""
+    ours = scenario.replace(estimator="refined", beamformer="robust")
+    rivals = {"refined + robust": ours}
+    if not ofdm_formula.holds_for(scenario):
+        for method in _COMPARED_ESTIMATORS:
+            rivals[f"OFDM, {method}"] = scenario.replace(estimator=method, waveform="ofdm")
+    return rivals
+
+
+def run_simulation(options: argparse.Namespace) -> int:
+    # The matrices are small, so BLAS threads would cost more than they save.
+    with threadpool_limits(1):
+        return _simulate(options)
+
+
+def _simulate(options: argparse.Namespace) -> int:
+    if with_file := given(options, "send", "receive"):
+        if len(with_file) == 1:
+            raise ValueError("the simulated link has both ends, so give --send and --receive together")
+        drop_unused(
+            options, "without a file, with which the run ends when it is through", "frames", "compare"
+        )
+    frames = whole("frames", DEFAULT_FRAMES if options.frames is None else options.frames, 1, MAX_FRAMES)
+    if options.compare:
+        drop_unused(options, "without --compare, which chooses it", "estimator", "beamformer", "waveform")
+    settings = given_settings(options)
+    scenario = scenario_from(settings, Scenario)
+    rivals = _rivals(scenario) if options.compare else {}
+    warn_of_flags(settings, scenario, *rivals.values())
+
+    shown = first = Run(scenario)
+    status, runs = _first_run(first, options, frames), {first.name: first}
+    for name, rival in rivals.items():
+        if not status:
+            runs[name] = Run(rival)
+            status = _run(runs[name], frames, options.quiet)
+            shown = runs[name] if shown is first else shown
+    columns = {name: run.document() for name, run in runs.items()}
+    if options.compare and ofdm_formula.holds_for(scenario) and not status:
+        try:
+            columns |= _formula_columns(scenario, frames)
+        except KeyboardInterrupt:
+            status = INTERRUPTED
+    document = result_head(scenario, None if with_file else frames, not status) | first.document()
+    write_result(options, document | {"compare": columns} if options.compare else document)
+    if first.results:
+        _print_columns(first, columns, len(rivals) > 1)
+        _print_notes(first)
+        if not status and (trouble := first.diagnosis(_as_flag)):
+            log.warning("warning: %s", trouble)
+    if options.plot and (outcome := shown.first):
+        title = (
+            f"{shown.name}, frame 0: NMSE {outcome.result['nmse_db']:.1f} dB, "
+            f"measured SINR {outcome.result['sinr_db']:.1f} dB"
+        )
+        symbols = outcome.reception.symbols[:4000]
+        plot_frame(options.plot, title, outcome.truth, outcome.csi.taps, outcome.precoder, symbols)
+    return status
+
+
+def _as_flag(name: str, value: object) -> str:
+    return flag(name) if value is None else f"{flag(name)} {value}"
+
+
+def _formula_columns(scenario: Scenario, frames: int) -> dict[str, dict[str, Any]]:
+    """OFDM by the paper's formula, on the same channels, with the strongest of its trainings."""
+    links, columns = scenario_links(scenario), {}
+    for method in _COMPARED_ESTIMATORS:
         errors, rates, perfect = list[float](), [], []
         for frame in range(frames):
             if not (taps := true_taps(scenario, frame, links)).any() and (errors or frame < frames - 1):
                 continue
-            believed = ofdm.estimate(scenario, frame, taps, "irregular", method).taps
+            believed = ofdm_formula.estimate(scenario, frame, taps, "irregular", method).taps
             errors.append(nmse(believed, taps))
-            rates.append(ofdm.rate(scenario, taps, believed))
-            perfect.append(ofdm.rate(scenario, taps))
-        columns[f"OFDM, {method}"] = {
+            rates.append(ofdm_formula.rate(scenario, taps, believed))
+            perfect.append(ofdm_formula.rate(scenario, taps))
+        summary = {
             "nmse_db": db(float(np.mean(errors))),
             "rate": float(np.mean(rates)),
             "perfect_rate": float(np.mean(perfect)),
         }
+        columns[f"OFDM, {method}"] = {"formula": True, "summary": summary}
     return columns
 
 
-def _print_notes(run: Run) -> None:
-    if dead := run.summary["dead_frames"]:
+def _print_columns(run: Run, columns: dict[str, dict[str, Any]], ofdm_measured: bool) -> None:
+    scenario, rows = run.scenario, list(_ROWS)
+    if scenario.users > 1:
+        rows += _USER_ROWS
+    plain = scenario.code == "none" and scenario.waveform == Scenario.waveform and scenario.ue_hardware.ideal
+    if ofdm_measured or not plain:
+        rows += _SIGNAL_ROWS
+    names = [f"{name}*" if "formula" in column else name for name, column in columns.items()]
+    summaries = [column["summary"] for column in columns.values()]
+    print(
+        f"{describe(scenario)}; {run.summary['frames']} frames of "
+        f"{scenario.frame.data} {scenario.modulation.upper()} symbols\n"
+    )
+    lines = [
+        [label, *(format(summary[key], style) if key in summary else "-" for summary in summaries)]
+        for label, key, style in rows
+    ]
+    print_table([["", *names], *lines])
+    if any("formula" in column for column in columns.values()):
+        print("\n* By the paper's formula, not measured. `dam_sweep versus` measures both on equal terms.")
+    elif ofdm_measured:
         print(
-            f"\n{dead} of {len(run.frames)} frames met a dead link, with no path at all; the means leave "
-            "them out."
+            "\nOFDM runs at the same sample rate, so in a narrower band: goodput allows for that, and rate "
+            "does not.\n`dam_sweep versus` tunes both sides in one band."
         )
-    if unheard := sum(not (frame["detected"] or frame["dead"]) for frame in run.frames):
-        print(f"\nIn {unheard} of {len(run.frames)} frames no path stood out from the noise.")
-    if dependent := sum(frame["taps_dropped"] > 0 for frame in run.frames):
-        print(f"\nIn {dependent} of {len(run.frames)} frames zf kept only the strongest independent taps.")
+
+
+def _print_notes(run: Run) -> None:
+    count = f"{len(run.results)} frames" if run.scenario.users == 1 else f"the UEs' {len(run.results)} frames"
+    if dead := run.summary["dead_frames"]:
+        print(f"\n{dead} of {count} met a dead link, with no path at all; the means leave them out.")
+    if unheard := sum(not (result["detected"] or result["dead"]) for result in run.results):
+        print(f"\nIn {unheard} of {count} no path stood out from the noise.")
+    if dependent := sum(result["taps_dropped"] > 0 for result in run.results):
+        print(f"\nIn {dependent} of {count} zf kept only the strongest independent taps.")

@@ -5,53 +5,59 @@ dam_sweep versus --out versus                 DAM, OFDM and one beam: coded, tun
 dam_sweep speed --out by-speed                DAM and OFDM, with and without the tracker
 dam_sweep paper --trials 1000 --out results
 dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots
-dam_sweep snr-db -10,0,10,20 --channel munich --out by-snr
+dam_sweep snr-db -10,0,10,20 --by code-rate 0.5,0.75 --code ldpc --channel munich --out by-snr
 """
 
 import argparse
-import contextlib
-import hashlib
-import inspect
-import itertools
-import math
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ..basics.checks import whole
-from ..basics.methods import is_own, load_method, method_label
-from ..io.channels import scenario_links
-from ..settings.declare import number_text, settings_of
+from ..settings.declare import settings_of
 from ..settings.groups import HardwareSettings
 from ..settings.scenario import SCENARIO_GROUPS, Scenario
-from ..sim import paper, setting_sweep, versus
-from ..sim.curves import having
+from ..settings.unused import warn_of_flags
+from ..sim import paper
+from ..sim.curves import Row
 from ..sim.paper_figures import write_figures
-from ..sim.runner import MAX_TRIALS, Key, Results, Study, Sweep, claimed
-from ..sim.speed import SPEEDS, speed_trial, write_speed
-from ..sim.versus_figures import write_versus
-from .flags import (
-    COUNT,
-    add_flags,
-    describe,
-    flag,
-    given_settings,
-    refuse_unused,
-    scenario_from,
-    settings_document,
-)
-from .running import INTERRUPTED, Parser, log, print_table, progress_bar
+from ..sim.records import describe
+from ..sim.runner import MAX_TRIALS
+from ..sim.setting_sweep import METHODS, SettingSweep, check_swept, combinations
+from ..sim.studies import finished, make_study
+from .contests import run_speed, run_versus
+from .flags import COUNT, add_flags, drop_unused, flag, given_settings, scenario_from
+from .running import INTERRUPTED, Parser, log, print_table
+from .sweep_options import plan_of, swept_values
 
-MAX_POINTS = 1000
+_NAMED = ("versus", "speed", "paper")
+# The paper's figures are formulas for one UE, a still channel and ideal hardware.
+_NOT_IN_THE_PAPER = ("speed", "series_step", "waveform", "equaliser", "code", "users", "chains", "panel")
+_SHOWN = {
+    "nmse_db": ("NMSE (dB)", ".2f"),
+    "sinr_db": ("SINR (dB)", ".2f"),
+    "ber": ("BER", ".2g"),
+    "block_error_rate": ("blocks lost", ".2g"),
+    "goodput": ("goodput", ".2f"),
+    "rate": ("rate", ".2f"),
+    "perfect_rate": ("perfect CSI", ".2f"),
+    "sum_rate": ("sum rate", ".2f"),
+    "worst_rate": ("worst UE", ".2f"),
+    "ofdm_rate": ("OFDM: rate", ".2f"),
+    "ofdm_sum_rate": ("sum rate", ".2f"),
+    "ofdm_worst_rate": ("worst UE", ".2f"),
+    "ofdm_goodput": ("goodput", ".2f"),
+}
 
 
 def main(arguments: Sequence[str] | None) -> int:
     parser = Parser("dam_sweep", __doc__)
     parser.add_argument("setting", help="versus, speed, paper, or the name of any flag below")
     parser.add_argument("values", nargs="*", help="its values: a list, or FIRST:LAST:STEP")
+    parser.add_argument(
+        "--by", nargs="+", metavar=("SETTING", "VALUES"), help="a second setting, with a curve for each value"
+    )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
     parser.add_argument(
         "--trials",
@@ -73,241 +79,79 @@ def main(arguments: Sequence[str] | None) -> int:
     options.trials = whole("trials", usual if options.trials is None else options.trials, 1, MAX_TRIALS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)
+    named = {"paper": _paper, "versus": run_versus, "speed": run_speed}
+    # With a second setting, speed is swept as any other is.
+    run = _settings if options.by and options.setting == "speed" else named.get(options.setting, _settings)
+    if run is not _settings:
+        drop_unused(options, "to a sweep over a setting", "by")
+    if run is not _paper:
+        drop_unused(options, "to the paper's figures", "paper_methods")
     try:
-        {"paper": _paper, "versus": _versus, "speed": _speed}.get(options.setting, _one_setting)(options)
+        run(options)
     except KeyboardInterrupt:
         log.error("interrupted; run the same command to resume")
         return INTERRUPTED
     return 0
 
 
-def _study(measure: Any, scenarios: Sequence[Scenario], batch: int = 10) -> tuple[Study, dict[str, Any]]:
-    """The study, and what identifies its inputs: a file's content counts, not its name."""
-    cases, digest = [], hashlib.sha256()
-    for scenario in scenarios:
-        links = scenario_links(scenario)
-        digest.update(repr(scenario.pilot).encode())
-        for link in links or ():
-            digest.update(link.taps.astype(complex).tobytes())
-        cases.append((scenario, links and ([link for link in links if link.taps.any()] or links)))
-    identity = settings_document(scenarios[0]) | {
-        "content of the channel and pilot files": digest.hexdigest()[:16]
-    }
-    del identity["channel"]
-    for method in filter(is_own, {name for one in scenarios for name in (one.estimator, one.beamformer)}):
-        with contextlib.suppress(OSError, TypeError):
-            source = Path(inspect.getfile(load_method(method))).read_bytes()
-            identity[f"code of {method_label(method)}"] = hashlib.sha256(source).hexdigest()[:16]
-    return Study(measure, cases, batch), identity
-
-
-@contextlib.contextmanager
-def _finished(
-    study: Study,
-    identity: dict[str, Any],
-    options: argparse.Namespace,
-    points: int = 0,
-    keys: list[Key] | None = None,
-) -> Iterator[Results]:
-    """Runs the study, and holds its folder while the caller writes the results.
-
-    One whose trials are whole `points` gives its `keys`.
-    """
-    # One trial names the figures, and shows up a bad setting before anything is written.
-    keys, count, unit = (
-        keys or list(study.trial(0, 0)),
-        points or options.trials,
-        "point" if points else "trial",
-    )
-    with claimed(options.out, identity):
-        sweep = Sweep(study, keys, count, options.out)
-        if sweep.restored:
-            log.warning("resuming: %d of %d %ss are already done", sweep.restored, count, unit)
-        with progress_bar(count, unit, options.quiet, sweep.restored) as bar:
-            results = sweep.run(options.workers, options.scheduler, bar.update)
-        yield results
-
-
-def _contest_settings(options: argparse.Namespace, *fixed: str) -> dict[str, Any]:
-    """For a sweep that chooses each waveform's own settings."""
-    own = (
-        "waveform",
-        "pilots",
-        "pilot",
-        "modulation",
-        "code",
-        "code_rate",
-        "speed",
-        "frame_symbols",
-        "retrain_every",
-        *versus.TUNED[:-1],
-        *fixed,
-    )
-    refuse_unused(options, f"does not apply: {options.setting} chooses it for each waveform", *own)
-    return given_settings(options)
-
-
-def _versus(options: argparse.Namespace) -> None:
-    if options.values:
-        raise ValueError(f"versus takes no values, but was given {' '.join(options.values)}")
-    settings = {"estimator": "refined"} | _contest_settings(
-        options, "downlink_dbm", *settings_of(HardwareSettings)
-    )
-    channels = (
-        [{}]
-        if {"channel", "paths", "delays", "delay_spread_ns"} & set(settings)
-        else [{}, {"channel": "munich"}]
-    )
-    cases = [scenario_from(settings | channel, Scenario) for channel in channels]
-    study, identity = _study(partial(versus.versus_point, channels=options.trials), cases, 1)
-    versus.Trial(cases[0], study.cases[0][1], 0, versus.POINTS[0], {}).send()
-    keys = [(case, *key) for case in range(len(cases)) for key in versus.KEYS]
-    identity = {"sweep": "versus", "trials": options.trials} | identity
-    with _finished(replace(study, whole_file=True), identity, options, len(versus.POINTS), keys) as results:
-        title = (
-            f"{describe(cases[0], 'pilots', 'channel')}, {method_label(cases[0].estimator)}; "
-            f"{options.trials} channels a point"
-        )
-        rows = write_versus(options.out, cases, results, title)
-    curves = itertools.groupby(rows, lambda row: (row["channel"], row["hardware"], row["waveform"]))
-    lines = [[", ".join(names), *(f"{row['goodput']:.2f}" for row in curve)] for names, curve in curves]
-    print_table(
-        [["goodput (bit/s/Hz occupied) at", *(f"{power} dBm" for power in versus.POWERS_DBM)], *lines]
-    )
-    print(f"\nwrote goodput.csv, errors.csv, goodput.png, ber.png and block_error_rate.png to {options.out}")
-
-
-def _speed(options: argparse.Namespace) -> None:
-    speeds, settings = (
-        _values("speed", options.values) if options.values else list(SPEEDS),
-        _contest_settings(options, "estimator"),
-    )
-    if None in speeds or len(speeds) > MAX_POINTS:
-        raise ValueError(f"give at most {MAX_POINTS} speeds, each a number of metres a second")
-    cases = [scenario_from(settings | {"speed": speed}, Scenario) for speed in speeds]
-    study, identity = _study(speed_trial, cases, 1)
-    with _finished(study, {"sweep": "speed", "speeds": speeds} | identity, options) as results:
-        title = (
-            f"{describe(cases[0], 'pilots', 'speed')}, {number_text(cases[0].frequency)} Hz; "
-            f"{options.trials} channels a point"
-        )
-        rows = write_speed(options.out, speeds, results, title)
-    names = [f"{row['waveform']}, {row['estimator']}" for row in having(rows, speed=speeds[0])]
-    lines = [
-        [f"{speed:g} m/s", *(f"{row['sinr_db']:.1f}" for row in having(rows, speed=speed))]
-        for speed in speeds
-    ]
-    print_table([["SINR (dB) at", *names], *lines])
-    print(f"\nwrote speed.csv and speed.png to {options.out}")
-
-
 def _paper(options: argparse.Namespace) -> None:
-    settings = given_settings(options)
     if options.values:
         raise ValueError(f"paper takes no values, but was given {' '.join(options.values)}")
-    if varied := [flag(name) for name in ("pilots", "estimator", "beamformer", "delays") if name in settings]:
-        raise ValueError(f"the paper's figures vary {varied[0]} themselves; leave it out")
-    refuse_unused(
-        options,
-        "does not apply to the paper's figures",
-        "speed",
-        "waveform",
-        "code",
-        *settings_of(HardwareSettings),
-    )
+    drop_unused(options, "outside the paper's figures, which vary it", "pilots", *METHODS, "delays")
+    drop_unused(options, "outside the paper's figures", *_NOT_IN_THE_PAPER, *settings_of(HardwareSettings))
+    settings = given_settings(options)
     base = scenario_from(
         settings | {"pilots": paper.PILOTS[0]} if "pilot" not in settings else settings, Scenario
     )
     if not isinstance(base.pilot, str):
         raise ValueError("the paper's figures vary the pilot's length, so --pilot cannot be a file")
+    warn_of_flags(settings, base)
     kinds = ["file"] if base.channel else ["on-grid", "off-grid"]
     scenarios = [base if kind == "file" else base.replace(delays=kind) for kind in kinds]
-    study, identity = _study(partial(paper.paper_trial, refined=not options.paper_methods), scenarios)
-    identity = {"sweep": "paper", "paper_methods": options.paper_methods} | identity
-    with _finished(study, identity, options) as results:
-        write_figures(
-            options.out,
-            kinds,
-            results,
-            f"{describe(base, 'pilots', 'delays')}; {options.trials} channels a point",
-        )
+    study = make_study(partial(paper.paper_trial, refined=not options.paper_methods), scenarios)
+    about = {"sweep": "paper", "paper_methods": options.paper_methods}
+    with finished(study, about, plan_of(options)) as results:
+        title = f"{describe(base, 'pilots', 'delays')}; {options.trials} channels a point"
+        write_figures(options.out, kinds, results, title)
     print(f"wrote fig1, fig2, fig3 and papr, as .png and .csv, to {options.out}")
 
 
-def _values(name: str, words: Sequence[str]) -> list[Any]:
-    declared = settings_of(Scenario)[name]
-    parse = declared.parse
-    texts = (
-        list(words)
-        if name in ("channel", "pilot", "axes", "variable")
-        else [part for word in words for part in word.split(",")]
-    )
-    values: list[Any] = []
-    for text in texts:
-        try:
-            if ":" in text and declared.kind in ("int", "float"):
-                first, last, step = map(parse, text.split(":"))
-                count = math.floor((last - first) / step + 1e-9) + 1
-                values += [round(first + index * step, 12) for index in range(min(count, MAX_POINTS + 1))]
-            else:
-                values.append(parse(text))
-        except (ValueError, TypeError, ArithmeticError):
-            raise ValueError(
-                f"{text!r} is neither a value of {flag(name)} nor a range FIRST:LAST:STEP"
-            ) from None
-    if not values:
-        raise ValueError(f"give the values of {name} to sweep, as in: dam_sweep pilots 10:50:5")
-    return list(dict.fromkeys(values))
-
-
-def _one_setting(options: argparse.Namespace) -> None:
-    name, settings = options.setting.replace("-", "_"), given_settings(options)
+def _setting_name(word: str, others: Sequence[str] = ()) -> str:
+    name = word.lower().replace("-", "_")
     name = "frequency" if name == "freq" else name
-    if name not in settings_of(Scenario):
-        raise ValueError(
-            f"cannot sweep {options.setting!r}; choose paper, versus, or one of: "
-            f"{', '.join(settings_of(Scenario))}"
-        )
-    if name in settings:
-        raise ValueError(f"{flag(name)} is being swept, so leave the flag out")
-    lists = {
-        method: settings.get(method, getattr(Scenario, method)).split(",")
-        for method in ("estimator", "beamformer")
-    }
-    lists[name] = _values(name, options.values)
-    if math.prod(map(len, lists.values())) > MAX_POINTS:
-        raise ValueError(f"the sweep has more than {MAX_POINTS} points, which is the limit")
-    cases = [dict(zip(lists, choice, strict=True)) for choice in itertools.product(*lists.values())]
-    study, identity = _study(
-        setting_sweep.setting_trial, [scenario_from(settings | case, Scenario) for case in cases]
-    )
-    varied = {f"{field} list": [str(value) for value in values] for field, values in lists.items()}
-    labels = [
-        {name: None}
-        | {
-            field: ("file" if field == "snr_db" else "none") if value is None else value
-            for field, value in case.items()
-        }
-        for case in cases
-    ]
-    with _finished(study, {"sweep": name} | varied | identity, options) as results:
-        rows = setting_sweep.write_sweep(
-            options.out,
-            name,
-            labels,
-            results,
-            f"{describe(study.cases[0][0], name)}; {options.trials} channels a point",
-        )
-    figures = {
-        "nmse_db": "NMSE (dB)",
-        "sinr_db": "SINR (dB)",
-        "rate": "rate",
-        "perfect_rate": "perfect CSI",
-        "ofdm_rate": "OFDM",
-    }
+    check_swept(name, others)
+    return name
+
+
+def _settings(options: argparse.Namespace) -> None:
+    settings, swept = given_settings(options), {_setting_name(options.setting, _NAMED): options.values}
+    if options.by:
+        if (second := _setting_name(options.by[0])) in swept:
+            raise ValueError(f"{flag(second)} is swept twice; give --by another setting")
+        swept[second] = options.by[1:]
+    lists = {method: settings.get(method, getattr(Scenario, method)).split(",") for method in METHODS}
+    for name in reversed(swept):
+        if name in settings:
+            raise ValueError(f"{flag(name)} is being swept, so leave the flag out")
+        lists[name] = swept_values(name, swept[name])
+    cases = [scenario_from(settings | case, Scenario) for case in combinations(lists)]
+    sweep = SettingSweep(list(swept), lists, cases)
+    warn_of_flags([*settings, *swept], *sweep.links_run)
+    _print_rows(sweep, sweep.run(plan_of(options)))
+    print(f"wrote sweep.csv and sweep.png to {options.out}")
+
+
+def _print_rows(sweep: SettingSweep, rows: list[Row]) -> None:
+    shown = {name: _SHOWN[name] for name in _SHOWN if name in rows[0]}
     lines = [
-        [*(str(row[field]) for field in labels[0]), *(f"{row[field]:.2f}" for field in figures)]
+        [*(str(row[name]) for name in sweep.columns), *(format(row[name], shown[name][1]) for name in shown)]
         for row in rows
     ]
-    print_table([[*labels[0], *figures.values()], *lines])
-    print(f"\nwrote sweep.csv and sweep.png to {options.out}")
+    print_table([[*sweep.columns, *(title for title, _ in shown.values())], *lines])
+    if sweep.formula:
+        print("\nOFDM's rate is the paper's formula; the other figures are measured.")
+    else:
+        print(
+            "\nOFDM is measured at the same sample rate, so in a narrower band. Goodput and the plots are "
+            "over the occupied band; the rates here are not."
+        )

@@ -26,7 +26,9 @@ from .scoring import judge, score_frame
 from .uplink import heard_burst
 from .waveforms import frame_transmitters
 
-# A signal's figures are measured on this many antennas, symbols and samples a symbol.
+# A signal's bandwidth and peaks are measured on a run's first so many frames.
+WATCHED_FRAMES = 8
+# They are measured on this many antennas, symbols and samples a symbol.
 _WATCHED_ANTENNAS, _WATCHED_SYMBOLS, _WATCHED_SPS = 8, 8192, 4
 # A shorter body has no spectrum to speak of, so its head is watched too.
 _LEAST_BODY = 256

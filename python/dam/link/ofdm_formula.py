@@ -23,6 +23,13 @@ from .draws import Draw, generator
 TRAININGS = ("equispaced", "equal-energy", "irregular")
 
 
+def holds_for(scenario: Scenario) -> bool:
+    """Whether the formula describes this link: one UE, whose channel is still and learnt anew in each frame,
+    and a line of antennas with an ideal chain behind each."""
+    simple_array = scenario.chains is None and not scenario.panel
+    return scenario.users == 1 and not scenario.lasting and simple_array and scenario.ue_hardware.ideal
+
+
 def carrier_count(num_taps: int) -> int:
     """The paper's 512, doubled until the prefix of K is under an eighth of the symbol."""
     return max(512, 1 << (8 * num_taps - 1).bit_length())

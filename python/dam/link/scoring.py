@@ -3,6 +3,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -123,33 +124,43 @@ def _formula(senders: Sequence[Transmitter], user: int, channel: Csi, noise_powe
     return senders[user].sinr(channel, noise_power, [*senders[:user], *senders[user + 1 :]])
 
 
-def summarise(frames: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Means over the frames: NMSE as a ratio, as in the paper, and SINR in dB.
+def summarise(results: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Means over the frames and UEs: NMSE as a ratio, as in the paper, and SINR in dB.
 
-    Frames on a link that has no path at all are counted apart, unless there are no others.
+    Results on a link that has no path at all are counted apart, unless there are no others.
     """
-    summary: dict[str, Any] = {"frames": len(frames), "dead_frames": sum(frame["dead"] for frame in frames)}
-    if frames := [frame for frame in frames if not frame["dead"]] or frames:
-        summary["nmse_db"] = db(float(np.mean([from_db(frame["nmse_db"]) for frame in frames])))
+    summary: dict[str, Any] = {
+        "frames": len({result["frame"] for result in results}),
+        "dead_frames": sum(result["dead"] for result in results),
+    }
+    if alive := [result for result in results if not result["dead"]] or results:
+        summary["nmse_db"] = db(float(np.mean([from_db(result["nmse_db"]) for result in alive])))
         for name in ("taps_used", "sinr_db", "predicted_sinr_db", "evm", "rate", "perfect_rate"):
-            summary[name] = float(np.mean([frame[name] for frame in frames]))
+            summary[name] = float(np.mean([result[name] for result in alive]))
         for name in ("bits", "bit_errors", "blocks", "block_errors", "delivered_bits"):
-            summary[name] = sum(frame[name] for frame in frames)
+            summary[name] = sum(result[name] for result in alive)
         summary["ber"] = summary["bit_errors"] / max(summary["bits"], 1)
         summary["block_error_rate"] = summary["block_errors"] / max(summary["blocks"], 1)
+        rates = [[one["rate"] for one in frame] for _, frame in groupby(alive, lambda one: one["frame"])]
+        summary["sum_rate"] = float(np.mean([sum(frame) for frame in rates]))
+        summary["worst_rate"] = float(np.mean([min(frame) for frame in rates]))
     return summary
 
 
 def signal_summary(
-    scenario: Scenario, summary: Mapping[str, Any], signals: Sequence[SignalFigures]
+    scenario: Scenario, results: Sequence[Mapping[str, Any]], signals: Sequence[SignalFigures]
 ) -> dict[str, float]:
-    """Goodput is delivered bits a second over the occupied bandwidth, with every pilot and guard charged."""
+    """Goodput is the bits delivered to all UEs in a second, over the occupied bandwidth, with every pilot and
+    guard charged."""
     papr, width, leakage = np.mean(
         [one for one in signals if one.bandwidth] or [SignalFigures(0, 0, -DB_LIMIT)], axis=0
     ).tolist()
-    time = (summary["frames"] - summary["dead_frames"]) * scenario.block_symbols
+    alive = [result for result in results if not result["dead"]]
+    time = len({result["frame"] for result in alive}) * scenario.block_symbols
     return {
-        "goodput": summary["delivered_bits"] / (time * width) if time * width else 0.0,
+        "goodput": sum(result["delivered_bits"] for result in alive) / (time * width)
+        if time * width
+        else 0.0,
         "occupied_bandwidth_hz": width * scenario.symbol_rate,
         "papr_db": papr,
         "adjacent_leakage_db": leakage,

@@ -64,7 +64,7 @@ class Scenario(
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
             object.__setattr__(self, "pilots", len(self.pilot) - self.taps + 1)
         if self.delays == "on-grid" and not self.channel:
-            whole("paths, on the grid,", self.paths, 1, self.taps)
+            whole("paths", self.paths, 1, self.taps)
         if self.sparsity is not None:
             whole("sparsity", self.sparsity, 1, min(self.taps, self.pilots))
         if self.lead is not None:
@@ -257,3 +257,10 @@ class Scenario(
         """The paper's (n_c - n_g - N) / n_c, which charges neither the K - 1 early pilots nor a preamble."""
         spent = self.block_symbols - self.frame.length - self.training_symbols + self.frame.known_count
         return (self.block_symbols - self.frame.guard - self.pilots - spent) / self.block_symbols
+
+
+def simulated(scenario: Scenario | None) -> Scenario:
+    """What a user gave for the simulated link; None is the paper's."""
+    if scenario is not None and type(scenario) is not Scenario:
+        raise ValueError(f"scenario is a {type(scenario).__name__}, but must be a dam.Scenario")
+    return scenario or Scenario()

@@ -1,13 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a study's trials on many cores or machines, and keeps each finished batch on disk."""
 
-import contextlib
-import fcntl
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,17 +15,32 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..basics.checks import Array
-from ..io.files import check_version, read_json, replacing, write_json
+from ..estimation.csi import Csi
+from ..io.files import replacing
 from ..link.channel import Links
-from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from ..version import __version__
 
-SWEEP_VERSION = 1
 MAX_TRIALS = 100_000
+# Figures that differ by less than this differ by rounding, as on another processor.
+_SAME = 1e-3
 
 Key = tuple[Any, ...]
 Results = dict[Key, Array]
+
+
+class _Excerpt(Sequence[Csi]):
+    """Some of a file's links, at their places in it."""
+
+    def __init__(self, links: Links, places: Iterable[int]) -> None:
+        self._count = len(links)
+        self._links = {place % len(links): links[place % len(links)] for place in places}
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._links[index]
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,7 @@ class Study:
     """`measure(scenario, trial, links)` gives one trial's figures for one of the `cases`.
 
     It must be a pure, picklable function, and give the same keys every time. A case is a scenario with
-    its file's links, or None; `measure` gets only the trial's own link, unless it needs the `whole_file`.
+    its file's links, or None. `measure` may take only the trial's own links, unless it has the `whole_file`.
     """
 
     measure: Callable[[Scenario, int, Links | None], dict[Key, float]]
@@ -43,29 +56,25 @@ class Study:
     batch: int = 10
     whole_file: bool = False
 
-    def trial(self, index: int, link: int) -> dict[Key, float]:
+    def trial(self, index: int) -> dict[Key, float]:
         figures: dict[Key, float] = {}
         for case, (scenario, links) in enumerate(self.cases):
-            found = self.measure(
-                scenario, index, links if self.whole_file or not links else [links[link % len(links)]]
-            )
-            figures |= {(case, *key): value for key, value in found.items()}
+            figures |= {(case, *key): value for key, value in self.measure(scenario, index, links).items()}
         return figures
 
     def narrowed(self, trials: range) -> "Study":
-        """With only the links that `trials` use, in their order: remote workers cannot read the file."""
-        if self.whole_file:
-            return self
-        return replace(
-            self, cases=[(s, links and [links[n % len(links)] for n in trials]) for s, links in self.cases]
-        )
+        """With only the links that `trials` use, to send to a worker."""
+        cases = []
+        for scenario, links in self.cases:
+            if links and not self.whole_file and not scenario.series_step:
+                links = _Excerpt(links, range(trials.start * scenario.users, trials.stop * scenario.users))
+            cases.append((scenario, links))
+        return replace(self, cases=cases)
 
 
 def _run_batch(study: Study, trials: range) -> tuple[range, Array]:
     with threadpool_limits(1):
-        return trials, np.array(
-            [list(study.trial(index, link).values()) for link, index in enumerate(trials)]
-        )
+        return trials, np.array([list(study.trial(index).values()) for index in trials])
 
 
 def _start_worker() -> None:
@@ -87,7 +96,7 @@ def _windows(batches: list[range], size: int) -> Iterator[list[range]]:
 
 def _locally(study: Study, batches: list[range], workers: int) -> Iterator[tuple[range, Array]]:
     if min(workers, len(batches)) <= 1:
-        yield from (_run_batch(study.narrowed(trials), trials) for trials in batches)
+        yield from (_run_batch(study, trials) for trials in batches)
         return
     pool = ProcessPoolExecutor(
         min(workers, len(batches)), multiprocessing.get_context("spawn"), _start_worker
@@ -130,45 +139,15 @@ def _on_dask(study: Study, batches: list[range], address: str) -> Iterator[tuple
             raise OSError(f"the Dask cluster lost the work ({error}); run again to resume") from None
 
 
-@contextlib.contextmanager
-def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[None]:
-    """Holds `folder` for this sweep. It must be new, or have been started with the same settings."""
-    (folder / "trials").mkdir(parents=True, exist_ok=True)
-    with open(folder / "trials" / "lock", "w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"another sweep is running in {folder}") from None
-        record = folder / "settings.json"
-        wanted = {"version": SWEEP_VERSION, "software": f"gr-dam {__version__}", **settings}
-        if record.exists():
-            stored = read_json(record, "a sweep's settings")
-            check_version(record, stored.get("version"), SWEEP_VERSION)
-            # A setting that came after the sweep was started had its default there.
-            stored = {name: one.default for name, one in settings_of(Scenario).items()} | stored
-            for name, value in settings.items():
-                if stored.get(name) != value:
-                    raise ValueError(
-                        f"{folder} holds a sweep whose {name} is {stored.get(name)!r}, "
-                        f"not {value!r}; choose another --out"
-                    )
-        elif any((folder / "trials").glob("*.npy")):
-            raise ValueError(f"{folder} holds trials but no settings.json; choose another --out")
-        else:
-            write_json(record, wanted)
-        for scrap in folder.glob("**/.*.partial"):
-            scrap.unlink()
-        yield
-
-
 class Sweep:
     """The trials of `study` in a claimed `folder`. Those already there are not run again.
+    With no folder, none is kept.
 
     `keys` name a trial's figures.
     """
 
-    def __init__(self, study: Study, keys: list[Key], trials: int, folder: Path) -> None:
-        self._study, self._folder = study, folder / "trials"
+    def __init__(self, study: Study, keys: list[Key], trials: int, folder: Path | None) -> None:
+        self._study, self._folder = study, folder and folder / "trials"
         self._keys = keys
         if trials * len(self._keys) > 2**27:
             raise ValueError(
@@ -176,10 +155,11 @@ class Sweep:
             )
         self._values = np.empty((trials, len(self._keys)))
         batches = [range(start, min(start + study.batch, trials)) for start in range(0, trials, study.batch)]
-        self._missing = [batch for batch in batches if not self._restore(batch)]
+        self._missing = [batch for batch in batches if not (folder and self._restore(batch))]
         self.restored = trials - sum(map(len, self._missing))
 
     def _path(self, batch: range) -> Path:
+        assert self._folder is not None
         return self._folder / f"{batch.start:06d}-{batch.stop - 1:06d}.npy"
 
     def _restore(self, batch: range) -> bool:
@@ -192,6 +172,23 @@ class Sweep:
         self._values[batch] = values
         return True
 
+    def check_first(self, fresh: Mapping[Key, float]) -> None:
+        """Refuses stored trials that a user's method would no longer give, as when its data file has changed.
+
+        fresh: trial 0's figures. A method that gives others each time cannot be checked.
+        """
+        if not self.restored or (self._missing and self._missing[0].start == 0):
+            return
+
+        def same(figures: Mapping[Key, float], values: Array) -> bool:
+            return bool(np.allclose(list(figures.values()), values, _SAME, _SAME, equal_nan=True))
+
+        if not same(fresh, self._values[0]) and same(self._study.trial(0), np.array(list(fresh.values()))):
+            raise ValueError(
+                f"the first trial no longer gives the figures in {self._folder}, so your method, or "
+                "something that it reads, has changed; choose another --out"
+            )
+
     def run(self, workers: int, scheduler: str | None, advance: Callable[[int], object]) -> Results:
         """Each figure's value in every trial. The order in which batches finish makes no difference."""
         missing = self._missing
@@ -200,8 +197,9 @@ class Sweep:
             if scheduler and missing
             else _locally(self._study, missing, workers)
         ):
-            with replacing(self._path(batch)) as scratch, scratch.open("wb") as file:
-                np.save(file, values)
+            if self._folder:
+                with replacing(self._path(batch)) as scratch, scratch.open("wb") as file:
+                    np.save(file, values)
             self._values[batch] = values
             advance(len(batch))
         return dict(zip(self._keys, self._values.T, strict=True))

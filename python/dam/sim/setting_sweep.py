@@ -1,111 +1,220 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Any one setting over a list of values: its trial, table and picture."""
+"""Any settings over lists of values: each trial runs the link, as `dam_loop` does."""
 
-from collections.abc import Sequence
+import difflib
+import itertools
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..basics.units import db, from_db
-from ..io.files import write_csv
-from ..link import ofdm_formula as ofdm
-from ..link.channel import Links
-from ..link.downlink import sending_truth
-from ..link.frames import Link, frame_symbols
-from ..link.metrics import nmse, rate
-from ..link.waveforms import frame_transmitter
-from ..settings.declare import flag_of, settings_of
-from ..settings.scenario import Scenario
-from .curves import Row, draw_curve, having, interval
-from .drawing import panels, plain
-from .runner import Key, Results
+import numpy as np
 
+from ..basics.checks import Array, whole
+from ..basics.methods import method_label
+from ..basics.units import from_db
+from ..io.files import PathLike, write_csv
+from ..link import ofdm_formula
+from ..link.channel import Links
+from ..link.frames import WATCHED_FRAMES, Link, Outcome, watch_signal
+from ..link.scoring import summarise
+from ..settings.declare import settings_of
+from ..settings.scenario import Scenario, simulated
+from ..settings.unused import warn_of_settings
+from .curves import Row, interval
+from .records import describe
+from .runner import MAX_TRIALS, Key, Results
+from .studies import Plan, finished, make_study
+from .sweep_figure import draw_sweep
+
+MAX_POINTS = 1000
 # A tracker hears this many bursts before the one that is scored.
 WARM_UP = 15
+METHODS = ("estimator", "beamformer")
+_MEANS = ("sinr_db", "predicted_sinr_db", "rate", "perfect_rate", "ber", "block_error_rate")
+_OF_ALL_USERS = ("sum_rate", "worst_rate")
+_OF_OFDM = ("rate", "goodput", "occupied_bandwidth_hz", *_OF_ALL_USERS)
 
 
 def trained(scenario: Scenario, trial: int, links: Links | None) -> tuple[Link, int]:
     """The trial's link, and the frame to score. A channel that lasts is this trial's own."""
     link = Link(scenario, links, trial)
-    if scenario.speed is None:
+    if not scenario.lasting:
         return link, trial
     frame = trial * (WARM_UP + 1) + WARM_UP
-    for earlier in range(frame - WARM_UP, frame) if scenario.estimator == "tracked" else ():
-        link.train(earlier)
+    if scenario.estimator == "tracked":
+        for earlier in range(frame - WARM_UP, frame):
+            link.train(earlier)
     return link, frame
 
 
-def setting_trial(scenario: Scenario, trial: int, links: Links | None) -> dict[Key, float]:
-    """Trial t sees the channel, pilot and noise of dam_loop's frame t. Real hardware has no formula, so with
-    it the SINR is measured."""
+def _measured(scenario: Scenario, trial: int, links: Links | None) -> tuple[dict[str, float], Outcome]:
     link, frame = trained(scenario, trial, links)
-    if scenario.hardware.ideal:
-        ((truth,), _, (csi,)), reached = link.train(frame), None
-    else:
-        outcome = link.run(frame, frame_symbols(scenario, frame))
-        truth, csi, reached = outcome.truth, outcome.csi, from_db(outcome.result["sinr_db"])
-    channel, taps = sending_truth(scenario, truth), truth.taps
-    formula, ideal = (
-        frame_transmitter(scenario, known).sinr(channel, scenario.noise_power) for known in (csi, truth)
-    )
-    reached = formula if reached is None else reached
-    perfect = scenario.estimator == "perfect"
-    believed = None if perfect else ofdm.estimate(scenario, trial, taps, "irregular", scenario.estimator).taps
-    share = scenario.data_share if "carriers" in scenario.scheme.uses else scenario.paper_data_share
-    return {
-        ("nmse_db",): nmse(csi.taps, taps),
-        ("sinr_db",): db(reached),
-        ("rate",): rate(reached, share),
-        ("perfect_rate",): rate(ideal, share),
-        ("ofdm_rate",): ofdm.rate(scenario, taps, believed, "irregular"),
+    outcomes = link.serve(frame)
+    summary, width = summarise([outcome.result for outcome in outcomes]), math.nan
+    if trial < WATCHED_FRAMES:
+        width = watch_signal(scenario, [outcome.csi for outcome in outcomes], frame).bandwidth
+    figures = {
+        "nmse_db": from_db(summary["nmse_db"]),
+        **{name: summary[name] for name in (*_MEANS, *_OF_ALL_USERS)},
+        # Both are scaled once the bandwidth's mean is known.
+        "goodput": summary["delivered_bits"] / scenario.block_symbols,
+        "occupied_bandwidth_hz": width,
     }
+    return figures, outcomes[0]
 
 
-def write_sweep(
-    folder: Path, setting: str, labels: Sequence[Row], results: Results, settings: str
+def as_ofdm(scenario: Scenario) -> Scenario:
+    return scenario.replace(waveform="ofdm")
+
+
+def setting_trial(scenario: Scenario, trial: int, links: Links | None, formula: bool) -> dict[Key, float]:
+    """Trial t is dam_loop's frame t, unless the channel lasts. OFDM meets the same channel, by the paper's
+    `formula` or on the same link."""
+    figures, outcome = _measured(scenario, trial, links)
+    if formula:
+        taps, believed = outcome.truth.taps, None
+        if scenario.estimator != "perfect":
+            believed = ofdm_formula.estimate(scenario, trial, taps, "irregular", scenario.estimator).taps
+        figures["ofdm_rate"] = ofdm_formula.rate(scenario, taps, believed, "irregular")
+    else:
+        rival = figures if (ofdm := as_ofdm(scenario)) == scenario else _measured(ofdm, trial, links)[0]
+        figures |= {f"ofdm_{name}": rival[name] for name in _OF_OFDM}
+    return {(name,): value for name, value in figures.items()}
+
+
+class SettingSweep:
+    """`cases` has a scenario for each combination of the `lists` of values.
+
+    `settings` names those that are swept: the first lies along the plots, and the others make curves.
+    """
+
+    def __init__(
+        self, settings: Sequence[str], lists: Mapping[str, Sequence[Any]], cases: list[Scenario]
+    ) -> None:
+        self.settings, self.lists, self.cases = settings, lists, cases
+        # One curve must not mix the formula with measurements.
+        self.formula = all(map(ofdm_formula.holds_for, cases))
+
+    @property
+    def links_run(self) -> list[Scenario]:
+        """Every link that is simulated, OFDM's included."""
+        return self.cases if self.formula else [*self.cases, *map(as_ofdm, self.cases)]
+
+    def run(self, plan: Plan) -> list[Row]:
+        """The table's rows. With a folder, it also writes sweep.csv and sweep.png."""
+        first, *others = self.settings
+        about = {"sweep": first, "by": others or None} | {
+            f"{name} list": [method_label(value) if callable(value) else str(value) for value in values]
+            for name, values in self.lists.items()
+        }
+        with finished(
+            make_study(partial(setting_trial, formula=self.formula), self.cases), about, plan
+        ) as results:
+            rows = self._rows(results)
+            if plan.folder:
+                write_csv(plan.folder / "sweep.csv", rows)
+                title = f"{describe(self.cases[0], *self.settings)}; {plan.trials} channels a point"
+                draw_sweep(plan.folder / "sweep.png", self.columns, rows, self.cases, title)
+        return rows
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.settings, *METHODS]))
+
+    def _rows(self, results: Results) -> list[Row]:
+        found: list[dict[str, Array]] = [{} for _ in self.cases]
+        for (case, name), values in results.items():
+            found[case][name] = values
+        several = any(scenario.users > 1 for scenario in self.cases)
+        rows = []
+        for scenario, chosen, figures in zip(self.cases, combinations(self.lists), found, strict=True):
+            row = {name: _label(name, chosen[name]) for name in self.columns} | {
+                "trials": len(figures["rate"])
+            }
+            for name, values in figures.items():
+                if several or not name.endswith(_OF_ALL_USERS):
+                    row |= _cells(name, values, figures, scenario)
+            rows.append(row | {"ofdm_source": "the paper's formula" if self.formula else "measured"})
+        return rows
+
+
+def _cells(name: str, values: Array, figures: Mapping[str, Array], scenario: Scenario) -> Row:
+    if name.endswith("occupied_bandwidth_hz"):
+        return {name: _mean_width(values) * scenario.symbol_rate}
+    if name.endswith("goodput"):
+        width = _mean_width(figures[name.replace("goodput", "occupied_bandwidth_hz")])
+        return interval(name, values / (width or math.inf))
+    cells = interval(name, values, in_db=name == "nmse_db")
+    if name in ("ber", "block_error_rate"):
+        return {key: min(max(value, 0.0), 1.0) for key, value in cells.items()}
+    return cells
+
+
+def _mean_width(widths: Array) -> float:
+    """Over the trials on which it was measured and something was sent."""
+    measured = widths[np.nan_to_num(widths) > 0]
+    return float(measured.mean()) if len(measured) else 0.0
+
+
+def _label(name: str, value: Any) -> Any:
+    if value is None:
+        return "file" if name == "snr_db" else "none"
+    if callable(value):
+        return method_label(value)
+    return value if isinstance(value, (str, int, float)) else str(value)
+
+
+def combinations(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    if math.prod(map(len, lists.values())) > MAX_POINTS:
+        raise ValueError(f"the sweep has more than {MAX_POINTS} points, which is the limit")
+    return [dict(zip(lists, choice, strict=True)) for choice in itertools.product(*lists.values())]
+
+
+def check_swept(name: str, others: Collection[str] = ()) -> None:
+    if name not in settings_of(Scenario):
+        nearest = difflib.get_close_matches(str(name), [*settings_of(Scenario), *others], 1)
+        hint = (
+            f"did you mean {nearest[0]}?"
+            if nearest
+            else f"choose one of: {', '.join([*others, *settings_of(Scenario)])}"
+        )
+        raise ValueError(f"cannot sweep {name!r}; {hint}")
+
+
+def sweep(
+    scenario: Scenario | None,
+    values: Mapping[str, Iterable[Any]],
+    trials: int = 1000,
+    *,
+    out: PathLike | None = None,
+    workers: int = 1,
 ) -> list[Row]:
-    """`labels` holds, for each case, the setting's value, the estimator and the beamformer."""
-    rows = [dict(label) for label in labels]
-    for (case, name), values in results.items():
-        rows[case] |= {"trials": len(values)} | interval(name, values, in_db=name == "nmse_db")
-    write_csv(folder / "sweep.csv", rows)
+    """Runs `trials` frames for each combination of `values`, such as {"pilots": [20, 40], "snr_db": [0, 10]},
+    and returns the rows of `dam_sweep`'s sweep.csv. It needs no GNU Radio.
 
-    numeric = all(isinstance(row[setting], (int, float)) and abs(row[setting]) < 1e300 for row in rows)
-    points = [row | {"x": row[setting] if numeric else plain(row[setting])} for row in rows]
-    fixed = [name for name in ("estimator", "beamformer") if name != setting]
-    declared = settings_of(Scenario)[setting]
-    with panels(
-        folder / "sweep.png",
-        2,
-        f"Estimation and rate against {flag_of(setting, declared)}\n{settings}",
-        width=5.6,
-    ) as (errors, rates):
-        drawn: set[Any] = set()
-        for index, names in enumerate(dict.fromkeys(tuple(row[name] for name in fixed) for row in rows)):
-            chosen = dict(zip(fixed, names, strict=True))
-            curve = having(points, **chosen)
-            curve = sorted(curve, key=lambda row: row["x"]) if numeric else curve
-            style = {"marker": "o", "color": f"C{index}"}
-            draw_curve(rates, curve, "x", "rate", label=plain(" + ".join(names)), **style)
-            if (estimator := chosen.get("estimator", "estimated")) not in drawn:
-                drawn.add(estimator)
-                draw_curve(
-                    errors,
-                    [row for row in curve if row["estimator"] != "perfect"],
-                    "x",
-                    "nmse_db",
-                    label=plain(estimator),
-                    **style,
-                )
-                draw_curve(
-                    rates,
-                    curve,
-                    "x",
-                    "ofdm_rate",
-                    label=plain(f"OFDM's formula, {estimator}"),
-                    linestyle=":",
-                    color=f"C{index}",
-                )
-        for panel, quantity in ((errors, "NMSE (dB)"), (rates, "rate (bit/s/Hz)")):
-            panel.set(xlabel=declared.caption, ylabel=quantity)
-            panel.legend(fontsize=9)
-    return rows
+    out: a folder in which to write sweep.csv and sweep.png, and to keep the trials for resuming.
+    workers: processes. With more than 1, a script needs `if __name__ == "__main__":`.
+    """
+    base = simulated(scenario)
+    if not isinstance(values, Mapping) or not values:
+        raise ValueError(
+            f"values is {values!r}, but must name settings and their values, as {{'pilots': [20, 40]}}"
+        )
+    lists: dict[str, Sequence[Any]] = {method: [getattr(base, method)] for method in METHODS}
+    for name in reversed(list(values)):
+        check_swept(name)
+        given = values[name]
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise ValueError(f"the values of {name} are {given!r}, but must be a list")
+        lists[name] = [
+            one.item() if isinstance(one, np.generic) else one
+            for one in itertools.islice(given, MAX_POINTS + 1)
+        ]
+        if not lists[name]:
+            raise ValueError(f"there are no values of {name} to sweep")
+    study = SettingSweep(list(values), lists, [base.replace(**case) for case in combinations(lists)])
+    warn_of_settings(*study.links_run)
+    trials, workers = whole("trials", trials, 1, MAX_TRIALS), whole("workers", workers, 1, 1024)
+    return study.run(Plan(trials, None if out is None else Path(out), workers))

@@ -2,10 +2,10 @@
 """A file across the simulated link, in the radios' packets. Acknowledgements come back unharmed."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..io.files import PathLike
-from ..link.frames import Link, Outcome
+from ..link.frames import Link, Outcome, frame_symbols
 from ..radio.mac.arq import Reassembler, Sender
 from ..radio.mac.delivery import packet_symbols, received_packets
 from ..radio.mac.packets import NO_SINR, PACKET_BYTES
@@ -14,8 +14,17 @@ from ..radio.mac.transfer import IncomingFile, file_messages
 _RETRIES = 16
 
 
-def transfer(link: Link, send: PathLike, receive: PathLike, on_frame: Callable[[Outcome, int], None]) -> None:
-    """`on_frame` also gets the bytes delivered so far. The copy appears only when it is whole."""
+class FileLost(OSError):
+    pass
+
+
+def transfer(
+    link: Link, send: PathLike, receive: PathLike, on_frame: Callable[[Sequence[Outcome], int], None]
+) -> None:
+    """`on_frame` also gets the bytes delivered so far. The copy appears only when it is whole.
+
+    The file goes to the first UE, while any others get random data.
+    """
     payload = link.scenario.payload
     if not (count := payload.capacity // PACKET_BYTES):
         raise ValueError(
@@ -29,16 +38,14 @@ def transfer(link: Link, send: PathLike, receive: PathLike, on_frame: Callable[[
         for frame in itertools.count():
             packets = sender.frame(count)
             if sender.file_lost:
-                raise OSError(
-                    f"the file did not get through: a packet was lost {_RETRIES + 1} times; try --code ldpc, "
-                    "--beamformer robust or a lower --modulation"
-                )
-            outcome = link.run(frame, packet_symbols(payload, packets))
-            for packet in filter(None, received_packets(payload, outcome.reception)):
+                raise FileLost(f"the file did not get through, as a packet was lost {_RETRIES + 1} times")
+            others = [frame_symbols(link.scenario, frame, user) for user in range(1, link.scenario.users)]
+            outcomes = link.serve(frame, [packet_symbols(payload, packets), *others])
+            for packet in filter(None, received_packets(payload, outcomes[0].reception)):
                 for message in receiver.receive(packet):
                     incoming.take(message)
             sender.acknowledge(receiver.ack(False, NO_SINR))
-            on_frame(outcome, incoming.size)
+            on_frame(outcomes, incoming.size)
             if incoming.complete:
                 return
     finally:

@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A scenario as it is written into results: as JSON, and in words."""
+
+import math
+from typing import Any
+
+from ..basics.methods import method_label
+from ..settings.declare import settings_of
+from ..settings.scenario import Scenario
+from ..version import __version__
+
+RESULT_VERSION = 1
+
+
+def result_head(scenario: Scenario, frames: int | None, complete: bool) -> dict[str, Any]:
+    settings = settings_document(scenario) | {"frames": frames}
+    return {
+        "version": RESULT_VERSION,
+        "software": f"gr-dam {__version__}",
+        "settings": settings,
+        "complete": complete,
+    }
+
+
+def settings_document(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as plain JSON values."""
+    document: dict[str, Any] = {name: getattr(scenario, name) for name in settings_of(type(scenario))} | {
+        "frame_symbols": scenario.frame.data
+    }
+    document |= {name: method_label(document[name]) for name in ("estimator", "beamformer")}
+    if not isinstance(scenario.pilot, str):
+        document["pilot"] = [[value.real, value.imag] for value in scenario.pilot]
+    if scenario.snr_db == math.inf:
+        document["snr_db"] = "inf"
+    return document
+
+
+def describe(scenario: Scenario, *left_out: str) -> str:
+    """The main settings in words, but for those named."""
+    parts = {
+        "antennas": f"{scenario.antennas} antennas" + (f" ({scenario.panel})" if scenario.panel else ""),
+        "chains": f"{scenario.chains} chains" if scenario.chains else "",
+        "users": f"{scenario.users} UEs" if scenario.users > 1 else "",
+        "taps": f"{scenario.taps} taps",
+        "pilots": f"{scenario.pilots} pilots",
+        "channel": scenario.channel or f"{scenario.paths} random {scenario.delays} paths",
+        "snr_db": "the file's path loss" if scenario.snr_db is None else f"uplink SNR {scenario.snr_db:g} dB",
+        "speed": "" if scenario.speed is None else f"{scenario.speed:g} m/s",
+    }
+    hidden = {
+        "channel" if name in ("paths", "delays") and not scenario.channel else name for name in left_out
+    }
+    return ", ".join(text for name, text in parts.items() if text and name not in hidden)

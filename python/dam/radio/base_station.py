@@ -12,18 +12,24 @@ from ..basics.units import db, power, ratio
 from ..precoding.precoder import Precoder
 from ..precoding.renewal import Schedule, renewals
 from ..precoding.taps import csi_response, response_sinr
+from ..propagation.filters import long_convolved
 from ..waveform.frame import marked_head
 from ..waveform.sequences import sequence
 from ..waveform.shaping import REACH, shape
 from .calibration.calibrator import Calibrator
 from .calibration.responses import add_sounding
+from .diagnosis import DropoutDetector
 from .feedback import read_feedback
 from .mac.delivery import packet_symbols
-from .mac.packets import NO_SINR, Level
+from .mac.packets import Level
 from .peer import Peer
 from .radio_link import RadioLink
 from .sounder import Sounder
+from .station import log
 from .sync.training import Burst
+
+# One or two soundings may be lost by chance.
+_UNANSWERED_SOUNDINGS = 3
 
 
 class BaseStation(Sounder):
@@ -42,7 +48,9 @@ class BaseStation(Sounder):
             load_method(link.beamformer)
         self.peer = Peer(link, calibrator, send)
         self.has_file, self._compare = bool(send), compare
-        self._data_bursts = 0
+        self._data_bursts = self._underflows = 0
+        self._dropouts = DropoutDetector()
+        self._advised = ""
 
     def feed(self, samples: Array, index: int) -> None:
         super().feed(samples, index)
@@ -52,11 +60,44 @@ class BaseStation(Sounder):
                 f"{'a calibration report' if calibrating else 'an acknowledgement'} from the UE"
             )
 
-    def _note(self, burst: Burst) -> None:
-        super()._note(burst)
+    def advice(self) -> str:
+        uplink, unanswered = super().advice(), self.peer.calibrator.unanswered
+        if self._health.mostly_bad:
+            return uplink
+        if unanswered >= _UNANSWERED_SOUNDINGS:
+            downlink = f"the UE has not reported the last {unanswered} calibration soundings"
+        elif self.peer.deaf:
+            downlink = "the UE is heard, but hears no bursts"
+        else:
+            return uplink
+        cure = "raise the base station's transmit gain by 10 dB, and check the UE's receive port and gain"
+        return (
+            f"{downlink}; {uplink}, and the base station's as well"
+            if self._health.weak
+            else f"{downlink}; {cure}"
+        )
+
+    def _advise(self) -> None:
+        """Warns once of each kind of trouble that stops the link, without waiting for the timeout."""
+        trouble = ""
+        if self._health.mostly_bad:
+            trouble = "uplink"
+        elif self.peer.calibrator.unanswered >= _UNANSWERED_SOUNDINGS:
+            trouble = "downlink"
+        if trouble and trouble != self._advised:
+            self._advised = trouble
+            log.warning("%s: %s", self.name, self.advice())
+
+    def _use(self, burst: Burst) -> None:
         if self.finished:
             return
-        if not burst.complete or not self._hear(burst):
+        if not self._slips.steady:
+            self._dropouts.forget()
+        heard = burst.complete and self._hear(burst)
+        if burst.complete:
+            self._health.note(burst, heard)
+            self._advise()
+        if not heard:
             # Without a valid acknowledgement the burst may be broken, and so may its CSI.
             self.count("bad_uplinks")
         elif self.has_file and self.peer.has_everything:
@@ -65,8 +106,10 @@ class BaseStation(Sounder):
             self._answer(self.peer.learn(burst))
         if self.peer.sender.file_lost:
             raise ValueError(
-                "the file did not get through: "
-                f"a packet was lost {self.link.retries + 1} times, or the UE could not keep it"
+                self.explained(
+                    "the file did not get through, as a packet was lost "
+                    f"{self.link.retries + 1} times or the UE could not keep it"
+                )
             )
 
     def _hear(self, burst: Burst) -> bool:
@@ -140,6 +183,10 @@ class BaseStation(Sounder):
         total, *others = sorted(parts, key=len, reverse=True)
         for part in others:
             total[: len(part)] += part
+        if (filters := self.peer.calibrator.filters) is not None:
+            centre = filters.shape[1] // 2
+            for column, taps in zip(total.T, filters, strict=True):
+                column[:] = long_convolved(column, taps)[centre:-centre]
         return total, lead
 
     def _send_data(self, burst: Burst, index: int, age: float) -> None:
@@ -158,12 +205,7 @@ class BaseStation(Sounder):
         predicted = db(response_sinr(arrivals, csi.noise_power * peer.noise_ratio))
         if not single:
             peer.note_sent(db(ratio(float(power(arrivals).max()), csi.noise_power)))
-            reported, peer.reported_db = peer.reported_db, NO_SINR
-            if reported != NO_SINR and peer.calibrator.watch(reported, predicted):
-                self.count(
-                    "stale_calibration",
-                    "the UE's SINR has fallen behind the prediction: the calibration may be stale",
-                )
+            self._check_report(arrivals, csi.noise_power)
         report = {
             "frame": self.counts["pilots"] - 1,
             "carrier_offset_hz": burst.offset * link.symbol_rate,
@@ -174,3 +216,19 @@ class BaseStation(Sounder):
             "single_beam": single,
         }
         self.on_event("sent", report)
+
+    def _check_report(self, arrivals: Array, noise_power: float) -> None:
+        """Sets the UE's newest SINR against what this end-to-end response should give."""
+        peer, reported_db = self.peer, self.peer.take_report()
+        if reported_db is None and not peer.deaf:
+            return
+        # Beams that miss look like a noisy UE, so a calibration from a file is not given that excuse.
+        from_file = peer.calibrator.calibrated and not peer.calibrator.measurements
+        noise_ratio = min(peer.noise_ratio, 1) if from_file else peer.noise_ratio
+        if peer.calibrator.watch(reported_db, db(response_sinr(arrivals, noise_power * noise_ratio))):
+            self.count("stale_calibration")
+        if self._underflows != self.counts["underflows"]:
+            self._underflows = self.counts["underflows"]
+            self._dropouts.forget()
+        if reported_db is not None and (dropouts := self._dropouts.note(reported_db)):
+            self.count("dropouts", "%s", dropouts)

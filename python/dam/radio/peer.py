@@ -19,7 +19,10 @@ from .radio_link import RadioLink
 from .sync.training import Burst
 
 _MOST_QUEUED_BYTES = 2**26
-_LEVELS_KEPT, _LEVELS_NEEDED = 16, 2
+# The UE's noise is a median over this many round trips, so that a sudden loss is noticed before it is taken
+# for noise.
+_ROUND_TRIPS_KEPT = 4
+_LEVELS_NEEDED = 2
 
 
 class Peer:
@@ -32,9 +35,10 @@ class Peer:
         self._queued_bytes = 0
         self.sender = Sender(self._next_message, link.round_trip, link.retries)
         self._tracker = RadioTracker(link) if link.estimator == "tracked" else None
-        self._expected_db: deque[float] = deque(maxlen=_LEVELS_KEPT)
-        self._measured_db: deque[float] = deque(maxlen=_LEVELS_KEPT)
-        self.reported_db = NO_SINR
+        self._expected_db: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT * link.round_trip)
+        self._measured_db: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT * link.round_trip)
+        self._reported_db = NO_SINR
+        self._unreported = 0
         self._planned: tuple[Burst, Csi, Precoder] | None = None
 
     def enqueue(self, data: bytes) -> None:
@@ -61,15 +65,29 @@ class Peer:
     def hear(self, ack: Ack, other: bytes | Level | None) -> None:
         self.sender.acknowledge(ack)
         if ack.sinr_db != NO_SINR:
-            self.reported_db = ack.sinr_db
+            self._reported_db, self._unreported = ack.sinr_db, 0
         if isinstance(other, bytes):
+            corrections, self._unreported = self.calibrator.corrections, 0
             self.calibrator.report(other)
+            if self.calibrator.corrections > corrections:
+                self._measured_db.clear()
         elif other and not other.single_beam and abs(other.snr_db) < 200:
             self._measured_db.append(other.snr_db)
 
     def note_sent(self, snr_db: float) -> None:
         """The SNR that a burst would have at the UE, if both directions had the same gains and noise."""
         self._expected_db.append(snr_db)
+        self._unreported += 1
+
+    @property
+    def deaf(self) -> bool:
+        """Whether the UE has stopped reporting the bursts that are sent to it."""
+        return self._unreported > 2 * self._link.round_trip
+
+    def take_report(self) -> float | None:
+        """The SINR that the UE has reported since the last call, if any."""
+        reported, self._reported_db = self._reported_db, NO_SINR
+        return None if reported == NO_SINR else reported
 
     @property
     def noise_ratio(self) -> float:

@@ -4,7 +4,9 @@
 from ..basics.checks import Array
 from ..estimation.csi import Csi
 from ..link.pictures import delay_profile
+from .diagnosis import UplinkHealth
 from .radio_link import RadioLink
+from .slips import SlipDetector
 from .station import Station
 from .sync.listener import PilotListener
 from .sync.training import Burst, Training
@@ -42,6 +44,7 @@ class Sounder(Station):
     def __init__(self, link: RadioLink) -> None:
         super().__init__(link)
         self._listener = PilotListener(link_training(link), link.heard_symbols, link.period, link_slack(link))
+        self._health, self._slips = UplinkHealth(), SlipDetector(link)
         self._silent_since = self._scan_from = self._flat = 0
         self._overlap = (link.training_symbols + 2 * link.quiet) * link.sps
         self._scan = min(max(_SCAN_SAMPLES, 4 * self._overlap), link.period * link.sps + self._overlap)
@@ -91,14 +94,30 @@ class Sounder(Station):
         if not failed:
             self.pause()
 
+    def advice(self) -> str:
+        return self._health.advice()
+
     def _note(self, burst: Burst) -> None:
         self._silent_since = self.now
+        slip = self._slips.check(burst) if burst.complete else None
+        if slip:
+            self.count(
+                "slips",
+                "receive channel %d slipped by %.0f samples against the others, so this pilot is not answered; "
+                "the radio's channels must start together, so check its driver and its PPS",
+                *slip,
+            )
         if burst.clipped:
             self.count("clipped", "a pilot reached full scale; lower the receive gain")
         if self._flat < _FLAT_BURSTS and self.counts["pilots"] < 4 * _FLAT_BURSTS:
             self._check_spread(burst.aligned)
         self.on_event("csi", burst, self.counts["pilots"])
         self.count("pilots")
+        if not slip:
+            self._use(burst)
+
+    def _use(self, burst: Burst) -> None:
+        self._health.note(burst, passed=True)
 
     def _check_spread(self, csi: Csi) -> None:
         profile = delay_profile(csi.taps)
@@ -110,8 +129,8 @@ class Sounder(Station):
             self.count(
                 "single_tap",
                 "the channel is a single tap at %g symbols a second, so there is nothing to align; a "
-                "room's echoes "
-                "come within about 100 ns, and need a symbol rate of %g or more, with burst_interval",
+                "room's echoes come within about 100 ns, and need a symbol rate of %g or more, with "
+                "burst_interval",
                 rate,
                 max(20e6, 4 * rate if rate >= 20e6 else 0),
             )

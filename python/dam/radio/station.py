@@ -14,7 +14,12 @@ from .radio_link import RadioLink
 
 log = logging.getLogger("gnuradio.dam")
 
+# The largest I or Q that is sent, of full scale.
 _HEADROOM = 0.95
+# A radio turns its transmitter off as a burst's last sample enters its filters, and loses what is still
+# inside: about 55 samples on a B210, whose longest filter has 128 taps. These zeros push the signal through.
+# They fit in the shortest turnaround.
+TAIL_SAMPLES = 256
 
 
 class Station(ABC):
@@ -60,18 +65,26 @@ class Station(ABC):
 
     def send(self, index: int, samples: Array) -> float:
         """Scales the burst down if it would pass full scale, where a radio saturates silently, and returns
-        that factor. Zeros go first while the transmitter settles."""
+        that factor. Zeros go first while the transmitter settles, and last to flush its filters."""
         if (scale := min(_HEADROOM / (peak(samples) or 1), 1.0)) < 1:
             samples *= scale
             self.count("bursts_scaled_down")
         zeros = self.link.settle * self.link.sps
-        self.bursts.append((index - zeros, excerpt(samples, -zeros, len(samples))))
+        self.bursts.append((index - zeros, excerpt(samples, -zeros, len(samples) + TAIL_SAMPLES)))
         self.count("bursts_sent")
         return scale
 
     def progressed(self) -> None:
         self._last_progress = self.now
 
+    def advice(self) -> str:
+        """Why the link may not be working, and what to change; empty if this end cannot tell."""
+        return ""
+
+    def explained(self, failure: str) -> str:
+        advice = self.advice()
+        return f"{failure}: {advice}" if advice else failure
+
     def check_timeout(self, waiting_for: str) -> None:
         if 0 < self.link.timeout < (self.now - self._last_progress) / self.link.sample_rate:
-            raise ValueError(f"gave up after {self.link.timeout:g} s without {waiting_for}")
+            raise ValueError(self.explained(f"gave up after {self.link.timeout:g} s without {waiting_for}"))

@@ -3,8 +3,10 @@
 
 The air is the same both ways, but each antenna's transmit and receive chains are not. The base station
 sounds each antenna in turn, the UE reports what it heard, and each downlink response is compared with
-the same antenna's uplink response. What is left is one complex gain and one delay for each antenna.
+the same antenna's uplink response. What is left is a gain, a delay and a band shape for each antenna.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -19,6 +21,7 @@ from ...waveform.shaping import REACH, shape
 from ..radio_link import SOUNDING, RadioLink
 from ..sync.skew import fine_responses
 from ..sync.training import Burst
+from .band import fit_shapes
 
 # Below this, the two responses are too unlike to be one channel.
 MIN_COHERENCE = 0.7
@@ -95,25 +98,34 @@ def downlink_responses(link: RadioLink, lock: Lock) -> Array:
     return _strongest_window((first * undo[0] + second * undo[1]) / 2, link.response_taps)
 
 
+def noise_floors(responses: Array) -> Array:
+    """(antennas,): the noise power in a sample. Most of the window holds only noise, whose power is
+    exponentially distributed."""
+    return np.asarray(np.percentile(power(responses), 30, axis=1) / -np.log(0.7) + 1e-300)
+
+
 def _denoised(responses: Array) -> Array:
     """Most of the window holds only noise, and all antennas together show which part."""
     profile = uniform_filter1d(power(responses).mean(axis=0), 3) + 1e-300
     return np.asarray(responses * np.maximum(1 - 2 * np.percentile(profile, 30) / profile, 0))
 
 
-def compare(uplink: Array, downlink: Array, reach: float = REACH / 2) -> tuple[Array, Array, Array]:
-    """Each antenna's downlink over its uplink: complex gain, delay in symbols, and fit (0 to 1).
+def _fft_size(responses: Array) -> int:
+    return 2 << int(responses.shape[1]).bit_length()
 
-    A gain and a delay that all antennas share make no difference, and are taken out. The delays differ by
-    at most `reach`.
+
+def compare(uplink: Array, downlink: Array, reach: float = REACH / 2) -> tuple[Array, Array, Array]:
+    """Each antenna's downlink over its uplink: complex gain, delay in symbols, and coherence (0 to 1).
+
+    Both are (antennas, n), at two samples a symbol. The delays lie within `reach` of a common one.
     """
-    size = 2 << uplink.shape[1].bit_length()
+    size = _fft_size(uplink)
     up, down = np.fft.fft(_denoised(uplink), size), np.fft.fft(_denoised(downlink), size)
     cross, frequencies = down * up.conj(), 2 * np.fft.fftfreq(size, 1)
     lags = np.fft.fftfreq(size, 1 / size) / 2
-    likeness = np.abs(np.fft.ifft(cross))
-    common = lags[likeness.sum(axis=0).argmax()]
-    delays = lags[np.argmax(likeness * (np.abs(lags - common) <= reach), axis=1)]
+    correlation = np.abs(np.fft.ifft(cross))
+    common = lags[correlation.sum(axis=0).argmax()]
+    delays = lags[np.argmax(np.where(np.abs(lags - common) <= reach, correlation, 0), axis=1)]
     for step in (0.05, 0.005, 0.0005):
         trials = np.arange(-10, 11) * step
         centred = cross * np.exp(2j * np.pi * np.outer(delays, frequencies))
@@ -121,6 +133,29 @@ def compare(uplink: Array, downlink: Array, reach: float = REACH / 2) -> tuple[A
         best = np.abs(matches).argmax(axis=1)
         delays, match = delays + trials[best], matches[np.arange(len(best)), best]
     up_energy, down_energy = (power(spectrum).sum(axis=1) + 1e-300 for spectrum in (up, down))
-    gains = match / up_energy
-    unit = np.sqrt(power(gains).mean()) * np.exp(1j * np.angle(gains[0])) or 1
-    return gains / unit, delays - (delays.max() + delays.min()) / 2, power(match) / up_energy / down_energy
+    return match / up_energy, delays, power(match) / up_energy / down_energy
+
+
+class Chains(NamedTuple):
+    """Each antenna's downlink over its uplink. gains and delays, in symbols, are (antennas,); what all
+    antennas share makes no difference, and is taken out. shapes: as in `band`, or None if flat."""
+
+    gains: Array
+    delays: Array
+    shapes: Array | None = None
+
+
+def fit_chains(uplink: Array, downlink: Array, reach: float, rolloff: float) -> tuple[Chains | None, Array]:
+    """The chains, unless an antenna's two responses are not one channel; and each antenna's coherence."""
+    gains, delays, coherence = compare(uplink, downlink, reach)
+    if not coherence.min() >= MIN_COHERENCE:
+        return None, coherence
+    size, downlink = _fft_size(uplink), downlink / gains[:, None]
+    advance = np.exp(2j * np.pi * np.outer(delays, 2 * np.fft.fftfreq(size, 1)))
+    floors = np.array([noise_floors(uplink), noise_floors(downlink)])
+    shapes = fit_shapes(np.fft.fft(uplink, size), np.fft.fft(downlink, size) * advance, floors, rolloff)
+    if shapes is not None:
+        centres = shapes[:, shapes.shape[1] // 2]
+        gains, shapes = gains * centres, shapes / centres[:, None]
+    unit = np.sqrt(power(gains).mean()) * np.exp(1j * np.angle(gains[0]))
+    return Chains(gains / unit, delays - (delays.max() + delays.min()) / 2, shapes), coherence

@@ -92,6 +92,48 @@ parameters:
   default: '0'
   category: Emulated radios
   hide: part
+- id: cut_samples
+  label: Samples cut
+  dtype: int
+  default: '55'
+  category: Emulated radios
+  hide: part
+- id: window_late_samples
+  label: Late window start
+  dtype: int
+  default: '7'
+  category: Emulated radios
+  hide: part
+- id: droop_db
+  label: 'Filter droop (dB) [None: 1, or the preset''s]'
+  dtype: raw
+  default: None
+  category: Emulated radios
+  hide: part
+- id: phase_jump_every
+  label: Phase jump every (s)
+  dtype: real
+  default: '0'
+  category: Emulated radios
+  hide: part
+- id: slip_chance
+  label: Chance of a slip
+  dtype: real
+  default: '0'
+  category: Emulated radios
+  hide: part
+- id: separate_ports
+  label: Separate ports
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Emulated radios
+  hide: part
 value: ${ dam.editor.checked(dam.Air, locals()) }
 templates:
   imports: from gnuradio import dam
@@ -111,6 +153,12 @@ templates:
         'underflow_chance': ${underflow_chance},
         'fading_rate': ${fading_rate},
         'outage_every': ${outage_every},
+        'cut_samples': ${cut_samples},
+        'window_late_samples': ${window_late_samples},
+        'droop_db': ${droop_db},
+        'phase_jump_every': ${phase_jump_every},
+        'slip_chance': ${slip_chance},
+        'separate_ports': ${separate_ports},
     }))
 documentation: |-
   Two emulated radios and the channel between them, for an emulated source and sink at each end. The

@@ -18,45 +18,17 @@ from ..io.csi_file import CsiWriter
 from ..radio.air import Air
 from ..radio.base_station import BaseStation
 from ..radio.radio_link import RadioLink
-from ..radio.sounder import Sounder
 from ..radio.usrp import open_usrp
-from ..settings.declare import number_text, settings_of
-from ..settings.files import FileSettings
-from ..settings.groups import ChannelSettings, HardwareSettings
-from ..settings.radio import Device, Impairments
+from ..settings.declare import number_text
+from ..settings.radio import Device
 from ..sim.frame_plot import plot_profiles
-from .flags import given, given_settings, refuse_unused, scenario_from
-from .radio_report import LinkLog, advise_on_sinr, print_report, summarise
+from .flags import given, given_settings
+from .radio_flags import chosen_impairments, chosen_link, chosen_roles
+from .radio_report import LinkLog, advise_on_sinr, nothing_delivered, print_report, summarise
 from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head, write_result
 from .running import INTERRUPTED, log, progress_bar
 
 _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
-
-
-def _roles(options: argparse.Namespace) -> list[str]:
-    """Checks that the flags suit the kind of run."""
-    if options.radio == "emulated":
-        refuse_unused(options, "applies only to --radio usrp", "role", *settings_of(Device))
-        if hasattr(options, "send") != hasattr(options, "receive"):
-            raise ValueError("the emulated link runs both ends, so give --send and --receive together")
-        return ["bs", "ue"]
-    groups = (Impairments, ChannelSettings, FileSettings, HardwareSettings)
-    simulated = ("ideal", "snr_db", *(name for group in groups for name in settings_of(group)))
-    refuse_unused(options, "does not apply to a real radio", *simulated)
-    for name, text in (
-        ("role", "--role bs, ue or sounder"),
-        ("device", "--device ARGS"),
-        ("frequency", "--freq HZ"),
-    ):
-        if not hasattr(options, name):
-            raise ValueError(f"--radio usrp needs {text}; there is no default")
-    unused = {
-        "bs": ("receive",),
-        "ue": (*_BASE_ONLY, "record", "csi"),
-        "sounder": (*_BASE_ONLY, "receive", "compare"),
-    }
-    refuse_unused(options, f"does not apply to --role {options.role}", *unused[options.role])
-    return [options.role]
 
 
 def _modem(role: str, link: RadioLink, options: argparse.Namespace, radio: Callable[[], Any]) -> Modem:
@@ -74,30 +46,14 @@ def _modem(role: str, link: RadioLink, options: argparse.Namespace, radio: Calla
     )
 
 
-def _link(options: argparse.Namespace) -> RadioLink:
-    settings = given_settings(options, RadioLink)
-    link = scenario_from({"antennas": RadioLink.antennas} | settings, RadioLink)
-    if options.radio == "usrp" or "timeout" in settings:
-        return link
-    # Both emulated ends start together, so only the search and calibration take time.
-    frames = (Sounder(link).search_frames + 8 * link.round_trip) * bool(
-        link.burst_interval
-    ) + 10 * link.antennas
-    return link.replace(timeout=3 + max(frames * link.period / link.symbol_rate, link.antennas / 4))
-
-
 def run_radio(options: argparse.Namespace) -> int:
-    roles, emulated = _roles(options), options.radio == "emulated"
-    link = _link(options)
+    roles, emulated = chosen_roles(options), options.radio == "emulated"
+    link = chosen_link(options)
     with_file = bool(given(options, "send", "receive"))
-    if with_file:
-        refuse_unused(options, "does not apply with a file: the run ends when the file is through", "frames")
     frames = DEFAULT_FRAMES if emulated and not with_file else None
     if options.frames is not None:
         frames = whole("frames", options.frames, 1, MAX_FRAMES)
-    impairments = (Impairments.ideal if hasattr(options, "ideal") else Impairments)(
-        **given_settings(options, Impairments)
-    )
+    impairments = chosen_impairments(options, link)
     radio = Air(link, impairments) if emulated else Device(**given_settings(options, Device))
     writer = CsiWriter(options.csi, link.antennas, link.taps) if options.csi else None
     heard = LinkLog(link, writer, impairments.clock_ppm, bool(options.plot))
@@ -127,8 +83,11 @@ def run_radio(options: argparse.Namespace) -> int:
         log.error("%s was not written", options.receive)
         status = status or 1
     summary = summarise(rows, heard)
-    if with_file and status == 1:
-        advise_on_sinr(link, summary)
+    if not status and not with_file and (failure := nothing_delivered(link, roles, summary, heard)):
+        log.error("error: %s", station_of(modems[roles[0]]).explained(failure))
+        status = 1
+    if status == 1:
+        advise_on_sinr(link, summary, heard, calibrated=getattr(options, "calibration", "") != "none")
     if writer is not None:
         writer.close()
     if options.json:
@@ -171,7 +130,7 @@ def _run(
         if len(rows) > latest[0]:
             latest[:] = len(rows), stations[0].now
         if 0 < link.timeout < (stations[0].now - latest[1]) / link.sample_rate:
-            raise GraphFailed(f"gave up after {link.timeout:g} s without a frame")
+            raise GraphFailed(stations[0].explained(f"gave up after {link.timeout:g} s without a frame"))
         return len(rows) >= frames
 
     with progress_bar(

@@ -1,20 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What dam_loop gathers from the ends of a radio link, and prints."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..basics.checks import Array
 from ..basics.methods import method_label
-from ..basics.units import db, energy, ratio
 from ..io.csi_file import CsiWriter
+from ..radio.diagnosis import needed_sinr_db, uplink_snr_db
 from ..radio.radio_link import RadioLink
 from ..sim.frame_plot import note_profile
 from .results import MAX_FRAMES
 from .running import log, print_table
 
 _NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}
+# This far under the SINR that packets need, none arrives; and this far over it, nearly all do.
+_HOPELESS_DB, _MARGIN_DB = 4, 6
 
 _MEDIANS = (
     ("uplink SNR (dB)", "uplink_snr_db", ".1f"),
@@ -25,7 +28,7 @@ _MEDIANS = (
     ("SINR, measured (dB)", "sinr_db", ".1f"),
     ("SINR, predicted (dB)", "predicted_sinr_db", ".1f"),
     ("SINR of one beam, measured (dB)", "single_beam_sinr_db", ".1f"),
-    ("rate (bit/s/Hz)", "rate", ".2f"),
+    ("rate, gaps included (bit/s/Hz)", "rate", ".2f"),
 )
 
 
@@ -35,7 +38,7 @@ class LinkLog:
     def __init__(self, link: RadioLink, writer: CsiWriter | None, clock_ppm: float, plots: bool) -> None:
         self._plots = plots
         self.levels: list[dict[str, Any]] = []
-        self._link, self._writer, self._ue_speed = link, writer, 1 + clock_ppm * 1e-6
+        self.link, self._writer, self._ue_speed = link, writer, 1 + clock_ppm * 1e-6
         self.pilots: list[dict[str, Any]] = []
         self.sent: list[dict[str, Any]] = []
         self.received: list[dict[str, Any]] = []
@@ -45,13 +48,12 @@ class LinkLog:
     def __call__(self, event: str, *details: Any) -> None:
         if event == "csi":
             burst, frame = details
-            snr = ratio(energy(burst.aligned.taps) / self._link.antennas, burst.aligned.noise_power)
             _keep(
                 self.pilots,
                 {
                     "frame": frame,
-                    "uplink_snr_db": db(snr),
-                    "carrier_offset_hz": burst.offset * self._link.symbol_rate,
+                    "uplink_snr_db": uplink_snr_db(burst),
+                    "carrier_offset_hz": burst.offset * self.link.symbol_rate,
                 },
             )
             if self._plots:
@@ -70,7 +72,7 @@ class LinkLog:
     def _prediction(self, index: int) -> dict[str, Any]:
         """The base station's figures for the burst that the emulated UE heard at this sample."""
         sent = min(
-            self.sent[-4 * self._link.round_trip :],
+            self.sent[-4 * self.link.round_trip :],
             key=lambda row: abs(row["sample"] * self._ue_speed - index),
             default={},
         )
@@ -80,7 +82,7 @@ class LinkLog:
         """The measured SINRs by beamformer, if the base station took turns. Alone, it has the UE's
         reports."""
         measured = rows if rows and "sinr_db" in rows[0] else self.levels
-        names = method_label(self._link.beamformer), "one beam, no delays"
+        names = method_label(self.link.beamformer), "one beam, no delays"
         table = {
             name: [row["sinr_db"] for row in measured if row["single_beam"] == kind]
             for kind, name in enumerate(names)
@@ -94,7 +96,7 @@ def _keep(rows: list[dict[str, Any]], row: dict[str, Any]) -> None:
 
 
 def summarise(rows: list[dict[str, Any]], heard: LinkLog) -> dict[str, Any]:
-    summary: dict[str, Any] = {"frames": len(rows)}
+    summary: dict[str, Any] = {"frames": len(rows), "duty_cycle": heard.link.duty_cycle}
     for _, name, _ in _MEDIANS:
         for table in (rows, heard.sent, heard.pilots, heard.levels):
             if values := [row[name] for row in table if name in row and not row.get("single_beam")]:
@@ -110,22 +112,47 @@ def summarise(rows: list[dict[str, Any]], heard: LinkLog) -> dict[str, Any]:
     return summary
 
 
-def advise_on_sinr(link: RadioLink, summary: dict[str, Any]) -> None:
-    """With no error-correcting code, a packet needs a bit error rate of about 4e-5."""
-    needed = 9 if link.bits_a_symbol == 1 else db(2**link.bits_a_symbol - 1) + 7
-    if link.code != "none":
-        needed = db(2 ** (link.bits_a_symbol * link.code_rate) - 1) + 2
-    if (reached := summary.get("sinr_db", summary.get("predicted_sinr_db", needed))) < needed:
-        cures = ["--beamformer robust"] * (link.beamformer != "robust")
-        cures += ["--code ldpc"] * (link.code == "none")
-        cures += ["a lower --modulation"] * (link.bits_a_symbol > 1)
-        log.error(
-            "the SINR was %.1f dB, but %s needs about %.0f dB; try %s",
-            reached,
-            link.modulation,
-            needed,
-            " or ".join([*cures, "more power"]),
-        )
+def nothing_delivered(link: RadioLink, roles: list[str], summary: dict[str, Any], heard: LinkLog) -> str:
+    """For a run with no file that ended by itself: how it failed, or empty if something got through."""
+    if not summary["frames"]:
+        return "the run ended without a frame"
+    if "ue" in roles:
+        all_bad = summary["packets"] and summary["bad_packets"] == summary["packets"]
+        return f"all {summary['packets']} packets failed their CRCs" if all_bad else ""
+    # A base station alone has only the UE's reports to go by, and they take a round trip to come.
+    if "bs" not in roles or summary["frames"] <= link.round_trip:
+        return ""
+    if not heard.levels:
+        return f"the UE reported none of the {summary['frames']} frames"
+    best_db = max(level["sinr_db"] for level in heard.levels)
+    return "no frame reached the UE well enough" if best_db < needed_sinr_db(link) - _HOPELESS_DB else ""
+
+
+def advise_on_sinr(link: RadioLink, summary: dict[str, Any], heard: LinkLog, calibrated: bool) -> None:
+    needed = needed_sinr_db(link)
+    reached = summary.get("sinr_db", summary.get("predicted_sinr_db", needed))
+    if reached >= needed:
+        return
+    snrs = [row["snr_db"] for row in heard.levels or heard.received if not row["single_beam"]]
+    cures = []
+    if not calibrated:
+        cures.append("--calibration auto")
+    if snrs and np.median(snrs) < needed + _MARGIN_DB:
+        more_db = math.ceil(needed + _MARGIN_DB - max(float(np.median(snrs)), reached))
+        cures.append(f"{more_db} dB more transmit gain at the base station")
+    if link.beamformer not in ("robust", "fractional"):
+        cures.append("--beamformer robust")
+    if link.code == "none":
+        cures.append("--code ldpc")
+    if link.bits_a_symbol > 1:
+        cures.append("a lower --modulation")
+    log.error(
+        "the SINR was %.1f dB, but %s needs about %.0f dB; try %s",
+        reached,
+        link.modulation,
+        needed,
+        " or ".join(cures or ["more antennas"]),
+    )
 
 
 def print_report(
@@ -136,6 +163,8 @@ def print_report(
         f"at {link.frequency:g} Hz; medians of {summary['frames']} frames\n"
     )
     lines = [[label, format(summary[name], style)] for label, name, style in _MEDIANS if name in summary]
+    if "rate" in summary:
+        lines.append(["duty cycle", f"{summary['duty_cycle']:.1%}"])
     if "packets" in summary:
         lines.append(["bad packets", f"{summary['bad_packets']} of {summary['packets']}"])
     if lines:

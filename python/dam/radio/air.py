@@ -20,7 +20,9 @@ from ..propagation.front_end import FrontEnd
 from ..propagation.noise import Noise
 from ..propagation.paths import Paths
 from ..settings.radio import Impairments
+from ..settings.unused import warn_unused
 from ..waveform.shaping import bank_times
+from .habits import SLIP_SAMPLES, drooped, is_chosen, settle, unused_impairments
 from .radio_link import RadioLink
 
 # The RMS of the pilot at each base station antenna, of full scale.
@@ -64,11 +66,20 @@ class End:
         if self._next_overflow <= window.start:
             self._next_overflow = window.start + int(self._overflows.uniform(1, len(window)))
 
+    @property
+    def overflowing(self) -> bool:
+        return self.position >= self._next_overflow
+
+    def end_window(self, window: range) -> None:
+        """An overflow loses the rest of a timed window."""
+        self.position = window.stop
+        self._next_overflow = self._draw_overflow()
+
     def receive(self, most: int, end: float = math.inf) -> tuple[int, Array]:
         """Up to `most` samples before `end`, (n, channels), and the first one's index. An overflow skips
         some."""
         air, link = self._air, self._air.link
-        if self.position >= self._next_overflow:
+        if self.overflowing:
             lost = int(self._overflows.uniform(1, 2 + min(1e-3, link.lead_time / 8) * link.sample_rate))
             self.position = int(min(self.position + lost, end - 1))
             self._next_overflow = self._draw_overflow()
@@ -103,6 +114,9 @@ class Air:
         if link.snr_db is None:
             raise ValueError("the emulated radio needs snr_db: it has no use for a file's own path loss")
         self.link, self.impairments = link, impairments or Impairments()
+        for name, words in unused_impairments(link).items():
+            if is_chosen(self.impairments, name):
+                warn_unused(name, words)
         self.snr_db = link.snr_db
         self.hardware = (
             replace(link.hardware, iq_image_db=None, leakage_db=None) if link.lo_offset else link.hardware
@@ -159,6 +173,8 @@ class Air:
         """The air and the base station's chains. A moving channel fades from one filter into the next."""
         (paths, pulses), sps, count = self._channel(time), self.link.sps, signals.shape[1]
         chains = self._gains[int(downlink)] * np.exp(1j * self._drifts[int(downlink)] * time)
+        if downlink and (every := self.impairments.phase_jump_every):
+            chains[-1] *= (-1) ** int(time / self.link.sample_rate / every)
         turn = 2 * np.pi * paths.top_doppler * count / sps
         knots = np.linspace(0, count, 1 + min(math.ceil(turn / _TURN), _MOST_KNOTS) * (turn > 0.003))
         total = np.zeros(1, np.complex64)
@@ -179,9 +195,8 @@ class Air:
         link, end = self.link, self.ends[role]
         level = link.amplitude * (link.power_ratio / link.antennas if role == "bs" else 1) ** 0.5
         samples = end.front_end.send(_saturated(samples), index, level)
-        if settling := min(int(self.impairments.settling_us * 1e-6 * link.sample_rate), len(samples)):
-            ramp = np.arange(settling) / settling
-            samples[:settling] *= (ramp**2 * np.exp(1j * (1 - ramp)))[:, None]
+        settle(samples, int(self.impairments.settling_us * 1e-6 * link.sample_rate))
+        samples[max(len(samples) - self.impairments.cut_samples, 0) :] = 0
         return np.ascontiguousarray(samples.T)
 
     def transmit(self, role: str, index: int, samples: Array) -> None:
@@ -192,13 +207,17 @@ class Air:
         # The UE's sample n is at true time (n + shift) / speed.
         speed, shift = 1 + faults.clock_ppm * 1e-6, self._ue_shift
         carrier = faults.carrier_ppm * 1e-6 * link.frequency / link.sample_rate
-        sent = self._emitted(role, index, samples)
+        droop_db = faults.droop_for(link.preset)
+        sent = self._emitted(role, index, drooped(samples, droop_db, link.sps) if role == "bs" else samples)
         if role == "ue":
             start = math.floor((index + shift) / speed) - _PAD
             signal = _kernel.resample(
                 sent[0], _INTERPOLATOR, start * speed - shift - index, speed, len(samples) + 2 * _PAD
             )
             heard = self._through(signal[None] * tone(carrier, start, len(signal)), start, False).T
+            heard = drooped(heard, -droop_db, link.sps)
+            if faults.slip_chance and self.ends["ue"].luck.random() < faults.slip_chance:
+                heard[:, 0] = np.roll(heard[:, 0], SLIP_SAMPLES)
         else:
             signal = self._through(sent, index, True)
             signal *= tone(-carrier, index, len(signal))

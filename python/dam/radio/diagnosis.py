@@ -4,6 +4,7 @@
 import math
 import statistics
 from collections import deque
+from itertools import pairwise
 
 from ..basics.units import db, energy, ratio
 from .radio_link import RadioLink
@@ -95,7 +96,7 @@ class DropoutDetector:
         reports.append(reported_db)
         usual = statistics.median(reports)
         low = [report < usual - _DROPOUT_DB for report in reports]
-        recoveries = sum(1 for was, now in zip(low, low[1:], strict=False) if was and not now)
+        recoveries = sum(1 for was, now in pairwise(low) if was and not now)
         if recoveries < _DROPOUTS_TO_TELL:
             return ""
         text = (

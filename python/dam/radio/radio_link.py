@@ -14,13 +14,16 @@ from ..link.pilots import frame_pilot
 from ..settings.declare import like, settings_of
 from ..settings.radio import RadioSettings
 from ..settings.scenario import Scenario
+from ..settings.unused import warn_unused
 from ..waveform.frame import MARKER, PREAMBLE, Frame
 from ..waveform.sequences import sequence
 from ..waveform.shaping import REACH
 from .mac.packets import ACK_BYTES, PACKET_BYTES, report_bytes
 
+# Symbols: of each antenna's calibration sounding, and the longest skew between chains.
 SOUNDING = 128
 _MOST_SKEW = 100
+SIMULATED_ONLY = "to the simulated link, not to radios"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +51,14 @@ class RadioLink(RadioSettings, Scenario):
     snr_db: float | None = like(Scenario, "snr_db", default=25.0, main=False)
 
     def __post_init__(self) -> None:
+        for name, declared in settings_of(RadioLink).items():
+            if not declared.radio and declared.checked(name, getattr(self, name)) != declared.default:
+                warn_unused(name, SIMULATED_ONLY)
+                object.__setattr__(self, name, declared.default)
         super().__post_init__()
         whole("pilots", self.pilots, 16, 4096)
-        if self.estimator == "perfect" or self.estimate_noise:
-            raise ValueError("a radio has no perfect CSI, and always estimates its noise")
-        for name, declared in settings_of(RadioLink).items():
-            if not declared.radio and getattr(self, name) != declared.default:
-                raise ValueError(f"{name} applies only to the simulated link, not to radios")
+        if self.estimator == "perfect":
+            raise ValueError("a radio has no perfect CSI; choose another estimator")
         if self.max_offset > 0.1:
             raise ValueError(
                 f"{self.max_offset_ppm:g} ppm of {self.frequency:g} Hz is over a tenth of the symbol rate; "
@@ -200,6 +204,11 @@ class RadioLink(RadioSettings, Scenario):
     @property
     def block_symbols(self) -> int:
         return self.period
+
+    @property
+    def duty_cycle(self) -> float:
+        """The share of the time in which the downlink carries its bursts' bodies."""
+        return self.body / self.period
 
     @property
     def round_trip(self) -> int:

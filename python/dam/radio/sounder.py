@@ -74,9 +74,9 @@ class Sounder(Station):
         link, self.now = self.link, index + len(samples)
         for burst in self._listener.feed(samples, index):
             self._note(burst)
-        # The first warning allows for the time that a UE takes to start.
+        # The first warning allows for the time that a UE takes to start, and for searches that miss it.
         if (silence := self.now - self._silent_since) > max(
-            link.sample_rate / 2, (7 + self.search_frames) * link.period * link.sps
+            link.sample_rate / 2, (7 + 3 * self.search_frames) * link.period * link.sps
         ):
             self._silent_since = self.now
             self.count(
@@ -103,8 +103,8 @@ class Sounder(Station):
         if slip:
             self.count(
                 "slips",
-                "receive channel %d slipped by %.0f samples against the others, so this pilot is not answered; "
-                "the radio's channels must start together, so check its driver and its PPS",
+                "receive channel %d slipped by %.0f samples against the others, so this pilot is not "
+                "answered; the radio's channels must start together, so check its driver and its PPS",
                 *slip,
             )
         if burst.clipped:

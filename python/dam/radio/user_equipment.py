@@ -111,6 +111,19 @@ class UserEquipment(Station):
                 self._receive(sighting)
             index = self.now
 
+    def advice(self) -> str:
+        if self.counts["frames"]:
+            return ""
+        if self._soundings:
+            return (
+                f"the base station sent {self._soundings} calibration soundings but no data; its own "
+                "messages say why"
+            )
+        return (
+            "nothing was heard of the base station, which answers only pilots that it hears; check that it "
+            "runs with the same settings, then raise the transmit gains by 10 dB or more"
+        )
+
     def close(self, failed: bool) -> None:
         if self.file:
             self.file.abandon()
@@ -174,6 +187,7 @@ class UserEquipment(Station):
         report = {
             "frame": self.counts["frames"],
             **vars(quality),
+            "snr_db": self._level.snr_db,
             "rate": rate(from_db(quality.sinr_db), link.data_share),
             "packets": len(packets),
             "bad_packets": packets.count(None),

@@ -7,6 +7,7 @@ from typing import Any
 from ..blocks.radio.modem import LENGTH_TAG
 from ..settings.radio import Device
 from .radio_link import RadioLink
+from .station import log
 
 
 def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -> tuple[Any, Any]:
@@ -37,6 +38,8 @@ def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -
                     block.set_gain(gain, channel)
                 if antenna:
                     block.set_antenna(antenna, channel)
+        if sink and not device.rx_antenna:
+            _receive_where_it_transmits(source, sink, channels)
         _zero_time(source, device, uhd)
         for block, *_ in sides:
             _tune(block, link, channels, uhd)
@@ -44,6 +47,21 @@ def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -
     except (RuntimeError, IndexError, KeyError) as error:
         raise OSError(f"cannot set up {channels} channels on {device.device}: {error}") from None
     return source, sink
+
+
+def _receive_where_it_transmits(source: Any, sink: Any, channels: int) -> None:
+    """Left alone, most USRPs receive on RX2, where the channel is not the one that they transmit into."""
+    ports = [sink.get_antenna(channel) for channel in range(channels)]
+    if all(port in source.get_antennas(channel) for channel, port in enumerate(ports)):
+        for channel, port in enumerate(ports):
+            source.set_antenna(port, channel)
+    else:
+        log.warning(
+            "the radio transmits on %s but cannot receive there; join that port and %s to one antenna with a "
+            "switch or a circulator, or the uplink does not show the downlink's channel",
+            ports[0],
+            source.get_antenna(0),
+        )
 
 
 def _set_references(source: Any, device: Device) -> None:
@@ -78,12 +96,10 @@ def _zero_time(source: Any, device: Device, uhd: Any) -> None:
 
 
 def _tune(block: Any, link: RadioLink, channels: int, uhd: Any) -> None:
-    """Tuning every channel at the same instant keeps their phases repeatable, on radios that can."""
-    block.set_command_time(block.get_time_now() + uhd.time_spec(0.1))
+    """Not by a timed command, which an X310's transmitter is reported to ignore for the LO offset.
+    Calibration takes out the phases that this leaves."""
     for channel in range(channels):
         block.set_center_freq(uhd.tune_request(link.frequency, link.lo_offset), channel)
-    block.clear_command_time()
-    time.sleep(0.12)
     for channel in range(channels):
         if abs(block.get_center_freq(channel) - link.frequency) > 0.01 * link.symbol_rate:
             raise ValueError(

@@ -2,8 +2,13 @@
 """The settings that radios add: of the link, of a USRP, and of the emulated pair."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .declare import Group, setting, settings_of
+
+# Estimates, not measurements. A B210 runs its filters closest to their edge.
+_USUAL_DROOP_DB = 1.0
+_DROOPS_DB = {"b210": 2.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,9 +120,47 @@ class Impairments(Group):
         most=1e6,
     )
 
+    cut_samples: int = setting(
+        55, "Samples cut", "a transmitter loses this many samples from the end of each burst", most=10_000
+    )
+    window_late_samples: int = setting(
+        7, "Late window start", "a timed window starts this many samples after it was asked to", most=64
+    )
+    droop_db: float | None = setting(
+        None,
+        "Filter droop",
+        "the downlink's gain falls by this much at half the symbol rate; if negative, the uplink's does",
+        unit="dB",
+        least=-6,
+        most=6,
+        none="1, or the preset's",
+    )
+    phase_jump_every: float = setting(
+        0.0,
+        "Phase jump every",
+        "the last transmit chain's phase jumps by 180 degrees this often; 0 never",
+        unit="s",
+        most=1e6,
+    )
+    slip_chance: float = setting(
+        0.0,
+        "Chance of a slip",
+        "the chance that the first receive channel hears a burst 3 samples late",
+        most=1,
+    )
+    separate_ports: bool = setting(
+        False,
+        "Separate ports",
+        "the base station receives through other antennas than it transmits from, as on RX2",
+    )
+
     @classmethod
-    def ideal(cls, **kept: float) -> "Impairments":
-        return cls(**dict.fromkeys(settings_of(cls), 0.0) | kept)
+    def ideal(cls, **kept: Any) -> "Impairments":
+        off = {"int": 0, "bool": False, "float": 0.0}
+        return cls(**{name: off[declared.kind] for name, declared in settings_of(cls).items()} | kept)
+
+    def droop_for(self, preset: str) -> float:
+        return _DROOPS_DB.get(preset, _USUAL_DROOP_DB) if self.droop_db is None else self.droop_db
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,7 +178,7 @@ class Device(Group):
         None, "Transmit gain", "on every channel", unit="dB", least=-200, most=200, none="the device's"
     )
     rx_antenna: str = setting(
-        "", "Receive port", "the port that receives; it must be the one that transmits, such as TX/RX"
+        "", "Receive port", "the port that receives; by default the one that transmits, such as TX/RX"
     )
     tx_antenna: str = setting("", "Transmit port", "the port that transmits")
 

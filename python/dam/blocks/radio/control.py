@@ -5,6 +5,8 @@ import contextlib
 import itertools
 import math
 import threading
+from collections import deque
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, Protocol
 
@@ -14,9 +16,17 @@ from ...basics.checks import Array
 from ...radio.clock import Clock
 from ...radio.station import Station
 
-# Seconds: the least notice that a radio gets of a window; how long after its end a window is given up;
-# and the notice for the first one, or for a stream.
-_NOTICE, _GRACE, _FIRST_NOTICE = 0.002, 0.1, 0.2
+# Seconds: the least notice that a radio gets of a window, and that for the first one or for a stream.
+_NOTICE, _FIRST_NOTICE = 0.002, 0.2
+# An overflow ends a window, and nothing says so. This long after its end, or a quarter of the interval if
+# that is less, the next one is asked for.
+_OVERDUE = 0.005
+# A window of which nothing has come is given up this long after its end.
+_GIVEN_UP = 0.1
+# A window may start this many samples from where it was asked for: a B210's is about 7 ticks late.
+_START_SLACK = 64
+# UHD's name for a port that transmits and receives.
+_BOTH_WAYS = "TX/RX"
 
 
 class Radio(Protocol):
@@ -45,6 +55,15 @@ class UsrpRadio:
         source.set_blkd_input_timer_value(1)
         source.set_recv_timeout(0.002, True)
 
+    def receive_only_ports(self, channels: int) -> list[str]:
+        """The ports in use that cannot transmit, on channels that have one that can."""
+        return [
+            port
+            for channel in range(channels)
+            if not (port := self._source.get_antenna(channel)).startswith(_BOTH_WAYS)
+            and any(other.startswith(_BOTH_WAYS) for other in self._source.get_antennas(channel))
+        ]
+
     def time_now(self) -> Fraction:
         now = self._source.get_time_now()
         return int(now.get_full_secs()) + Fraction(now.get_frac_secs())
@@ -64,15 +83,51 @@ class UsrpRadio:
         self._source.issue_stream_cmd(command)
 
 
+@dataclass
+class _Window:
+    """One that has been asked for, and the (index, samples) that have come of it."""
+
+    span: range
+    pieces: list[tuple[int, Array]] = field(default_factory=list)
+
+    def add(self, samples: Array, index: int) -> None:
+        if not self.pieces and 0 < abs(index - self.span.start) <= _START_SLACK:
+            self.span = range(index, index + len(self.span))
+        span = self.span
+        if span.start < index + len(samples) and index < span.stop:
+            first = max(index, span.start)
+            self.pieces.append((first, samples[first - index : span.stop - index].copy()))
+
+    @property
+    def ended(self) -> bool:
+        return bool(self.pieces) and self.pieces[-1][0] + len(self.pieces[-1][1]) == self.span.stop
+
+    @property
+    def whole(self) -> bool:
+        return sum(len(samples) for _, samples in self.pieces) == len(self.span)
+
+    def stretches(self) -> list[tuple[int, Array]]:
+        """The pieces, joined where no samples are missing between them."""
+        pieces = self.pieces
+        breaks = [
+            n for n in range(1, len(pieces)) if pieces[n][0] != pieces[n - 1][0] + len(pieces[n - 1][1])
+        ]
+        return [
+            (pieces[low][0], np.concatenate([part for _, part in pieces[low:high]]))
+            for low, high in itertools.pairwise([0, *breaks, len(pieces)])
+        ]
+
+
 class Control:
     """Keeps one command outstanding, and gathers its window. `source` is the block, or a function that
-    gives it."""
+    gives it. `window` is the last one asked for."""
 
     def __init__(self, station: Station, source: Any) -> None:
         self._station, self._source = station, source
         self._radio: Radio | None = None
         self._lock = threading.Lock()
-        self._pieces: list[tuple[int, Array]] = []
+        # Oldest first. All but the last are overdue, but their samples may only be slow in coming.
+        self._open: deque[_Window] = deque()
         self.window = range(0)
         self.clock: Clock | None = None
 
@@ -87,51 +142,66 @@ class Control:
         self.clock = self.clock or Clock(start, link.sample_rate)
         if link.burst_interval:
             with self._lock:
+                self._open.clear()
                 self._ask(self.clock.index(start))
         else:
             radio.listen_at(start, None)
 
+    def receive_only_ports(self, channels: int) -> list[str]:
+        return self._radio.receive_only_ports(channels) if isinstance(self._radio, UsrpRadio) else []
+
     def _ask(self, earliest: int) -> None:
         assert self._radio and self.clock
         now = self.clock.index(self._radio.time_now() + Fraction(_NOTICE))
-        self.window, self._pieces = self._station.next_window(max(earliest, now)), []
+        self.window = self._station.next_window(max(earliest, now))
+        self._open.append(_Window(self.window))
         self._radio.listen_at(self.clock.time(self.window.start), len(self.window))
 
     def take(self, samples: Array, index: int) -> list[tuple[int, Array]]:
-        """Once the window is over: its unbroken stretches, with their indices. The next is then asked for."""
+        """Once a window is over: its unbroken stretches, with their indices. The next is then asked for."""
         with self._lock:
-            window, pieces = self.window, self._pieces
-            if window.start < index + len(samples) and index < window.stop:
-                first = max(index, window.start)
-                pieces.append((first, samples[first - index : window.stop - index].copy()))
-            if not pieces or index + len(samples) < window.stop:
+            while len(self._open) > 1 and index >= self._open[1].span.start - _START_SLACK:
+                # What came of it is too old to answer by now.
+                self._note_loss(self._open.popleft())
+            if not self._open:
                 return []
-            self._ask(window.stop)
-        breaks = [
-            n
-            for n, (first, _) in enumerate(pieces)
-            if not n or first != pieces[n - 1][0] + len(pieces[n - 1][1])
-        ]
-        if len(breaks) > 1 or pieces[0][0] != window.start:
-            self._station.count("overflows", "samples were lost in a window")
-        return [
-            (pieces[low][0], np.concatenate([part for _, part in pieces[low:high]]))
-            for low, high in itertools.pairwise([*breaks, len(pieces)])
-        ]
+            window = self._open[0]
+            window.add(samples, index)
+            if not window.ended:
+                return []
+            self._open.popleft()
+            if not self._open:
+                self._ask(window.span.stop)
+        if not window.whole:
+            self._note_loss(window)
+        return window.stretches()
 
-    def check(self) -> None:
-        """A command that came late gives no samples, and an overflow ends its window early."""
+    def _note_loss(self, window: _Window) -> None:
+        if window.pieces:
+            self._station.count(
+                "overflows",
+                "samples were lost in a window; if that is frequent, enlarge the radio's buffers, as "
+                "num_recv_frames=256 does for a B210",
+            )
+        else:
+            self._station.count("lost_windows", "a window came late or not at all; the host may be too busy")
+
+    def check(self) -> bool:
+        """Asks for the next window if the last is overdue, and says whether it did.
+
+        A command that came late gives no samples, and an overflow ends its window early.
+        """
         with self._lock:
-            if (
-                self.window
-                and self._radio
-                and self.clock
-                and self._radio.time_now() > self.clock.time(self.window.stop) + Fraction(_GRACE)
-            ):
-                self._station.count(
-                    "lost_windows", "a window came late or not at all; the host may be too busy"
-                )
-                self._ask(self.window.stop)
+            if not (self._open and self._radio and self.clock):
+                return False
+            link, now = self._station.link, self._radio.time_now()
+            overdue = now - self.clock.time(self.window.stop)
+            if overdue <= min(_OVERDUE, link.period / link.symbol_rate / 4):
+                return False
+            self._ask(self.window.stop)
+            while now - self.clock.time(self._open[0].span.stop) > _GIVEN_UP:
+                self._note_loss(self._open.popleft())
+            return True
 
     def release(self) -> None:
         """A source learns that its reader has ended only once its buffer is full, so let it stream."""

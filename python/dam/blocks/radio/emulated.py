@@ -41,7 +41,8 @@ class emulated_source(_Emulated):
     """One output for each channel of the "bs" or the "ue" radio.
 
     Every output has `rx_time`, `rx_rate` and `rx_freq` tags at the start and after an overflow.
-    Lost samples are not padded. With a burst interval it delivers only the windows that it is asked for.
+    Lost samples are not padded. With a burst interval it delivers only the windows that it is asked for,
+    and an overflow ends its window.
     """
 
     first_notice = 0.0
@@ -49,7 +50,7 @@ class emulated_source(_Emulated):
     def __init__(self, air: Air, role: str = "bs") -> None:
         super().__init__(air, role, source=True)
         self._next: int | None = None
-        self._stalls = 0
+        self._stalls = self._idle_until = 0
         self._window = range(0 if air.link.burst_interval else 2**62)
         self.set_blkd_input_timer_value(1)
 
@@ -58,7 +59,8 @@ class emulated_source(_Emulated):
         return super().start()
 
     def time_now(self) -> Fraction:
-        return self._clock.time(self._end.position if self._air.link.burst_interval else 0)
+        link = self._air.link
+        return self._clock.time(max(self._end.position, self._idle_until) if link.burst_interval else 0)
 
     def halt(self) -> None:
         """An emulated source streams only if its link does."""
@@ -66,7 +68,8 @@ class emulated_source(_Emulated):
     def listen_at(self, time: Fraction, count: int | None) -> None:
         if count:
             with self._air.changed:
-                self._window = range(first := self._clock.index(time), first + count)
+                first = self._clock.index(time) + self._air.impairments.window_late_samples
+                self._window = range(first, first + count)
                 self._air.changed.notify_all()
 
     def _room(self) -> float:
@@ -93,6 +96,11 @@ class emulated_source(_Emulated):
             return 0
         if end.position < window.start:
             end.skip_to(window)
+        if air.link.burst_interval and end.overflowing:
+            end.end_window(window)
+            # The radio's clock runs on, which is all that shows the station that no more will come.
+            self._idle_until = window.stop + air.link.period * air.link.sps // 3
+            return 0
         first, samples = end.receive(int(most), window.stop)
         for port, out in enumerate(outputs):
             out[: len(samples)] = samples[:, port]

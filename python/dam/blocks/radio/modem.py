@@ -15,12 +15,19 @@ from ...io.messages import Pmt, to_pmt
 from ...radio.clock import Clock, time_from_pmt, time_parts
 from ...radio.radio_link import RadioLink
 from ...radio.station import Station
+from ...settings.unused import warn_of_settings
 from ..base import DONE, Block, Outbox, vector
 from ..lifetime import Obituary
 from .control import Control
 
 LENGTH_TAG = "burst_len"
+# Seconds between looks at the radio: often enough to ask for the window after one that an overflow ended.
+_WATCH_WINDOWS, _WATCH_STREAM = 0.004, 0.05
 
+_WRONG_PORT = (
+    "the radio receives on %s, not on the port that transmits, so the uplink does not show the downlink's "
+    "channel; use TX/RX (--rx-antenna), unless a switch or a circulator joins both ports to one antenna"
+)
 _FAULTS = {
     "time_error": ("late_bursts", "a burst reached the radio late; raise lead_time"),
     "underflow": ("underflows", "the radio ran out of samples in a burst"),
@@ -33,7 +40,9 @@ _FAULTS = {
 def link_of(link: RadioLink | None, settings: Mapping[str, Any]) -> RadioLink:
     if link is not None and not isinstance(link, RadioLink):
         raise ValueError(f"link is {link!r}, but must be a dam.RadioLink")
-    return (link or RadioLink()).replace(**settings)
+    chosen = link if link and not settings else (link or RadioLink()).replace(**settings)
+    warn_of_settings(chosen)
+    return chosen
 
 
 class Modem(Block):
@@ -61,7 +70,7 @@ class Modem(Block):
         # A frame at a time: its burst then leaves while it is in the cache, and its memory serves the next.
         self._most = station.link.period * station.link.sps
         self._index, self._last_burst, self._last_input = 0, -1, 0.0
-        self._stopped = threading.Event()
+        self._stopped, self._working = threading.Event(), threading.Lock()
         self._watchdog: threading.Thread | None = None
         self.listen("begin", self._begin)
         self.announce("ended")
@@ -85,25 +94,34 @@ class Modem(Block):
         if self._control:
             try:
                 self._control.begin()
+                ports = self._control.receive_only_ports(self._channels) if self._transmits else []
             except (ValueError, RuntimeError, AttributeError) as error:
                 self.fail(OSError(f"cannot start the radio: {error}"))
                 return
+            if ports:
+                self.say_once("port", _WRONG_PORT, ports[0])
             self._clock = self._control.clock
             self._pace()
-        if not (self._transmits and self.subscribers("pace")):  # emulated time may stand still
-            self._watchdog = threading.Thread(target=self._watch_radio, args=(self._stopped,), daemon=True)
-            self._watchdog.start()
+        self._watchdog = threading.Thread(target=self._watch_radio, args=(self._stopped,), daemon=True)
+        self._watchdog.start()
 
     def _watch_radio(self, stopped: threading.Event) -> None:
         """With no samples, `step` is never called and the station's own time stands still."""
         station = self._station
-        while not stopped.wait(0.02) and self._error is None:
-            try:
-                if self._control:
-                    self._control.check()
-            except RuntimeError as error:
-                self.fail(OSError(f"the radio does not answer: {error}"))
-            if 0 < station.link.timeout < time.monotonic() - self._last_input:
+        # Emulated time may stand still for as long as it likes.
+        real_time = not (self._transmits and pmt.is_pair(self.message_subscribers(pmt.intern("pace"))))
+        pause = _WATCH_WINDOWS if station.link.burst_interval else _WATCH_STREAM
+        while not stopped.wait(pause) and self._error is None:
+            # While the station works, a window's samples may be waiting for it.
+            if self._control and self._working.acquire(blocking=False):
+                try:
+                    if self._control.check():
+                        self._pace()
+                except RuntimeError as error:
+                    self.fail(OSError(f"the radio does not answer: {error}"))
+                finally:
+                    self._working.release()
+            if real_time and 0 < station.link.timeout < time.monotonic() - self._last_input:
                 cause = (
                     f"the radio has delivered no samples for {station.link.timeout:g} s; check its "
                     "connection, and UHD's messages for a late command"
@@ -141,40 +159,41 @@ class Modem(Block):
         return not self._outbox and not self._station.finished
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        station = self._station
-        if station.finished and not self._outbox:
+        if self._station.finished and not self._outbox:
             return DONE
         if (count := min(self._most, *map(len, inputs))) and not self._outbox:
-            count = self._read_tags(count)
-            rows = [port[:count] for port in inputs]
-            samples = np.array(rows).T if len(rows) > 1 else rows[0].reshape(count, self._channels)
-            windowed = bool(self._control and station.link.burst_interval)
-            pieces = (
-                self._control.take(samples, self._index)
-                if self._control and windowed
-                else [(self._index, samples)]
-            )
-            for first, piece in pieces:
-                if (
-                    first >= 0 or not self._control
-                ):  # a source that started by itself ran ahead of our command
-                    station.on_event("samples", piece, first)
-                    station.feed(piece, first)
-            if pieces and windowed:
-                station.pause()
-            self._index += count
-            self._last_input = time.monotonic()
-            self.consume_each(count)
-            while station.bursts and self._clock:
-                self._last_burst, burst = station.bursts.pop(0)
-                moment = pmt.make_tuple(*time_parts(self._clock.time(self._last_burst)))
-                tags = [
-                    (0, pmt.intern("tx_time"), moment),
-                    (0, pmt.intern(LENGTH_TAG), pmt.from_long(len(burst))),
-                ]
-                self._outbox.put(burst if self._channels > 1 else burst[:, 0], tags)
-            self._pace()
+            with self._working:
+                count = self._read_tags(count)
+                rows = [port[:count] for port in inputs]
+                self._feed(np.array(rows).T if len(rows) > 1 else rows[0].reshape(count, self._channels))
+                self._index += count
+                self._last_input = time.monotonic()
+                self.consume_each(count)
+                self._queue_bursts()
+                self._pace()
         return self._outbox.flush(*outputs) if outputs else 0
+
+    def _feed(self, samples: Array) -> None:
+        station, control = self._station, self._control
+        windowed = control is not None and bool(station.link.burst_interval)
+        pieces = control.take(samples, self._index) if control and windowed else [(self._index, samples)]
+        for first, piece in pieces:
+            # A source that started by itself ran ahead of our command.
+            if first >= 0 or not control:
+                station.on_event("samples", piece, first)
+                station.feed(piece, first)
+        if pieces and windowed:
+            station.pause()
+
+    def _queue_bursts(self) -> None:
+        while self._station.bursts and self._clock:
+            self._last_burst, burst = self._station.bursts.pop(0)
+            moment = pmt.make_tuple(*time_parts(self._clock.time(self._last_burst)))
+            tags = [
+                (0, pmt.intern("tx_time"), moment),
+                (0, pmt.intern(LENGTH_TAG), pmt.from_long(len(burst))),
+            ]
+            self._outbox.put(burst if self._channels > 1 else burst[:, 0], tags)
 
     def _read_tags(self, available: int) -> int:
         """Acts on the tags of the first item, and returns how many items come before the next `rx_time`.

@@ -16,14 +16,19 @@ from ...basics.units import power
 _POINTS = 33
 # The logarithm of a shape is a sum of terms factor * f ** exponent: real ones for its amplitude, and
 # imaginary ones for its phase. The first three refit the gain and the delay, and are always used.
-_FACTORS = np.array([1, 1j, 1j, 1, 1, 1j, 1, 1j, 1, 1j, 1, 1j, 1])
-_EXPONENTS = np.array([0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6])
+# The rest are in the order in which filters need them: droop, tilt, then ever finer detail.
+_FACTORS = np.array([1, 1j, 1j, 1, 1, 1, 1j, 1j, 1, 1j, 1, 1j, 1])
+_EXPONENTS = np.array([0, 0, 1, 2, 1, 4, 3, 2, 3, 4, 6, 5, 5])
 _ALWAYS = 3
-# Any other term must explain this many times its noise, which noise alone does once in 2,000 times.
-_SIGNIFICANT = 12
+# In units of what one term explains of noise alone: the price of each term, and of having a shape at all.
+_TERM_PRICE, _SHAPE_PRICE = 3, 9
 # In nepers, about 10 dB. A correction beyond it would spend the power where little gets through.
 _MOST_CORRECTION = 1.15
 _GAUSS_NEWTON_STEPS = 3
+# The pulse's spectrum, of its peak, under which a frequency counts less.
+_PULSE_END = 0.2
+# The usual size of a term, in nepers at half the symbol rate: 2 dB for a parabola, and less for finer ones.
+_USUAL_SIZES = 0.25 / 2.0 ** np.maximum(_EXPONENTS[_ALWAYS:] - 2, 0)
 # The correcting filter reaches this many symbols to each side.
 _FILTER_REACH = 4
 
@@ -44,7 +49,11 @@ def fit_shapes(uplink: Array, downlink: Array, floors: Array, rolloff: float) ->
     and delay. floors: (2, antennas), the noise power in each response's samples.
     """
     edge = (1 + rolloff) / 2
-    terms = _terms(np.clip(2 * np.fft.fftfreq(uplink.shape[1], 1), -edge, edge))
+    frequencies = 2 * np.fft.fftfreq(uplink.shape[1], 1)
+    terms = _terms(np.clip(frequencies, -edge, edge))
+    # Where the pulse has nearly ended, the responses hold little but the rounding of the UE's report.
+    inside = np.minimum(raised_cosine_spectrum(frequencies, rolloff) / _PULSE_END, 1)
+    uplink, downlink = uplink * inside, downlink * inside
     coefficients = np.zeros((len(uplink), len(terms)))
     # The antennas' filters are mostly alike, and together they show what they share through less noise.
     for antennas in (slice(None), *(slice(m, m + 1) for m in range(len(uplink)))):
@@ -60,7 +69,7 @@ def fit_shapes(uplink: Array, downlink: Array, floors: Array, rolloff: float) ->
 
 def _fit(uplink: Array, downlink: Array, floors: Array, terms: Array) -> Array:
     """(antennas, terms): a gain and a delay for each antenna, and the significant terms that all share."""
-    coefficients, chosen = np.zeros((len(uplink), len(terms))), list[int]()
+    coefficients, count = np.zeros((len(uplink), len(terms))), 0
     for _ in range(_GAUSS_NEWTON_STEPS):
         grams, slopes = _normal_equations(uplink, downlink * np.exp(-coefficients @ terms), floors, terms)
         # Each antenna's own gain and delay are eliminated first.
@@ -69,11 +78,13 @@ def _fit(uplink: Array, downlink: Array, floors: Array, terms: Array) -> Array:
         coupling = grams[:, shared, own] @ inverses
         gram = np.sum(grams[:, shared, shared] - coupling @ grams[:, own, shared], axis=0)
         slope = np.sum(slopes[:, shared] - (coupling @ slopes[:, own, None])[..., 0], axis=0)
-        chosen = _significant(gram, slope, chosen)
-        if not chosen:
+        gram += np.diag(_USUAL_SIZES**-2)
+        slope -= coefficients[0, shared] * _USUAL_SIZES**-2
+        count = max(count, _terms_needed(gram, slope))
+        if not count:
             break
         step = np.zeros(len(slope))
-        step[chosen] = np.linalg.solve(gram[np.ix_(chosen, chosen)], slope[chosen])
+        step[:count] = np.linalg.pinv(gram[:count, :count]) @ slope[:count]
         coefficients[:, shared] += step
         coefficients[:, own] += (inverses @ (slopes[:, own] - grams[:, own, shared] @ step)[..., None])[
             ..., 0
@@ -98,18 +109,15 @@ def _normal_equations(uplink: Array, downlink: Array, floors: Array, terms: Arra
     return grams, (columns.conj() @ difference[..., None])[..., 0].real * scale[:, None]
 
 
-def _significant(gram: Array, slope: Array, chosen: list[int]) -> list[int]:
-    """Adds terms to those `chosen`, the best first, for as long as each stands out from the noise."""
-
-    def explained(used: list[int]) -> float:
-        return float(slope[used] @ np.linalg.pinv(gram[np.ix_(used, used)]) @ slope[used]) if used else 0.0
-
-    while others := [term for term in range(len(slope)) if term not in chosen]:
-        best = max(([*chosen, term] for term in others), key=explained)
-        if explained(best) - explained(chosen) < _SIGNIFICANT:
-            break
-        chosen = best
-    return chosen
+def _terms_needed(gram: Array, slope: Array) -> int:
+    """How many of the terms, taken in order, explain most beyond their price."""
+    merits = [
+        slope[:count] @ np.linalg.pinv(gram[:count, :count]) @ slope[:count]
+        - _TERM_PRICE * count
+        - _SHAPE_PRICE
+        for count in range(1, len(slope) + 1)
+    ]
+    return int(np.argmax([0, *merits]))
 
 
 def resampled_shapes(shapes: Array, known: Array, wanted: Array) -> Array:

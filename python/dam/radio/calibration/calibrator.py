@@ -18,15 +18,15 @@ from ..radio_link import RadioLink
 from ..sync.training import Burst
 from .band import band_frequencies, correcting_filters, resampled_shapes
 from .responses import Chains, compare, fit_chains, noise_floors, uplink_responses
-from .staleness import StalenessDetector
+from .staleness import LOSS_DB, StalenessDetector
 
 log = logging.getLogger("gnuradio.dam")
 
 # Tries at a first calibration, without which there is no link; and at a later one, which holds up the data.
 _FIRST_ATTEMPTS, _LATER_ATTEMPTS = 5, 3
 _OLD_FILE = timedelta(hours=1)
-# An uplink that keeps this coherence with itself has held still.
-_STEADY = 0.9
+# An uplink that keeps this coherence with itself has held still enough to calibrate; and to lose no SINR.
+_STEADY, _STILL = 0.9, 0.98
 # A response with more than this share of noise cannot be compared.
 _NOISY = 0.1
 # A chain has changed if it differs from before by this share of its power, which is a turn of 8 degrees.
@@ -57,7 +57,7 @@ class Calibrator:
         self._staleness = StalenessDetector(link.round_trip, needed_sinr_db(link))
         # What the UE's reports showed, while they are the reason for a measurement.
         self._symptom = ""
-        self._said_uncalibrated = False
+        self._unexplained = self._said_uncalibrated = self._said_another_cause = False
         if save:
             if source != "auto" and not interval:
                 raise ValueError(
@@ -170,6 +170,8 @@ class Calibrator:
         if change:
             self.corrections += 1
             log.warning("base station: %s, so the calibration was measured again: %s", self._symptom, change)
+        elif self._unexplained:
+            self._warn_of_another_cause(uplink)
         self._use(chains)
         self.calibrated = True
         self.measurements += 1
@@ -177,10 +179,25 @@ class Calibrator:
         if self._save:
             self._store()
 
+    def _warn_of_another_cause(self, uplink: Array) -> None:
+        if self._said_another_cause:
+            return
+        self._said_another_cause = True
+        if self._steadiness(uplink) < _STILL:
+            cause = "the channel moves; lower lead_time, or use the tracked estimator"
+        else:
+            cause = "look for interference at the UE, or lower the transmit gain if the amplifier distorts"
+        log.warning("base station: %s, but the calibration is right: %s", self._symptom, cause)
+
+    def _steadiness(self, uplink: Array) -> float:
+        """The coherence of these responses with the latest pilot's."""
+        assert self._latest is not None
+        return float(compare(uplink, uplink_responses(self._link, self._latest))[2].mean())
+
     def _resume(self, mended: bool) -> None:
         if self._symptom:
             self._staleness.restart(mended)
-        self.wanted, self._symptom = False, ""
+        self.wanted, self._symptom, self._unexplained = False, "", False
         self._age = self._attempts = 0
 
     def _change_to(self, chains: Chains, coherence: Array) -> str:
@@ -228,6 +245,8 @@ class Calibrator:
         symptom = f"the UE {heard} where {predicted_db:.0f} dB is predicted"
         if self.calibrated:
             self.wanted, self._symptom = True, symptom
+            # With a calibration from a file, the prediction does not allow for unequal gains.
+            self._unexplained = self.measurements > 0 and self._staleness.shortfall_db > LOSS_DB
             return True
         self._staleness.restart(mended=False)
         if not self._said_uncalibrated:
@@ -237,7 +256,7 @@ class Calibrator:
 
     def _cause(self, uplink: Array, downlink: Array, coherence: Array) -> str:
         """A bad cable leaves the uplink as it was; a channel that moves does not."""
-        link, latest = self._link, self._latest
+        latest = self._latest
         assert latest is not None
         noise_up, noise_down = (
             float(np.median(noise_floors(one) / (power(one).mean(axis=1) + 1e-300)))
@@ -249,7 +268,7 @@ class Calibrator:
                 f"the uplink SNR is {snr_db:.1f} dB, so raise the UE's transmit gain by "
                 f"{max(GOOD_UPLINK_DB - snr_db, 3):.0f} dB"
             )
-        if (steady := compare(uplink, uplink_responses(link, latest))[2].mean()) < _STEADY:
+        if (steady := self._steadiness(uplink)) < _STEADY:
             return (
                 f"the channel moved meanwhile (the uplink kept a coherence of {steady:.2f} with itself); "
                 "keep the UE and the room still, or load a saved calibration"
@@ -257,7 +276,7 @@ class Calibrator:
         if noise_down > _NOISY:
             return (
                 f"{min(noise_down, 1):.0%} of what the UE heard of the sounding was noise, so raise the base "
-                "station's transmit gain by 10 dB"
+                "station's transmit gain by 10 dB or more"
             )
         return (
             f"antenna {coherence.argmin()}'s downlink is unlike its uplink (coherence "

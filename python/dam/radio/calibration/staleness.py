@@ -5,7 +5,7 @@ import statistics
 from collections import deque
 
 # A SINR this far under its usual distance from the prediction has a cause worth looking for.
-_LOSS_DB = 6.0
+LOSS_DB = 6.0
 # The prediction leaves out phase noise and distortion, which hold good radios to about this SINR.
 _HARDWARE_LIMIT_DB = 25.0
 # What is usual is learnt from this many reports, doubled after each measurement that was not needed.
@@ -39,15 +39,20 @@ class StalenessDetector:
         if usual is None:
             usual = max(predicted_db - _HARDWARE_LIMIT_DB, 0)
         if len(self._latest) == self._latest.maxlen and all(
-            sinr < self._least_db or shortfall > usual + _LOSS_DB for sinr, shortfall in self._latest
+            sinr < self._least_db or shortfall > usual + LOSS_DB for sinr, shortfall in self._latest
         ):
             return True
         if len(self._spell) >= max(self._spell_length, 2 * len(self._latest)):
             sinr, shortfall = map(statistics.median, zip(*self._spell, strict=True))
             self._usual_shortfall_db = min(usual, max(shortfall, 0))
-            self._least_db = min(self._needed_db, max(self._least_db, sinr - _LOSS_DB))
+            self._least_db = min(self._needed_db, max(self._least_db, sinr - LOSS_DB))
             self._spell, self._in_a_row = [], 0
         return False
+
+    @property
+    def shortfall_db(self) -> float:
+        """By how much the latest reports are under the prediction."""
+        return statistics.median(shortfall for _, shortfall in self._latest)
 
     def restart(self, mended: bool) -> None:
         """After an alarm has been looked into. `mended`: the calibration was found wrong, and replaced."""
@@ -57,7 +62,7 @@ class StalenessDetector:
         elif self._latest:
             sinr, shortfall = map(statistics.median, zip(*self._latest, strict=True))
             self._usual_shortfall_db = max(shortfall, 0)
-            self._least_db = min(self._needed_db, sinr - _LOSS_DB)
+            self._least_db = min(self._needed_db, sinr - LOSS_DB)
             self._spell_length = min(2 * self._spell_length, _MOST_REPORTS)
         self._latest.clear()
         self._spell = []

@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Which of dam_loop's flags suit a run on radios, and the link that they describe."""
+
+import argparse
+
+from ..radio.habits import unused_impairments
+from ..radio.radio_link import SIMULATED_ONLY, RadioLink
+from ..radio.sounder import Sounder
+from ..settings.declare import settings_of
+from ..settings.files import FileSettings
+from ..settings.groups import ChannelSettings, HardwareSettings
+from ..settings.radio import Device, Impairments
+from ..settings.unused import warn_of_flags, warn_unused
+from .flags import flag, given, given_settings, refuse_unused, scenario_from
+
+_EMULATED_GROUPS = (Impairments, ChannelSettings, FileSettings, HardwareSettings)
+_SENDING_DATA = (
+    *("beamformer", "threshold", "max_taps", "downlink_dbm", "uplink_dbm", "retries", "max_csi_age"),
+    *("calibration", "calibration_interval", "compare"),
+)
+_ESTIMATING = ("estimator", "sparsity", "panel")
+_TRANSMITTING = ("tx_gain", "tx_antenna", "amplitude")
+# A run that cannot read or write a file that was named is not the run that was asked for.
+_FILES_REFUSED = {
+    "bs": ("receive",),
+    "ue": ("send", "save_calibration", "record", "csi"),
+    "sounder": ("send", "save_calibration", "receive"),
+}
+
+
+def _drop(options: argparse.Namespace, words: str, *names: str) -> None:
+    """Warns of each of these flags that was given, and goes on as if it had not been."""
+    for name, value in given(options, *names).items():
+        if name == "compare" and not value:
+            continue
+        warn_unused(flag(name), words)
+        if name == "compare":
+            options.compare = False
+        else:
+            delattr(options, name)
+
+
+def _usrp_role(options: argparse.Namespace) -> str:
+    for name, text in (
+        ("role", "--role bs, ue or sounder"),
+        ("device", "--device ARGS"),
+        ("frequency", "--freq HZ"),
+    ):
+        if not hasattr(options, name):
+            raise ValueError(f"--radio usrp needs {text}; there is no default")
+    role = str(options.role)
+    refuse_unused(options, f"does not apply to --role {role}", *_FILES_REFUSED[role])
+    emulated = (name for group in _EMULATED_GROUPS for name in settings_of(group))
+    _drop(options, "to emulated radios, not to a real one", "ideal", "snr_db", *emulated)
+    if role != "bs":
+        _drop(options, "to the base station", *_SENDING_DATA)
+    if role == "ue":
+        _drop(options, "to the base station and the sounder", *_ESTIMATING)
+    else:
+        _drop(options, "to the UE", "equaliser")
+    if role == "sounder":
+        _drop(options, "to a radio that transmits", *_TRANSMITTING)
+    return role
+
+
+def chosen_roles(options: argparse.Namespace) -> list[str]:
+    """The ends to run. Flags that have no effect on them are warned of, and taken out of `options`."""
+    if options.radio == "usrp":
+        roles = [_usrp_role(options)]
+    else:
+        if hasattr(options, "send") != hasattr(options, "receive"):
+            raise ValueError("the emulated link runs both ends, so give --send and --receive together")
+        _drop(options, "to --radio usrp", "role", *settings_of(Device))
+        roles = ["bs", "ue"]
+    _drop(options, SIMULATED_ONLY, *(name for name, one in settings_of(RadioLink).items() if not one.radio))
+    if not hasattr(options, "send"):
+        _drop(options, "when a file is sent", "retries")
+    if given(options, "send", "receive") and options.frames is not None:
+        warn_unused("--frames", "with no file: this run ends when the file is through")
+        options.frames = None
+    return roles
+
+
+def chosen_link(options: argparse.Namespace) -> RadioLink:
+    settings = given_settings(options, RadioLink)
+    link = scenario_from({"antennas": RadioLink.antennas} | settings, RadioLink)
+    if options.radio == "emulated" and "timeout" not in settings:
+        link = link.replace(timeout=_emulated_timeout(link))
+    warn_of_flags(settings, link)
+    return link
+
+
+def _emulated_timeout(link: RadioLink) -> float:
+    """Both emulated ends start together, so only the search and calibration take time."""
+    frames = 10 * link.antennas
+    if link.burst_interval:
+        # An overflow can spoil the one window of a search that holds the pilot.
+        frames += 3 * Sounder(link).search_frames + 8 * link.round_trip
+    return 3 + max(frames * link.period / link.symbol_rate, link.antennas / 4)
+
+
+def chosen_impairments(options: argparse.Namespace, link: RadioLink) -> Impairments:
+    for name, words in unused_impairments(link).items():
+        _drop(options, words, name)
+    make = Impairments.ideal if hasattr(options, "ideal") else Impairments
+    return make(**given_settings(options, Impairments))

@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What an emulated radio does to a burst beyond its front end: it starts slowly, ends early and droops."""
+
+import numpy as np
+
+from ..basics.checks import Array
+from ..basics.units import from_db
+from ..settings.radio import Impairments
+from .radio_link import RadioLink
+
+SLIP_SAMPLES = 3
+
+
+def settle(samples: Array, count: int) -> None:
+    """In place, on (n, channels): gain and phase take `count` samples to reach their values."""
+    if count := min(count, len(samples)):
+        ramp = np.arange(count) / count
+        samples[:count] *= (ramp**2 * np.exp(1j * (1 - ramp)))[:, None]
+
+
+def drooped(samples: Array, droop_db: float, sps: int) -> Array:
+    """(n, channels) through three taps, whose gain is 1 at the carrier and `droop_db` less at half the
+    symbol rate."""
+    if droop_db <= 0:
+        return samples
+    spacing = sps // 2
+    side = np.float32((1 - from_db(-droop_db / 2)) / (2 - 2 * np.cos(np.pi * spacing / sps)))
+    out = samples * (1 - 2 * side)
+    out[spacing:] += side * samples[:-spacing]
+    out[:-spacing] += side * samples[spacing:]
+    return np.asarray(out)
+
+
+def unused_impairments(link: RadioLink) -> dict[str, str]:
+    """Those that have no effect on this link, each with the words that say when it applies."""
+    unused = {}
+    if not link.burst_interval:
+        unused["window_late_samples"] = "in timed windows, with a burst interval"
+    if link.lo_offset:
+        unused["dc_offset"] = "with no LO offset"
+    if link.channel and link.series_step:
+        unused["fading_rate"] = "to a channel that is not a series"
+    return unused
+
+
+def is_chosen(impairments: Impairments, name: str) -> bool:
+    """Whether it is on, and not only by default."""
+    return getattr(impairments, name) not in (0, getattr(Impairments, name))

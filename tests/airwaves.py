@@ -1,8 +1,11 @@
 """Signals for the radio tests, made without the product's emulator."""
 
+import json
+
 import literal
 import numpy as np
 from gnuradio.dam.radio.user_equipment import UserEquipment
+from support import command
 
 PULSE = literal.root_raised_cosine(np.arange(-24, 25) / 2)
 
@@ -54,3 +57,9 @@ def mismatch(estimate, h):
     return (
         np.linalg.norm(h) ** 2 + np.linalg.norm(estimate.astype(complex)) ** 2 - 2 * overlap
     ) / np.linalg.norm(h) ** 2
+
+
+def outcome(folder, *arguments, status=0):
+    """The JSON of a dam_loop run that ends with this status."""
+    assert command("dam_loop", "--quiet", "--json", folder / "result.json", *arguments) == status
+    return json.loads((folder / "result.json").read_text())

@@ -22,5 +22,5 @@ def test_a_run_that_stops_just_after_a_pilot_keeps_its_csi(tmp_path, monkeypatch
 
     monkeypatch.setattr(Sounder, "feed", feed_until_the_end)
     monkeypatch.setattr(radio, "run_graphs", lambda *graphs, until: run_graphs(*graphs, until=lambda: passed))
-    assert command("dam_loop", "--radio", "emulated", "--csi", tmp_path / "cut.npz") == 0
+    assert command("dam_loop", "--radio", "emulated", "--csi", tmp_path / "cut.npz") == 1  # no frame came
     assert np.load(tmp_path / "cut.npz")["start"] == pytest.approx(starts, abs=1)

@@ -22,7 +22,7 @@ def test_a_radio_link_tells_the_truth_about_its_frame():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"waveform": "ofdm"}, "only to the simulated link"),
+        ({"estimator": "perfect"}, "no perfect CSI"),
         ({"known_every": 0}, "from 2 to 256"),
         ({"burst_interval": 0.01}, "but a frame takes 0.0259"),
         ({"lo_offset": 1e5}, "inside the signal's band"),

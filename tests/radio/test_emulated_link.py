@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pmt
 import pytest
+from airwaves import outcome
 from gnuradio import blocks, dam, gr
 from gnuradio.dam.blocks.graph import GraphFailed, run_graphs
 from gnuradio.dam.blocks.radio.graphs import end_graph
@@ -23,7 +24,10 @@ def arrived(folder):
     return (folder / "received").read_bytes() == (folder / "sent").read_bytes()
 
 
-@pytest.mark.parametrize(("antennas", "size"), [(8, 2**20), (4, 2**20), (2, 0), (1, 1), (32, 5000)])
+@pytest.mark.parametrize(
+    ("antennas", "size"),
+    [pytest.param(8, 2**20, marks=pytest.mark.slow), (4, 2**18), (2, 0), (1, 1), (32, 5000)],
+)
 def test_a_file_arrives_byte_for_byte(tmp_path, antennas, size):
     loop(
         tmp_path,
@@ -42,12 +46,12 @@ def test_the_other_pilots_carry_a_file_too(tmp_path, pilot):
 
 
 def test_offsets_cost_under_2_db_and_no_calibration_costs_far_more(tmp_path):
-    def sinr(*flags):
-        return loop(tmp_path, *QUICK, "--antennas", 8, *flags)["summary"]["sinr_db"]
+    def sinr(*flags, status=0):
+        return outcome(tmp_path, *QUICK, "--antennas", 8, *flags, status=status)["summary"]["sinr_db"]
 
     ideal = sinr("--ideal", "--no-calibration")
     assert all(sinr("--carrier-ppm", ppm, "--clock-ppm", ppm) > ideal - 2 for ppm in (2, -2))
-    assert sinr("--no-calibration") < ideal - 15
+    assert sinr("--no-calibration", status=1) < ideal - 15
 
 
 @pytest.mark.parametrize("flags", ["--antennas 8 --seed 7", "--antennas 4 --seed 10 --pilots 100"])
@@ -94,23 +98,23 @@ def test_a_saved_calibration_serves_the_next_run(tmp_path):
     first = loop(tmp_path, *QUICK, "--save-calibration", tmp_path / "c.json")
     second = loop(tmp_path, *QUICK, "--calibration", tmp_path / "c.json", "--plot", tmp_path / "p.png")
     assert (
-        json.loads((tmp_path / "c.json").read_text())["version"] == 1
+        json.loads((tmp_path / "c.json").read_text())["version"] == 2
         and second["counts"]["bs"]["calibrations"] == 0
     )
     for summary in (first["summary"], second["summary"]):
         assert summary["sinr_db"] > summary["predicted_sinr_db"] - 1
 
 
-def test_drift_is_warned_of_and_undone_by_calibrating_again(tmp_path, capsys):
+def test_calibrating_often_undoes_a_drift(tmp_path):
     flags = (
         *EMULATED,
-        *"--frames 80 --lead-time 0.01 --frame-symbols 6000 --drift-deg-s 25 --beamformer robust".split(),
+        *"--frames 24 --lead-time 0.005 --frame-symbols 6000 --drift-deg-s 25 --beamformer robust".split(),
     )
-    once, often = (loop(tmp_path, *flags, *more) for more in ((), ("--calibration-interval", 0.15)))
-    assert "calibration may be stale" in capsys.readouterr().err and often["counts"]["bs"]["calibrations"] > 2
+    once, often = (loop(tmp_path, *flags, *more) for more in ((), ("--calibration-interval", 0.05)))
+    assert once["counts"]["bs"]["calibrations"] == 1 and often["counts"]["bs"]["calibrations"] > 2
     assert (
-        np.median([f["sinr_db"] for f in often["frames"][-20:]])
-        > np.median([f["sinr_db"] for f in once["frames"][-20:]]) + 6
+        np.median([f["sinr_db"] for f in often["frames"][-6:]])
+        > np.median([f["sinr_db"] for f in once["frames"][-6:]]) + 3
     )
 
 

@@ -10,7 +10,7 @@ from airwaves import PULSE, sparse_channel, ue_stream
 from gnuradio import dam
 from gnuradio.dam.radio.base_station import BaseStation
 from gnuradio.dam.radio.calibration.calibrator import Calibrator
-from gnuradio.dam.radio.calibration.responses import compare
+from gnuradio.dam.radio.calibration.responses import fit_chains
 from gnuradio.dam.radio.clock import Clock, time_from_pmt, time_parts
 from gnuradio.dam.radio.mac.arq import Reassembler, Sender
 from gnuradio.dam.radio.mac.packets import PACKET_BYTES, Ack, Packet, Part, seal, unseal
@@ -118,7 +118,10 @@ def test_calibration_finds_each_chains_gain_and_delay():
             literal.raised_cosine(times - np.array([[12.2], [20.9], [44]]) - late[:, None, None]),
         )
 
-    found, found_delays, coherence = compare(responses(np.zeros(5)), gains[:, None] * responses(delays + 3.3))
+    (found, found_delays, shapes), coherence = fit_chains(
+        responses(np.zeros(5)), gains[:, None] * responses(delays + 3.3), 5, 0.5
+    )
+    assert shapes is None
     assert found / found[0] == pytest.approx(gains / gains[0], rel=1e-3)
     assert (
         found_delays - found_delays[0] == pytest.approx(delays - delays[0], abs=2e-3)
@@ -149,7 +152,7 @@ def test_a_version_1_calibration_opens_and_an_old_one_is_warned_of(tmp_path, cap
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"format": "x"}, "not a calibration"),
         ({"frequency_hz": 2.4e9}, "calibrate again"),
         ({"antennas": []}, "0 antennas, but the link has 4"),

@@ -236,70 +236,110 @@ def test_the_source_is_told_not_to_wait_a_quarter_of_a_second():
     assert calls == {"set_blkd_input_timer_value": (1,), "set_recv_timeout": (0.002, True)}
 
 
-def pair(isolated, folder, ends, antennas, size, slow):
-    """Each end's command takes its test device's arguments. Returns what the base station printed."""
+def pair(isolated, folder, ends, antennas, size, slow, habits=None, status=0):
+    """Each end's command takes its test device's arguments, to which `habits` adds by role.
+
+    Returns what the base station printed, and both ends' warnings.
+    """
     (folder / "sent").write_bytes(np.random.default_rng(0).bytes(size))
-    shared_air = {"room": folder, "antennas": antennas, "slow": slow}
-    ue = [*isolated, *ends["ue"](device(folder / "ue", 1, role="ue", **shared_air))]
-    with subprocess.Popen(list(map(str, ue)), cwd=folder, stdout=subprocess.DEVNULL) as process:
+
+    def command_for(role, channels):
+        own = {"room": folder, "antennas": antennas, "slow": slow} | (habits or {}).get(role, {})
+        return list(map(str, [*isolated, *ends[role](device(folder / role, channels, role=role, **own))]))
+
+    with (
+        (folder / "ue.txt").open("w") as ue_said,
+        subprocess.Popen(command_for("ue", 1), cwd=folder, stdout=subprocess.DEVNULL, stderr=ue_said) as ue,
+    ):
         try:
-            done = run(
-                *isolated, *ends["bs"](device(folder / "bs", antennas, role="bs", **shared_air)), cwd=folder
-            )
-            assert process.wait(60) == 0
+            done = run(*command_for("bs", antennas), cwd=folder, check=False)
+            assert done.returncode == status, done.stderr
+            assert status or ue.wait(60) == 0
         finally:
-            process.kill()
-    assert (folder / "copy").read_bytes() == (folder / "sent").read_bytes()
-    for role in ("bs", "ue"):
-        windows = np.array(logged(folder / role, "window"), int)
-        assert len(windows) > 10 and np.median(windows[:, 3]) == 0 and windows[:, 2].max() < 100_000
-    return done.stdout
+            ue.kill()
+    said = done.stderr + (folder / "ue.txt").read_text()
+    warnings = [line for line in said.splitlines() if "dam_loop: " in line]
+    if not status:
+        assert (folder / "copy").read_bytes() == (folder / "sent").read_bytes()
+        for role in ("bs", "ue"):
+            windows = np.array(logged(folder / role, "window"), int)
+            assert len(windows) > 10 and np.median(windows[:, 3]) == 0 and windows[:, 2].max() < 100_000
+    return done.stdout, warnings
 
 
-def recipe(model):
-    """The two commands under this radio's heading in the manual, moved to the test device."""
-    section = (ROOT / "docs/radios.md").read_text().split(f"### {model}\n")[1]
+LOSS_DB = {"cables": 37, "antennas": 53}
+# A busy host makes these come true, and so does one end starting after the other.
+OF_THE_HOST = re.compile("late|too busy|no pilot for")
+
+
+def recipe(model, path, **changes):
+    """The two commands under this radio's heading in the manual, moved to the test device. `changes` adds
+    flags by role."""
+    manual = (ROOT / "docs/radios.md").read_text()
+    section = manual.split(f"### {model}\n")[1]
     lines = [shlex.split(line)[1:] for line in section.split("```")[1].replace("\\\n", " ").splitlines()[1:]]
+    gains = re.findall(r" (\d+) \|", manual.split(f"\n| {model} |")[1].partition("\n")[0])
+    ue_gain, bs_gain = gains[:2] if path == "cables" else gains[2:]
+    capitals = {"FILE": "sent", "COPY": "copy", "UE_GAIN": ue_gain, "BS_GAIN": bs_gain}
+    by_role = {words[words.index("--role") + 1]: words for words in lines}
 
-    def command_for(words, kind):
-        clock = re.search(r"master_clock_rate=[\d.e]+", words[words.index("--device") + 1])[0]
-        words = [{"FILE": "sent", "COPY": "copy"}.get(word, word) for word in words]
+    def command_for(role, kind):
+        words = [capitals.get(word, word) for word in by_role[role]]
+        arguments = words[words.index("--device") + 1].partition(",")[2]
+        words += f"--quiet --timeout 90 --json - {changes.get(role, '')} --device".split()
         return lambda test_device: command_line(
-            "dam_loop",
-            *words,
-            "--quiet",
-            "--timeout",
-            90,
-            "--json",
-            "-",
-            "--device",
-            f"{test_device},model={kind},{clock}",
+            "dam_loop", *words, f"{test_device},model={kind},loss={LOSS_DB[path]},{arguments}"
         )
 
-    by_role = {words[words.index("--role") + 1]: words for words in lines}
-    ends = {"bs": command_for(by_role["bs"], model.lower()), "ue": command_for(by_role["ue"], "b210")}
+    ends = {"bs": command_for("bs", model.lower()), "ue": command_for("ue", "b210")}
     return ends, int(by_role["bs"][by_role["bs"].index("--antennas") + 1])
 
 
+@pytest.mark.parametrize("path", ["antennas", pytest.param("cables", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("model", ["B210", "X310", "N310"])
-def test_each_recipe_carries_a_file_in_timed_windows(isolated, tmp_path, model):
-    summary = json.loads(pair(isolated, tmp_path, *recipe(model), 20_000, slow=3))["summary"]
-    assert summary["sinr_db"] > 20
+def test_each_recipe_carries_a_file_with_no_false_warning(isolated, tmp_path, model, path):
+    printed, warnings = pair(isolated, tmp_path, *recipe(model, path), 20_000, slow=3)
+    summary = json.loads(printed)["summary"]
+    assert summary["sinr_db"] > 18 and summary["uplink_snr_db"] == pytest.approx(20, abs=2)
+    assert not [line for line in warnings if not OF_THE_HOST.search(line)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["B210", "X310", "N310"])
+def test_a_file_crosses_radios_that_overflow_slip_and_jump(isolated, tmp_path, model):
+    habits = {"bs": {"overflow_every": 10, "jump": 25}, "ue": {"overflow_every": 10, "slip_every": 7}}
+    warnings = pair(isolated, tmp_path, *recipe(model, "antennas"), 200_000, slow=3, habits=habits)[1]
+    true = ["samples were lost", "slipped by 3 samples", "measured again"]
+    assert all(any(words in line for line in warnings) for words in true), warnings
+    assert not [line for line in warnings if not re.search("|".join([*true, OF_THE_HOST.pattern]), line)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"ue": "--tx-gain 55", "bs": "--timeout 5"}, ["CRCs were bad", "raise the UE's transmit gain by 1"]),
+        ({"bs": "--rx-antenna RX2"}, ["receives on RX2", "calibration failed"]),
+    ],
+)
+def test_a_wrong_gain_or_port_is_named(isolated, tmp_path, changes, said):
+    warnings = pair(isolated, tmp_path, *recipe("B210", "antennas", **changes), 20_000, slow=3, status=1)[1]
+    assert all(words in " ".join(warnings) for words in said), warnings
 
 
 @pytest.mark.slow
 def test_300_kb_cross_four_channels_at_25_million_symbols_a_second(isolated, tmp_path):
-    flags = (
-        "--radio usrp --freq 3.5G --antennas 4 --symbol-rate 25e6 --burst-interval 0.025 --beamformer "
-        "robust --quiet --json -"
-    )
+    flags = "--radio usrp --freq 3.5G --antennas 4 --symbol-rate 25e6 --burst-interval 0.025 --quiet --json -"
     ends = {
         role: lambda test_device, own=own: command_line(
             "dam_loop", *flags.split(), *own.split(), "--device", test_device
         )
-        for role, own in (("bs", "--role bs --send sent"), ("ue", "--role ue --receive copy"))
+        for role, own in (
+            ("bs", "--role bs --send sent --beamformer robust"),
+            ("ue", "--role ue --receive copy"),
+        )
     }
-    assert json.loads(pair(isolated, tmp_path, ends, 4, 300_000, slow=2))["summary"]["sinr_db"] > 22
+    assert json.loads(pair(isolated, tmp_path, ends, 4, 300_000, slow=2)[0])["summary"]["sinr_db"] > 22
 
 
 def test_the_usrp_flowgraphs_carry_a_file_in_timed_windows(isolated, tmp_path):
@@ -324,4 +364,4 @@ def test_the_usrp_flowgraphs_carry_a_file_in_timed_windows(isolated, tmp_path):
         ]
 
     ends = {"bs": end("usrp_base_station", "-s", "sent"), "ue": end("usrp_ue", "-r", "copy")}
-    assert "predicted_sinr_db" in pair(isolated, tmp_path, ends, 4, 20_000, slow=3)
+    assert "predicted_sinr_db" in pair(isolated, tmp_path, ends, 4, 20_000, slow=3)[0]

@@ -6,7 +6,7 @@ import json
 import literal
 import numpy as np
 import pytest
-from airwaves import ue_stream
+from airwaves import outcome, ue_stream
 from gnuradio import dam
 from gnuradio.dam.radio.base_station import BaseStation
 from gnuradio.dam.radio.calibration.calibrator import Calibrator
@@ -85,13 +85,14 @@ def test_an_lo_offset_removes_leakage(tmp_path):
     assert summary(tmp_path, flags)["sinr_db"] < summary(tmp_path, f"{flags} --lo-offset 1M")["sinr_db"] - 8
 
 
-@pytest.mark.parametrize("gain_db", [-20, 12])
-def test_the_prediction_allows_for_unequal_gains(tmp_path, gain_db):
-    last = loop(
+@pytest.mark.parametrize(("gain_db", "status"), [(-20, 1), (12, 0)])
+def test_the_prediction_allows_for_unequal_gains(tmp_path, gain_db, status):
+    last = outcome(
         tmp_path,
         *"--radio emulated --ideal --beamformer robust --frames 14 --snr-db 15 --pilots 2000".split(),
         "--downlink-gain-db",
         gain_db,
+        status=status,
     )["frames"][-1]
     assert last["predicted_sinr_db"] == pytest.approx(last["sinr_db"], abs=2)
 

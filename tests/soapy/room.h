@@ -16,9 +16,12 @@ using sample = std::complex<float>;
 class room
 {
 public:
-    room(const std::string& folder, bool base, size_t antennas)
+    // With `droop_db`, the base station's transmitter loses that much at a quarter of the sample
+    // rate.
+    room(const std::string& folder, bool base, size_t antennas, double droop_db)
         : d_inbox(folder + (base ? "/to_bs/" : "/to_ue/")),
-          d_outbox(folder + (base ? "/to_ue/" : "/to_bs/")), d_base(base), d_antennas(antennas)
+          d_outbox(folder + (base ? "/to_ue/" : "/to_bs/")), d_base(base), d_antennas(antennas),
+          d_side(base ? (1 - std::pow(10, -droop_db / 20)) / 2 : 0)
     {
         std::filesystem::create_directories(d_inbox);
         std::filesystem::create_directories(d_outbox);
@@ -37,15 +40,30 @@ public:
             value = sample(normal(draw), normal(draw)) + 0.01f;
     }
 
-    // `burst` has this end's channels interleaved.
-    void send(long long tick, const std::vector<sample>& burst) const
+    // The SNR at each antenna of a burst at full scale, after a filter of half the sample rate.
+    static constexpr double full_scale_snr_db = 38;
+
+    // Another antenna, a few centimetres off, has each path at another phase.
+    void receive_elsewhere(bool elsewhere) { d_elsewhere = elsewhere; }
+
+    // `burst` has this end's channels interleaved. The far end's first channel hears it `slip`
+    // late.
+    void send(long long tick, const std::vector<sample>& burst, size_t slip) const
     {
         const size_t in = d_base ? d_antennas : 1, out = d_base ? 1 : d_antennas;
         const size_t count = burst.size() / in;
         std::vector<sample> heard((count + 32) * out);
-        for (const auto& [antenna, delay, gain] : d_paths)
+        std::vector<sample> filtered(burst);
+        for (size_t i = in; i + in < burst.size(); ++i)
+            filtered[i] += d_side * (burst[i - in] + burst[i + in] - 2.f * burst[i]);
+        for (auto [antenna, delay, gain] : d_paths) {
+            // Only the difference between the directions shows, so it is put on the way out.
+            if (d_elsewhere)
+                gain *= std::polar(1.f, 2.1f * (delay + antenna));
+            delay += antenna == 0 ? slip : 0;
             for (size_t n = 0; n < count; ++n)
-                heard[(n + delay) * out + antenna % out] += gain * burst[n * in + antenna % in];
+                heard[(n + delay) * out + antenna % out] += gain * filtered[n * in + antenna % in];
+        }
         // The UE's carrier is one cycle in 10,000 samples too high.
         const double step = (d_base ? -2 : 2) * M_PI / 10000;
         std::complex<double> carrier = std::polar(1., step * (tick % 10000));
@@ -83,6 +101,8 @@ private:
     std::string d_inbox, d_outbox;
     bool d_base;
     size_t d_antennas, d_next = 0;
+    float d_side;
+    bool d_elsewhere = false;
     std::vector<std::tuple<size_t, size_t, sample>> d_paths;
     std::vector<sample> d_noise = std::vector<sample>(1000003);
     std::map<long long, std::vector<sample>> d_arrivals;

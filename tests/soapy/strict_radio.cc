@@ -1,15 +1,26 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A SoapySDR radio for driving the real gr-uhd blocks with no hardware. Like a real one it drops
 // late bursts and late stream commands, delivers finite windows, takes time to make a streamer, and
-// has only the rates that divide its master clock. Its arguments:
-//   folder=DIR   it plays DIR/rx.cf32 (interleaved channels) in real time, then silence, and writes
-//                DIR/tx.cf32. DIR/log.txt has every command, setting and transmit call.
+// has only the rates that divide its master clock. It receives on RX2 until told otherwise, loses
+// the end of each burst, and ends a window that overflows.
+//
+// Its arguments:
+//   folder=DIR          it plays DIR/rx.cf32 (interleaved channels) in real time, then silence, and
+//                       writes DIR/tx.cf32. DIR/log.txt has every command, setting and burst.
+//   role=bs|ue, room=DIR, antennas=M
+//                       in place of those files, it hears the other end through room.h.
 //   channels=N
-//   drop=INDEX   it overflows once there, and loses 137 samples.
-//   role=bs|ue, room=DIR, antennas=M   in place of those files, it hears the other end through
-//   room.h. model=b210|x310|n310, master_clock_rate=HZ   it has that radio's limits. slow=N its
-//   time runs N times slower than the host's. mute=1       it never delivers a sample. lag=SECONDS
-//   each burst takes this long to reach it.
+//   model=b210|x310|n310, master_clock_rate=HZ
+//                       it has that radio's limits and habits.
+//   num_recv_frames=N   a B210's USB buffers. One in four longer windows overflows them.
+//   loss=DB             between the radios. With it, the transmit gain sets the SNR.
+//   slow=N              its time runs N times slower than the host's.
+//   mute=1              it never delivers a sample.
+//   lag=SECONDS         each burst takes this long to reach it.
+//   drop=INDEX          it overflows once there, and loses 137 samples.
+//   overflow_every=N    every Nth window overflows half way.
+//   jump=N              from its Nth burst on, its last channel sends at the opposite phase.
+//   slip_every=N        the far end's first channel hears every Nth burst 3 samples late.
 #include "room.h"
 
 #include <SoapySDR/Device.hpp>
@@ -34,11 +45,20 @@ struct model {
     size_t channels;
     double rx_gain, tx_gain;
     std::vector<double> clocks; // none: any, up to 61.44 MHz shared by the channels
+    // Estimates: the power of a full-scale signal at the highest gain, and the transmit filter's
+    // droop.
+    double most_dbm, droop_db;
+    long long late_ticks; // by which a window starts late
 };
-const std::map<std::string, model> models = {{"", {32, 60, 60, {100e6}}},
-                                             {"b210", {2, 76, 89.8, {}}},
-                                             {"x310", {2, 31.5, 31.5, {200e6, 184.32e6}}},
-                                             {"n310", {4, 75, 65, {125e6, 122.88e6, 153.6e6}}}};
+const std::map<std::string, model> models = {
+    {"", {32, 60, 60, {100e6}, 10, 1, 0}},
+    {"b210", {2, 76, 89.8, {}, 10, 2, 7}},
+    {"x310", {2, 31.5, 31.5, {200e6, 184.32e6}, 15, 1, 0}},
+    {"n310", {4, 75, 65, {125e6, 122.88e6, 153.6e6}, 15, 1, 0}}};
+// Samples that are still in the transmit filters when a burst ends.
+constexpr size_t cut_samples = 55;
+constexpr long long usb_frame_bytes = 8176, sample_bytes = 4;
+constexpr double noise_figure_db = 10;
 
 class strict_radio : public SoapySDR::Device
 {
@@ -56,16 +76,28 @@ public:
                             : !std::count(clocks.begin(), clocks.end(), d_clock)))
             throw std::runtime_error("this model has no such master clock or channel count");
         if (args.count("role"))
-            d_room.emplace(text("room"), text("role") == "bs", number("antennas", 1));
+            d_room.emplace(text("room"), text("role") == "bs", number("antennas", 1),
+                           d_model.droop_db);
     }
 
     size_t getNumChannels(int) const override { return d_channels; }
-    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX"}; }
-    std::string getAntenna(int, size_t) const override { return "TX/RX"; }
+    std::vector<std::string> listAntennas(int way, size_t) const override
+    {
+        if (way == SOAPY_SDR_RX)
+            return {"TX/RX", "RX2"};
+        return {"TX/RX"};
+    }
+    std::string getAntenna(int way, size_t channel) const override
+    {
+        return way == SOAPY_SDR_RX ? d_rx_ports.at(channel) : "TX/RX";
+    }
     void setAntenna(int way, size_t channel, const std::string& name) override
     {
-        if (name != "TX/RX")
+        const auto ports = listAntennas(way, channel);
+        if (!std::count(ports.begin(), ports.end(), name))
             throw std::runtime_error("no such port");
+        if (way == SOAPY_SDR_RX)
+            d_rx_ports.at(channel) = name;
         note("antenna", way, channel, name);
     }
     std::vector<std::string> listGains(int, size_t) const override { return {"amplifier"}; }
@@ -75,6 +107,8 @@ public:
     }
     void setGain(int way, size_t channel, const std::string&, double gain) override
     {
+        if (way == SOAPY_SDR_TX)
+            d_tx_gain = gain;
         note("gain", way, channel, gain);
     }
     std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
@@ -87,6 +121,9 @@ public:
                       const SoapySDR::Kwargs&) override
     {
         d_tuning[way][part == "RF"] = hertz;
+        // An X310 reports a timed change of its transmit DSP's frequency, but does not make it.
+        if (way == SOAPY_SDR_TX && part == "BB")
+            d_mistuned = hertz != 0 && d_commands_timed && text("model") == "x310";
         note("tune", part, (long long)hertz);
     }
     double getFrequency(int way, size_t, const std::string& part) const override
@@ -117,7 +154,9 @@ public:
     }
     void setHardwareTime(long long time, const std::string& what) override
     {
-        if (what != "CMD")
+        if (what == "CMD")
+            d_commands_timed = time != 0;
+        else
             d_zero = true_time() - time;
     }
 
@@ -135,14 +174,16 @@ public:
             return 0;
         const std::lock_guard lock(d_mutex);
         const bool timed = flags & SOAPY_SDR_HAS_TIME, late = timed && time < getHardwareTime("");
-        const long long first = timeNsToTicks(timed ? time : getHardwareTime(""), d_rate);
+        const long long first = timeNsToTicks(timed ? time : getHardwareTime(""), d_rate) +
+                                std::llround(d_model.late_ticks * d_rate / d_clock);
         note(late    ? "late_command"
              : count ? "window"
                      : "start",
              ticksToTimeNs(first, d_rate), timed, count, d_commands.size());
         d_late_command |= late;
         if (!late && !number("mute", 0))
-            d_commands.push_back({first, first, count ? first + (long long)count : 1LL << 62});
+            d_commands.push_back({first, first, count ? first + (long long)count : 1LL << 62,
+                                  count ? first + overflow_at(count) : -1});
         return 0;
     }
     int deactivateStream(SoapySDR::Stream* stream, int, long long) override
@@ -161,12 +202,18 @@ public:
             return SOAPY_SDR_TIME_ERROR;
         long long wait = 1000 * timeout, count = 0;
         if (!d_commands.empty()) {
-            auto& [first, next, end] = d_commands.front();
+            auto& [first, next, end, overflow] = d_commands.front();
+            if (next == overflow) {
+                note("overflow", next - first);
+                d_commands.pop_front();
+                return SOAPY_SDR_OVERFLOW;
+            }
             if (next - first == d_drop) {
                 next += 137;
                 return SOAPY_SDR_OVERFLOW;
             }
-            count = std::min<long long>({8192, (long long)room, end - next,
+            count = std::min<long long>({8192, (long long)room,
+                                         (overflow > next ? overflow : end) - next,
                                          d_drop > next - first ? d_drop - next + first : 8192});
             wait = std::min<long long>(
                 wait, (ticksToTimeNs(next + count, d_rate) - getHardwareTime("")) * d_slow);
@@ -176,7 +223,7 @@ public:
             std::this_thread::sleep_for(std::chrono::nanoseconds(wait));
             return SOAPY_SDR_TIMEOUT;
         }
-        auto& [first, next, end] = d_commands.front();
+        auto& [first, next, end, overflow] = d_commands.front();
         std::vector<sample> block(count * d_channels);
         if (d_room)
             d_room->hear(next + timeNsToTicks(d_zero, d_rate), block);
@@ -206,9 +253,10 @@ public:
             ++d_late_bursts;
             note("late_burst", d_burst_time);
         } else {
+            const size_t kept = d_burst.size() - std::min(d_burst.size(), cut_samples * d_channels);
+            std::fill(d_burst.begin() + kept, d_burst.end(), 0);
             if (d_room)
-                d_room->send(timeNsToTicks(d_burst_time, d_rate) + timeNsToTicks(d_zero, d_rate),
-                             d_burst);
+                radiate();
             else
                 d_tx.write(reinterpret_cast<const char*>(d_burst.data()),
                            d_burst.size() * sizeof(sample))
@@ -231,7 +279,7 @@ public:
 
 private:
     struct command {
-        long long first, next, end;
+        long long first, next, end, overflow;
     };
 
     SoapySDR::Kwargs d_args;
@@ -245,9 +293,46 @@ private:
     std::mutex d_mutex, d_log_mutex;
     std::deque<command> d_commands;
     std::vector<sample> d_burst;
-    bool d_late_command = false;
+    std::vector<std::string> d_rx_ports = std::vector<std::string>(32, "RX2");
+    std::mt19937 d_luck{3};
+    double d_tx_gain = 0;
+    long long d_windows = 0, d_bursts = 0;
+    bool d_late_command = false, d_commands_timed = false, d_mistuned = false;
     std::atomic<int> d_late_bursts = 0;
     std::atomic<long long> d_zero = true_time();
+
+    // How many of a window's samples come before an overflow ends it; all, if none does.
+    long long overflow_at(long long count)
+    {
+        const long long every = number("overflow_every", 0);
+        if (every && ++d_windows % every == 0)
+            return count / 2;
+        const long long room =
+            number("num_recv_frames", 16) * usb_frame_bytes / sample_bytes / d_channels;
+        return text("model") == "b210" && count > room && d_luck() % 4 == 0 ? room : count;
+    }
+
+    void radiate()
+    {
+        ++d_bursts;
+        if (d_mistuned)
+            return;
+        if (d_args.count("loss")) {
+            const double sent_dbm = d_model.most_dbm - (d_model.tx_gain - d_tx_gain);
+            const double noise_dbm = -174 + 10 * std::log10(d_rate / 2) + noise_figure_db;
+            const double snr_db = sent_dbm - number("loss", 0) - noise_dbm;
+            const float scale = std::pow(10, (snr_db - room::full_scale_snr_db) / 20);
+            for (auto& value : d_burst)
+                value *= scale;
+        }
+        if (d_bursts >= number("jump", 1e18))
+            for (size_t i = d_channels - 1; i < d_burst.size(); i += d_channels)
+                d_burst[i] = -d_burst[i];
+        const long long slip_every = number("slip_every", 0);
+        d_room->receive_elsewhere(d_rx_ports[0] != "TX/RX");
+        d_room->send(timeNsToTicks(d_burst_time, d_rate) + timeNsToTicks(d_zero, d_rate), d_burst,
+                     slip_every && d_bursts % slip_every == 0 ? 3 : 0);
+    }
 
     std::string text(const std::string& name) const
     {

@@ -87,7 +87,8 @@ def load_calibration(path: PathLike) -> Calibration:
     document = read_json(path, "a calibration file")
     if document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a calibration file: its format is not {FORMAT!r}")
-    check_version(path, document.get("version"), VERSION)
+    if document.get("version") != 1:
+        check_version(path, document.get("version"), VERSION)
     try:
         limits = {"gain_db": 100, "phase_deg": 720, "delay_ns": 1e7}
         rows = [

@@ -22,7 +22,7 @@ from ..propagation.paths import Paths
 from ..settings.radio import Impairments
 from ..settings.unused import warn_unused
 from ..waveform.shaping import bank_times
-from .habits import SLIP_SAMPLES, drooped, is_chosen, settle, unused_impairments
+from .habits import SLIP_SAMPLES, drooped, elsewhere, is_chosen, settle, unused_impairments
 from .radio_link import RadioLink
 
 # The RMS of the pilot at each base station antenna, of full scale.
@@ -175,6 +175,8 @@ class Air:
         chains = self._gains[int(downlink)] * np.exp(1j * self._drifts[int(downlink)] * time)
         if downlink and (every := self.impairments.phase_jump_every):
             chains[-1] *= (-1) ** int(time / self.link.sample_rate / every)
+        if self.impairments.separate_ports and not downlink:
+            paths = elsewhere(paths)
         turn = 2 * np.pi * paths.top_doppler * count / sps
         knots = np.linspace(0, count, 1 + min(math.ceil(turn / _TURN), _MOST_KNOTS) * (turn > 0.003))
         total = np.zeros(1, np.complex64)

@@ -1,14 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What an emulated radio does to a burst beyond its front end: it starts slowly, ends early and droops."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import from_db
+from ..propagation.paths import Paths
 from ..settings.radio import Impairments
 from .radio_link import RadioLink
 
 SLIP_SAMPLES = 3
+# Its multiples spread evenly round the circle, with no random draw.
+_GOLDEN_TURN = 0.618
 
 
 def settle(samples: Array, count: int) -> None:
@@ -29,6 +34,12 @@ def drooped(samples: Array, droop_db: float, sps: int) -> Array:
     out[spacing:] += side * samples[:-spacing]
     out[:-spacing] += side * samples[spacing:]
     return np.asarray(out)
+
+
+def elsewhere(paths: Paths) -> Paths:
+    """At antennas a wavelength or so away, each path arrives with another phase."""
+    turns = _GOLDEN_TURN * np.arange(paths.gains.size).reshape(paths.gains.shape) ** 2
+    return replace(paths, gains=paths.gains * np.exp(2j * np.pi * turns))
 
 
 def unused_impairments(link: RadioLink) -> dict[str, str]:

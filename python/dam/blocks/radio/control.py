@@ -85,14 +85,16 @@ class UsrpRadio:
 
 @dataclass
 class _Window:
-    """One that has been asked for, and the (index, samples) that have come of it."""
+    """One that has been asked for, and the (index, samples) that have come of it.
+
+    placed: `span` has been moved to where the radio really started it.
+    """
 
     span: range
+    placed: bool = False
     pieces: list[tuple[int, Array]] = field(default_factory=list)
 
     def add(self, samples: Array, index: int) -> None:
-        if not self.pieces and 0 < abs(index - self.span.start) <= _START_SLACK:
-            self.span = range(index, index + len(self.span))
         span = self.span
         if span.start < index + len(samples) and index < span.stop:
             first = max(index, span.start)
@@ -128,6 +130,9 @@ class Control:
         self._lock = threading.Lock()
         # Oldest first. All but the last are overdue, but their samples may only be slow in coming.
         self._open: deque[_Window] = deque()
+        # Of the last window: the index after its end, and by how many samples it started late.
+        self._ended_at: int | None = None
+        self._lateness = 0
         self.window = range(0)
         self.clock: Clock | None = None
 
@@ -157,19 +162,38 @@ class Control:
         self._open.append(_Window(self.window))
         self._radio.listen_at(self.clock.time(self.window.start), len(self.window))
 
-    def take(self, samples: Array, index: int) -> list[tuple[int, Array]]:
-        """Once a window is over: its unbroken stretches, with their indices. The next is then asked for."""
+    def place(self, index: int, count: int) -> tuple[int, int]:
+        """For `count` samples that the tags put at `index`: where they belong, and how many to `take`.
+
+        gr-uhd tags the first samples that come after a command. If those were still the last window's, the
+        next one has no tag, and seems to follow without a gap.
+        """
         with self._lock:
+            if self._open and index == self._ended_at:
+                index = self._open[0].span.start + self._lateness
             while len(self._open) > 1 and index >= self._open[1].span.start - _START_SLACK:
                 # What came of it is too old to answer by now.
                 self._note_loss(self._open.popleft())
+            if not self._open:
+                return index, count
+            window = self._open[0]
+            if not window.placed and abs(late := index - window.span.start) <= _START_SLACK:
+                # It moves by whole symbols, so that a recording, which counts from its first sample,
+                # replays exactly.
+                window.span = range(index + -late % self._station.link.sps, index + len(window.span))
+                self._lateness, window.placed = late, True
+            return index, min(count, window.span.stop - index) if index < window.span.stop else count
+
+    def take(self, samples: Array, index: int) -> list[tuple[int, Array]]:
+        """Once a window is over: its unbroken stretches, with their indices. The next is then asked for."""
+        with self._lock:
             if not self._open:
                 return []
             window = self._open[0]
             window.add(samples, index)
             if not window.ended:
                 return []
-            self._open.popleft()
+            self._ended_at = self._open.popleft().span.stop
             if not self._open:
                 self._ask(window.span.stop)
         if not window.whole:

@@ -164,6 +164,8 @@ class Modem(Block):
         if (count := min(self._most, *map(len, inputs))) and not self._outbox:
             with self._working:
                 count = self._read_tags(count)
+                if self._control and self._station.link.burst_interval:
+                    self._index, count = self._control.place(self._index, count)
                 rows = [port[:count] for port in inputs]
                 self._feed(np.array(rows).T if len(rows) > 1 else rows[0].reshape(count, self._channels))
                 self._index += count

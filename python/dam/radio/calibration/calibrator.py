@@ -10,7 +10,7 @@ from ...basics.checks import Array, number
 from ...basics.pulses import raised_cosine_spectrum
 from ...basics.units import power
 from ...io.calibration import Calibration, load_calibration, save_calibration
-from ...io.files import check_writable
+from ...io.files import check_format, check_writable
 from ...waveform.shaping import REACH
 from ..diagnosis import GOOD_UPLINK_DB, needed_sinr_db, uplink_snr_db
 from ..mac.packets import unpack_report
@@ -18,7 +18,7 @@ from ..radio_link import RadioLink
 from ..sync.training import Burst
 from .band import band_frequencies, correcting_filters, resampled_shapes
 from .responses import Chains, compare, fit_chains, noise_floors, uplink_responses
-from .staleness import LOSS_DB, StalenessDetector
+from .staleness import StalenessDetector
 
 log = logging.getLogger("gnuradio.dam")
 
@@ -63,6 +63,7 @@ class Calibrator:
                 raise ValueError(
                     "there is no calibration to save unless it is measured: set calibration to auto"
                 )
+            check_format(save, ".json")
             check_writable(save)
         if self.calibrated:
             self._load(source)
@@ -246,7 +247,7 @@ class Calibrator:
         if self.calibrated:
             self.wanted, self._symptom = True, symptom
             # With a calibration from a file, the prediction does not allow for unequal gains.
-            self._unexplained = self.measurements > 0 and self._staleness.shortfall_db > LOSS_DB
+            self._unexplained = self.measurements > 0 and self._staleness.beyond_hardware
             return True
         self._staleness.restart(mended=False)
         if not self._said_uncalibrated:

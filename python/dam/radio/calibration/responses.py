@@ -18,6 +18,7 @@ from ...waveform.frame import MARKER, PREAMBLE
 from ...waveform.receiver import Lock
 from ...waveform.sequences import sequence
 from ...waveform.shaping import REACH, shape
+from ..mac.packets import rounding_noise
 from ..radio_link import SOUNDING, RadioLink
 from ..sync.skew import fine_responses
 from ..sync.training import Burst
@@ -150,9 +151,11 @@ def fit_chains(uplink: Array, downlink: Array, reach: float, rolloff: float) -> 
     gains, delays, coherence = compare(uplink, downlink, reach)
     if not coherence.min() >= MIN_COHERENCE:
         return None, coherence
+    # A clean report is mostly zeros, which hide the noise that rounding adds to the rest.
+    reported_floors = np.maximum(noise_floors(downlink), rounding_noise(downlink)) / power(gains)
     size, downlink = _fft_size(uplink), downlink / gains[:, None]
     advance = np.exp(2j * np.pi * np.outer(delays, 2 * np.fft.fftfreq(size, 1)))
-    floors = np.array([noise_floors(uplink), noise_floors(downlink)])
+    floors = np.array([noise_floors(uplink), reported_floors])
     shapes = fit_shapes(np.fft.fft(uplink, size), np.fft.fft(downlink, size) * advance, floors, rolloff)
     if shapes is not None:
         centres = shapes[:, shapes.shape[1] // 2]

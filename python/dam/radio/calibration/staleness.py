@@ -5,7 +5,7 @@ import statistics
 from collections import deque
 
 # A SINR this far under its usual distance from the prediction has a cause worth looking for.
-LOSS_DB = 6.0
+_LOSS_DB = 6.0
 # The prediction leaves out phase noise and distortion, which hold good radios to about this SINR.
 _HARDWARE_LIMIT_DB = 25.0
 # What is usual is learnt from this many reports, doubled after each measurement that was not needed.
@@ -27,7 +27,7 @@ class StalenessDetector:
         self._latest: deque[tuple[float, float]] = deque(maxlen=run)
         self._spell: list[tuple[float, float]] = []
         self._spell_length = _FEWEST_REPORTS
-        self._usual_shortfall_db: float | None = None
+        self._usual_shortfall_db = 0.0
         self._least_db = needed_db
         self._in_a_row = 0
 
@@ -36,33 +36,32 @@ class StalenessDetector:
         self._latest.append(report)
         self._spell.append(report)
         usual = self._usual_shortfall_db
-        if usual is None:
-            usual = max(predicted_db - _HARDWARE_LIMIT_DB, 0)
         if len(self._latest) == self._latest.maxlen and all(
-            sinr < self._least_db or shortfall > usual + LOSS_DB for sinr, shortfall in self._latest
+            sinr < self._least_db or shortfall > usual + _LOSS_DB for sinr, shortfall in self._latest
         ):
             return True
         if len(self._spell) >= max(self._spell_length, 2 * len(self._latest)):
             sinr, shortfall = map(statistics.median, zip(*self._spell, strict=True))
             self._usual_shortfall_db = min(usual, max(shortfall, 0))
-            self._least_db = min(self._needed_db, max(self._least_db, sinr - LOSS_DB))
+            self._least_db = min(self._needed_db, max(self._least_db, sinr - _LOSS_DB))
             self._spell, self._in_a_row = [], 0
         return False
 
     @property
-    def shortfall_db(self) -> float:
-        """By how much the latest reports are under the prediction."""
-        return statistics.median(shortfall for _, shortfall in self._latest)
+    def beyond_hardware(self) -> bool:
+        """Whether the latest reports fall further short than good radios' own faults would explain."""
+        sinr, shortfall = map(statistics.median, zip(*self._latest, strict=True))
+        return bool(shortfall > _LOSS_DB and sinr < _HARDWARE_LIMIT_DB - _LOSS_DB)
 
     def restart(self, mended: bool) -> None:
         """After an alarm has been looked into. `mended`: the calibration was found wrong, and replaced."""
         self._in_a_row += 1
         if mended and self._in_a_row <= _MOST_IN_A_ROW:
-            self._usual_shortfall_db, self._least_db = None, self._needed_db
+            self._usual_shortfall_db, self._least_db = 0.0, self._needed_db
         elif self._latest:
             sinr, shortfall = map(statistics.median, zip(*self._latest, strict=True))
             self._usual_shortfall_db = max(shortfall, 0)
-            self._least_db = min(self._needed_db, sinr - LOSS_DB)
+            self._least_db = min(self._needed_db, sinr - _LOSS_DB)
             self._spell_length = min(2 * self._spell_length, _MOST_REPORTS)
         self._latest.clear()
         self._spell = []

@@ -98,6 +98,16 @@ class Ack:
 NO_SINR = -128
 
 
+# A report's largest I or Q, in its eight bits.
+_REPORT_STEPS = 127
+
+
+def rounding_noise(responses: Array) -> Array:
+    """(antennas,): the noise power that `pack_report` adds to each sample of these (antennas, n)."""
+    steps = np.maximum(np.abs(responses.real), np.abs(responses.imag)).max(axis=1) / _REPORT_STEPS
+    return np.asarray(steps**2 / 6)
+
+
 def report_bytes(taps: int) -> int:
     return _REPORT.size + 4 * taps + 4
 
@@ -105,7 +115,7 @@ def report_bytes(taps: int) -> int:
 def pack_report(sounding: int, antenna: int, response: Array) -> bytes:
     """One antenna's downlink response, at two samples a tap and eight bits a value."""
     parts = response.astype(np.complex64).view(np.float32)
-    unit = float(np.abs(parts).max()) / 127 or 1.0
+    unit = float(np.abs(parts).max()) / _REPORT_STEPS or 1.0
     return _REPORT.pack(sounding % 256, antenna, unit) + bytes(np.round(parts / unit).astype(np.int8))
 
 

@@ -191,8 +191,6 @@ class Block(internals.Gateway):
     def has_subscribers(self, port: str) -> bool:
         return bool(pmt.is_pair(self.message_subscribers(pmt.intern(port))))
 
-    subscribers = has_subscribers
-
 
 class Outbox:
     """Arrays, with their tags, that wait for room in one of a block's outputs."""

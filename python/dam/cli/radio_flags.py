@@ -3,7 +3,7 @@
 
 import argparse
 
-from ..radio.habits import unused_impairments
+from ..radio.emulator.habits import unused_impairments
 from ..radio.radio_link import SIMULATED_ONLY, RadioLink
 from ..radio.sounder import Sounder
 from ..settings.declare import settings_of

@@ -14,7 +14,7 @@ from ...io.messages import Pmt, from_pmt
 from ...radio.air import Air
 from ...radio.clock import Clock, time_from_pmt, time_parts
 from ..base import DONE, Block, log
-from ..lifetime import Obituary
+from ..internals import EndDetector
 from .modem import LENGTH_TAG
 
 _MOST_BURST_SAMPLES = 2**25
@@ -129,7 +129,7 @@ class emulated_sink(_Emulated):
         self._paces: deque[dict[str, int]] = deque()
         self.listen("pace", self._on_pace)
         self.announce("async_msgs", "ended")
-        self._ended = Obituary(self, "ended")
+        self._ended = EndDetector(self, "ended")
 
     def start(self) -> bool:
         """What was on its way when the flowgraph stopped is lost."""

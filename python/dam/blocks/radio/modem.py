@@ -17,7 +17,7 @@ from ...radio.radio_link import RadioLink
 from ...radio.station import Station
 from ...settings.unused import warn_of_settings
 from ..base import DONE, Block, Outbox, vector
-from ..lifetime import Obituary
+from ..internals import EndDetector
 from .control import Control
 
 LENGTH_TAG = "burst_len"
@@ -74,7 +74,7 @@ class Modem(Block):
         self._watchdog: threading.Thread | None = None
         self.listen("begin", self._begin)
         self.announce("ended")
-        self._ended = Obituary(self, "ended")
+        self._ended = EndDetector(self, "ended")
         if transmits:
             self.widen_input()
             self.listen("async_msgs", self._on_async)
@@ -84,7 +84,7 @@ class Modem(Block):
         self._last_burst, self._stopped = -1, threading.Event()
         self._ended.clear()
         # Messages are handled only once every block, the radio's too, has started.
-        self.gateway._post(pmt.intern("begin"), pmt.PMT_T)
+        self.post(pmt.intern("begin"), pmt.PMT_T)
         return super().start()
 
     def _begin(self, _: Pmt) -> None:
@@ -109,7 +109,7 @@ class Modem(Block):
         """With no samples, `step` is never called and the station's own time stands still."""
         station = self._station
         # Emulated time may stand still for as long as it likes.
-        real_time = not (self._transmits and pmt.is_pair(self.message_subscribers(pmt.intern("pace"))))
+        real_time = not (self._transmits and self.has_subscribers("pace"))
         pause = _WATCH_WINDOWS if station.link.burst_interval else _WATCH_STREAM
         while not stopped.wait(pause) and self._error is None:
             # While the station works, a window's samples may be waiting for it.

@@ -5,15 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basics.checks import Array
-from ..basics.units import from_db
-from ..propagation.paths import Paths
-from ..settings.radio import Impairments
-from .radio_link import RadioLink
+from ...basics.checks import Array
+from ...basics.units import from_db
+from ...propagation.channel import Channel
+from ...settings.radio import Impairments
+from ..radio_link import RadioLink
 
 SLIP_SAMPLES = 3
 # Its multiples spread evenly round the circle, with no random draw.
 _GOLDEN_TURN = 0.618
+
+
+def saturated(samples: Array) -> Array:
+    """In place: I and Q stop at full scale."""
+    parts = samples.view(np.float32)
+    np.clip(parts, -1, 1, out=parts)
+    return samples
 
 
 def settle(samples: Array, count: int) -> None:
@@ -36,10 +43,11 @@ def drooped(samples: Array, droop_db: float, sps: int) -> Array:
     return np.asarray(out)
 
 
-def elsewhere(paths: Paths) -> Paths:
+def elsewhere(channel: Channel) -> Channel:
     """At antennas a wavelength or so away, each path arrives with another phase."""
+    paths = channel.paths
     turns = _GOLDEN_TURN * np.arange(paths.gains.size).reshape(paths.gains.shape) ** 2
-    return replace(paths, gains=paths.gains * np.exp(2j * np.pi * turns))
+    return replace(channel, paths=replace(paths, gains=paths.gains * np.exp(2j * np.pi * turns)))
 
 
 def unused_impairments(link: RadioLink) -> dict[str, str]:

@@ -12,10 +12,10 @@ from ..basics.units import db, power, ratio
 from ..precoding.precoder import Precoder
 from ..precoding.renewal import Schedule, renewals
 from ..precoding.taps import csi_response, response_sinr
-from ..propagation.filters import long_convolved
 from ..waveform.frame import marked_head
 from ..waveform.sequences import sequence
 from ..waveform.shaping import REACH, shape
+from .bursts import downlink_burst
 from .calibration.calibrator import Calibrator
 from .calibration.responses import add_sounding
 from .diagnosis import DropoutDetector
@@ -161,33 +161,14 @@ class BaseStation(Sounder):
 
         They are on the UE's carrier: the CSI is of the channel there, not at this radio's own.
         """
-        link, advance = self.link, self.peer.calibrator.delays + burst.skews
-        lead, parts = math.ceil(np.abs(advance).max()), []
-        for number, precoder in enumerate(schedule.precoders):
-            faded = (
-                symbols
-                if len(schedule.times) == 1
-                else symbols * schedule.shares(number, np.arange(len(symbols)))
-            )
-            parts.append(
-                shape(
-                    faded,
-                    precoder.scaled(link.amplitude),
-                    link.sps,
-                    link.rolloff,
-                    advance,
-                    burst.offset,
-                    lead,
-                )
-            )
-        total, *others = sorted(parts, key=len, reverse=True)
-        for part in others:
-            total[: len(part)] += part
-        if (filters := self.peer.calibrator.filters) is not None:
-            centre = filters.shape[1] // 2
-            for column, taps in zip(total.T, filters, strict=True):
-                column[:] = long_convolved(column, taps)[centre:-centre]
-        return total, lead
+        link, calibrator = self.link, self.peer.calibrator
+        scaled = Schedule(
+            schedule.times, [precoder.scaled(link.amplitude) for precoder in schedule.precoders]
+        )
+        advance = calibrator.delays + burst.skews
+        return downlink_burst(
+            symbols, scaled, link.sps, link.rolloff, advance, calibrator.filters, burst.offset
+        )
 
     def _send_data(self, burst: Burst, index: int, age: float) -> None:
         link, peer = self.link, self.peer

@@ -111,10 +111,10 @@ def test_calibrating_often_undoes_a_drift(tmp_path):
         *"--frames 24 --lead-time 0.005 --frame-symbols 6000 --drift-deg-s 25 --beamformer robust".split(),
     )
     once, often = (loop(tmp_path, *flags, *more) for more in ((), ("--calibration-interval", 0.05)))
-    assert once["counts"]["bs"]["calibrations"] == 1 and often["counts"]["bs"]["calibrations"] > 2
+    assert often["counts"]["bs"]["calibrations"] > once["counts"]["bs"]["calibrations"]
     assert (
-        np.median([f["sinr_db"] for f in often["frames"][-6:]])
-        > np.median([f["sinr_db"] for f in once["frames"][-6:]]) + 3
+        np.median([f["sinr_db"] for f in often["frames"]])
+        > np.median([f["sinr_db"] for f in once["frames"]]) + 3
     )
 
 

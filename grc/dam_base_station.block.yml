@@ -97,7 +97,8 @@ documentation: |-
   count late bursts and underflows.
 
   Calibration is auto (measured against the UE at the start), none, or the name of a saved
-  file. pace is only for an emulated sink.
+  file. Unless it is none, it is measured again whenever the UE's SINR falls far under the
+  prediction. Receive on the port that transmits, TX/RX. pace is only for an emulated sink.
 
   Radio source is the ID of the USRP Source or DAM Emulated Source that feeds this block. It then
   starts all channels together and, with a burst interval, times the windows.

@@ -112,10 +112,8 @@ def test_calibrating_often_undoes_a_drift(tmp_path):
     )
     once, often = (loop(tmp_path, *flags, *more) for more in ((), ("--calibration-interval", 0.05)))
     assert often["counts"]["bs"]["calibrations"] > once["counts"]["bs"]["calibrations"]
-    assert (
-        np.median([f["sinr_db"] for f in often["frames"]])
-        > np.median([f["sinr_db"] for f in once["frames"]]) + 3
-    )
+    worst_once, worst_often = (min(frame["sinr_db"] for frame in run["frames"]) for run in (once, often))
+    assert worst_often > worst_once + 3
 
 
 def test_the_same_seed_gives_the_same_run(tmp_path):

@@ -11,7 +11,7 @@ from ..settings.files import FileSettings
 from ..settings.groups import ChannelSettings, HardwareSettings
 from ..settings.radio import Device, Impairments
 from ..settings.unused import warn_of_flags, warn_unused
-from .flags import flag, given, given_settings, refuse_unused, scenario_from
+from .flags import drop_unused, given, given_settings, refuse_unused, scenario_from
 
 _EMULATED_GROUPS = (Impairments, ChannelSettings, FileSettings, HardwareSettings)
 _SENDING_DATA = (
@@ -30,13 +30,9 @@ _FILES_REFUSED = {
 
 def _drop(options: argparse.Namespace, words: str, *names: str) -> None:
     """Warns of each of these flags that was given, and goes on as if it had not been."""
+    drop_unused(options, words, *names)
     for name, value in given(options, *names).items():
-        if name == "compare" and not value:
-            continue
-        warn_unused(flag(name), words)
-        if name == "compare":
-            options.compare = False
-        else:
+        if value is None:
             delattr(options, name)
 
 

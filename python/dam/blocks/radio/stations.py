@@ -68,7 +68,8 @@ class base_station(_Listening):
     Messages in: `pdus` to deliver; `async_msgs` from the radio sink.
     Messages out: `csi`; `frame`, for each burst; `pace`, for an emulated sink.
     send: a file to deliver; the block ends when the UE has it.
-    calibration: "auto" measures it against the UE first, "none" goes without, or a file's name.
+    calibration: "auto" measures it against the UE first, "none" goes without, or a file's name. Unless
+        it is "none", it is measured again when the UE's SINR falls far under the prediction.
     radio: the source block, to start it or time its windows.
     compare: send every other burst on one beam with no delays, for the UE to measure.
     ports: a port for each antenna, as a USRP has, in place of vectors.
@@ -118,7 +119,7 @@ class base_station(_Listening):
 
 
 class user_equipment(Modem):
-    """Sends a pilot and an acknowledgement in every frame, and receives the downlink with no equaliser.
+    """Sends a pilot and an acknowledgement in every frame, and receives the downlink.
 
     Input: complex samples from the radio. Output: bursts with `tx_time` and `burst_len` tags.
     Message in `async_msgs`, from the radio sink.

@@ -23,7 +23,7 @@ Built = tuple[Any, int]
 
 
 def _csi(scenario: Any, frame: int = 0) -> Any:
-    return frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))
+    return frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))[0]
 
 
 def _symbols(graph: Any, scenario: Any, count: int) -> Any:

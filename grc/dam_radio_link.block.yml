@@ -263,7 +263,7 @@ parameters:
   category: Waveform
   hide: ${ ('part') if 'dam' in ('dam', 'strongest-path') else 'all' }
 - id: channel
-  label: 'File (empty: random paths)'
+  label: 'File or model (empty: random paths)'
   dtype: file_open
   default: ''
   category: Channel
@@ -287,11 +287,24 @@ parameters:
   category: Channel
   hide: ${ ('part') if not channel else 'all' }
 - id: delay_spread_ns
-  label: 'Delay spread (ns) [None: they fill the window]'
+  label: 'Delay spread (ns) [None: random delays fill the window; 30 for CDL]'
   dtype: raw
   default: None
   category: Channel
-  hide: ${ ('part') if not channel else 'all' }
+  hide: ${ ('part') if not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
+- id: element_pattern
+  label: 3GPP's element pattern
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Channel
+  hide: ${ ('part') if str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else 'all' }
 - id: speed
   label: 'Speed (m/s) [None: a new channel for each frame]'
   dtype: raw
@@ -516,6 +529,7 @@ templates:
         'paths': ${paths},
         'delays': ${delays},
         'delay_spread_ns': ${delay_spread_ns},
+        'element_pattern': ${element_pattern},
         'speed': ${speed},
         'lead': ${lead},
         'variable': ${variable},

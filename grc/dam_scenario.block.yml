@@ -11,6 +11,11 @@ parameters:
   dtype: int
   default: '64'
   hide: none
+- id: users
+  label: UEs
+  dtype: int
+  default: '1'
+  hide: none
 - id: taps
   label: Taps (K)
   dtype: int
@@ -92,6 +97,18 @@ parameters:
   default: ''
   category: Array and frame
   hide: part
+- id: chains
+  label: 'Radio chains [None: one for each antenna]'
+  dtype: raw
+  default: None
+  category: Array and frame
+  hide: part
+- id: phase_bits
+  label: 'Phase shifter bits [None: any phase]'
+  dtype: raw
+  default: None
+  category: Array and frame
+  hide: ${ ('part') if chains is not None else 'all' }
 - id: pilot
   label: Pilot
   dtype: raw
@@ -191,6 +208,20 @@ parameters:
   default: None
   category: Methods
   hide: ${ ('part') if estimator in ('bomp', 'omp') else 'all' }
+- id: powers
+  label: UEs' powers
+  dtype: string
+  default: '''equal'''
+  options:
+  - '''equal'''
+  - '''sum'''
+  - '''worst'''
+  option_labels:
+  - equal
+  - sum
+  - worst
+  category: Methods
+  hide: ${ ('part') if users != 1 else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
@@ -247,7 +278,7 @@ parameters:
   category: Waveform
   hide: ${ ('part') if waveform in ('dam', 'strongest-path') else 'all' }
 - id: channel
-  label: 'File (empty: random paths)'
+  label: 'File or model (empty: random paths)'
   dtype: file_open
   default: ''
   category: Channel
@@ -271,11 +302,24 @@ parameters:
   category: Channel
   hide: ${ ('part') if not channel else 'all' }
 - id: delay_spread_ns
-  label: 'Delay spread (ns) [None: they fill the window]'
+  label: 'Delay spread (ns) [None: random delays fill the window; 30 for CDL]'
   dtype: raw
   default: None
   category: Channel
-  hide: ${ ('part') if not channel else 'all' }
+  hide: ${ ('part') if not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
+- id: element_pattern
+  label: 3GPP's element pattern
+  dtype: bool
+  default: 'False'
+  options:
+  - 'True'
+  - 'False'
+  option_labels:
+  - 'Yes'
+  - 'No'
+  category: Channel
+  hide: ${ ('part') if str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else 'all' }
 - id: speed
   label: 'Speed (m/s) [None: a new channel for each frame]'
   dtype: raw
@@ -469,6 +513,9 @@ templates:
     self.${id} = ${id} = dam.Scenario(**{
         'antennas': ${antennas},
         'panel': ${panel},
+        'chains': ${chains},
+        'phase_bits': ${phase_bits},
+        'users': ${users},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},
@@ -489,6 +536,7 @@ templates:
         'estimate_noise': ${estimate_noise},
         'sparsity': ${sparsity},
         'beamformer': ${beamformer},
+        'powers': ${powers},
         'threshold': ${threshold},
         'max_taps': ${max_taps},
         'waveform': ${waveform},
@@ -500,6 +548,7 @@ templates:
         'paths': ${paths},
         'delays': ${delays},
         'delay_spread_ns': ${delay_spread_ns},
+        'element_pattern': ${element_pattern},
         'speed': ${speed},
         'lead': ${lead},
         'variable': ${variable},
@@ -530,6 +579,9 @@ templates:
     self.set_${id}(dam.editor.changed(getattr(self, '${id}'), {
         'antennas': ${antennas},
         'panel': ${panel},
+        'chains': ${chains},
+        'phase_bits': ${phase_bits},
+        'users': ${users},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},
@@ -550,6 +602,7 @@ templates:
         'estimate_noise': ${estimate_noise},
         'sparsity': ${sparsity},
         'beamformer': ${beamformer},
+        'powers': ${powers},
         'threshold': ${threshold},
         'max_taps': ${max_taps},
         'waveform': ${waveform},
@@ -561,6 +614,7 @@ templates:
         'paths': ${paths},
         'delays': ${delays},
         'delay_spread_ns': ${delay_spread_ns},
+        'element_pattern': ${element_pattern},
         'speed': ${speed},
         'lead': ${lead},
         'variable': ${variable},
@@ -591,7 +645,7 @@ documentation: |-
   with several, type the ID of the right one into its Scenario field.
 
   The defaults are the paper's. None in a field means what its label says in brackets. These can follow
-  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, Tap threshold (C), Maximum delay taps, Speed.
+  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, UEs' powers, Tap threshold (C), Maximum delay taps, Speed.
 
   Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
   file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that

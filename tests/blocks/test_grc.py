@@ -306,6 +306,6 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
 def formula_db(frame, snr_db, method, scheme, align):
     scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
     taps = true_taps(scenario, frame)
-    csi = frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))
+    csi = frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))[0]
     precoder = frame_precoder(scenario, csi)
     return literal.db(literal.sinr(taps, precoder.delays * align, precoder.weights, 10**-12.4))

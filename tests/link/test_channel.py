@@ -66,12 +66,14 @@ def test_the_papers_channel_is_its_k_taps_at_any_sample_rate(hardware, rolloff):
         {"speed": 5, "known_every": 16, "beamformer": "fractional"},
         {"channel": "munich", "rolloff": 0.2},
         {"delay_spread_ns": 300, "paths": 40, "antennas": 2},
+        {"users": 3, "pilots": 90, "beamformer": "robust", "chains": 4, "phase_bits": 3},
+        {"users": 2, "channel": "cdl-d", "panel": "2x2x2", "speed": 3, "beamformer": "fractional"},
     ],
     ids=str,
 )
 def test_each_faster_way_gives_the_samples_of_every_antenna_through_every_path(changes):
     usual = {"antennas": 8, "frame_symbols": 9000, "estimator": "perfect", "symbol_rate": 20e6}
-    scenario = dam.Scenario(**usual | changes)
+    scenario = dam.Scenario(**usual).replace(**changes)
     truths = true_channels(scenario, 0, scenario_links(scenario))
     senders, channels = frame_transmitters(scenario, truths), [truth.channel for truth in truths]
     built = [scenario.frame.build(frame_symbols(scenario, 0, user)) for user in range(len(truths))]

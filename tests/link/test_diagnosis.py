@@ -22,7 +22,7 @@ def said(scenario):
         ({"amplifier": "rapp", "backoff_db": 0, "estimator": "perfect"}, "amplifier", {"backoff_db": 20}),
         ({"phase_noise_deg": 25, "symbol_rate": 10e6}, "phase noise", {"known_every": 2}),
         (
-            {"ue_converter_bits": 2, "modulation": "16qam", "estimator": "perfect"},
+            {"ue_converter_bits": 2, "modulation": "64qam", "estimator": "perfect"},
             "converters",
             {"ue_converter_bits": 8},
         ),

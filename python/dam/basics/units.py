@@ -41,6 +41,10 @@ def energy(values: Array) -> float:
     return float(np.vdot(flat, flat).real)
 
 
+def rms(values: Array) -> float:
+    return math.sqrt(energy(values) / max(values.size, 1))
+
+
 def ratio(signal: float, rest: float) -> float:
     """signal / rest, where no signal gives 0 and nothing else gives infinity."""
     return signal / rest if rest > 0 else math.inf if signal > 0 else 0.0

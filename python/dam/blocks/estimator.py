@@ -11,7 +11,7 @@ from ..basics.methods import Method
 from ..basics.units import db, ratio
 from ..io.messages import csi_to_pmt, training_to_pmt
 from ..link.burst_search import BurstSearch, Fit
-from ..link.estimation import Learner, frame_estimator
+from ..link.estimation import ChannelEstimator, frame_estimator
 from ..link.pilots import frame_pilot
 from ..settings.scenario import Scenario
 from .base import log, vector
@@ -38,7 +38,7 @@ class bomp_estimator(ScenarioBlock):
         self.prepare(chosen)
         self._scenario, self._length = chosen, chosen.training_symbols
         self._reader = TagReader(self, uplink_layout(chosen), self._length)
-        self._search, self._learner = BurstSearch(chosen), Learner()
+        self._search, self._estimator = BurstSearch(chosen), ChannelEstimator()
         self._marks: deque[Mark] = deque()
         self._start = self._frame = self._slip = self._trust = self._searched = self._held_back = 0
         self._share, self._last_input = 0.0, 0.0
@@ -183,7 +183,7 @@ class bomp_estimator(ScenarioBlock):
                 self._told = scenario, scenario.replace(estimate_noise=True)
             scenario = self._told[1]
         received = samples.between(start + scenario.taps - 1, start + self._length).T
-        self.publish("csi", lambda: csi_to_pmt(self._learner(scenario, frame, received), frame))
+        self.publish("csi", lambda: csi_to_pmt(self._estimator(scenario, frame, received)[0], frame))
         self.publish("training", lambda: training_to_pmt(received, frame_pilot(scenario, frame), frame))
         if self._marks:
             self._marks.popleft()

@@ -168,7 +168,7 @@ class transmitter(Precoding):
                 "delays between symbols need 2 samples a symbol, which only its tags now tell; to fix that "
                 "rate, set the scenario's beamformer to fractional and send precoder messages",
             )
-        return sender.stream(built) or _filler(chain_pieces(self._scenario, [sender], [built], None))
+        return sender.stream(built) or _filler(chain_pieces(self._scenario, [sender], [built]))
 
 
 def _filler(pieces: Iterator[Array]) -> Callable[[Array], None]:

@@ -146,7 +146,7 @@ def scenario_reading(scenario: Scenario, all_antennas: bool = False) -> Reading:
 
 def scenario_links(scenario: Scenario, all_antennas: bool = False) -> FileLinks | None:
     """The links of the scenario's file; None for the random model."""
-    if not scenario.channel:
+    if not scenario.channel_file:
         return None
     reading, links = _scenario_file(scenario, all_antennas)
     if scenario.speed and reading.kind != "path" and not scenario.series_step:

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import energy
+from ..basics.units import SPEED_OF_LIGHT, energy
 from ..estimation.csi import Csi, strongest_first
 from ..io.file_links import FileLinks
+from ..propagation.cdl import cdl_paths
 from ..propagation.models import random_headings, random_paths
 from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
@@ -27,12 +28,21 @@ _LEAD = 3
 
 
 def drawn_paths(scenario: Scenario, draw: int, span: float, user: int = 0) -> Paths:
-    """The random model, with delays from 0 to the scenario's spread or else to `span`."""
-    rng, own = generator(scenario, Draw.CHANNEL, draw, user), scenario.delay_span
-    on_grid = scenario.delays == "on-grid"
-    return random_paths(
-        rng, scenario.geometry, span if own is None else own, scenario.paths, on_grid, bool(scenario.speed)
+    """The scenario's model, with delays from 0. Random ones reach `span`, unless they have a spread."""
+    rng, panel, moving = (
+        generator(scenario, Draw.CHANNEL, draw, user),
+        scenario.geometry,
+        bool(scenario.speed),
     )
+    if scenario.cdl:
+        spread, pattern = scenario.delay_spread or 0.0, scenario.element_pattern
+        paths = cdl_paths(rng, scenario.cdl, panel, spread, bearing=None, pattern=pattern, moving=moving)
+        one_metre_a_second = scenario.frequency / SPEED_OF_LIGHT / scenario.symbol_rate
+        return (
+            paths if paths.dopplers is None else replace(paths, dopplers=paths.dopplers * one_metre_a_second)
+        )
+    own, on_grid = scenario.delay_span, scenario.delays == "on-grid"
+    return random_paths(rng, panel, span if own is None else own, scenario.paths, on_grid, moving)
 
 
 def set_moving(scenario: Scenario, paths: Paths, draw: int, user: int = 0) -> Paths:

@@ -121,6 +121,7 @@ def _other_cause(
         if not scenario.known_every:
             cures.append(spell("known_every", 16))
         return f"motion, as the channel changes between two pilots: try {', '.join(cures)}"
+    short = short and summary["predicted_sinr_db"] > needed
     if short and scenario.prefix is not None and applies(scenario, "prefix"):
         return f"echoes that are longer than the cyclic prefix: raise {spell('prefix', None)}"
     if short:
@@ -128,6 +129,8 @@ def _other_cause(
             "a receiver that cannot learn its gain from so weak or short a frame: raise "
             f"{spell('downlink_dbm', None)} or {spell('frame_symbols', None)}"
         )
+    if scenario.users > scenario.antennas:
+        return f"more UEs than the antennas can part: lower {spell('users', None)}"
     if summary["predicted_sinr_db"] < perfect - _FAR_DB:
         better = (
             ""

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import watts
+from ..basics.units import rms, watts
 from ..estimation.csi import Csi
 from ..propagation.channel import Channel
 from ..propagation.filters import low_rank
@@ -80,9 +80,10 @@ class Downlink(Direction):
 
 
 def chain_pieces(
-    scenario: Scenario, senders: Sequence[Transmitter], built: Sequence[Array], analog: Array | None
+    scenario: Scenario, senders: Sequence[Transmitter], built: Sequence[Array]
 ) -> Iterator[Array]:
     """The frame's (n, antennas) samples. With phase shifters, they have been through the chains first."""
+    analog = senders[0].precoder.analog
     if analog is None or scenario.hardware.clean_chains:
         yield from antenna_pieces(senders, built)
         return
@@ -90,7 +91,7 @@ def chain_pieces(
     level = None
     for piece in antenna_pieces(senders, built, to_chains):
         # The chains' gain is set on the frame's first piece, and then holds.
-        level = level or float(np.sqrt(np.mean(np.abs(piece) ** 2)))
+        level = level or rms(piece)
         yield front_end.modulate(piece, level) @ analog.T.astype(np.complex64)
 
 
@@ -100,11 +101,10 @@ def through_every_antenna(
     channels: Sequence[Channel],
     senders: Sequence[Transmitter],
     built: Sequence[Array],
-    analog: Array | None = None,
 ) -> Array:
     """(symbols, users) before the noise, the plain way."""
     downlink = Downlink(scenario, frame, channels, senders[0].sps)
-    return _carried(downlink, chain_pieces(scenario, senders, built, analog))
+    return _carried(downlink, chain_pieces(scenario, senders, built))
 
 
 def through_few_streams(
@@ -130,12 +130,11 @@ def propagate(
     truths: Sequence[Csi],
     senders: Sequence[Transmitter],
     built: Sequence[Array],
-    analog: Array | None = None,
 ) -> Array:
     """(symbols, users) before the noise, by the shortest way that gives the same samples."""
     channels = [sending_truth(scenario, truth).channel for truth in truths]
     if not scenario.hardware.linear:
-        return through_every_antenna(scenario, frame, channels, senders, built, analog)
+        return through_every_antenna(scenario, frame, channels, senders, built)
     if scenario.hardware.steady and (clean := through_one_filter(channels, senders, built)) is not None:
         return clean
     return through_few_streams(scenario, frame, channels, senders, built)
@@ -147,8 +146,7 @@ def receive_frames(
     truths: Sequence[Csi],
     senders: Sequence[Transmitter],
     built: Sequence[Array],
-    analog: Array | None = None,
 ) -> list[Reception]:
     """What each UE makes of the frame. `truths` are of the pilot's time."""
-    samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built, analog))
+    samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built))
     return [frame_receiver(scenario).receive(row) for row in samples.T]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.units import rms
 from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
@@ -21,7 +22,7 @@ from .channel import Links, true_channels
 from .downlink import receive_frames
 from .draws import Draw, generator
 from .ends import base_front_end
-from .estimation import Learner
+from .estimation import ChannelEstimator
 from .scoring import judge, score_frame
 from .uplink import heard_burst
 from .waveforms import frame_transmitters
@@ -92,7 +93,7 @@ class Link:
 
     def __init__(self, scenario: Scenario, links: Links | None = None, draw: int | None = None) -> None:
         self.scenario, self.links, self._draw = scenario, links, draw
-        self._learner = Learner()
+        self._estimator = ChannelEstimator()
 
     def train(self, frame: int, scenario: Scenario | None = None) -> Training:
         scenario = scenario or self.scenario
@@ -100,7 +101,7 @@ class Link:
         burst = heard_burst(scenario, frame, truths)
         if scenario.estimator == "perfect":
             return Training(truths, burst, truths)
-        return Training(truths, burst, [self._learner(scenario, frame, burst[scenario.taps - 1 :].T)])
+        return Training(truths, burst, self._estimator(scenario, frame, burst[scenario.taps - 1 :].T))
 
     def serve(
         self,
@@ -108,6 +109,7 @@ class Link:
         symbols: Sequence[Array] | None = None,
         points: Constellation | None = None,
         align: bool = True,
+        joint: bool = True,
     ) -> list[Outcome]:
         """Sends each UE at most a frame's data symbols, or else seeded random ones. `points` labels them, if
         not the scenario's modulation."""
@@ -115,7 +117,7 @@ class Link:
         if symbols is None:
             symbols = [frame_symbols(scenario, frame, user) for user in range(scenario.users)]
         truths, burst, csis = self.train(frame, scenario)
-        senders = frame_transmitters(scenario, csis, align)
+        senders = frame_transmitters(scenario, csis, align, joint=joint)
         built, levels, weakenings = zip(*(powered(scenario.frame, own) for own in symbols), strict=True)
         heard = receive_frames(scenario, frame, truths, senders, built)
         receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
@@ -142,11 +144,16 @@ def watch_signal(scenario: Scenario, csis: Sequence[Csi], frame: int = 0) -> Sig
     watched = np.unique(np.linspace(0, scenario.antennas - 1, _WATCHED_ANTENNAS).astype(int))
     first = layout.data_start if layout.body >= _LEAST_BODY else 0
     end = min(first + _WATCHED_SYMBOLS, layout.data_start + layout.body)
-    select = np.eye(scenario.antennas, dtype=np.float32)[:, watched]
-    samples = sum(
-        sender.span(layout.build(frame_symbols(scenario, frame, user)), first, end, select)
-        for user, sender in enumerate(senders)
+    front_end, analog = base_front_end(scenario, _WATCHED_SPS), senders[0].precoder.analog
+    project = np.eye(scenario.antennas)[:, watched] if analog is None else np.linalg.pinv(analog).T
+    chains = np.ascontiguousarray(
+        sum(
+            sender.span(layout.build(frame_symbols(scenario, frame, user)), first, end, project)
+            for user, sender in enumerate(senders)
+        )
     )
-    front_end = base_front_end(scenario, _WATCHED_SPS)
-    radiated = front_end.send(np.ascontiguousarray(samples), 0, scenario.antenna_level)
-    return signal_figures(radiated, _WATCHED_SPS)
+    if analog is None:
+        antennas = front_end.modulate(chains, scenario.antenna_level)
+    else:
+        antennas = front_end.modulate(chains, rms(chains)) @ analog[watched].T.astype(np.complex64)
+    return signal_figures(front_end.radiate(antennas, 0, scenario.antenna_level), _WATCHED_SPS)

@@ -74,9 +74,12 @@ def cdl_paths(
     return Paths(np.add.reduceat(gains, np.searchsorted(rays.clusters, np.arange(len(delays)))), delays)
 
 
-def cdl_span(model: str) -> float:
-    """The model's longest delay, in delay spreads."""
-    return max(row[0] for row in _table(model).clusters)
+def cdl_span(model: str, share: float = 1.0) -> float:
+    """The delay, in delay spreads, by which this share of the model's power has come."""
+    table = _table(model)
+    rows = sorted(row[:2] for row in (*table.clusters, *filter(None, [table.line_of_sight])))
+    held = np.cumsum([10 ** (power_db / 10) for _, power_db in rows])
+    return float(rows[int(np.searchsorted(held, share * held[-1]))][0])
 
 
 def element_amplitude(azimuths: Array, elevations: Array) -> Array:

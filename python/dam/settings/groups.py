@@ -8,8 +8,11 @@ from dataclasses import dataclass
 from ..basics.checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS
 from ..basics.methods import Method
 from ..estimation.estimator import ESTIMATORS, STEPWISE
-from ..estimation.pilots import PILOT_KINDS
+from ..estimation.pilots import MAX_USERS, PILOT_KINDS
 from ..precoding.design import BEAMFORMERS
+from ..precoding.hybrid import MAX_PHASE_BITS
+from ..precoding.powers import POWERS
+from ..propagation.cdl import CDL_MODELS
 from ..propagation.hardware import PRESETS
 from ..propagation.oscillator import OSCILLATORS
 from ..waveform.modulation import MODULATIONS
@@ -22,6 +25,7 @@ MAX_PATHS = 1024
 _ESTIMATED = When("estimator != 'perfect'", "when the channel is estimated")
 _WITH_DELAYS = f"waveform in {using('beamformer')}"
 _RANDOM_MODEL = When("not channel", "to the random model")
+_IS_CDL = f"str(channel).lower() in {CDL_MODELS}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,28 @@ class LinkSettings(Group):
         "the array's rows, columns and polarisations, as 8x8 or 4x8x2, which sets the antennas; a line if "
         "not given",
     )
+    chains: int | None = setting(
+        None,
+        "Radio chains",
+        "radio chains, behind phase shifters. The pilot is then sent once for each so many antennas",
+        kind="int",
+        least=1,
+        most=MAX_ANTENNAS,
+        none="one for each antenna",
+        radio=False,
+    )
+    phase_bits: int | None = setting(
+        None,
+        "Phase shifter bits",
+        "the phase shifters' resolution",
+        kind="int",
+        least=1,
+        most=MAX_PHASE_BITS,
+        none="any phase",
+        applies=When("chains is not None", "to a hybrid array, whose chains are given"),
+        radio=False,
+    )
+    users: int = setting(1, "UEs", "UEs served at once", least=1, most=MAX_USERS, main=True, radio=False)
     taps: int = setting(50, "Taps (K)", "taps in the channel window", least=1, most=MAX_TAPS, main=True)
     pilots: int = setting(
         30,
@@ -194,6 +220,15 @@ class MethodSettings(Group):
         live=True,
         main=True,
     )
+    powers: str = setting(
+        "equal",
+        "UEs' powers",
+        "how the UEs share the power: equally, for the greatest sum rate, or for the best worst UE",
+        choices=POWERS,
+        applies=When("users != 1", "with several UEs"),
+        live=True,
+        radio=False,
+    )
     threshold: float = setting(
         0.01,
         "Tap threshold (C)",
@@ -224,9 +259,9 @@ class ChannelSettings(Group):
 
     channel: str = setting(
         "",
-        "File (empty: random paths)",
+        "File or model (empty: random paths)",
         "a file of paths, taps or frequency responses, whose links the frames take in turn; munich "
-        "is the shipped one",
+        "is the shipped one, and cdl-a to cdl-e are 3GPP's models",
         kind="file",
     )
     paths: int = setting(
@@ -242,11 +277,17 @@ class ChannelSettings(Group):
     delay_spread_ns: float | None = setting(
         None,
         "Delay spread",
-        "the RMS spread of the random delays",
+        "the RMS spread of the delays",
         unit="ns",
         most=1e9,
-        none="they fill the window",
-        applies=_RANDOM_MODEL,
+        none="random delays fill the window; 30 for CDL",
+        applies=When(f"not channel or {_IS_CDL}", "to the random model and to CDL"),
+    )
+    element_pattern: bool = setting(
+        False,
+        "3GPP's element pattern",
+        "give the array's elements TR 38.901's pattern, in place of an isotropic one",
+        applies=When(_IS_CDL, "to CDL"),
     )
     speed: float | None = setting(
         None,

@@ -12,6 +12,8 @@ from ..basics.methods import Method
 from ..basics.units import SPEED_OF_LIGHT, from_db, watts
 from ..estimation.estimator import STEPWISE
 from ..estimation.pilots import checked_pilot
+from ..precoding.hybrid import check_chains
+from ..propagation.cdl import CDL_MODELS, cdl_span
 from ..propagation.combiners import Combiners, training_combiners
 from ..propagation.hardware import PRESETS, Hardware
 from ..propagation.panel import Panel, checked_panel
@@ -31,6 +33,10 @@ from .groups import (
 from .waveform import WaveformSettings
 
 COHERENCE_SYMBOLS = 100_000
+# TR 38.901's short delay spread, which fits the paper's window.
+_CDL_SPREAD_NS = 30.0
+# The window must hold this share of a CDL's power. Its last clusters may lie outside, and are still heard.
+_HELD_SHARE = 0.99
 SCENARIO_GROUPS = (
     LinkSettings,
     MethodSettings,
@@ -49,10 +55,6 @@ class Scenario(
 ):
     """A link's sizes, powers and methods. The defaults are the paper's. docs/settings.md has each field."""
 
-    users = 1
-    chains = None
-    phase_bits = None
-
     def __post_init__(self) -> None:
         if panel := checked_panel(self.panel or None):
             object.__setattr__(self, "panel", str(panel))
@@ -60,28 +62,48 @@ class Scenario(
                 raise ValueError(f"antennas is {self.antennas}, but panel {panel} has {panel.antennas}")
             object.__setattr__(self, "antennas", panel.antennas)
         super().__post_init__()
+        if self.cdl:
+            object.__setattr__(self, "channel", self.cdl)
+        if self.chains is not None:
+            whole("chains", self.chains, 1, self.antennas)
+            check_chains(self.users, self.chains)
         if not isinstance(self.pilot, str):
+            if self.users > 1:
+                raise ValueError("a pilot of your own serves one UE; with several, name a kind of pilot")
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
             object.__setattr__(self, "pilots", len(self.pilot) - self.taps + 1)
         if self.delays == "on-grid" and not self.channel:
             whole("paths", self.paths, 1, self.taps)
         if self.sparsity is not None:
-            whole("sparsity", self.sparsity, 1, min(self.taps, self.pilots))
+            whole("sparsity", self.sparsity, 1, min(self.users * self.taps, self.pilots))
         if self.lead is not None:
             number("lead", self.lead, 0, self.taps - 1)
         if self.known_every == 1:
             raise ValueError("known_every is 1, which leaves no room for data; give 2 or more, or 0")
-        if self.snr_db is None and not self.channel:
-            raise ValueError("the random model has no path loss of its own: give snr_db, or a channel file")
+        if self.snr_db is None and not self.channel_file:
+            raise ValueError("a model has no path loss of its own: give snr_db, or a channel file")
         if self.prefix is not None:
             whole("prefix", self.prefix, 0, self.carriers)
         if (span := self.delay_span) is not None and span > self.free_taps:
             raise ValueError(
-                f"delay_spread_ns is {self.delay_spread_ns:g}, so paths span {span:.0f} taps at this "
-                "symbol rate; "
+                f"delay_spread_ns is {self.delay_spread_ns or _CDL_SPREAD_NS:g}, so paths span "
+                f"{span:.0f} taps at this symbol rate; "
                 f"raise taps to {math.ceil(span - self.free_taps) + self.taps}"
             )
-        if self.series_step and self.series_step * self.symbol_rate < self.block_symbols * (1 - 1e-9):
+        if (
+            self.frame_symbols is None
+            and self.chains is not None
+            and self.training_time > COHERENCE_SYMBOLS // 2
+        ):
+            raise ValueError(
+                f"with {self.chains} chains the training takes {self.training_time} symbols, over half of "
+                f"the usual block of {COHERENCE_SYMBOLS}; give frame_symbols, more chains or fewer pilots"
+            )
+        if (
+            self.channel_file
+            and self.series_step
+            and self.series_step * self.symbol_rate < self.block_symbols * (1 - 1e-9)
+        ):
             raise ValueError(
                 f"series_step is {self.series_step:g} s, but a frame takes "
                 f"{self.block_symbols / self.symbol_rate:g} s; raise it, or lower frame_symbols"
@@ -99,9 +121,19 @@ class Scenario(
         return Panel.parse(self.panel) if self.panel else Panel.line(self.antennas)
 
     @property
+    def cdl(self) -> str | None:
+        """The name of the channel, if it is one of 3GPP's models."""
+        return name if (name := self.channel.lower()) in CDL_MODELS else None
+
+    @property
+    def channel_file(self) -> str:
+        """Empty for a model."""
+        return "" if self.cdl else self.channel
+
+    @property
     def lasting(self) -> bool:
         """Whether one channel lasts from frame to frame."""
-        return self.speed is not None or bool(self.series_step and self.channel)
+        return self.speed is not None or bool(self.series_step and self.channel_file)
 
     @property
     def confined(self) -> bool:
@@ -147,11 +179,17 @@ class Scenario(
         return from_db(snr_db + self.noise_dbm - self.uplink_dbm)
 
     @property
+    def delay_spread(self) -> float | None:
+        """The RMS spread that a model's delays are to have, in taps."""
+        spread_ns = _CDL_SPREAD_NS if self.cdl and self.delay_spread_ns is None else self.delay_spread_ns
+        return None if spread_ns is None or self.channel_file else spread_ns * 1e-9 * self.symbol_rate
+
+    @property
     def delay_span(self) -> float | None:
-        """In taps. Delays uniform over this span have the RMS `delay_spread_ns`."""
-        return (
-            None if self.delay_spread_ns is None else 12**0.5 * self.delay_spread_ns * 1e-9 * self.symbol_rate
-        )
+        """The taps that such delays need: uniform ones, or those that hold nearly all of a CDL's power."""
+        if (spread := self.delay_spread) is None:
+            return None
+        return spread * (cdl_span(self.cdl, _HELD_SHARE) if self.cdl else 12**0.5)
 
     @property
     def free_taps(self) -> int:

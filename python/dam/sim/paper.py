@@ -62,7 +62,8 @@ def paper_trial(scenario: Scenario, trial: int, links: Links | None, refined: bo
         received = train(setting, trial, truth)
         methods = ("bomp", "omp", "ls", *(["refined"] if refined else []))
         found = {
-            method: frame_estimator(setting.replace(estimator=method), trial)(received) for method in methods
+            method: frame_estimator(setting.replace(estimator=method), trial)(received)[0]
+            for method in methods
         }
         for method, csi in found.items():
             figures["fig1", method, pilots] = nmse(csi.taps, taps)

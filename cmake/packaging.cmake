@@ -14,4 +14,7 @@ string(JOIN ", " CPACK_DEBIAN_PACKAGE_DEPENDS
   python3-numpy python3-scipy python3-matplotlib python3-h5py python3-threadpoolctl python3-tqdm)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS libopenblas0-pthread)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-distributed)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
+  ${PROJECT_SOURCE_DIR}/cmake/debian/postinst ${PROJECT_SOURCE_DIR}/cmake/debian/prerm)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 include(CPack)

@@ -173,6 +173,16 @@ def test_examples_carry_a_file(tmp_path, name, size, flags):
     assert (tmp_path / "b").read_bytes() == (tmp_path / "a").read_bytes()
 
 
+def test_examples_find_their_own_files_from_any_folder(tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    for name in ("send_file", "send_coded_file"):
+        run(sys.executable, compiled(name, tmp_path), cwd=tmp_path / "elsewhere")
+        copy = tmp_path / "elsewhere/copy.txt"
+        assert copy.read_bytes() == (EXAMPLES / "my_methods.py").read_bytes()
+        copy.unlink()
+    assert len(sinrs(run(sys.executable, compiled("own_methods", tmp_path), cwd="/").stdout)) == 10
+
+
 def test_the_own_methods_example_is_the_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(EXAMPLES / "my_methods.py", tmp_path)

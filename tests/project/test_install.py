@@ -123,6 +123,7 @@ def test_cmake_installs_tests_packages_and_uninstalls(source, tmp_path):
     assert all(name in depends for name in ("gnuradio (>= 3.10)", "python3-scipy", "libstdc++6"))
     assert "Inst gr-dam" in run("apt-get", "install", "--simulate", "--no-install-recommends", package).stdout
     run("dpkg-deb", "--extract", package, tmp_path / "deb")
+    assert "__pycache__" in run("dpkg-deb", "--info", package, "prerm").stdout
     assert (tmp_path / "deb/usr/lib/python3/dist-packages/gnuradio/dam").is_dir()
     assert (
         "rate with perfect CSI"
@@ -145,7 +146,7 @@ def test_a_wheel_works_with_gnuradio_and_on_numpy_2_without(source, tmp_path, sy
     runs_the_loop_and_grc_finds_it(tools / "dam_loop", tmp_path)
 
     bare = environment(system_python, tmp_path / "without")
-    run(bare / "pip", "install", wheel, "numpy>=2", "pytest", timeout=1200, env=CLEAN)
+    run(bare / "pip", "install", wheel, "numpy>=2", "pytest", "sigmf", timeout=1200, env=CLEAN)
     run(bare / "dam_sweep", "paper", "--trials", 12, "--out", "figures", cwd=tmp_path, env=CLEAN)
     assert (tmp_path / "figures/fig3.png").exists()
     maths = [ROOT / "tests" / name for name in ("estimation", "precoding", "waveform", "io")]

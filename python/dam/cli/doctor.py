@@ -21,7 +21,6 @@ _MARKER = "dam_scenario.block.yml"
 _OPTIONAL = {
     "matplotlib": "plots",
     "h5py": "MATLAB v7.3 files",
-    "sigmf": "--record",
     "distributed": "--scheduler",
 }
 
@@ -99,7 +98,9 @@ def examine() -> int:
         "BLAS", blas or "the reference one, which is slow", "" if blas else "apt install libopenblas0-pthread"
     )
     for package, use in _OPTIONAL.items():
-        _line(package, _version(package) or f"missing; only needed for {use} (pip install {package})")
+        # Outside a virtual environment, Debian's Python refuses pip.
+        install = "apt install python3-" if sys.prefix == sys.base_prefix else "pip install "
+        _line(package, _version(package) or f"missing; only needed for {use} ({install}{package})")
     try:
         require_gnuradio()
     except ImportError as error:

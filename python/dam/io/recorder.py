@@ -3,6 +3,7 @@
 
 import base64
 import contextlib
+import json
 import shutil
 from collections.abc import Mapping
 from typing import IO, Any
@@ -14,6 +15,8 @@ from ..version import __version__
 from .files import PathLike, check_writable, replacing
 
 VERSION = 1
+# Debian has no sigmf package, so the metadata is written here. The tests have that package validate it.
+_SIGMF_VERSION = "1.2.0"
 
 
 def symbols_to_text(symbols: Array) -> str:
@@ -35,16 +38,13 @@ class Recorder:
         frequency: float | None,
         fields: Mapping[str, Any],
     ) -> None:
-        try:
-            import sigmf
-        except ImportError:
-            raise ImportError("recording needs the sigmf package: pip install sigmf") from None
-        self._sigmf = sigmf
         self._stem = str(name).removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf")
         for part in ("data", "meta"):
             check_writable(f"{self._stem}.sigmf-{part}")
         self._global = {
+            "core:version": _SIGMF_VERSION,
             "core:datatype": "cf32_le",
+            "core:offset": 0,
             "core:num_channels": channels,
             "core:sample_rate": sample_rate,
             "core:recorder": f"gr-dam {__version__}",
@@ -81,10 +81,10 @@ class Recorder:
         if self._file is None:
             return
         self._file = None
-        metadata = self._sigmf.SigMFFile(global_info=self._global | {"dam:samples": self._written})
-        # One at a time, the package would sort the whole list again for each.
-        metadata.set_metadata(
-            metadata.ordered_metadata() | {"captures": self._captures, "annotations": self._annotations}
-        )
+        metadata = {
+            "global": self._global | {"dam:samples": self._written},
+            "captures": self._captures,
+            "annotations": self._annotations,
+        }
         with replacing(f"{self._stem}.sigmf-meta") as scratch, self._open:
-            scratch.write_text(metadata.dumps())
+            scratch.write_text(json.dumps(metadata, indent=4) + "\n")

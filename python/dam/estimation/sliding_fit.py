@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Carries a fit of moving paths from burst to burst. See docs/motion.md."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,9 @@ from .moving_fit import MOST_PATHS, Guess, MovingFit, SingularFitError
 from .path_search import with_new_paths
 from .window import ReceivedBurst, Window
 
-WINDOW = 16
+# The most bursts in a fit, and how few it may be cut to. Over a long time, paths explain a dense or changing
+# channel badly.
+_LONGEST, _SHORTEST = 16, 5
 # A settled fit looks for new paths this often, and whenever a burst holds more than it explains.
 _BURSTS_A_SEARCH = 16
 # Its delays, angles and Dopplers change slowly, so they take a step only this often.
@@ -107,6 +110,7 @@ class SlidingFit:
         self._learns_noise, self._relative = learns_noise, relative
         self._bursts, self._count, self._panel = [burst], 1, panel
         self.noise = max(estimate.noise_power, LEAST_NOISE * burst.energy / burst.size)
+        self._burst_noise = estimate.noise_power
         # Energies in one burst, beyond the noise: what the paths usually leave of it, and what they failed
         # to predict of the newest.
         self._misfit = self.innovation = 0.0
@@ -122,12 +126,20 @@ class SlidingFit:
     def fitted(self) -> FittedPaths:
         return FittedPaths(self._fit, self.noise, self._misfit)
 
-    def add(self, burst: ReceivedBurst) -> bool:
-        """Fits the burst too. False, with nothing changed, if the channel has changed too much for that."""
+    def add(self, burst: ReceivedBurst, estimate: Callable[[], Csi]) -> bool:
+        """Fits the burst too. False, with nothing changed, if the channel has changed too much for that.
+
+        `estimate` gives the burst's own CSI, and is called only if that is needed.
+        """
         try:
-            return len(self._fit.vectors) > 0 and self._add(burst)
+            if not len(self._fit.vectors) or not self._add(burst):
+                return False
         except SingularFitError:
             return False
+        self._measure_noise(estimate)
+        if self._relative:
+            self._align_phases()
+        return True
 
     def _add(self, burst: ReceivedBurst) -> bool:
         old = self._fit
@@ -137,7 +149,7 @@ class SlidingFit:
         floor, chance = self.noise * burst.size, chance_energy(self.noise, burst.size)
         innovation = burst.energy + expected - 2 * match.real - floor
 
-        bursts, count = [*self._bursts[1 - WINDOW :], burst], self._count + 1
+        bursts, count = [*self._kept_bursts(), burst], self._count + 1
         guess = self._with_first_dopplers(burst) if len(bursts) == 2 else old.settled
         fit = MovingFit(Window(bursts, self._panel), guess, self.noise, old.rolloff)
         settled = len(bursts) > _YOUNG and innovation < chance + _USUAL_MISFIT * self._misfit
@@ -146,16 +158,20 @@ class SlidingFit:
             misfit = fit.newest_misfit() - floor
             if misfit > self._greatest_misfit(len(bursts), burst.energy - floor) + chance:
                 return False
-        elif len(bursts) < WINDOW or count % _BURSTS_A_STEP == 0:
+        elif len(bursts) < _LONGEST or count % _BURSTS_A_STEP == 0:
             fit = fit.polished(1)
-        if not settled or len(bursts) == WINDOW // 2 or count % _BURSTS_A_SEARCH == 0:
+        if not settled or len(bursts) == _LONGEST // 2 or count % _BURSTS_A_SEARCH == 0:
             fit = with_new_paths(fit)
         self._bursts, self._count, self._fit = bursts, count, fit.pruned().unaliased()
         self.innovation = max(innovation - chance / 2, 0)
-        self._measure_noise()
-        if self._relative:
-            self._align_phases()
         return True
+
+    def _kept_bursts(self) -> list[ReceivedBurst]:
+        """The window grows while noise is the fit's greater error, and shrinks while its misfit is."""
+        length = len(self._bursts)
+        if self._misfit > self.noise * self._fit.freedoms.sum() / length:
+            return self._bursts[-max(length - 2, _SHORTEST - 1) :]
+        return self._bursts[1 - _LONGEST :]
 
     def _with_first_dopplers(self, burst: ReceivedBurst) -> Guess:
         """From how far each path has turned between the first burst and this, the second."""
@@ -170,12 +186,19 @@ class SlidingFit:
         allowed = _NEW_CHANNEL.get(bursts, _CHANGED_CHANNEL) * signal + _UNUSUAL_MISFIT * self._misfit
         return allowed if bursts in _NEW_CHANNEL else allowed + self.innovation
 
-    def _measure_noise(self) -> None:
+    def _measure_noise(self, estimate: Callable[[], Csi]) -> None:
         fit, window = self._fit, self._fit.window
         # The priors' share of the cost makes up for the noise that the gains absorb.
         samples = max(window.size - _NOISE_A_PATH * len(fit.vectors), 1)
         if self._learns_noise:
-            self.noise = max(fit.cost / samples, LEAST_NOISE * window.newest.energy / window.newest.size)
+            burst, noise = window.newest, fit.cost / samples
+            # What moving paths cannot explain looks like more noise, but not to a single burst's estimate.
+            margin = 1 + chance_energy(1, burst.size) / 2 / burst.size
+            if noise > margin * self._burst_noise:
+                self._burst_noise = estimate().noise_power
+            if noise > margin * self._burst_noise:
+                noise = self._burst_noise
+            self.noise = max(noise, LEAST_NOISE * burst.energy / burst.size) or self.noise
         noise_energy = self.noise * (samples + _CHANCE / 2 * samples**0.5)
         self._misfit = max(fit.cost - noise_energy, 0) / len(window)
 

@@ -39,10 +39,12 @@ class Track:
     def update(
         self, samples: Array, time: float, pilot: PilotMatrix, panel: Panel, estimate: Callable[[], Csi]
     ) -> None:
-        """samples: (antennas, N). `estimate` gives their own CSI, and is called only if that is needed."""
+        """samples: (antennas, N). `estimate` gives their own CSI, and must keep it: it is called only when that is
+        needed, but then perhaps twice.
+        """
         burst, old, single = ReceivedBurst.of(samples, time, pilot), self.forecast, None
         fit = self._fit
-        if fit is None or not fit.add(burst):
+        if fit is None or not fit.add(burst, estimate):
             single = estimate()
             fit = self._fit = SlidingFit(
                 burst, panel, single, fit, learns_noise=self._learns_noise, relative=self._relative

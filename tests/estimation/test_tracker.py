@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import dam
 from gnuradio.dam.estimation.tracker import JointTracker
+from gnuradio.dam.propagation.cdl import cdl_paths
 
 PILOT, GAP = np.sqrt(10) * dam.make_pilot(30, 50, seed=1), 100_000
 
@@ -128,6 +129,18 @@ def test_in_a_room_it_is_no_worse_than_the_last_estimate_and_knows_its_error(jit
     assert leads.mean(axis=0).min() > -1
     # One burst says nothing of the motion.
     assert honesty.mean(axis=0)[1:] == pytest.approx(0, abs=3)
+
+
+def test_on_a_dense_channel_it_does_not_worsen_as_bursts_add_up():
+    rng, pilot = np.random.default_rng(0), 10 * dam.make_pilot(30, 24)
+    rays = cdl_paths(rng, "cdl-c", dam.Panel(1, 64), 2.0, moving=True)
+    paths = dam.Paths(rays.gains, rays.delays + 3, rays.dopplers * 0.2 / GAP)
+    tracker, errors = dam.Tracker(pilot, 24), []
+    for time in GAP * np.arange(18):
+        received = paths.taps(24, 0.5, time) @ literal.toeplitz(pilot, 24) + literal.gaussian(rng, 64, 30)
+        tracker.update(received, time)
+        errors.append(literal.error(tracker.predict(time + GAP).taps, paths.taps(24, 0.5, time + GAP)))
+    assert np.mean(errors[-5:]) < np.mean(errors[3:8])
 
 
 def test_an_unknown_common_phase_does_not_matter_when_relative():

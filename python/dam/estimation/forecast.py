@@ -13,7 +13,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.units import energy
 from ..propagation.paths import Paths
-from .continuous import continuous_paths
+from .continuous import trusted_paths
 from .csi import Csi, strongest_first
 from .sliding_fit import FittedPaths
 
@@ -78,7 +78,7 @@ class Forecast:
             return moving
         if not self.gap:
             return self.estimate.model
-        still = continuous_paths(self.estimate)
+        still = trusted_paths(self.estimate)
         held = Paths(still.gains, still.delays, np.full(len(still.delays), self._common_doppler))
         if not self.weight:
             return held

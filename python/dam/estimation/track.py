@@ -39,8 +39,9 @@ class Track:
     def update(
         self, samples: Array, time: float, pilot: PilotMatrix, panel: Panel, estimate: Callable[[], Csi]
     ) -> None:
-        """samples: (antennas, N). `estimate` gives their own CSI, and must keep it: it is called only when that is
-        needed, but then perhaps twice.
+        """samples: (antennas, N).
+
+        `estimate` gives their own CSI, and should keep it: it is called only if needed, but then often twice.
         """
         burst, old, single = ReceivedBurst.of(samples, time, pilot), self.forecast, None
         fit = self._fit

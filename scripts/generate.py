@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 from gnuradio import dam
+from gnuradio.dam.audio.settings import CardSettings
 from gnuradio.dam.settings.declare import Setting, flag_of, number_text, settings_of, title_of
 from gnuradio.dam.settings.radio import Device, RadioSettings
 from gnuradio.dam.settings.scenario import SCENARIO_GROUPS
@@ -171,7 +172,9 @@ A default in words is `None` in Python and GRC. On the command line a number may
 
 Some settings apply only beside others. One that is given in vain gets one warning, and GRC hides its field.
 """
-    return "\n".join([head, *map(_table, (*SCENARIO_GROUPS, RadioSettings, Device, dam.Impairments))])
+    return "\n".join(
+        [head, *map(_table, (*SCENARIO_GROUPS, CardSettings, RadioSettings, Device, dam.Impairments))]
+    )
 
 
 def files() -> dict[Path, str]:

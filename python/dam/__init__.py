@@ -93,6 +93,7 @@ _NEED_GNU_RADIO = {
     "ldpc_decoder": "blocks.coding",
     "view": "blocks.views",
     "meter": "blocks.views",
+    "audio_link": "blocks.audio",
     "base_station": "blocks.radio.stations",
     "user_equipment": "blocks.radio.stations",
     "sounder": "blocks.radio.stations",

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import literal
 import numpy as np
+import pmt
 import pytest
 import yaml
 from gnuradio import dam
@@ -74,7 +75,7 @@ for kind in {list(DEFINITIONS)}:
 print(json.dumps(made))
 """
     made = in_editor(code, tmp_path)
-    assert len(made) == 20
+    assert len(made) == 21
     for kind, (errors, make, sizes, callbacks) in made.items():
         definition, holder = DEFINITIONS[kind], type("Graph", (), {"set_it": lambda *_: None})()
         assert not errors and definition["category"] == "[DAM]" and len(definition["documentation"]) > 80, (
@@ -91,6 +92,11 @@ print(json.dumps(made))
             assert dataclasses.asdict(getattr(holder.it, "impairments", holder.it)) == dataclasses.asdict(
                 default
             )
+            continue
+        if kind == "dam_audio_link":  # a hierarchical block
+            sides = holder.it.input_signature(), holder.it.output_signature()
+            assert sizes == [[side.sizeof_stream_item(0)] * side.max_streams() for side in sides]
+            assert all(holder.it.message_port_is_hier_out(pmt.intern(port)) for port in ("symbols", "frame"))
             continue
         assert sizes == [
             [np.dtype(port).itemsize for port in side] for side in (holder.it.in_sig(), holder.it.out_sig())
@@ -135,6 +141,7 @@ def test_every_example_has_a_test_here():
         "dashboard",
         "zmq_uplink",
         "zmq_downlink",
+        "sound_card",
     }
     assert {path.stem for path in EXAMPLES.glob("*.grc")} == names | {
         "usrp_base_station",

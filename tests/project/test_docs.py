@@ -16,7 +16,7 @@ def samples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if samples(page)], ids=lambda page: page.name)
 def test_code_samples_run(page, tmp_path, monkeypatch):
-    """With fewer trials. test_install.py runs the installs; USRP commands have only their flags checked."""
+    """With fewer trials. test_install.py runs the installs; commands for hardware are not run."""
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "README.md", tmp_path)
     ran = 0
@@ -28,7 +28,8 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
             name, *arguments = shlex.split(
                 re.sub(r"--trials \d+", "--trials 2", line.replace("scripts/run", "dam_loop")), comments=True
             )
-            if name.startswith("dam_") and "usrp" not in arguments:
+            needs_hardware = "usrp" in arguments or ("audio" in arguments and "--channel" not in arguments)
+            if name.startswith("dam_") and not needs_hardware:
                 assert command(name, *arguments) == 0, line
                 ran += 1
     assert ran

@@ -49,7 +49,7 @@ class _Wiring(NamedTuple):
     ends: list[tuple[Any, Any]]
 
     def edges_of(self, member: Any) -> set[Edge]:
-        pairs = list(itertools.pairwise(self.ends)) or [tuple(self.ends)]
+        pairs = [self.ends[first : first + 2] for first in range(max(len(self.ends) - 1, 1))]
         return {
             tuple((getattr(block, "gateway", block).unique_id(), str(port)) for block, port in pair)
             for pair in pairs

@@ -5,6 +5,7 @@ dam_loop                                     the paper's scenario
 dam_loop --channel munich --compare          ray-traced channels: the paper's methods, ours and OFDM
 dam_loop --inspect FILE                      how a channel file would be read
 dam_loop --radio emulated --send A --receive B
+dam_loop --radio audio --send A --receive B  through two speakers and a microphone
 dam_loop --radio usrp --role bs --device addr=192.168.10.2 --freq 3.5G --send A
 
 Numbers may be written as 1e4, 20M or 25m, and names in any letter case.
@@ -14,6 +15,7 @@ import argparse
 import contextlib
 from collections.abc import Sequence
 
+from ..audio.settings import AudioSettings, CardSettings
 from ..environment import require_gnuradio
 from ..io.csi_file import CSI_ENDINGS
 from ..io.files import check_format, check_writable
@@ -40,7 +42,10 @@ def _add_radio_flags(parser: Parser) -> None:
         "radios", f"With --radio, some defaults change:\n{changed}", argument_default=argparse.SUPPRESS
     )
     radio.add_argument(
-        "--radio", type=str.lower, choices=("emulated", "usrp"), help="run a timed TDD link through radios"
+        "--radio",
+        type=str.lower,
+        choices=("emulated", "usrp", "audio"),
+        help="run a timed TDD link through radios, or DAM through a sound card",
     )
     radio.add_argument(
         "--role",
@@ -66,6 +71,13 @@ def _add_radio_flags(parser: Parser) -> None:
         "--ideal", action="store_true", help="emulate only the impairments that are given as flags"
     )
     add_flags(parser, RadioSettings, Device, Impairments)
+    defaults = ", ".join(
+        f"{flag(name)} {own.shown}"
+        for name, own in settings_of(AudioSettings).items()
+        if own.default != getattr(Scenario, name, own.default)
+    )
+    note = f"With --radio audio, --amplitude is the largest sample, and some defaults change:\n{defaults}"
+    add_flags(parser, CardSettings, note=note)
 
 
 def _parser() -> Parser:
@@ -119,7 +131,12 @@ def main(arguments: Sequence[str] | None) -> int:
         from .inspection import inspect_file
 
         return inspect_file(options)
-    if hasattr(options, "radio"):
+    if getattr(options, "radio", None) != "audio":
+        drop_unused(options, "with --radio audio", *settings_of(CardSettings))
+    if getattr(options, "radio", None) == "audio":
+        require_gnuradio()
+        from .audio import run_audio as run
+    elif hasattr(options, "radio"):
         require_gnuradio()
         from .radio import run_radio as run
     else:

@@ -1,0 +1,172 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sounding a room from all the speakers at once, with no timestamps and two clocks.
+
+Every speaker repeats one Zadoff-Chu chirp of N symbols, M + 2 times for M speakers. Speaker m is moved up by
+m / (M N) cycles a symbol, so over M chirps each has a comb of frequencies to itself. The first chirp lets the
+echoes build up. The last repeats the second, which shows the clocks' difference and the noise.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.signal
+from scipy.ndimage import uniform_filter1d
+
+from ..basics.checks import Array
+from ..basics.units import energy, power
+from ..estimation.csi import Csi
+from ..estimation.estimator import Estimator
+from ..estimation.pilots import zadoff_chu
+from ..precoding.precoder import Precoder
+from .carrier import Recording, data_power, modulated
+from .faults import Fault
+from .settings import AudioSettings
+
+# A chirp has low peaks, so it may have this many times the data's power.
+_PILOT_BOOST = 2.0
+# Clocks are sought this far apart.
+_MOST_CLOCK = 250e-6
+# Taps before the first arrival, for its pulse's rise.
+_LEAD = 8
+# An arrival has this share of the strongest one's power, and this many times that of the taps before it.
+_ARRIVAL_SHARE, _OVER_FLOOR = 0.01, 8
+# A chirp must correlate this well with its repeat: an SNR of about 0 dB.
+_LEAST_CORRELATION = 0.5
+# A steady tone repeats too, but no tap of its delay profile is this many times the median.
+_LEAST_PEAK = 2.5
+# Noise is taken to be at least this share of the signal, as no room stands still to better than that.
+_LEAST_NOISE = 1e-4
+# Sound has this many times the power of the quietest stretches, which are this many symbols long.
+_LOUD, _STRETCH = 10, 32
+# Echoes count until they have fallen to this share of the sounding's power.
+AUDIBLE_ECHO = 0.02
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one sounding showed.
+
+    csi: from each speaker's samples to the microphone's, with the microphone's noise.
+    start: the microphone's sample at which the burst met tap 0.
+    clock: the share by which the microphone's clock is the faster.
+    gain: the power heard over the power played. gain_change: the last chirp's power over the second's.
+    late_share: the power of the echoes that come after the taps, over the sounding's.
+    """
+
+    csi: Csi
+    start: int
+    clock: float
+    gain: float
+    gain_change: float
+    late_share: float
+
+
+class Sounder:
+    def __init__(self, settings: AudioSettings) -> None:
+        self._settings = settings
+        speakers, period = settings.antennas, settings.period
+        self._chirp = zadoff_chu(period)
+        self.length = (speakers + 2) * period
+        # (speakers, symbols). The fixed phases keep like speakers from cancelling for most of the burst.
+        turns = np.outer(np.arange(speakers), np.arange(self.length)) / (speakers * period)
+        self._combs = np.exp(2j * np.pi * turns) * zadoff_chu(speakers)[:, None]
+        # One estimator serves every sounding, as each is scaled to unit noise.
+        pilot = self._chirp[np.arange(1 - settings.taps, period) % period]
+        self._estimator = Estimator(pilot, settings.taps, settings.estimator, 1.0, rolloff=settings.rolloff)
+
+    def _amplitude(self, level: float) -> float:
+        return math.sqrt(_PILOT_BOOST * data_power(level) / self._settings.antennas)
+
+    def burst(self, level: float) -> Array:
+        """(samples, speakers)."""
+        alone = Precoder(np.zeros(1, np.int64), np.full((1, 1), self._amplitude(level), complex))
+        pilots = self._combs * np.resize(self._chirp, self.length)
+        return np.hstack([modulated(self._settings, pilot, alone) for pilot in pilots])
+
+    def _locate(self, heard: Array) -> int | None:
+        """The symbol at which the burst meets tap 0, once its echoes have been heard too."""
+        period, chirps = self._settings.period, self._settings.antennas + 2
+        if len(heard) < self.length + period:
+            return None
+        # Each chirp is matched by itself: over the whole burst the clocks would turn the carrier too far.
+        padded = np.pad(heard, (period, 2 * period))
+        matches = power(scipy.signal.correlate(padded, self._chirp, "valid", "fft"))
+        count = len(matches) - self.length + period
+        summed = np.sum([matches[chirp * period :][:count] for chirp in range(chirps)], axis=0)
+        peak = int(summed.argmax())
+        # The delay profile, from a quarter of a period before its peak.
+        before = period // 4
+        profile = np.roll(matches[peak:][: self.length - period].reshape(-1, period).sum(axis=0), before)
+        if not profile.max() > _LEAST_PEAK * np.median(profile):
+            return None
+        least = max(_ARRIVAL_SHARE * profile.max(), _OVER_FLOOR * np.median(profile[:before]))
+        first = int(np.argmax(profile >= min(least, profile[before]))) - _LEAD
+        # That is known only to within whole periods. The right one has all the chirps in it.
+        weights = np.maximum(np.roll(profile, -first) - np.median(profile), 0)
+        starts = range((peak - before + first) % period, count - period + 1, period)
+        start = max(starts, key=lambda one: float(weights @ summed[one : one + period])) - period
+        return start if start + self.length + period + period // 4 <= len(heard) else None
+
+    def _repeat(self, recording: Recording, start: int) -> tuple[float, Array, Array]:
+        """The clocks' difference, the second chirp, and the last one read with that allowed for."""
+        settings = self._settings
+        period, apart = settings.period, settings.antennas * settings.period * settings.sps
+        second_at = start + period * settings.sps
+        second = recording.symbols(second_at, period)
+        radians_a_sample = 2 * np.pi * settings.frequency / settings.audio_rate
+
+        def last(slip: float) -> Array:
+            heard = recording.symbols(second_at + apart + slip, period)
+            return np.asarray(heard * np.exp(1j * radians_a_sample * slip))
+
+        # The envelope finds the slip to within a turn of the carrier, and the carrier's phase finishes it.
+        step = min(1 / radians_a_sample, settings.sps / 8)
+        side = math.ceil(_MOST_CLOCK * apart / step)
+        slip = max(np.arange(-side, side + 1) * step, key=lambda one: np.vdot(second, last(one)).real)
+        for _ in range(2):
+            slip -= np.angle(np.vdot(second, last(slip))) / radians_a_sample
+        return float(slip / apart), second, last(slip)
+
+    def survey(self, recording: Recording, first: int, level: float) -> Survey | None:
+        """Of a burst at this level that has been heard whole since sample `first`, if there is one."""
+        settings = self._settings
+        period, speakers, taps = settings.period, settings.antennas, settings.taps
+        if (symbol := self._locate(recording.symbols_since(first))) is None:
+            return None
+        start = first + symbol * settings.sps
+        clock, second, last = self._repeat(recording, start)
+        if not np.vdot(second, last).real > _LEAST_CORRELATION * math.sqrt(energy(second) * energy(last)):
+            return None
+        heard = recording.symbols(start, self.length + taps + period // 8, clock)
+        steady = heard[period : self.length - period]
+        signal, noise = energy(steady) / len(steady), energy(last - second) / (2 * period)
+        noise = max(noise, _LEAST_NOISE * signal)
+
+        # (speakers, N): what each speaker's chirp would have given alone.
+        unmixed = (steady * self._combs[:, period:-period].conj()).reshape(speakers, speakers, period).mean(1)
+        deviation, amplitude = math.sqrt(noise / speakers), self._amplitude(level)
+        csi = self._estimator(unmixed / deviation).scaled(np.full(speakers, deviation / amplitude))
+        # A comb's shift in frequency has turned each tap by its delay.
+        turned = self._combs[:, :taps] / self._combs[:, :1]
+        csi = replace(csi, taps=csi.taps * turned, noise_power=noise, model=None)
+
+        quiet = min(
+            noise, float(np.mean(power(recording.symbols(start - period * settings.sps, period // 2))))
+        )
+        late = float(np.mean(power(heard[self.length + taps :]))) - 2 * quiet
+        gain = (signal - noise) / (speakers * amplitude**2)
+        return Survey(csi, start, clock, gain, energy(last) / energy(second), max(late, 0) / signal)
+
+    def why_unheard(self, recording: Recording, first: int) -> Fault:
+        """For a burst that gave no survey: by how long the sound since sample `first` lasted."""
+        levels = uniform_filter1d(power(recording.symbols_since(first)), _STRETCH)
+        if len(levels) < 2 * _STRETCH:
+            return Fault.NOTHING_HEARD
+        loud = levels > max(_LOUD * np.percentile(levels, 5), 1e-6 * levels.max(), 1e-20)
+        if np.count_nonzero(loud) < min(self.length, len(levels)) / 4:
+            return Fault.NOTHING_HEARD
+        lasted = np.count_nonzero(loud & (levels > AUDIBLE_ECHO * np.median(levels[loud])))
+        if lasted > self.length + self._settings.taps + _STRETCH:
+            return Fault.LONG_ROOM
+        return Fault.UNSTEADY

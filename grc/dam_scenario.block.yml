@@ -331,25 +331,29 @@ parameters:
   dtype: raw
   default: None
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: variable
   label: Variable
   dtype: string
   default: ''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: axes
   label: Axes
   dtype: string
   default: ''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: frequency_step
   label: 'Frequency step (Hz) [None: the file''s]'
   dtype: raw
   default: None
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: frequency_order
   label: Frequency order
   dtype: string
@@ -361,19 +365,22 @@ parameters:
   - centred
   - fft
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: measured_carriers
   label: Measured carriers
   dtype: string
   default: ''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: delay_variable
   label: Delay variable
   dtype: string
   default: ''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: delay_unit
   label: 'Delay unit [None: the layout''s own, else s]'
   dtype: raw
@@ -387,13 +394,15 @@ parameters:
   - '''s'''
   - '''ns'''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: tap_rate
   label: 'Tap rate (Hz) [None: the symbol rate]'
   dtype: raw
   default: None
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: array
   label: 'Array at the [None: the transmitter, unless it has one antenna]'
   dtype: raw
@@ -407,25 +416,29 @@ parameters:
   - '''transmitter'''
   - '''receiver'''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: antenna_order
   label: Antenna order
   dtype: string
   default: ''
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: time_step
   label: 'Time step (s) [None: the file''s]'
   dtype: raw
   default: None
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: series_step
   label: 'Series step (s) [None: each link is another UE]'
   dtype: raw
   default: None
   category: Channel file
-  hide: ${ ('part') if channel and not str(channel).lower().startswith('cdl-') else 'all' }
+  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+    'all' }
 - id: amplifier
   label: Amplifier
   dtype: string

@@ -57,12 +57,20 @@ def test_a_channels_own_features_are_kept(tmp_path, kind):
     plain = scene(rng, 1, 1, numbers, 25e6)[0][0]
     response = {
         "notch": 1 - np.exp(-2j * np.pi * numbers[None] / 60),
-        "droop": plain / np.sqrt(1 + (numbers / 45) ** 16),
+        "droop": np.ones((4, 1)) / np.sqrt(1 + (numbers / 51) ** 32),
         "phase step": plain * np.where(numbers > -40, 1j, 1),
         "flat": np.ones((1, 128)),
         "dense": literal.gaussian(rng, 1, 128),
     }[kind]
-    assert not load(tmp_path, response + 1e-3 * literal.gaussian(rng, 1, 128), numbers, 25e6)[1]
+    assert not load(tmp_path, response + 0.04 * literal.gaussian(rng, *response.shape), numbers, 25e6)[1]
+
+
+def test_lone_spurs_inside_the_band_are_left_out(tmp_path):
+    rng, numbers = np.random.default_rng(11), np.arange(64) - 32
+    responses, wanted = scene(rng, 2, 2, numbers, 11e6)
+    responses[..., np.isin(abs(numbers), (7, 21))] = 40
+    taps, (said,) = load(tmp_path, responses, numbers, 11e6)
+    assert "carriers -21,-7,7,21 hold" in said and errors(taps, wanted).max() < 0.03
 
 
 def test_the_measured_carriers_can_be_named(tmp_path):

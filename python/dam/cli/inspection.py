@@ -18,12 +18,16 @@ from .flags import given_settings, refuse_unused
 from .running import print_table
 
 _SHOWN_ARRAYS, _SHOWN_LINKS = 24, 8
+# A plot has no more rows of pixels than this.
+_PLOTTED_LINKS = 2000
+# Taps 30 dB under the strongest are left out of a delay spread, which far noise would otherwise decide.
+_FAINTEST = 1e-3
 _KINDS = {"path": "paths", "tap": "taps", "frequency": "frequency responses"}
 
 
 def _spread(link: Sampled) -> float:
-    """The RMS delay spread in taps, over what is within 30 dB of the strongest."""
-    weights = np.where(link.energies >= 1e-3 * link.energies.max(), link.energies, 0)
+    """The RMS delay spread in taps."""
+    weights = np.where(link.energies >= _FAINTEST * link.energies.max(), link.energies, 0)
     mean = np.average(link.places, weights=weights)
     return float(np.average((link.places - mean) ** 2, weights=weights) ** 0.5)
 
@@ -44,6 +48,8 @@ def inspect_file(options: argparse.Namespace) -> int:
     settings = given_settings(options) | {"channel": options.inspect}
     settings.pop("pilot", None)
     scenario = Scenario(**settings)
+    if not scenario.channel_file:
+        raise ValueError(f"--inspect reads a channel file, and {options.inspect!r} is not one")
     try:
         reading = scenario_reading(scenario, all_antennas="antennas" not in settings)
     except ValueError:
@@ -89,7 +95,7 @@ def inspect_file(options: argparse.Namespace) -> int:
     if len(rows) > _SHOWN_LINKS:
         print(f"and {len(rows) - _SHOWN_LINKS} more")
     if options.plot:
-        profiles = [delay_profile(link.taps) for link in live[:2000] if link.taps.any()]
+        profiles = [delay_profile(link.taps) for link in live[:_PLOTTED_LINKS] if link.taps.any()]
         title = f"{Path(options.inspect).name}, read as {_KINDS[reading.kind]}"
         plot_profiles(
             options.plot,

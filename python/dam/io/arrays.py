@@ -19,9 +19,10 @@ from .foreign import refuse_foreign
 MAX_VALUES = 2**27
 
 _NPY, _ZIP, _HDF5, _MATLAB = b"\x93NUMPY", b"PK", b"\x89HDF", b"MATLAB"
-
-
+# The type of a compressed element in a v5 MATLAB file.
 _PACKED = 15
+# Bits have about as many ones as zeros. A few ones among zeros are impulses, and are meant as they are.
+_SHARE_OF_ONES = (0.2, 0.8)
 
 
 class _Refused(ValueError):
@@ -84,12 +85,11 @@ def read_pilot(path: PathLike) -> Array:
     if len(arrays) > 1 and "pilot" not in arrays:
         raise ValueError(f"{path} holds {', '.join(arrays)}; it must hold one array, or one named pilot")
     pilot = np.array(np.squeeze(arrays.get("pilot", next(iter(arrays.values())))), ndmin=1)
-    # A few ones among zeros are impulses, and are meant as they are.
-    if np.isin(pilot, (0, 1)).all() and 0.2 < np.mean(pilot != 0) < 0.8:
+    if np.isin(pilot, (0, 1)).all() and _SHARE_OF_ONES[0] < np.mean(pilot != 0) < _SHARE_OF_ONES[1]:
         warnings.warn(
             f"{path} holds only 0 and 1, so it is read as bits of BPSK: 0 is +1, and 1 is -1", stacklevel=1
         )
-        return np.asarray(1.0 - 2 * (pilot != 0))
+        return np.where(pilot == 0, 1.0, -1.0)
     return pilot
 
 

@@ -82,10 +82,10 @@ def read_path_table(path: PathLike) -> list[dict[str, Array]]:
 
 
 def _warn_of_twins(labels: Iterable[str]) -> None:
-    """Labels that differ only by a stray mark or a damaged accent may be meant as one."""
+    """Labels that differ only by a stray mark, pasted markup or a damaged accent may be meant as one."""
     seen: dict[str, str] = {}
     for label in labels:
-        bare = re.sub(r"[^!-~]", "", label).strip(".,;:!*_'\"")
+        bare = re.sub(r"\x1b\[[\d;]*m|</?\w+>|[^!-~]", "", label).strip(".,;:!*_'\"")
         if re.search("[a-z]", bare) and (other := seen.setdefault(bare, label)) != label:
             warnings.warn(
                 f"the labels {other!r} and {label!r} look alike, but are read as two links", stacklevel=2

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..basics.checks import MAX_TAPS
+from ..propagation.cdl import CDL_MODELS
 from .declare import Group, When, setting
 
 # Which of them a file needs is known only when it has been read: see io/contents.py.
-_WITH_A_FILE = When("channel and not str(channel).lower().startswith('cdl-')", "to a channel file")
+_WITH_A_FILE = When(f"channel and str(channel).lower() not in {CDL_MODELS}", "to a channel file")
 
 
 def _file_setting(default: Any, label: str, help: str, **details: Any) -> Any:

@@ -24,6 +24,10 @@ _INTEGERS = (
     "cu32_le",
     "cu32_be",
 )
+# Of real samples, nearly all lie within this many decades of their median, and under this exponent.
+_MOST, _DECADES, _EXPONENT = 0.98, 8, 25
+# Random bytes have this mean size, taken as signed. Quiet unsigned samples, near 128, have a larger one.
+_RANDOM_SIZE = 64
 _NAMES = {
     "cf32_le": "32-bit floats",
     "cf32_be": "big-endian floats",
@@ -41,7 +45,7 @@ def _are_floats(data: bytes, kind: str) -> bool:
         values = np.frombuffer(data[: len(data) // 8 * 8], kind)
         sizes = np.log10(np.abs(values[values != 0]).astype(float))
         return not len(sizes) or bool(
-            np.mean((np.abs(sizes - np.median(sizes)) < 8) & (np.abs(sizes) < 25)) > 0.98
+            np.mean((np.abs(sizes - np.median(sizes)) < _DECADES) & (np.abs(sizes) < _EXPONENT)) > _MOST
         )
 
 
@@ -59,9 +63,9 @@ def likely_type(data: bytes) -> str:
         return floats[0]
     # A 16-bit value's low byte is all but random; its high byte is not.
     low, high = np.frombuffer(data[: len(data) // 2 * 2], np.int8).reshape(-1, 2).T.astype(float)
-    if low.std() > 1.5 * high.std() or abs(np.abs(low).mean() - 64) < 3:
+    if low.std() > 1.5 * high.std() or abs(np.abs(low).mean() - _RANDOM_SIZE) < 3:
         return "ci16_le"
-    return "cu8" if np.abs(high).mean() > 64 else "ci8"
+    return "cu8" if np.abs(high).mean() > _RANDOM_SIZE else "ci8"
 
 
 def type_advice(path: Path, datatype: str) -> str:

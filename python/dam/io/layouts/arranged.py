@@ -11,6 +11,8 @@ from ...settings.files import FileSettings
 from .described import Described
 
 _SECONDS = {"s": 1.0, "ns": 1e-9}
+# In seconds. No radio path is as long, so a larger number is in another unit.
+_LONGEST_DELAY = 0.1
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,10 @@ def arrange(described: Described, options: FileSettings, moving: bool) -> Arrang
     gains = finite(described.name, np.where(unused, 0, values[0]))
     silent = gains == 0 if delays.shape[1] > 1 else ~gains.any(axis=1, keepdims=True)
     delays = finite("the array of delays", np.where(silent, 0, delays))
-    if (longest := np.abs(delays).max(initial=0)) > 0.1:
+    if (longest := np.abs(delays).max(initial=0)) > _LONGEST_DELAY:
         raise ValueError(
-            f"a delay is {longest:g}, but delays must be in seconds and under 0.1; for ns give "
-            "--delay-unit ns"
+            f"a delay is {longest:g}, but delays must be in seconds and under {_LONGEST_DELAY}; for "
+            "ns give --delay-unit ns"
         )
     dopplers = None
     if moving and described.dopplers is not None:

@@ -36,7 +36,7 @@ def distortion_db(heard, sent):
 
 
 def test_the_amplifier_is_ieee_802_11ads_formula():
-    drive = np.linspace(0.001, 0.6, 500)
+    drive = np.geomspace(1e-7, 100, 5000)
     samples = (4.65j * drive).astype(np.complex64)
     amplify(samples, 0.58)
     assert samples == pytest.approx(1j * rapp(drive), rel=1e-3)

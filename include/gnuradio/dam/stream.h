@@ -61,6 +61,17 @@ void shape_burst(const burst_shape& shape, const sample* in, std::size_t length,
 /// The largest real or imaginary part, in size; NaN if any is not finite.
 float peak(const sample* values, std::size_t count);
 
+/// A gain that depends on a sample's own power. Entry i of `gains` serves the powers whose float,
+/// times `scale`, has the top bits `first` + i once the lowest `shift` are dropped.
+struct gain_table {
+    const sample* gains;
+    std::int32_t size, first, shift;
+    float scale;
+};
+
+/// Multiplies each value by its gain, in place. Powers beyond the table take its nearest end.
+void apply_gains(const gain_table& table, sample* values, std::size_t count);
+
 /// Filters `in` at the fractional times start + i * step; samples outside `in` count as zero.
 /// Row p of `bank`, (phases + 1, width), weighs in[floor(t) - width / 2 + 1 ...] for a time t
 /// whose fraction is p / phases.

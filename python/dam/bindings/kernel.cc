@@ -180,6 +180,17 @@ void bind_streams(py::module_& m)
         }
         return out;
     });
+    m.def(
+        "apply_gains",
+        [](output<sample>& values, const input<sample>& gains, int first, int shift, float scale) {
+            require(gains.size() > 0 && first >= 0 && shift > 0 && shift < 32);
+            const gain_table table{gains.data(), std::int32_t(gains.size()), first, shift, scale};
+            sample* to = values.mutable_data();
+            const py::ssize_t count = values.size();
+            py::gil_scoped_release unlocked;
+            apply_gains(table, to, count);
+        },
+        py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg());
     m.def("peak", [](const input<sample>& values) { return peak(values.data(), values.size()); });
     m.def("resample", [](const input<sample>& in, const input<float>& bank, double start,
                          double step, std::size_t count) {

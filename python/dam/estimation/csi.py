@@ -2,6 +2,7 @@
 """What an estimator knows about a channel."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from ..basics.checks import Array
 from ..basics.units import power
 from ..propagation.channel import Channel
 from ..propagation.paths import Paths
+
+# A frame asks for each UE's channel many times, and a Channel keeps what it has worked out.
+_channel = lru_cache(maxsize=32)(Channel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,7 @@ class Csi:
     def channel(self) -> Channel:
         """What carries signals, if this is the truth."""
         paths = self.model or Paths.from_taps(self.taps)
-        return Channel(paths, self.rolloff, self.taps.shape[1] if self.confined else None)
+        return _channel(paths, self.rolloff, self.taps.shape[1] if self.confined else None)
 
     def frozen(self, time: float = 0.0) -> "Csi":
         """At one instant, `time` symbols on, with a model of still paths that need no cutting."""

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The figures reported for a simulated frame, and for a run. Only here does the true channel meet results."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import DB_LIMIT, db, from_db
+from ..basics.units import DB_LIMIT, db, from_db, ratio
 from ..estimation.csi import Csi
 from ..settings.scenario import Scenario
 from ..waveform.modulation import Constellation
@@ -28,6 +29,8 @@ from .waveforms import frame_transmitters
 _UNIT_POWER, _FEW_BITS = 1.25, 1000
 # The power sent counts as the scenario's if it is within this share of it.
 _SAME_POWER = 0.03
+# The perfect rate of a moving channel takes an instant for each so many radians that its fastest path turns.
+_TURN_AN_INSTANT, _MOST_INSTANTS = 1.0, 8
 
 
 def judge(
@@ -91,7 +94,7 @@ def score_frame(
     as_sent = scenario
     if sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
         as_sent = scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100))
-    ideals, results = frame_transmitters(as_sent, truths), []
+    perfect_sinrs, results = _perfect_sinrs(as_sent, truths), []
     perfect = scenario.estimator == "perfect"
     gains = np.ones(len(truths)) if perfect else front_end_gains(scenario, reports[0]["frame"])
     for user, (truth, csi, report) in enumerate(zip(truths, csis, reports, strict=True)):
@@ -112,12 +115,35 @@ def score_frame(
                 "bit_errors": report["bit_errors"],
                 "ber": report["bit_errors"] / max(report["bits"], 1),
                 "rate": rate(from_db(report["sinr_db"]), scenario.data_share),
-                "perfect_rate": rate(_formula(ideals, user, channel, truth.noise_power), scenario.data_share),
+                "perfect_rate": rate(perfect_sinrs[user], scenario.data_share),
                 **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
                 "dead": not truth.taps.any(),
             }
         )
     return results
+
+
+def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
+    """Each UE's, by the formula, if the beams knew the channels at every instant.
+
+    A moving channel is looked at in a few instants spread over the frame, each with the briefest frame.
+    """
+    length, times = scenario.frame.length, [0.0]
+    if turn := 2 * math.pi * length * max(truth.channel.paths.top_doppler for truth in truths):
+        count = min(math.ceil(turn / _TURN_AN_INSTANT), _MOST_INSTANTS)
+        scenario, times = (
+            scenario.replace(frame_symbols=1, code="none"),
+            [(n + 0.5) * length / count for n in range(count)],
+        )
+    errors = np.zeros(len(truths))
+    for time in times:
+        later = [truth.later(time) for truth in truths]
+        senders = frame_transmitters(scenario, later)
+        for user, truth in enumerate(later):
+            errors[user] += ratio(
+                1, _formula(senders, user, sending_truth(scenario, truth), truth.noise_power)
+            )
+    return [ratio(len(times), error) for error in errors.tolist()]
 
 
 def _formula(senders: Sequence[Transmitter], user: int, channel: Csi, noise_power: float) -> float:

@@ -5,11 +5,14 @@ from functools import cache
 
 import numpy as np
 
+from .. import _kernel
 from ..basics.checks import Array
 
 _GAIN, _SATURATION, _SMOOTHNESS = 4.65, 0.58, 0.81
-# Entries for each saturation amplitude, and how far past it the table goes: an error under -75 dB.
-_STEPS, _REACH = 2048, 32
+# The gain is looked up by the top bits of a sample's power as a float, which makes 512 steps an octave and an
+# error under -65 dB. Those powers run between these two, over saturation's.
+_DROPPED_BITS = 14
+_LEAST_POWER, _MOST_POWER = 2.0**-30, 2.0**40
 
 
 def rapp_gain(drive: Array) -> Array:
@@ -22,14 +25,14 @@ def rapp_gain(drive: Array) -> Array:
 
 
 @cache
-def _table() -> Array:
-    return rapp_gain((np.arange(_STEPS * _REACH) + 0.5) / _STEPS).astype(np.complex64)
+def _table() -> tuple[Array, int]:
+    """The gain in the middle of each step, and the first step's top bits."""
+    first, end = np.array([_LEAST_POWER, _MOST_POWER], np.float32).view(np.int32) >> _DROPPED_BITS
+    middles = (np.arange(first, end, dtype=np.int32) << _DROPPED_BITS) + (1 << _DROPPED_BITS) // 2
+    powers = middles.astype(np.int32).view(np.float32).astype(float)
+    return rapp_gain(np.sqrt(powers)).astype(np.complex64), int(first)
 
 
 def amplify(samples: Array, saturation: float) -> None:
-    """In place. `saturation` is the output amplitude that is never passed."""
-    steps = np.abs(samples)
-    steps *= np.float32(_STEPS / saturation)
-    if (beyond := steps >= _STEPS * _REACH).any():
-        samples[beyond] *= _STEPS * _REACH / steps[beyond]
-    samples *= _table().take(steps.astype(np.intp), mode="clip")
+    """In place, on contiguous complex64. `saturation` is the output amplitude that is never passed."""
+    _kernel.apply_gains(samples, *_table(), _DROPPED_BITS, saturation**-2)

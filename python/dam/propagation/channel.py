@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.fft
 
 from .. import _kernel
 from ..basics.checks import Array
 from ..basics.pulses import pulse_reach, pulse_rows, tone
-from .filters import convolved, delaying, low_rank
+from .filters import delaying, low_rank
 from .paths import Paths
 
 # The half-width, in samples, of the filter that delays an oversampled signal. At 4 or more samples a symbol
@@ -21,6 +22,8 @@ _HALF_WIDTH, _SHORT_HALF_WIDTH = 24, 8
 _FAINT_TAIL = 2e-5
 # A moving channel's paths are followed this many values at a time, which bounds the memory.
 _VALUES_AT_ONCE = 2**20
+# Delays are mostly whole or halves, so few spectra are worth keeping.
+_KEPT_SPECTRA = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +58,8 @@ class Channel:
 
     def _summed(self, values: Array) -> Array:
         """(distinct delays, ...) from (paths, ...)."""
-        total = np.zeros((len(self._distinct[0]), *values.shape[1:]), values.dtype)
-        np.add.at(total, self._distinct[1], values)
-        return total
+        delays, groups = self._distinct
+        return np.asarray((groups == np.arange(len(delays))[:, None]) @ values)
 
     def still_paths(self, time: float = 0.0) -> Paths:
         """The channel at one instant, with the paths that cancel its tails."""
@@ -66,9 +68,6 @@ class Channel:
             return Paths(gains, self.paths.delays)
         cancelling = -tails.T[:, self._distinct[1]] @ gains
         return Paths(np.concatenate([gains, cancelling]), np.concatenate([self.paths.delays, places]))
-
-    def later(self, time: float) -> "Channel":
-        return replace(self, paths=self.paths.at(time))
 
     def behind(self, beams: Array) -> "Channel":
         """As seen by streams that reach the antennas through (antennas, streams) `beams`."""
@@ -91,19 +90,40 @@ class Channel:
         early = min(int(used[0]), -first)
         return filters[:, early : max(int(used[-1]), -first) + 1], first + early
 
+    @cached_property
+    def _spectra(self) -> dict[tuple[float, int], tuple[Array, int, int]]:
+        return {}
+
+    def _spectrum(self, shift: float, longest: int) -> tuple[Array, int, int]:
+        """Each path's (paths, size) transform at one sample a symbol, with room for a further delay of
+        `longest`; its first lag; and its number of lags. Several UEs' streams ask for the same few."""
+        key = shift, longest.bit_length()
+        if (known := self._spectra.get(key)) is None:
+            filters, first = self._filters(1, shift)
+            size = scipy.fft.next_fast_len(filters.shape[1] + 2 ** key[1])
+            known = scipy.fft.fft(filters, size)[self._distinct[1]], first, filters.shape[1]
+            if len(self._spectra) < _KEPT_SPECTRA:
+                self._spectra[key] = known
+        return known
+
     def responses(self, delays: Array, weights: Array, times: Array) -> tuple[Array, int]:
         """(times, lags): the UE's samples for one symbol that is sent at each time, on these `delays` with
         (antennas, delays) `weights`; and the first lag, which is at most 0."""
         paths, whole = self.paths, np.floor(delays).astype(int)
-        gains, fractions, parts = paths.gains @ weights, delays - whole, []
-        for fraction in np.unique(fractions):
-            alike, (filters, first) = fractions == fraction, self._filters(1, fraction)
-            impulses = np.zeros((whole[alike].max() + 1, len(gains)), complex)
-            np.add.at(impulses, whole[alike], gains[:, alike].T)
-            parts.append((convolved(impulses.T, filters[self._distinct[1]]), first))
-        each, first = overlaid(parts)
+        gains, fractions, longest, parts = paths.gains @ weights, delays - whole, int(whole.max()), []
         dopplers = np.zeros(len(gains)) if paths.dopplers is None else paths.dopplers
-        return np.exp(2j * np.pi * np.outer(times, dopplers)) @ each, first
+        phases = np.exp(2j * np.pi * np.outer(times, dopplers))
+        for fraction in set(fractions.tolist()):
+            alike, (spectra, first, lags) = fractions == fraction, self._spectrum(fraction, longest)
+            impulses = np.zeros((len(gains), spectra.shape[1]), complex)
+            places = whole[alike]
+            if len(set(places.tolist())) == len(places):
+                impulses[:, places] = gains[:, alike]
+            else:
+                np.add.at(impulses.T, places, gains[:, alike].T)
+            each = scipy.fft.fft(impulses, overwrite_x=True) * spectra
+            parts.append((scipy.fft.ifft(phases @ each)[:, : lags + longest], first))
+        return overlaid(parts)
 
     def downlink(self, sps: int, time: float = 0.0) -> "Passage":
         """From (n, antennas) to the UE's (n, 1), for a signal that starts at `time`, in symbols."""

@@ -206,7 +206,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Array and frame
-  hide: ${ ('part') if 'dam' in ('dam', 'strongest-path') else 'all' }
+  hide: part
 - id: snr_db
   label: 'Uplink SNR (dB) [None: a channel file''s own path loss]'
   dtype: raw

@@ -159,7 +159,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Array and frame
-  hide: ${ ('part') if waveform in ('dam', 'strongest-path') else 'all' }
+  hide: part
 - id: frequency
   label: Carrier (Hz)
   dtype: real

@@ -1,5 +1,6 @@
-"""Small random scenarios, drawn from the settings' own declarations, so that a new setting joins by itself."""
+"""Small random scenarios, drawn from the settings' declarations, so that a new setting joins by itself."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -18,6 +19,7 @@ LISTED = {
     "variable": ["gains"],
     "axes": ["link,path,antenna"],
     "delay_variable": ["delays"],
+    "antenna_order": ["sionna"],
     "measured_carriers": ["1:20"],
 }
 
@@ -53,7 +55,7 @@ def made(settings):
         if scenario.channel_file:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                dam.simulate(scenario, 1)
+                dam.simulate(dataclasses.replace(scenario), 1)
     except ValueError:
         return None
     return scenario

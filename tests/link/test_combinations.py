@@ -41,11 +41,13 @@ def test_a_setting_changes_the_result_where_it_says_that_it_applies(name):
     others = [other for other in MIXED if other != name]
 
     def suits(scenario):
-        return applies(scenario.replace(**{name: values(name)[0]}), name) and not unused([scenario])
+        return applies(scenario.replace(**{name: values(name)[0]}), name) and set(unused([scenario])) <= {
+            "paths"
+        }
 
     if (context := drawn(zlib.crc32(name.encode()), 3, others, suits)) is None:
         context = {"channel": "munich", "snr_db": None}
-        assert suits(made(context)), "no combination of other settings lets it apply"
+        assert suits(made(context)), f"no combination of other settings lets {name} apply"
     found = (outcome(context, name, value) for value in values(name))
     assert any(one == (True, False) for one in found), context
 
@@ -57,6 +59,7 @@ def test_a_setting_that_does_not_apply_warns_and_changes_nothing(name):
     context = drawn(
         zlib.crc32(name.encode()), 3, others, lambda one: not applies(one.replace(**{name: value}), name)
     )
+    context = context or {"channel": "munich", "series_step": 1e-3}
     if name == "estimator":
         context["estimator"] = "refined"
     assert outcome(context, name, value) == (False, True), context
@@ -77,8 +80,9 @@ def test_negligible_hardware_changes_nothing(seed):
         for more in ({}, {name: harmless[name], "backoff_db": 60})
     )
     for field in ("sinr_db", "nmse_db"):
-        expected = [frame[field] for frame in ideal]
-        assert [frame[field] for frame in nearly] == pytest.approx(expected, abs=0.3), (context, name)
+        # Pulses are cut, and samples rounded, some 60 dB down.
+        got, expected = (np.clip([frame[field] for frame in run], -45, 45) for run in (nearly, ideal))
+        assert got == pytest.approx(expected, abs=0.3), (context, name)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -121,9 +121,9 @@ class LinkSettings(Group):
     rolloff: float = setting(
         0.5,
         "Roll-off",
-        "of the raised-cosine pulse",
+        "of a single carrier's raised-cosine pulse. The uplink SNR is reckoned through it for every "
+        "waveform, so that all meet the same paths; OFDM sends with a pulse of its own",
         most=1,
-        applies=When(f"waveform in {using('rolloff')}", "to a single carrier"),
     )
     frequency: float = setting(
         28e9,

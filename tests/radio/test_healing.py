@@ -16,7 +16,7 @@ from gnuradio.dam.radio.calibration.staleness import StalenessDetector
 from gnuradio.dam.radio.diagnosis import DropoutDetector
 from gnuradio.dam.settings.declare import settings_of
 from gnuradio.dam.settings.unused import UnusedSetting
-from support import ROOT
+from support import ROOT, refusal
 
 # Short frames in timed windows, with no chance faults, so that any warning is the test's own.
 BENCH = (
@@ -113,6 +113,22 @@ def test_a_flag_given_in_vain_gets_one_warning_and_changes_nothing(tmp_path, cap
     )
     lines = capsys.readouterr().err.splitlines()
     assert sorted(line.split()[2] for line in lines) == sorted(vain)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [("--users 2", "serves one UE"), ("--chains 2", "a chain for each antenna"), ("--panel 16x8", "1 to 64")],
+)
+def test_what_radios_cannot_do_is_refused_in_one_line(capsys, flags, cause):
+    assert cause in refusal(capsys, "dam_loop", "--radio", "emulated", *flags.split())
+
+
+def test_the_equaliser_rescues_one_beam_at_the_radios_ue(tmp_path):
+    plain, equalised = (
+        bench(tmp_path, f"--frames 2 --beamformer mmse --seed 2 --equaliser {taps}", status)["summary"]
+        for taps, status in ((0, 0), (15, 0))
+    )
+    assert equalised["sinr_db"] > plain["sinr_db"] + 3
 
 
 def test_python_is_warned_of_settings_that_radios_do_not_use():

@@ -68,7 +68,9 @@ def chosen_roles(options: argparse.Namespace) -> list[str]:
             raise ValueError("the emulated link runs both ends, so give --send and --receive together")
         _drop(options, "to --radio usrp", "role", *settings_of(Device))
         roles = ["bs", "ue"]
-    _drop(options, SIMULATED_ONLY, *(name for name, one in settings_of(RadioLink).items() if not one.radio))
+    simulated = (name for name, declared in settings_of(RadioLink).items() if not declared.radio)
+    # Several UEs or a hybrid array would be another experiment altogether, so the link refuses those.
+    _drop(options, SIMULATED_ONLY, *(name for name in simulated if name not in ("users", "chains")))
     if not hasattr(options, "send"):
         _drop(options, "when a file is sent", "retries")
     if given(options, "send", "receive") and options.frames is not None:

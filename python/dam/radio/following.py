@@ -32,7 +32,9 @@ class RadioTracker:
             or np.any(burst.skews != self._skews)
             or not 0 < time - self._time < 16 * link.period
         ):
-            self._tracker = Tracker(link.pilot_symbols, link.taps, rolloff=link.rolloff, relative=True)
+            self._tracker = Tracker(
+                link.pilot_symbols, link.taps, rolloff=link.rolloff, relative=True, panel=link.geometry
+            )
         elif (model := self._tracker.predict(time).model) is not None and len(model.delays):
             burst = replace(burst, start=burst.start + self._lateness(burst, model) * link.sps)
         self._skews, self._time = burst.skews, time

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..basics.checks import Array, whole
 from ..basics.units import energy, from_db
-from ..estimation.pilots import RANDOM_PILOTS
+from ..estimation.pilots import MAX_USERS, RANDOM_PILOTS
 from ..link.pilots import frame_pilot
 from ..settings.declare import like, settings_of
 from ..settings.radio import RadioSettings
@@ -23,6 +23,7 @@ from .mac.packets import ACK_BYTES, PACKET_BYTES, report_bytes
 # Symbols: of each antenna's calibration sounding, and the longest skew between chains.
 SOUNDING = 128
 _MOST_SKEW = 100
+_MOST_ANTENNAS = 64
 SIMULATED_ONLY = "to the simulated link, not to radios"
 
 
@@ -33,7 +34,7 @@ class RadioLink(RadioSettings, Scenario):
     docs/settings.md has each field. Channel, SNR and hardware matter only to the emulated radio.
     """
 
-    antennas: int = like(Scenario, "antennas", default=4, most=64)
+    antennas: int = like(Scenario, "antennas", default=4, most=_MOST_ANTENNAS)
     taps: int = like(Scenario, "taps", most=256)
     pilots: int = like(Scenario, "pilots", default=256, least=16, most=4096)
     frame_symbols: int | None = like(
@@ -51,12 +52,22 @@ class RadioLink(RadioSettings, Scenario):
     snr_db: float | None = like(Scenario, "snr_db", default=25.0, main=False)
 
     def __post_init__(self) -> None:
+        if whole("users", self.users, 1, MAX_USERS) > 1:
+            raise ValueError(
+                f"users is {self.users}, but a radio link serves one UE; simulate more with no radio"
+            )
+        if self.chains is not None:
+            raise ValueError(
+                f"chains is {self.chains}, but a radio has a chain for each antenna; simulate a hybrid array "
+                "with no radio"
+            )
         for name, declared in settings_of(RadioLink).items():
             if not declared.radio and declared.checked(name, getattr(self, name)) != declared.default:
                 warn_unused(name, SIMULATED_ONLY)
                 object.__setattr__(self, name, declared.default)
         super().__post_init__()
         whole("pilots", self.pilots, 16, 4096)
+        whole("antennas", self.antennas, 1, _MOST_ANTENNAS)
         if self.estimator == "perfect":
             raise ValueError("a radio has no perfect CSI; choose another estimator")
         if self.max_offset > 0.1:

@@ -57,7 +57,7 @@ def unused_impairments(link: RadioLink) -> dict[str, str]:
         unused["window_late_samples"] = "in timed windows, with a burst interval"
     if link.lo_offset:
         unused["dc_offset"] = "with no LO offset"
-    if link.channel and link.series_step:
+    if link.channel_file and link.series_step:
         unused["fading_rate"] = "to a channel that is not a series"
     return unused
 

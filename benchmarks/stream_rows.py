@@ -11,7 +11,6 @@ import pmt
 from gnuradio import blocks, dam, gr
 from gnuradio import filter as filters
 from gnuradio.dam.blocks.graph import run_graphs
-from gnuradio.dam.blocks.link import link_graph
 from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.estimation import frame_estimator
 from gnuradio.dam.link.frames import frame_symbols
@@ -58,7 +57,9 @@ def _transmitter(antennas: int, frames: int) -> Built:
 
 
 def _loop(frames: int) -> Built:
-    return link_graph(dam.Scenario(), frames, lambda _: None), frames * dam.Scenario().frame.data
+    graph = gr.top_block()
+    graph.connect(dam.symbol_source(frames=frames), dam.simulated_link(), blocks.null_sink(8))
+    return graph, frames * dam.Scenario().frame.data
 
 
 def _runs(*builders: Callable[[], Built]) -> list[list[float]]:

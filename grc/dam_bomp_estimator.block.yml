@@ -35,8 +35,8 @@ templates:
 
 documentation: |-
   Estimates the channel from each training burst, by BOMP or whichever estimator the scenario
-  names, and sends it as a csi message. It finds the bursts with or without tags. If the input's
-  noise is not the scenario's, as after a gain, it says so and estimates the noise.
+  names, and sends a csi message for each UE. It finds the bursts without tags too, if there are
+  enough pilots, and says so if not. If the input's noise is not the scenario's, as after a gain, it says so and estimates the noise.
 
   training carries each frame's pilot and received samples, for an estimator of your own: see
   the own_estimator example.

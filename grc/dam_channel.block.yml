@@ -14,19 +14,21 @@ parameters:
   dtype: enum
   default: uplink
   options: [uplink, downlink]
-  option_labels: [Uplink (1 to M), Downlink (M to 1)]
+  option_labels: [Uplink (UEs to M), Downlink (M to UEs)]
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
   vlen: ${ 1 if direction == 'uplink' else scenario.antennas }
+  multiplicity: ${ scenario.users if direction == 'uplink' else 1 }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
   vlen: ${ scenario.antennas if direction == 'uplink' else 1 }
+  multiplicity: ${ 1 if direction == 'uplink' else scenario.users }
 - domain: message
   id: truth
   optional: true
@@ -41,10 +43,11 @@ templates:
   - set_scenario(${scenario})
 
 documentation: |-
-  Fading and white noise, at physical levels: about 1e-5 at the output. Each dam_frame tag starts that frame's channel, so an uplink
-  and a downlink block with the same scenario are reciprocal.
+  Fading, both ends' hardware and white noise, at physical levels: about 1e-5 at the output. The
+  UEs' side has a port for each. Each dam_frame tag starts that frame's channel, so an uplink and a
+  downlink block with the same scenario are reciprocal.
 
-  truth carries the frame's true taps as a csi message: for the monitor, or for the
-  transmitter if you want perfect CSI.
+  truth carries each UE's true channel as a csi message: for the monitor, or for the transmitter if
+  you want perfect CSI.
 
 file_format: 1

@@ -14,6 +14,11 @@ parameters:
   label: History (frames)
   dtype: int
   default: '100'
+- id: user
+  label: UE (from 0)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if user else 'part' }
 
 inputs:
 - domain: message
@@ -28,13 +33,14 @@ outputs:
 
 asserts:
 - ${ 1 <= length <= 100000 }
+- ${ 0 <= user < 32 }
 
 templates:
   imports: from gnuradio import dam
-  make: dam.meter(${field}, ${length})
+  make: dam.meter(${field}, ${length}, ${user})
 
 documentation: |-
   For each dictionary from a monitor, a receiver or a UE, gives a vector of the latest values
-  of one field, newest last, for a QT GUI Vector Sink.
+  of one field, newest last, for a QT GUI Vector Sink. With several UEs it follows one.
 
 file_format: 1

@@ -43,9 +43,9 @@ templates:
 
 documentation: |-
   Joins each frame's messages into NMSE, predicted SINR and rates, and sends them as one
-  dictionary on result. It feeds nothing back.
+  dictionary for each UE on result. It feeds nothing back.
 
-  Connect the receiver's symbols, the uplink channel's truth, the estimator's csi, the
-  transmitter's applied and the receiver's frame.
+  Connect any one receiver's symbols, the uplink channel's truth, the estimator's csi, the
+  transmitter's applied and every receiver's frame.
 
 file_format: 1

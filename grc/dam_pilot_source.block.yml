@@ -31,6 +31,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ scenario.users }
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
@@ -41,10 +42,10 @@ templates:
   make: dam.pilot_source(${scenario}, ${frames}, ${paced})
 
 documentation: |-
-  The UE's training: one burst of N + K - 1 symbols for each frame, tagged dam_frame with its
-  index.
+  The UEs' training, with a port for each: one burst of N + K - 1 symbols for each frame, tagged
+  dam_frame with its index.
 
-  Connect the receiver's frame port to this one: the source then stays at most four frames
+  Connect a receiver's frame port to this one: the source then stays at most four frames
   ahead. If there is no receiver, set Wait for the receiver to No.
 
 file_format: 1

@@ -9,6 +9,11 @@ parameters:
   dtype: raw
   default: dam.auto(dam.Scenario)
   hide: part
+- id: user
+  label: UE (from 0)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if scenario.users > 1 or user else 'all' }
 - id: reference
   label: Reference input
   dtype: bool
@@ -51,14 +56,15 @@ outputs:
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
+- ${ 0 <= user < scenario.users }
 
 templates:
   imports: from gnuradio import dam
-  make: dam.receiver(${scenario}, ${reference}, ${constellation}, ${soft_bits})
+  make: dam.receiver(${scenario}, ${reference}, ${constellation}, ${soft_bits}, ${user})
 
 documentation: |-
   Finds each frame, with or without tags and at any level, locks to its strongest arrival and
-  divides by its gain. It has no equaliser. The output is at the level that the transmitter was
+  divides by its gain. It has no equaliser unless the scenario asks for one. The output is at the level that the transmitter was
   given, and a lost frame gives zeros.
 
   Name a Constellation Object if the symbols are not from a DAM Symbol Source, so that bit errors
@@ -67,6 +73,7 @@ documentation: |-
   ref takes the transmitter's input, only to measure SINR, EVM and bit errors. Without it,
   SINR is measured against the nearest points and errors are not counted.
 
-  frame carries each frame's index and measurements.
+  frame carries each frame's index and measurements. With several UEs, place a receiver for each,
+  and give it the number of its port on the channel.
 
 file_format: 1

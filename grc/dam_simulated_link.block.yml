@@ -15,6 +15,13 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: joint
+  label: Weights
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: [Joint, Each UE alone]
+  hide: ${ 'none' if scenario.users > 1 else 'all' }
 - id: constellation
   label: Constellation object
   dtype: raw
@@ -39,14 +46,17 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ scenario.users }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ scenario.users }
 - label: soft
   domain: stream
   dtype: float
+  multiplicity: ${ scenario.users }
   hide: ${ not soft_bits }
 - domain: message
   id: csi
@@ -72,10 +82,11 @@ asserts:
 
 templates:
   imports: from gnuradio import dam
-  make: dam.simulated_link(${scenario}, ${align}, ${constellation}, ${soft_bits})
+  make: dam.simulated_link(${scenario}, ${align}, ${constellation}, ${soft_bits}, ${joint})
   callbacks:
   - set_scenario(${scenario})
   - set_align(${align})
+  - set_joint(${joint})
 
 documentation: |-
   The whole link: pilots, estimation, precoding, the channel and the receiver. Symbols go in, one
@@ -85,5 +96,8 @@ documentation: |-
   are counted, and soft bits given, in its bit order. Soft bits are positive for a 1.
 
   result carries each frame's SINR, errors and rate, and csi its channel estimate.
+
+  Several UEs have an input and an output each, and messages say whose they are. Joint weights keep
+  their signals out of each other's way. The streams end together, with the shortest.
 
 file_format: 1

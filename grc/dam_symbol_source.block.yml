@@ -18,6 +18,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ scenario.users }
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
@@ -28,8 +29,8 @@ templates:
   make: dam.symbol_source(${scenario}, ${frames})
 
 documentation: |-
-  Seeded random symbols of the scenario's modulation. Connect them to the transmitter, and to
-  the receiver's ref input to count errors.
+  Seeded random symbols of the scenario's code and modulation, with a port for each UE. Connect
+  them to the transmitter, and to each receiver's ref input to count errors.
 
   They have unit power. Constellation Encoder or Chunks to Symbols can take this block's place;
   Constellation Modulator cannot, since it shapes pulses.

@@ -15,11 +15,19 @@ parameters:
   default: 'True'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
+- id: joint
+  label: Weights
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: [Joint, Each UE alone]
+  hide: ${ 'none' if scenario.users > 1 else 'all' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ scenario.users }
 - domain: message
   id: csi
   optional: true
@@ -41,10 +49,11 @@ asserts:
 
 templates:
   imports: from gnuradio import dam
-  make: dam.transmitter(${scenario}, ${align})
+  make: dam.transmitter(${scenario}, ${align}, ${joint})
   callbacks:
   - set_scenario(${scenario})
   - set_align(${align})
+  - set_joint(${joint})
 
 documentation: |-
   Sends one frame (preamble, data, guard) for each csi message, with the scenario's
@@ -55,5 +64,8 @@ documentation: |-
   example. applied reports what each frame used.
 
   With Align delays off it sends the same beams with no delays, which shows what DAM removes.
+
+  Several UEs have an input each, and a frame needs a message for each. Joint weights keep their
+  signals out of each other's way.
 
 file_format: 1

@@ -15,6 +15,11 @@ parameters:
   default: profile
   options: [profile, angle-delay, before, after]
   option_labels: [Delay profile, Angle and delay, 'Response, no delays', 'Response, aligned']
+- id: user
+  label: UE (from 0)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if scenario.users > 1 or user else 'all' }
 
 inputs:
 - domain: message
@@ -38,10 +43,11 @@ outputs:
 
 asserts:
 - ${ scenario.taps >= 1 }
+- ${ 0 <= user < scenario.users }
 
 templates:
   imports: from gnuradio import dam
-  make: dam.view(${scenario}, '${kind}')
+  make: dam.view(${scenario}, '${kind}', ${user})
 
 documentation: |-
   Turns csi into one vector in dB for each frame, for a QT GUI Vector Sink: K values for the

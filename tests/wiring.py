@@ -9,41 +9,52 @@ from gnuradio import blocks, dam, gr
 from support import stored
 
 
-def wired(scenario, frames, symbols=None, pilots=(), uplink=(), sent=(), downlink=(), **receiver):
-    """`pilots` and `sent` go before the two channels, and `uplink` and `downlink` after them."""
+def wired(scenario, frames, symbols=None, pilots=(), uplink=(), sent=(), downlink=(), joint=True, **receiver):
+    """For any number of UEs. `pilots` and `sent` go before the two channels, and `uplink` and `downlink`
+    after them; where each UE has a stream, on the first one's. `receiver`, `sent` and `got` are its too.
+    """
+    users, perfect = range(scenario.users), scenario.estimator == "perfect"
     run = SimpleNamespace(
         graph=gr.top_block(),
         pilots=dam.pilot_source(scenario, frames),
         source=symbols or dam.symbol_source(scenario, frames),
         uplink=dam.channel(scenario, "uplink"),
-        estimator=dam.bomp_estimator(scenario),
-        transmitter=dam.transmitter(scenario),
+        estimator=blocks.null_sink(8 * scenario.antennas) if perfect else dam.bomp_estimator(scenario),
+        transmitter=dam.transmitter(scenario, joint=joint),
         downlink=dam.channel(scenario, "downlink"),
-        receiver=dam.receiver(scenario, **receiver),
+        receivers=[dam.receiver(scenario, user=user, **receiver) for user in users],
         monitor=dam.monitor(scenario),
-        sent=blocks.vector_sink_c(),
-        got=blocks.vector_sink_c(),
+        all_sent=[blocks.vector_sink_c() for _ in users],
+        all_got=[blocks.vector_sink_c() for _ in users],
         results=blocks.message_debug(),
         others=[*pilots, *uplink, *sent, *downlink],
     )
-    graph = run.graph
-    graph.connect(run.pilots, *pilots, run.uplink, *uplink, run.estimator)
-    graph.connect(run.source, run.transmitter, *sent, run.downlink, *downlink, run.receiver, run.got)
-    graph.connect(run.source, run.sent)
+    graph, run.receiver, run.sent, run.got = run.graph, run.receivers[0], run.all_sent[0], run.all_got[0]
+    graph.connect(run.uplink, *uplink, run.estimator)
+    graph.connect(run.transmitter, *sent, run.downlink)
     graph.connect(run.receiver, run.monitor)
-    if receiver.get("reference", True):
-        graph.connect(run.source, (run.receiver, 1))
-    graph.msg_connect(run.estimator, "csi", run.transmitter, "csi")
+    for user, own in enumerate(run.receivers):
+        graph.connect((run.pilots, user), *(() if user else pilots), (run.uplink, user))
+        graph.connect((run.source, user), (run.transmitter, user))
+        graph.connect((run.source, user), run.all_sent[user])
+        graph.connect((run.downlink, user), *(() if user else downlink), own, run.all_got[user])
+        if receiver.get("reference", True):
+            graph.connect((run.source, user), (own, 1))
+        graph.msg_connect(own, "frame", run.monitor, "frame")
+    csi = (run.uplink, "truth") if perfect else (run.estimator, "csi")
+    graph.msg_connect(*csi, run.transmitter, "csi")
+    graph.msg_connect(*csi, run.monitor, "csi")
     graph.msg_connect(run.receiver, "frame", run.pilots, "frame")
-    for block, port in (
-        (run.uplink, "truth"),
-        (run.estimator, "csi"),
-        (run.transmitter, "applied"),
-        (run.receiver, "frame"),
-    ):
-        graph.msg_connect(block, port, run.monitor, port)
+    graph.msg_connect(run.uplink, "truth", run.monitor, "truth")
+    graph.msg_connect(run.transmitter, "applied", run.monitor, "applied")
     graph.msg_connect(run.monitor, "result", run.results, "store")
     return run
+
+
+def after_each_frame(link, action):
+    """Has a `simulated_link` call `action` with each outcome, before it takes the next frame's settings."""
+    report = link._report
+    link._report = lambda outcome, *more: (report(outcome, *more), action(outcome))
 
 
 def column(debug, name):

@@ -30,7 +30,14 @@ from .estimation.joint import JointEstimator
 from .estimation.pilots import make_pilot, make_pilots
 from .estimation.tracker import Tracker
 from .io.channels import load_channels
-from .io.messages import csi_from_pmt, csi_to_pmt, precoder_from_pmt, precoder_to_pmt, training_from_pmt
+from .io.messages import (
+    csi_from_pmt,
+    csi_to_pmt,
+    precoder_from_pmt,
+    precoder_to_pmt,
+    training_from_pmt,
+    user_from_pmt,
+)
 from .link.metrics import aligned_response, nmse, sinr
 from .precoding.design import design, design_joint
 from .precoding.precoder import Precoder
@@ -78,6 +85,7 @@ __all__ = [
     "sinr",
     "sweep",
     "training_from_pmt",
+    "user_from_pmt",
 ]
 
 _NEED_GNU_RADIO = {

@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, dam, digital, gr
 from gnuradio.dam.blocks.graph import GraphFailed
 from support import ROOT, finish, python, run, stored, wait_until
-from wiring import column, wired
+from wiring import after_each_frame, column, wired
 
 SMALL = dam.Scenario(antennas=4, taps=6, paths=2, pilots=20, frame_symbols=500, snr_db=40)
 HEAD, LENGTH = 12 + 128, 12 + 128 + 500 + 12
@@ -291,7 +291,7 @@ def test_scheme_power_and_alignment_change_while_it_runs():
         lambda: block.set_align(False),
         lambda: None,
     ]
-    block._on_frame = lambda outcome: (changes[len(seen)](), seen.append(outcome))
+    after_each_frame(block, lambda outcome: (changes[len(seen)](), seen.append(outcome)))
     graph.connect(dam.symbol_source(SMALL, 3), block, blocks.null_sink(8))
     finish(graph)
     for frame, scheme, power in ((seen[0], "mmse", 1), (seen[1], "mrt", 0.1)):

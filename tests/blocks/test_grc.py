@@ -293,7 +293,8 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
         def move(outcome):
             if change := changes.get(outcome.result["frame"]):
                 getattr(graph, f"set_{change[0]}")(change[1])
-        graph.link._on_frame = move
+        from wiring import after_each_frame
+        after_each_frame(graph.link, move)
         graph.start()
         def shown():
             application.processEvents()

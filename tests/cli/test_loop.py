@@ -8,7 +8,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.blocks.link import link_graph
+from gnuradio.dam.link.frames import Link
 from support import command, command_line, finish, loop, python, refusal, shared
 from wiring import column, wired
 
@@ -16,9 +16,8 @@ SHORT = ("--frame-symbols", 8000)
 
 
 def snapshots(scenario, frames):
-    seen = []
-    finish(link_graph(scenario, frames, seen.append))
-    return seen
+    link = Link(scenario)
+    return [link.serve(frame)[0] for frame in range(frames)]
 
 
 @pytest.mark.parametrize("beamformer", ["zf", "mrt", "mmse", "robust"])

@@ -66,13 +66,14 @@ class Block(internals.Gateway):
         relative rate, which means nothing else to a block that has an output and moves its own tags."""
         self.set_relative_rate(1, buffer_items(self._input_kinds[0]) // 2)
 
-    def watch_input(self) -> None:
-        """Makes `input_ended` work. While the block holds items back, it must not say that it `needs` more:
-        the scheduler would end it with its input."""
-        self._watch = internals.EndWatch(self._input_kinds[0].itemsize)
+    def watch_input(self, ports: int = 1) -> None:
+        """Makes `input_ended` work, for the first so many inputs. While the block holds items back, it must
+        not say that it `needs` more: the scheduler would end it with its input."""
+        self._watches = [internals.EndWatch(kind.itemsize) for kind in self._input_kinds[:ports]]
 
     def input_ended(self) -> bool:
-        return self._watch is not None and self._watch.drained(self.nitems_read(0))
+        """Whether any watched input has ended, and all of it has been consumed."""
+        return any(watch.drained(self.nitems_read(port)) for port, watch in enumerate(self._watches))
 
     def say_once(self, topic: str, text: str, *values: Any) -> None:
         if topic not in self._said:
@@ -196,7 +197,7 @@ class Outbox:
     """Arrays, with their tags, that wait for room in one of a block's outputs."""
 
     def __init__(self, block: Block, port: int = 0) -> None:
-        self._block, self._port = block, port
+        self.block, self.port = block, port
         self._pieces: deque[Array] = deque()
         self._tags: deque[Tag] = deque()
         self.queued = 0
@@ -224,11 +225,21 @@ class Outbox:
                 self._pieces.appendleft(piece[part:])
         while self._tags and self._tags[0][0] < self.sent + count:
             place, key, value = self._tags.popleft()
-            self._block.add_item_tag(
-                self._port, self._block.nitems_written(self._port) + place - self.sent, key, value
+            self.block.add_item_tag(
+                self.port, self.block.nitems_written(self.port) + place - self.sent, key, value
             )
         self.sent += count
         return count
+
+
+def flush_each(boxes: Sequence[Outbox], outputs: Sequence[Array]) -> int:
+    """Sends from each of a block's outputs what it has room for. `step` returns the result."""
+    counts = [box.flush(out) for box, out in zip(boxes, outputs, strict=True)]
+    if len(set(counts)) == 1:
+        return counts[0]
+    for box, count in zip(boxes, counts, strict=True):
+        box.block.produce(box.port, count)
+    return PRODUCED
 
 
 @atexit.register

@@ -14,8 +14,8 @@ from ..link.downlink import Downlink, sending_truth
 from ..link.ends import Direction
 from ..link.uplink import Uplink
 from ..settings.scenario import Scenario
-from .base import Outbox, Tag, buffer_items, vector
-from .framing import ScenarioBlock, TagReader, scenario_of
+from .base import Outbox, Tag, buffer_items, flush_each, vector
+from .framing import ScenarioBlock, TagReader, is_ours, scenario_of, user_label
 
 
 class channel(ScenarioBlock):
@@ -25,7 +25,7 @@ class channel(ScenarioBlock):
     rate, and complex out. What comes out has been through the matched filter, so has one item a symbol.
     With several UEs, the complex side has a port for each.
     Each `dam_frame` tag starts that frame's channel, from silence; untagged input is frame 0.
-    Tags pass through. Message out `truth`: the frame's true channel, as a `csi` message.
+    Tags pass through. Message out `truth`: each UE's true channel in each frame, as a `csi` message.
     """
 
     def __init__(self, scenario: Scenario | None = None, direction: str = "uplink", **settings: Any) -> None:
@@ -43,10 +43,11 @@ class channel(ScenarioBlock):
         self._clean: list[Array] = []
         self._way: Direction | None = None
         self._tags: list[Tag] = []
+        self._sps: int | None = None
         self._frame, self._taken, self._sent, self._tagged = 0, 0, 0, False
         if uplink:  # bursts are short
             self.set_min_output_buffer(0, buffer_items(many[0], 2**20))
-        self.watch_input()
+        self.watch_input(chosen.users if uplink else 1)
         self.announce("truth")
 
     def prepare(self, scenario: Scenario) -> None:
@@ -72,32 +73,46 @@ class channel(ScenarioBlock):
                 self._end()
             else:
                 return self.idle()
-        return max(box.flush(out) for box, out in zip(self._outboxes, outputs, strict=True))
+        return flush_each(self._outboxes, outputs)
 
-    def _begin(self, sps: int | None = None) -> Direction:
+    def _begin(self) -> Direction:
         scenario, frame = self._scenario, self._frame
         truths = true_channels(scenario, frame, self._links)
-        for truth in truths:
-            self.publish("truth", partial(csi_to_pmt, truth, frame))
+        for user, truth in enumerate(truths):
+            self.publish("truth", partial(csi_to_pmt, truth, frame, user=user_label(scenario, user)))
         self._taken = self._sent = 0
         if self._uplink:
             return Uplink(scenario, frame, [truth.channel for truth in truths])
         channels = [sending_truth(scenario, truth).channel for truth in truths]
-        return Downlink(scenario, frame, channels, sps or scenario.oversampling)
+        return Downlink(scenario, frame, channels, self._sps or scenario.oversampling)
 
     def _take(self, inputs: list[Array], count: int) -> None:
+        self._reader.length = self._length * (1 if self._uplink else self._scenario.oversampling)
         marks, _ = self._reader.read(count)
         if marks and not marks[0].place:
+            mark = marks.pop(0)
+            if not mark.trusted and mark.frame == self._frame == self._taken > 0:
+                self.say_once(
+                    "length",
+                    "its dam_frame tags come every %d items, but a frame has %d; give Stream to Tagged "
+                    "Stream that length",
+                    self._taken,
+                    self._reader.length,
+                )
             self._end()
-            mark, self._tagged = marks.pop(0), True
-            self._frame = mark.frame
-            self._way = self._begin(mark.span and whole("samples a symbol", mark.span.sps, 1, 16))
-        way = self._way = self._way or self._begin()
-        size, first = self._length * way.sps, self.nitems_read(0)
+            self._frame, self._tagged = mark.frame, True
+            self._sps = mark.span and whole("samples a symbol", mark.span.sps, 1, 16)
+            self._way = self._begin()
+        elif self._way is None:
+            self._way, self._tagged = self._begin(), False
+        way = self._way
+        size = self._length * way.sps
         count = min(marks[0].place if marks else count, size - self._taken % size)
         self._tags += [
-            ((self._taken + tag.offset - first) // way.sps, tag.key, tag.value)
-            for tag in self.get_tags_in_window(0, 0, count)
+            ((self._taken + tag.offset - self.nitems_read(port)) // way.sps, tag.key, tag.value)
+            for port in range(len(inputs))
+            for tag in self.get_tags_in_window(port, 0, count)
+            if port == 0 or not is_ours(tag.key)
         ]
         samples = np.stack([port[:count] for port in inputs], axis=1) if self._uplink else inputs[0][:count]
         # The hardware changes samples in place, and other blocks may read the same buffer.
@@ -111,8 +126,9 @@ class channel(ScenarioBlock):
         if not self._tagged and self._taken > size:
             self.say_once(
                 "untagged",
-                "its input has no dam_frame tags, so all of it meets frame 0's channel; for a channel a "
+                "its input has no dam_frame tags, so all of it meets frame %d's channel; for a channel a "
                 "frame, put Stream to Tagged Stream before it, with the key dam_frame and the length %d",
+                self._frame,
                 size,
             )
 

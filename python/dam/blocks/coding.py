@@ -1,5 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-# SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC code as blocks, on bits and soft bits as GNU Radio's own blocks have them."""
 
 from typing import Any
@@ -32,9 +31,10 @@ class _Coder(Block):
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         if not self._outbox:
-            if not self._intake.take(inputs[0]):
-                return 0 if len(inputs[0]) else self.idle()
-            self.convert(*self._intake.release())
+            if not self._intake.take(inputs):
+                return self._intake.wait(inputs)
+            (items,), (tags,) = self._intake.release()
+            self.convert(items, tags)
         return self._outbox.flush(outputs[0])
 
 
@@ -49,7 +49,8 @@ class ldpc_encoder(_Coder):
     def convert(self, items: Array, tags: list[Tag]) -> None:
         code = self._code
         tags = [(place * code.n // code.k, key, value) for place, key, value in tags]
-        tags += [(code.n // 2, _KEPT, pmt.from_long(len(items)))] * (len(items) < code.k)
+        if len(items) < code.k:
+            tags.append((code.n // 2, _KEPT, pmt.from_long(len(items))))
         self._outbox.put(code.encode(excerpt(items, 0, code.k)), sorted(tags, key=lambda tag: tag[0]))
 
 

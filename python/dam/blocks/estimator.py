@@ -1,35 +1,44 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The base station's channel estimator."""
 
-import math
 import time
 from collections import deque
+from functools import partial
 from typing import Any
 
 from ..basics.checks import Array
 from ..basics.methods import Method
-from ..basics.units import db, ratio
+from ..basics.units import db
 from ..io.messages import csi_to_pmt, training_to_pmt
+from ..link.burst_noise import ROUNDING, fits_exactly, named_noise, noise_excess, shows_a_gain
 from ..link.burst_search import BurstSearch, Fit
 from ..link.estimation import ChannelEstimator, frame_estimator
-from ..link.pilots import frame_pilot
+from ..link.pilots import frame_pilots
 from ..settings.scenario import Scenario
 from .base import log, vector
-from .framing import Mark, ScenarioBlock, TagReader, scenario_of, uplink_layout
+from .framing import Mark, ScenarioBlock, TagReader, scenario_of, uplink_layout, user_label
 
 # Tagged bursts are checked against their samples until this many in a row were right, and then one in so
 # many.
 _CHECKS_TO_TRUST, _CHECK_EVERY = 2, 16
 # A search waits this many seconds for the samples after a burst, which show best where it ends.
 _PATIENCE = 0.05
+# What a fit leaves may differ by these factors from the named noise, before a burst is sought elsewhere and
+# before a gain is suspected.
+_AS_NAMED, _NO_GAIN = 1.15, 1.6
+# It may be this many times the share that the last burst's fit left.
+_AS_USUAL = 1.5
+# A search overrules a tag if its fit leaves this many times less; or that many, where the tag's fit is clear
+# and no fit can be exact.
+_BETTER, _FAR_BETTER = 1.3, 2.0
 
 
 class bomp_estimator(ScenarioBlock):
     """Estimates the channel from each training burst, by the scenario's estimator.
 
     Input: M-vectors. Bursts are found from the samples where `dam_frame` tags are missing or wrong.
-    Message out `csi`: one for each frame.
-    Message out `training`: each frame's pilot and received samples, for an estimator of your own.
+    Message out `csi`: one for each UE in each frame.
+    Message out `training`: each frame's pilots and received samples, for an estimator of your own.
     """
 
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
@@ -105,7 +114,8 @@ class bomp_estimator(ScenarioBlock):
         elif not search.possible:
             self.say_once(
                 "untagged",
-                "bursts of these sizes cannot be found without dam_frame tags, so its input is ignored",
+                "its input has no dam_frame tags, and is ignored; bursts cannot be found without them, as %s",
+                search.obstacle,
             )
             samples.forget(samples.end)
             return False
@@ -127,14 +137,12 @@ class bomp_estimator(ScenarioBlock):
     def _as_before(self, fit: Fit) -> bool:
         """Whether it leaves only the noise that the settings name or, where that is wrong, the usual
         share."""
-        if self._noise_is_wrong or self._scenario.estimate_noise:
-            return fit.significant and fit.share < 1.5 * self._share + 1e-9
-        return self._noise_is_right(fit, 1.15) and (fit.significant or bool(self._marks))
-
-    def _noise_is_right(self, fit: Fit, tolerance: float) -> bool:
         scenario = self._scenario
-        tolerance *= math.exp(6 / (scenario.antennas * (scenario.window - 1)) ** 0.5)
-        return fit.share < 1e-9 or 1 / tolerance < ratio(fit.noise, scenario.noise_power) < tolerance
+        usual = fit.significant and fit.share < _AS_USUAL * self._share + ROUNDING
+        if self._noise_is_wrong or scenario.estimate_noise:
+            return usual
+        as_named = noise_excess(scenario, fit, self._search.spare, _AS_NAMED) == 0
+        return (as_named and (fit.significant or bool(self._marks))) or (usual and not fits_exactly(scenario))
 
     def _look(self, first: int, mark: Mark | None, final: bool) -> bool:
         """Searches a burst's length from `first`. Returns whether that was a step forward."""
@@ -142,10 +150,7 @@ class bomp_estimator(ScenarioBlock):
         found = search.search(first, mark.frame if mark else self._frame, mark is not None)
         if mark and (found or final or first >= mark.place + self._slip + 4 * self._length):
             tagged = search.fit(mark.place + self._slip, mark.frame)
-            self._accept(
-                found if found and (found.share < tagged.share / 1.3 or not tagged.significant) else tagged,
-                mark,
-            )
+            self._accept(found if found and self._overrules(found, tagged) else tagged, mark)
         elif found:
             self._accept(found, None)
         elif final:
@@ -160,19 +165,29 @@ class bomp_estimator(ScenarioBlock):
                     )
         return True
 
+    def _overrules(self, found: Fit, tagged: Fit) -> bool:
+        better = found.share < tagged.share / _BETTER
+        if fits_exactly(self._scenario):
+            return better or not tagged.significant
+        if not tagged.significant:
+            return better
+        # Pulses that rise before the window fit best a little early. A delay makes a burst late.
+        elsewhere = found.start > tagged.start or found.start < tagged.start - self._scenario.taps
+        return elsewhere and found.share < tagged.share / _FAR_BETTER
+
     def _accept(self, fit: Fit, mark: Mark | None) -> None:
         if mark:
             self._trust = self._trust + 1 if fit.start == mark.place + self._slip else 0
             self._slip = fit.start - mark.place
         self._share = fit.share
-        self._noise_is_wrong = not self._noise_is_right(fit, 1.6) and fit.noise > 0
+        self._noise_is_wrong = shows_a_gain(self._scenario, fit, self._search.spare, _NO_GAIN)
         if self._noise_is_wrong and not self._scenario.estimate_noise:
             self.say_once(
                 "noise",
                 "its input has a noise power of %.1f dBm, but noise_dbm is %.1f, so the noise is estimated "
                 "instead; is there a gain before this block?",
                 db(fit.noise) + 30,
-                db(self._scenario.noise_power) + 30,
+                db(named_noise(self._scenario)) + 30,
             )
         self._estimate(fit.start, fit.frame)
 
@@ -183,8 +198,10 @@ class bomp_estimator(ScenarioBlock):
                 self._told = scenario, scenario.replace(estimate_noise=True)
             scenario = self._told[1]
         received = samples.between(start + scenario.taps - 1, start + self._length).T
-        self.publish("csi", lambda: csi_to_pmt(self._estimator(scenario, frame, received)[0], frame))
-        self.publish("training", lambda: training_to_pmt(received, frame_pilot(scenario, frame), frame))
+        if self.has_subscribers("csi"):
+            for user, csi in enumerate(self._estimator(scenario, frame, received)):
+                self.publish("csi", partial(csi_to_pmt, csi, frame, user=user_label(scenario, user)))
+        self.publish("training", lambda: training_to_pmt(received, frame_pilots(scenario, frame), frame))
         if self._marks:
             self._marks.popleft()
         self._start, self._frame = start + self._length, frame + 1

@@ -3,14 +3,14 @@
 
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
 
 from ..basics.checks import Array, whole
-from ..io.messages import MAX_FRAME, Pmt, from_pmt
+from ..io.messages import MAX_FRAME, Pmt, from_pmt, user_from_pmt
 from ..link.pilots import pilot_varies
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
@@ -20,6 +20,8 @@ from .base import Block, Tag, log
 FRAME = pmt.intern("dam_frame")
 LAYOUT = pmt.intern("dam_layout")
 SPAN = pmt.intern("dam_span")
+# Carries one of several UEs' own tags, as (user, key, value), along the antennas' one stream.
+USER_TAG = pmt.intern("dam_user_tag")
 # The pilot source runs at most this many frames ahead of the receiver.
 IN_FLIGHT = 4
 _MOST_PENDING = 2048
@@ -38,6 +40,19 @@ def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any], apart: b
     return chosen
 
 
+def user_label(scenario: Scenario, user: int) -> int | None:
+    """A message's `user`, which it has only where there are several."""
+    return user if scenario.users > 1 else None
+
+
+def user_of(scenario: Scenario, message: Pmt) -> int:
+    """Which of the scenario's UEs a message is for."""
+    user = user_from_pmt(message)
+    if user is None and scenario.users > 1:
+        raise ValueError(f"it has no user, but there are {scenario.users} UEs; make it with user=")
+    return whole("user", user or 0, 0, scenario.users - 1)
+
+
 def uplink_layout(scenario: Scenario) -> dict[str, Any]:
     kind = scenario.pilot
     name = kind if isinstance(kind, str) else f"own ({zlib.crc32(np.array(kind).tobytes()):08x})"
@@ -45,6 +60,7 @@ def uplink_layout(scenario: Scenario) -> dict[str, Any]:
         "taps": scenario.taps,
         "pilots": scenario.pilots,
         "pilot": name,
+        "users": scenario.users,
         "uplink_dbm": scenario.uplink_dbm,
     }
     return (
@@ -77,6 +93,26 @@ def frame_tags(frame: int, layout: Pmt, span: Span | None = None) -> list[Tag]:
     return tags + ([(0, SPAN, pmt.make_tuple(*map(pmt.from_long, span)))] if span else [])
 
 
+def wrapped(tag: Tag, user: int) -> Tag:
+    place, key, value = tag
+    return place, USER_TAG, pmt.make_tuple(pmt.from_long(user), key, value)
+
+
+def tags_for(tags: Sequence[Tag], user: int) -> list[Tag]:
+    """The tags that are for all UEs, and this one's own, unwrapped."""
+    kept = []
+    for place, key, value in tags:
+        if not pmt.eq(key, USER_TAG):
+            kept.append((place, key, value))
+        elif pmt.to_long(pmt.tuple_ref(value, 0)) == user:
+            kept.append((place, pmt.tuple_ref(value, 1), pmt.tuple_ref(value, 2)))
+    return kept
+
+
+def is_ours(key: Pmt) -> bool:
+    return bool(pmt.write_string(key).startswith("dam_"))
+
+
 class Mark(NamedTuple):
     """A frame's tags, `place` items into what a block was offered.
 
@@ -96,7 +132,7 @@ class TagReader:
     """
 
     def __init__(self, block: Block, layout: Mapping[str, Any], length: int) -> None:
-        self._block, self._layout, self._length = block, layout, length
+        self._block, self._layout, self.length = block, layout, length
         self._agreed = pmt.PMT_NIL
         # The marks that the last read found, and the one before those, placed from the stream's start.
         self._offered: list[Mark] = []
@@ -129,14 +165,14 @@ class TagReader:
                 others.append((tag.offset - first, tag.key, tag.value))
         self._offered, last = [], self._consumed
         for offset in sorted(values):
-            if numbers := [value for value in values[offset] if value != self._length]:
+            if numbers := [value for value in values[offset] if value != self.length]:
                 frame = numbers[0]
             elif offset in described:
-                frame = self._length
+                frame = self.length
             elif last is None:
                 frame = 0
             else:
-                frame = last.frame + max(round((offset - last.place) / self._length), 1)
+                frame = last.frame + max(round((offset - last.place) / self.length), 1)
             trusted = offset in described or (last is not None and last.trusted)
             last = Mark(offset, frame, spans.get(offset), trusted)
             self._offered.append(last)
@@ -153,63 +189,68 @@ class TagReader:
 
 
 class Intake:
-    """Gathers up to `size` items, with their tags, from a block's first input. The last lot may be short."""
+    """Gathers up to `size` items, with their tags, from each of a block's first `ports` inputs, in step.
 
-    def __init__(self, block: Block, size: int, kind: Any = np.complex64) -> None:
-        self._block, self._store, self._filled = block, np.empty(size, kind), 0
-        self._tags: list[Tag] = []
+    The last lot may be short. It ends with the shortest input.
+    """
 
+    def __init__(self, block: Block, size: int, kind: Any = np.complex64, ports: int = 1) -> None:
+        self._block, self._stores, self._filled = block, np.empty((ports, size), kind), 0
+        self._tags: list[list[Tag]] = [[] for _ in range(ports)]
         self.first = 0
-        block.watch_input()
+        block.watch_input(ports)
 
     def __len__(self) -> int:
         return self._filled
 
-    def take(self, available: Array) -> bool:
+    def take(self, inputs: Sequence[Array]) -> bool:
         """Whether a lot is ready."""
-        block = self._block
-        if count := min(len(available), len(self._store) - self._filled):
-            self._store[self._filled : self._filled + count] = available[:count]
-            shift = self._filled - block.nitems_read(0)
-            self._tags += [
-                (tag.offset + shift, tag.key, tag.value) for tag in block.get_tags_in_window(0, 0, count)
+        block, size = self._block, self._stores.shape[1]
+        if not (count := min(size - self._filled, *map(len, inputs))):
+            return self._filled == size or (self._filled > 0 and block.input_ended())
+        for port, (store, tags) in enumerate(zip(self._stores, self._tags, strict=True)):
+            store[self._filled : self._filled + count] = inputs[port][:count]
+            shift = self._filled - block.nitems_read(port)
+            tags += [
+                (tag.offset + shift, tag.key, tag.value)
+                for tag in block.get_tags_in_window(port, 0, count)
+                if not is_ours(tag.key)
             ]
-            self._filled += count
-            block.consume(0, count)
-            block.busy()
-        return self._filled == len(self._store) or (
-            self._filled > 0 and not len(available) and block.input_ended()
-        )
+            block.consume(port, count)
+        self._filled += count
+        block.busy()
+        return self._filled == size
 
-    def release(self) -> tuple[Array, list[Tag]]:
-        """The items, good until the next `take`, and those of their tags that are not ours."""
-        items, tags = self._store[: self._filled], self._tags
-        self._filled, self._tags, self.first = 0, [], self.first + self._filled
-        return items, sorted(
-            (tag for tag in tags if not pmt.write_string(tag[1]).startswith("dam_")), key=lambda tag: tag[0]
-        )
+    def wait(self, inputs: Sequence[Array]) -> int:
+        """What `step` returns while no lot is ready."""
+        return 0 if all(map(len, inputs)) else self._block.idle()
+
+    def release(self) -> tuple[list[Array], list[list[Tag]]]:
+        """Each port's items, good until the next `take`, and those of its tags that are not ours."""
+        items = list(self._stores[:, : self._filled])
+        tags = [sorted(own, key=lambda tag: tag[0]) for own in self._tags]
+        self._filled, self._tags, self.first = 0, [[] for _ in tags], self.first + self._filled
+        return items, tags
 
 
 class FrameJoiner:
-    """Holds messages until each of `ports` has brought one for the same frame."""
+    """Holds messages until each of `parts` has come for the same frame. `wiring` says what brings them."""
 
-    def __init__(self, ports: Sequence[str]) -> None:
-        self._ports = ports
-        self._pending: dict[int, dict[str, Any]] = {}
+    def __init__(self, parts: Sequence[Hashable], wiring: str) -> None:
+        self._parts, self._wiring = set(parts), wiring
+        self.pending: dict[int, dict[Any, Any]] = {}
 
-    def add(self, port: str, value: Any, frame: int) -> dict[str, Any] | None:
-        if port not in self._ports:
+    def add(self, part: Hashable, value: Any, frame: int) -> dict[Any, Any] | None:
+        if part not in self._parts:
             return None
-        self._pending.setdefault(frame, {})[port] = value
-        if len(self._pending[frame]) == len(self._ports):
+        self.pending.setdefault(frame, {})[part] = value
+        if len(self.pending[frame]) == len(self._parts):
             # Earlier frames that are still waiting were lost.
-            self._pending = {
-                key: parts for key, parts in self._pending.items() if key >= frame - 4 * IN_FLIGHT
-            }
-            return self._pending.pop(frame)
-        if len(self._pending) > _MOST_PENDING:
-            del self._pending[next(iter(self._pending))]
-            raise ValueError(f"a frame's messages never all came; connect {', '.join(self._ports)}")
+            self.pending = {key: parts for key, parts in self.pending.items() if key >= frame - 4 * IN_FLIGHT}
+            return self.pending.pop(frame)
+        if len(self.pending) > _MOST_PENDING:
+            del self.pending[next(iter(self.pending))]
+            raise ValueError(f"a frame's messages never all came; connect {self._wiring}")
         return None
 
 

@@ -113,9 +113,9 @@ def blocks_in(member: Any) -> list[Any]:
     return [block for inner in list(vars(member).get("dam_members", ())) for block in blocks_in(inner)]
 
 
-def _note_wiring(member: Any, watch: "EndWatch | None" = None) -> bool:
-    """For `to_basic_block`: has the flowgraph keep `member` while it has an edge there, and wires `watch`
-    beside its first input. False if no flowgraph's method is the caller."""
+def _note_wiring(member: Any, watches: Sequence["EndWatch"] = ()) -> bool:
+    """For `to_basic_block`: has the flowgraph keep `member` while it has an edge there, and wires `watches`
+    beside its first inputs. False if no flowgraph's method is the caller."""
     if (wiring := _current_wiring()) is None or wiring.graph is member:
         return False
     members, edges = _members(wiring.graph), wiring.edges_of(member)
@@ -126,10 +126,10 @@ def _note_wiring(member: Any, watch: "EndWatch | None" = None) -> bool:
         if not members[member]:
             del members[member]
     _unclaimed.discard(member)
-    if watch is not None and not wiring.action.startswith("msg_"):
+    if not wiring.action.startswith("msg_"):
         for source, (target, port) in itertools.pairwise(wiring.ends):
-            if target is member and port == 0:
-                getattr(wiring.graph, wiring.action)(source, watch.sink)
+            if target is member and port in range(len(watches)):
+                getattr(wiring.graph, wiring.action)(source, watches[port].sink)
     return True
 
 
@@ -170,7 +170,7 @@ class EndDetector:
 
 
 class EndWatch:
-    """Sees the end of a block's first input, through a stock sink beside it on the same port."""
+    """Sees the end of one of a block's inputs, through a stock sink beside it on the same port."""
 
     def __init__(self, item_size: int) -> None:
         never_ms = 1e15
@@ -183,18 +183,18 @@ class EndWatch:
 
 
 class Gateway(gr.basic_block):  # type: ignore[misc]
-    """A Python block that its flowgraph keeps alive, and that can see its input end once it has a `watch`."""
+    """A Python block that its flowgraph keeps alive, and that can see those inputs end that it watches."""
 
     def __init__(self, name: str, in_sig: Sequence[Any], out_sig: Sequence[Any]) -> None:
         super().__init__(name=name, in_sig=list(in_sig), out_sig=list(out_sig))
         self._input_kinds = [np.dtype(kind) for kind in in_sig]
         self._output_kinds = [np.dtype(kind) for kind in out_sig]
-        self._watch: EndWatch | None = None
+        self._watches: list[EndWatch] = []
         self.has_started = False
 
     def to_basic_block(self) -> Any:
         """Called by `connect` and `disconnect`. Any other caller may connect the C++ half unseen."""
-        if not _note_wiring(self, self._watch) and not self.has_started:
+        if not _note_wiring(self, self._watches) and not self.has_started:
             _unclaimed.add(self)
         return super().to_basic_block()
 
@@ -202,8 +202,8 @@ class Gateway(gr.basic_block):  # type: ignore[misc]
         _running.add(self)
         _claim(self)
         self.has_started = True
-        if self._watch:
-            self._watch.ended.clear()
+        for watch in self._watches:
+            watch.ended.clear()
         return True
 
     def stop(self) -> bool:
@@ -225,7 +225,8 @@ class _Probe(Gateway):
 
     def __init__(self) -> None:
         super().__init__("dam_probe", [np.uint8], [])
-        self._watch = self.watch = EndWatch(1)
+        self.watch = EndWatch(1)
+        self._watches = [self.watch]
         self.items: list[int] = []
         self.message_port_register_in(pmt.intern("in"))
 

@@ -1,34 +1,36 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The whole simulated link as one block."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
 
 from ..basics.checks import Array
 from ..basics.methods import Method
 from ..io.channels import scenario_links
-from ..io.messages import VERSION, csi_to_pmt, precoder_to_pmt, to_pmt
+from ..io.messages import VERSION, csi_to_pmt, precoder_to_pmt, to_pmt, user_field
 from ..link.estimation import frame_estimator
 from ..link.frames import Link, Outcome
 from ..settings.scenario import Scenario
+from .advice import Adviser, warn_of_own_symbols
 from .base import Tag
-from .framing import FRAME, Intake, scenario_of
+from .framing import FRAME, Intake, scenario_of, user_label
 from .receiver import Delivery
-from .sources import symbol_source
 from .transmitter import Precoding
 
 
 class simulated_link(Precoding):
     """Training, estimation, precoding, the channel and the receiver. What goes in comes out, with its tags.
 
-    Input: complex symbols, `frame_symbols` a frame; the last frame may be short.
-    Output 0: the received symbols, at the same level. Output 1, if `soft_bits`: log(P1 / P0) for each bit.
-    Messages out, for each frame: `truth`, `csi`, `applied`, `frame` and `result`, as from the separate
-    blocks.
+    Inputs, one for each UE: complex symbols, `frame_symbols` a frame. The last frame may be short, and ends
+    with the shortest input.
+    Outputs: each UE's received symbols, at the same level; then, if `soft_bits`, each one's log(P1 / P0)
+    for each bit.
+    Messages out, for each UE in each frame: `truth`, `csi`, `applied`, `frame` and `result`, as from the
+    separate blocks.
+    joint: design the UEs' weights together, so that they keep out of each other's way.
     constellation: one of GNU Radio's, or its points, if the symbols are not the scenario's modulation.
     """
 
@@ -38,16 +40,19 @@ class simulated_link(Precoding):
         align: bool = True,
         constellation: Any = None,
         soft_bits: bool = False,
+        joint: bool = True,
         **settings: Any,
     ) -> None:
         chosen = scenario_of(scenario, settings, apart=False)
-        super().__init__("simulated_link", [np.complex64], Delivery.ports(soft_bits))
+        super().__init__(
+            "simulated_link", [np.complex64] * chosen.users, Delivery.ports(soft_bits, chosen.users)
+        )
         self._link = Link(chosen)
         self.prepare(chosen)
-        self._scenario, self._align, self._number = chosen, align, 0
-        self._intake = Intake(self, chosen.frame.data)
-        self._delivery = Delivery(self, chosen, constellation, soft_bits)
-        self._on_frame: Callable[[Outcome], None] | None = None
+        self._scenario, self._align, self._joint, self._number = chosen, align, joint, 0
+        self._intake = Intake(self, chosen.frame.data, ports=chosen.users)
+        self._delivery = Delivery(self, chosen, constellation, soft_bits, chosen.users)
+        self._adviser = Adviser(self, decoded_later=soft_bits)
         self.announce("truth", "csi", "applied", "frame", "result")
 
     def prepare(self, scenario: Scenario) -> None:
@@ -68,28 +73,34 @@ class simulated_link(Precoding):
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         if not self._delivery:
-            if not self._intake.take(inputs[0]):
-                return 0 if len(inputs[0]) else self.idle()
-            self._run(*self._intake.release())
+            if not self._intake.take(inputs):
+                return self._intake.wait(inputs)
+            self._serve(*self._intake.release())
         return self._delivery.flush(outputs)
 
-    def _run(self, symbols: Array, tags: list[Tag]) -> None:
-        number, self._link.scenario = self._number, self._scenario
-        outcome = self._link.run(number, symbols, self._delivery.listed, self._align)
+    def _serve(self, symbols: list[Array], tags: list[list[Tag]]) -> None:
+        scenario, number, listed = self._scenario, self._number, self._delivery.listed
+        design = {"align": bool(self._align), "joint": bool(self._joint)}
+        if number == 0:
+            for user, own in enumerate(symbols):
+                warn_of_own_symbols(scenario, own, user, has_constellation=listed is not None)
+        self._link.scenario = scenario
+        outcomes = self._link.serve(number, symbols, listed, **design)
         self._number += 1
-        self.publish("truth", lambda: csi_to_pmt(outcome.truth, number))
-        self.publish("csi", lambda: csi_to_pmt(outcome.csi, number))
-        self.publish("applied", lambda: precoder_to_pmt(outcome.precoder, number))
-        self.publish("frame", lambda: to_pmt({"version": VERSION} | outcome.report))
-        self.publish("result", lambda: to_pmt({"version": VERSION} | outcome.result))
-        if self._on_frame:
-            self._on_frame(outcome)
-        self._delivery.put(outcome.reception, [(0, FRAME, pmt.from_long(number)), *tags])
+        for user, outcome in enumerate(outcomes):
+            self._report(outcome, number, user_label(scenario, user))
+            self._delivery.put(outcome.reception, [(0, FRAME, pmt.from_long(number)), *tags[user]], user)
+        self._adviser.note(
+            scenario, [one.result for one in outcomes], [one.truth for one in outcomes], design
+        )
 
+    def _report(self, outcome: Outcome, number: int, user: int | None) -> None:
+        header = {"version": VERSION} | user_field(user)
+        self.publish("truth", partial(csi_to_pmt, outcome.truth, number, user=user))
+        self.publish("csi", partial(csi_to_pmt, outcome.csi, number, user=user))
+        self.publish("applied", partial(precoder_to_pmt, outcome.precoder, number, user=user))
+        self.publish("frame", partial(to_pmt, header | outcome.report))
+        self.publish("result", partial(to_pmt, header | outcome.result))
 
-def link_graph(scenario: Scenario, frames: int, on_frame: Callable[[Outcome], None]) -> gr.top_block:
-    """Random data through the link. `on_frame` is called, on a scheduler thread, as each frame is scored."""
-    graph, link = gr.top_block("dam_loop"), simulated_link(scenario)
-    link._on_frame = on_frame
-    graph.connect(symbol_source(scenario, frames), link, blocks.null_sink(8))
-    return graph
+    def finish(self) -> None:
+        self._adviser.conclude()

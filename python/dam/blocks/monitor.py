@@ -1,65 +1,149 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The observer of a simulated link."""
 
+import time
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ..basics.checks import Array
-from ..io.messages import VERSION, Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, to_pmt
+from ..estimation.csi import Csi
+from ..io.messages import MAX_FRAME, VERSION, Pmt, csi_from_pmt, from_pmt, index_in, precoder_from_pmt, to_pmt
 from ..link.scoring import score_frame
-from ..link.waveforms import frame_transmitter, given_transmitter
+from ..link.waveforms import frame_transmitters, given_transmitters
 from ..settings.scenario import Scenario
-from .framing import FrameJoiner, ScenarioBlock, scenario_of
+from ..waveform.transmitter import Transmitter
+from .advice import Adviser
+from .framing import FrameJoiner, ScenarioBlock, scenario_of, user_of
+
+_PORTS = ("truth", "csi", "applied", "frame")
+# A frame waits for the other receivers' reports until none has come for this many seconds.
+_PATIENCE = 10.0
+# Buffers hold far fewer symbols than this, so a receiver that is so far behind another is not connected.
+_FAR_BEHIND_SYMBOLS = 2**20
+# Nor can more frames than this be kept waiting for it.
+_FAR_BEHIND_FRAMES = 1024
 
 
 class monitor(ScenarioBlock):
     """Joins each frame's messages into NMSE, predicted SINR and rates. It feeds nothing back.
 
-    Input: the receiver's symbols, so that this block ends with the stream and not before.
-    Messages in: `truth` (uplink channel), `csi` (estimator), `applied` (transmitter), `frame` (receiver).
-    Message out `result`: a dictionary for each frame, with the fields of dam_loop's JSON.
+    Input: the symbols of any one receiver, so that this block ends with the stream and not before.
+    Messages in: `truth` (uplink channel), `csi` (estimator), `applied` (transmitter), `frame` (every
+    receiver).
+    Message out `result`: a dictionary for each UE in each frame, with the fields of dam_loop's JSON.
     """
 
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
         super().__init__("monitor", [np.complex64])
-        self._scenario = scenario_of(scenario, settings)
-        ports = ("truth", "csi", "applied", "frame")
-        self._joiner = FrameJoiner(ports)
-        for port in ports:
+        self._scenario = chosen = scenario_of(scenario, settings)
+        users = range(chosen.users)
+        self._joiner = FrameJoiner([(port, user) for port in _PORTS for user in users], ", ".join(_PORTS))
+        # Each UE's latest reported frame, and the UEs whose reports are no longer waited for.
+        self._latest: dict[int, int] = {}
+        self._unheard: set[int] = set()
+        self._last_report = 0.0
+        self._adviser = Adviser(self)
+        for port in _PORTS:
             self.listen(port, partial(self._note, port))
+        if chosen.users > 1:  # the first receiver to end must not cut off the others' last reports
+            self.when_a_sender_ends(lambda: None)
         self.announce("result")
 
     def _note(self, port: str, message: Pmt) -> None:
         """Messages are read only once all have come, which keeps that work away from the estimator's."""
-        frame = (
-            pmt.dict_ref(message, pmt.intern("frame"), pmt.PMT_NIL) if pmt.is_dict(message) else pmt.PMT_NIL
-        )
-        if not (
-            parts := self._joiner.add(
-                port,
-                message,
-                pmt.to_long(frame) if pmt.is_integer(frame) else from_pmt(message, "frame")["frame"],
-            )
-        ):
-            return
-        scenario, (truth, csi) = self._scenario, (csi_from_pmt(parts[name])[0] for name in ("truth", "csi"))
-        precoder = precoder_from_pmt(parts["applied"])[0]
-        level = pmt.to_double(pmt.dict_ref(parts["applied"], pmt.intern("symbol_power"), pmt.from_double(1)))
+        if (frame := index_in(message, "frame", MAX_FRAME)) is None:
+            raise ValueError("it has no frame")
+        user = user_of(self._scenario, message)
+        self._add(port, user, message, frame)
+        if port == "frame":
+            self._last_report, self._latest[user] = time.monotonic(), frame
+            self._unheard.discard(user)
+
+    def _add(self, port: str, user: int, message: Pmt | None, frame: int) -> None:
+        if parts := self._joiner.add((port, user), message, frame):
+            users = range(self._scenario.users)
+            self._score(*([parts[name, one] for one in users] for name in _PORTS))
+
+    def _awaited(self) -> dict[int, set[int]]:
+        """The frames that some receivers have reported, each with the UEs that have not."""
+        users = set(range(self._scenario.users))
+        missing = {
+            frame: users - {user for port, user in parts if port == "frame"}
+            for frame, parts in self._joiner.pending.items()
+            if ("applied", 0) in parts
+        }
+        return {frame: late for frame, late in missing.items() if late and late != users}
+
+    def _score(
+        self, true: list[Pmt], estimated: list[Pmt], applied: list[Pmt], heard: list[Pmt | None]
+    ) -> None:
+        """Each list has a message for each UE."""
+        scenario = self._scenario
+        truths, csis = ([csi_from_pmt(message)[0] for message in side] for side in (true, estimated))
+        for truth in truths:
+            truth.rolloff = scenario.pulse_rolloff
+        senders, levels, design = self._as_sent(applied, csis)
+        reports = {
+            user: from_pmt(message, "frame", "sinr_db", "evm", "bits", "bit_errors")
+            for user, message in enumerate(heard)
+            if message is not None
+        }
+        stand_in = next(iter(reports.values()))
+        everyone = [reports.get(user, stand_in) for user in range(scenario.users)]
+        scored = score_frame(scenario, truths, csis, senders, everyone, levels)
+        results = [scored[user] for user in reports]
+        for result in results:
+            self.publish("result", partial(to_pmt, {"version": VERSION} | result))
+        self._adviser.note(scenario, results, truths, design)
+
+    def _as_sent(
+        self, applied: list[Pmt], csis: list[Csi]
+    ) -> tuple[list[Transmitter], list[float], dict[str, Any]]:
+        """Each UE's sender and its symbols' power, and how the transmitter came by them."""
+        scenario, fields = self._scenario, [from_pmt(message) for message in applied]
+        precoders = [precoder_from_pmt(message)[0] for message in applied]
+        levels = [float(own.get("symbol_power", 1)) for own in fields]
+        design = {name: fields[0][name] for name in ("align", "joint", "given") if name in fields[0]}
+        moving = any(csi.model and csi.model.top_doppler for csi in csis)
+        if design.get("given") or not (scenario.scheme.per_carrier or moving):
+            return given_transmitters(scenario, precoders), levels, design
         # One precoder does not tell all that was sent where the beams follow carriers or motion.
-        if scenario.scheme.per_carrier or (csi.model and csi.model.top_doppler):
-            sender = frame_transmitter(scenario, csi)
-            level *= precoder.power / (sender.precoder.power or 1)
-        else:
-            sender = given_transmitter(scenario, precoder)
-        truth.rolloff = scenario.pulse_rolloff
-        report = from_pmt(parts["frame"], "frame", "sinr_db", "evm", "bits", "bit_errors")
-        (result,) = score_frame(scenario, [truth], [csi], [sender], [report], [level])
-        self.publish("result", lambda: to_pmt({"version": VERSION} | result))
+        senders = frame_transmitters(
+            scenario, csis, design.get("align", True), joint=design.get("joint", True)
+        )
+        for user, (precoder, sender) in enumerate(zip(precoders, senders, strict=True)):
+            levels[user] *= precoder.power / (sender.precoder.power or 1)
+        return senders, levels, design
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self.drain()
-        self.consume(0, len(inputs[0]))
+        # A sink is called only while it has input, so one item is left there while reports are due.
+        held = 1 if self._scenario.users > 1 and self._reports_are_due() else 0
+        self.consume(0, len(inputs[0]) - held)
+        if len(inputs[0]) == held:
+            return self.idle()
+        self.busy()
         return 0
+
+    def _reports_are_due(self) -> bool:
+        """Frames go on without the receivers that have lost them, or that have fallen silent."""
+        awaited = self._awaited()
+        most = min(_FAR_BEHIND_SYMBOLS // self._scenario.frame.data + 2, _FAR_BEHIND_FRAMES)
+        if awaited and (len(awaited) > most or time.monotonic() > self._last_report + _PATIENCE):
+            self._unheard |= awaited[min(awaited)]
+            self.say_once(
+                "unheard",
+                "UE %d's frame messages are missing, so it goes unscored; connect each receiver's frame "
+                "port, and give each its own user",
+                min(self._unheard),
+            )
+        for frame, late in awaited.items():
+            for user in late:
+                if user in self._unheard or self._latest.get(user, -1) > frame:
+                    self._add("frame", user, None, frame)
+        return bool(self._awaited())
+
+    def finish(self) -> None:
+        self._adviser.conclude()

@@ -11,16 +11,27 @@ import numpy as np
 import pmt
 
 from ..basics.backlog import Backlog
-from ..basics.checks import Array
-from ..io.messages import VERSION, to_pmt
+from ..basics.checks import Array, whole
+from ..io.messages import VERSION, to_pmt, user_field
 from ..link.scoring import judge
 from ..link.waveforms import frame_receiver
 from ..settings.scenario import Scenario
 from ..waveform.modulation import ListedConstellation
 from ..waveform.receiver import MAX_OFFSET, Reception
 from ..waveform.search import FrameSearch, Place, sent_place, unpadded
-from .base import PRODUCED, Block, Outbox, Tag, log
-from .framing import FRAME, IN_FLIGHT, Mark, Span, TagReader, downlink_layout, scenario_of
+from .advice import warn_of_own_symbols
+from .base import Block, Outbox, Tag, flush_each, log
+from .framing import (
+    FRAME,
+    IN_FLIGHT,
+    Mark,
+    Span,
+    TagReader,
+    downlink_layout,
+    scenario_of,
+    tags_for,
+    user_label,
+)
 from .internals import EndDetector
 
 # Zeros stand in for at most this many lost frames at once.
@@ -40,35 +51,34 @@ _HELD_BACK = 1024
 
 
 class Delivery:
-    """A block's outputs: the symbols and, if wanted, their soft bits."""
+    """A block's outputs: each UE's symbols and then, if wanted, each one's soft bits."""
 
-    def __init__(self, block: Block, scenario: Scenario, constellation: Any, soft_bits: bool) -> None:
-        self._block = block
+    def __init__(
+        self, block: Block, scenario: Scenario, constellation: Any, soft_bits: bool, users: int = 1
+    ) -> None:
         self.listed = None if constellation is None else ListedConstellation(constellation)
         self.points = self.listed or scenario.payload.points
-        self._boxes = [Outbox(block, port) for port in range(1 + soft_bits)]
+        self._users, self._soft_bits = users, soft_bits
+        self._boxes = [Outbox(block, port) for port in range(len(self.ports(soft_bits, users)))]
 
     @staticmethod
-    def ports(soft_bits: bool) -> list[Any]:
-        return [np.complex64, np.float32][: 1 + soft_bits]
+    def ports(soft_bits: bool, users: int = 1) -> list[Any]:
+        symbols: list[Any] = [np.complex64] * users
+        return symbols + [np.float32] * users if soft_bits else symbols
 
     def __bool__(self) -> bool:
         return any(self._boxes)
 
-    def put(self, reception: Reception, tags: Sequence[Tag] = ()) -> None:
-        self._boxes[0].put(reception.symbols, tags)
-        for box in self._boxes[1:]:
+    def put(self, reception: Reception, tags: Sequence[Tag] = (), user: int = 0) -> None:
+        self._boxes[user].put(reception.symbols, tags)
+        if self._soft_bits:
             # GNU Radio's decoders take a positive value for a 1.
             soft = -self.points.llrs(reception.symbols, reception.variance).ravel()
-            box.put(soft, [(place * self.points.bits, key, value) for place, key, value in tags])
+            soft_tags = [(place * self.points.bits, key, value) for place, key, value in tags]
+            self._boxes[self._users + user].put(soft, soft_tags)
 
     def flush(self, outputs: list[Array]) -> int:
-        counts = [box.flush(out) for box, out in zip(self._boxes, outputs, strict=True)]
-        if len(counts) == 1 or not any(counts):
-            return counts[0]
-        for port, count in enumerate(counts):
-            self._block.produce(port, count)
-        return PRODUCED
+        return flush_each(self._boxes, outputs)
 
 
 class _Unscored(NamedTuple):
@@ -127,6 +137,7 @@ class receiver(Block):
     Output 1, if `soft_bits`: log(P1 / P0) for each bit, first bit first.
     Message out `frame`: each frame's index and measurements.
     constellation: one of GNU Radio's, or its points, if the symbols are not the scenario's modulation.
+    user: which of several UEs this is, counted from 0. Its messages say so, and it takes that UE's tags.
     """
 
     def __init__(
@@ -135,11 +146,13 @@ class receiver(Block):
         reference: bool = True,
         constellation: Any = None,
         soft_bits: bool = False,
+        user: int = 0,
         **settings: Any,
     ) -> None:
         chosen = scenario_of(scenario, settings)
         super().__init__("receiver", [np.complex64] * (2 if reference else 1), Delivery.ports(soft_bits))
         self._scenario, self._frame, self._receiver = chosen, chosen.frame, frame_receiver(chosen)
+        self._user = whole("user", user, 0, chosen.users - 1)
         self._delivery = Delivery(self, chosen, constellation, soft_bits)
         self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
         reach = MAX_OFFSET if chosen.frame.known_every else 0.0
@@ -208,7 +221,7 @@ class receiver(Block):
             return
         marks, tags = self._reader.read(count)
         self._marks.extend(mark._replace(place=mark.place + samples.end) for mark in marks if mark.trusted)
-        self._tags.extend((at + samples.end, key, value) for at, key, value in tags)
+        self._tags.extend((at + samples.end, key, value) for at, key, value in tags_for(tags, self._user))
         if self._silent:  # a delay puts zeros first, and may leave the tags where they were
             self._silent = not available[:count].any()
             zeros = samples.end + (count if self._silent else int((available[:count] != 0).argmax()))
@@ -290,7 +303,10 @@ class receiver(Block):
             number += self._reference.unseen_frames
         if sent is not None:
             reception = reception.first(len(sent))
-        header, listed = {"version": VERSION, "frame": number}, self._delivery.listed
+            if number == 0 and self._delivery.listed:
+                warn_of_own_symbols(self._scenario, sent, self._user, has_constellation=True)
+        header = {"version": VERSION, "frame": number} | user_field(user_label(self._scenario, self._user))
+        listed = self._delivery.listed
         self.publish("frame", lambda: to_pmt(header | judge(self._scenario, reception, sent, listed)))
         self._unscored, self._more = None, True
         return True

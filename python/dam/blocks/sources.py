@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The UE's pilots and the base station's test symbols."""
+"""The UEs' pilots and the base station's test symbols."""
 
 import time
 from typing import Any
@@ -10,9 +10,9 @@ import pmt
 from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, Pmt, from_pmt, to_pmt
 from ..link.frames import frame_symbols
-from ..link.pilots import frame_pilot
+from ..link.pilots import frame_pilots
 from ..settings.scenario import Scenario
-from .base import DONE, Block, Outbox
+from .base import DONE, Block, Outbox, flush_each
 from .framing import IN_FLIGHT, frame_tags, scenario_of, uplink_layout
 
 # Seconds without a report after which the frames in flight are taken to be lost, at the least; and that
@@ -25,8 +25,8 @@ _SLOWEST = 2e-7
 class pilot_source(Block):
     """Sends one training burst of N + K - 1 symbols for each frame.
 
-    Output: complex, with `dam_frame` and `dam_layout` tags on each burst's first symbol.
-    Message in `frame`: the receiver's report, or a frame index, which frees the next burst.
+    Outputs, one for each UE: complex, with `dam_frame` and `dam_layout` tags on a burst's first symbol.
+    Message in `frame`: any receiver's report, or a frame index, which frees the next burst.
     frames: how many to send; 0 never ends.
     paced: stay four frames ahead of the `frame` messages, and go on after a while if they stop. Turn it
     off if there are none.
@@ -35,13 +35,14 @@ class pilot_source(Block):
     def __init__(
         self, scenario: Scenario | None = None, frames: int = 0, paced: bool = True, **settings: Any
     ) -> None:
-        super().__init__("pilot_source", out_sig=[np.complex64])
-        self._scenario = chosen = scenario_of(scenario, settings)
+        chosen = scenario_of(scenario, settings)
+        super().__init__("pilot_source", out_sig=[np.complex64] * chosen.users)
+        self._scenario = chosen
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
         self._paced, self._layout = paced, to_pmt(uplink_layout(chosen))
-        self._outbox = Outbox(self)
+        self._outboxes = [Outbox(self, user) for user in range(chosen.users)]
         self._sent = self._received = self._written_off = 0
-        self._least_patience = _PATIENCE + _SLOWEST * chosen.block_symbols * chosen.antennas
+        self._least_patience = _PATIENCE + _SLOWEST * chosen.block_symbols * chosen.antennas * chosen.users
         self._patience, self._last_news = 2 * self._least_patience, 0.0
         self.listen("frame", self._on_frame)
 
@@ -59,8 +60,10 @@ class pilot_source(Block):
         self._patience, self._last_news = max(self._least_patience, 4 * (now - self._last_news)), now
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        in_flight = (self._sent - self._received - self._written_off) * self._paced
-        overdue = in_flight > 0 and not self._outbox and time.monotonic() > self._last_news + self._patience
+        if any(self._outboxes):
+            return flush_each(self._outboxes, outputs)
+        in_flight = self._sent - self._received - self._written_off if self._paced else 0
+        overdue = in_flight > 0 and time.monotonic() > self._last_news + self._patience
         if overdue:
             if not self._received and self._patience > _PATIENCE:
                 self.say_once(
@@ -69,12 +72,12 @@ class pilot_source(Block):
                 )
             self._written_off += 1
             self._patience, self._last_news = 2 * self._patience, time.monotonic()
-        if not self._outbox and self._sent < self._frames and in_flight - overdue < IN_FLIGHT:
-            self._outbox.put(frame_pilot(self._scenario, self._sent), frame_tags(self._sent, self._layout))
+            in_flight -= 1
+        if self._sent < self._frames and in_flight < IN_FLIGHT:
+            for box, pilot in zip(self._outboxes, frame_pilots(self._scenario, self._sent), strict=True):
+                box.put(pilot, frame_tags(self._sent, self._layout))
             self._sent += 1
-            return self._outbox.flush(outputs[0])
-        if self._outbox:
-            return self._outbox.flush(outputs[0])
+            return flush_each(self._outboxes, outputs)
         # Ending before the last report would tell message-only blocks to end with work still queued.
         # The scheduler puts a source that made nothing to sleep until its next message, or for 250 ms.
         return DONE if self._sent == self._frames and (in_flight <= 0 or overdue) else 0
@@ -83,20 +86,22 @@ class pilot_source(Block):
 class symbol_source(Block):
     """Seeded random data, through the scenario's code and modulation, at unit power.
 
-    Output: complex, with no tags. frames: how many frames' worth to make; 0 never ends.
+    Outputs, one for each UE: complex, with no tags. frames: how many frames' worth to make; 0 never ends.
     """
 
     def __init__(self, scenario: Scenario | None = None, frames: int = 0, **settings: Any) -> None:
-        super().__init__("symbol_source", out_sig=[np.complex64])
-        self._scenario = scenario_of(scenario, settings)
+        chosen = scenario_of(scenario, settings)
+        super().__init__("symbol_source", out_sig=[np.complex64] * chosen.users)
+        self._scenario = chosen
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
-        self._outbox = Outbox(self)
+        self._outboxes = [Outbox(self, user) for user in range(chosen.users)]
         self._made = 0
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if not self._outbox:
+        if not any(self._outboxes):
             if self._made == self._frames:
                 return DONE
-            self._outbox.put(frame_symbols(self._scenario, self._made))
+            for user, box in enumerate(self._outboxes):
+                box.put(frame_symbols(self._scenario, self._made, user))
             self._made += 1
-        return self._outbox.flush(outputs[0])
+        return flush_each(self._outboxes, outputs)

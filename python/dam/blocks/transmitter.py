@@ -3,8 +3,9 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -14,20 +15,34 @@ from ..estimation.csi import Csi
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
 from ..link.downlink import chain_pieces
 from ..link.frames import powered
-from ..link.waveforms import frame_transmitter, given_transmitter
+from ..link.waveforms import frame_transmitters, given_transmitters
+from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.transmitter import Transmitter
+from .advice import warn_of_own_symbols
 from .base import DONE, Tag, vector
-from .framing import Intake, ScenarioBlock, Span, downlink_layout, frame_tags, scenario_of
+from .framing import (
+    FrameJoiner,
+    Intake,
+    ScenarioBlock,
+    Span,
+    downlink_layout,
+    frame_tags,
+    scenario_of,
+    user_label,
+    user_of,
+    wrapped,
+)
 
 _MOST_WAITING = 1024
+# Seconds after which messages that never make a frame are taken for a fault in the flowgraph.
 _PATIENCE = 5.0
 
 
 class Precoding(ScenarioBlock):
     """A block that designs precoders. Its setters take effect with the next frame's CSI."""
 
-    _align = True
+    _align = _joint = True
 
     def prepare(self, scenario: Scenario) -> None:
         if is_own(scenario.beamformer):
@@ -44,33 +59,56 @@ class Precoding(ScenarioBlock):
         """False sends the same beams with no delays, to show what alignment does."""
         self._align = align
 
+    def set_joint(self, joint: bool) -> None:
+        """False gives each UE the weights that it would have alone, to show what joint design does."""
+        self._joint = joint
 
-class transmitter(Precoding):
-    """Sends one frame (head, data, guard) for each `csi` or `precoder` message, in order.
 
-    Input: complex symbols, `frame_symbols` a frame; the last frame is padded. Their tags move with them.
-    Symbols of more than unit power are sent that much weaker, so that `downlink_dbm` holds.
-    Output: M-vectors, with `dam_frame`, `dam_layout` and `dam_span` tags on each frame's first item.
-    Message in `csi`: designs the scenario's beamformer. Message in `precoder`: used as it is.
-    Message out `applied`: each frame's precoder.
+class _Order(NamedTuple):
+    """A frame that waits for its symbols, with a sender for each UE.
+
+    design: how the senders were designed, for `applied`; None if their precoders were given.
     """
 
-    def __init__(self, scenario: Scenario | None = None, align: bool = True, **settings: Any) -> None:
+    senders: list[Transmitter]
+    frame: int
+    design: dict[str, bool] | None
+
+
+class transmitter(Precoding):
+    """Sends one frame (head, data, guard) for each `csi` or `precoder` message, in order. With several UEs,
+    a frame needs one message for each, with its `user`.
+
+    Inputs, one for each UE: complex symbols, `frame_symbols` a frame; the last frame is padded. Their tags
+    move with them. Symbols of more than unit power are sent that much weaker, so that `downlink_dbm` holds.
+    Output: M-vectors, with `dam_frame`, `dam_layout` and `dam_span` tags on each frame's first item.
+    Message in `csi`: designs the scenario's beamformer. Message in `precoder`: used as it is.
+    Message out `applied`: each UE's precoder in each frame.
+    joint: design the UEs' weights together, so that they keep out of each other's way.
+    """
+
+    def __init__(
+        self, scenario: Scenario | None = None, align: bool = True, joint: bool = True, **settings: Any
+    ) -> None:
         chosen = scenario_of(scenario, settings)
-        super().__init__("transmitter", [np.complex64], [vector(chosen.antennas)])
+        super().__init__("transmitter", [np.complex64] * chosen.users, [vector(chosen.antennas)])
         self.prepare(chosen)
-        self._scenario, self._frame, self._align = chosen, chosen.frame, align
+        self._scenario, self._frame, self._align, self._joint = chosen, chosen.frame, align, joint
         self._layout = to_pmt(downlink_layout(chosen))
-        self._intake = Intake(self, self._frame.data)
-        # Each with its frame's number, and whether its power is ours to set.
-        self._waiting: deque[tuple[Transmitter, int, bool]] = deque()
+        self._intake = Intake(self, self._frame.data, ports=chosen.users)
+        self._joiners = {
+            port: FrameJoiner(range(chosen.users), f"a {port} message for each UE")
+            for port in ("csi", "precoder")
+        }
+        self._waiting: deque[_Order] = deque()
         self._fill: Callable[[Array], None] | None = None
         self._tags: deque[Tag] = deque()
         self._position = self._length = 0
         self._senders_done = self._has_sent = False
         self._refused: tuple[float, str] | None = None
+        self._last_message = 0.0
         self.widen_input()
-        self.listen("csi", self._on_csi, csi_from_pmt)
+        self.listen("csi", self._on_csi)
         self.listen("precoder", self._on_precoder)
         self.when_a_sender_ends(self._on_sender_end)
         self.announce("applied")
@@ -79,18 +117,22 @@ class transmitter(Precoding):
         self._senders_done = False
         return super().start()
 
-    def _on_csi(self, parts: tuple[Csi, int]) -> None:
-        csi, frame = parts
+    def _on_csi(self, message: Pmt) -> None:
+        csi, frame = csi_from_pmt(message)
         self._check_size("antennas", len(csi.taps))
         self._check_size("taps", csi.taps.shape[1])
+        csis: list[Csi] = self._joined("csi", message, csi, frame)
+        if not csis:
+            return
+        scenario, align, joint = self._scenario, bool(self._align), bool(self._joint)
         try:
-            sender = frame_transmitter(self._scenario, csi, self._align)
+            senders = frame_transmitters(scenario, csis, align, joint=joint)
         except ValueError as error:
-            if not is_own(self._scenario.beamformer):
+            if not is_own(scenario.beamformer):
                 raise
             self.fail(error)
         else:
-            self._enqueue(sender, frame, True)
+            self._enqueue(_Order(senders, frame, {"align": align, "joint": joint}))
 
     def _on_precoder(self, message: Pmt) -> None:
         precoder, frame = precoder_from_pmt(message)
@@ -99,7 +141,34 @@ class transmitter(Precoding):
             self._refuse(
                 f"a delay is {precoder.delays.max()}, but the guard is only {self._frame.guard} symbols"
             )
-        self._enqueue(given_transmitter(self._scenario, precoder), frame, False)
+        if not (precoders := self._joined("precoder", message, precoder, frame)):
+            return
+        self._check_phase_shifters(precoders)
+        try:
+            senders = given_transmitters(self._scenario, precoders)
+        except ValueError as error:
+            self._refuse(str(error))
+        self._enqueue(_Order(senders, frame, None))
+
+    def _joined(self, port: str, message: Pmt, value: Any, frame: int) -> list[Any]:
+        """Each UE's value once the frame has them all, and until then nothing."""
+        try:
+            user = user_of(self._scenario, message)
+        except ValueError as error:
+            self._refuse(str(error))
+        self._last_message = time.monotonic()
+        parts = self._joiners[port].add(user, value, frame) or {}
+        return [parts[user] for user in sorted(parts)]
+
+    def _check_phase_shifters(self, precoders: Sequence[Precoder]) -> None:
+        analog, chains = precoders[0].analog, self._scenario.chains
+        if chains is None:
+            return
+        if not all(np.array_equal(np.asarray(one.analog), np.asarray(analog)) for one in precoders):
+            self._refuse("the UEs' precoders differ in analog, but they share the phase shifters")
+        if analog is None:
+            self._refuse(f"chains is {chains}, but the precoder has no phase shifters; give it analog")
+        self._check_size("chains", analog.shape[1])
 
     def _check_size(self, name: str, size: int) -> None:
         if size != (own := getattr(self._scenario, name)):
@@ -107,38 +176,49 @@ class transmitter(Precoding):
                 f"{name} is {own} here, but {size} in the message; give both blocks the same scenario"
             )
 
-    def _refuse(self, reason: str) -> None:
+    def _refuse(self, reason: str) -> NoReturn:
         self._refused = self._refused or (time.monotonic(), reason)
         raise ValueError(reason)
 
-    def _enqueue(self, sender: Transmitter, frame: int, designed: bool) -> None:
+    def _enqueue(self, order: _Order) -> None:
         self._has_sent = True
         if len(self._waiting) >= _MOST_WAITING:
             raise ValueError(f"{_MOST_WAITING} frames are already waiting; pace the pilot source")
-        self._waiting.append((sender, frame, designed))
+        self._waiting.append(order)
 
     def _on_sender_end(self) -> None:
         self._senders_done = True
+
+    def _check_progress(self) -> None:
+        """If no message ever makes a frame, the flowgraph is wrong, and would hang."""
+        now = time.monotonic()
+        if self._refused and (self._senders_done or now > self._refused[0] + _PATIENCE):
+            raise ValueError(self._refused[1])
+        for port, joiner in self._joiners.items():
+            if joiner.pending and (self._senders_done or now > self._last_message + _PATIENCE):
+                frame, parts = next(iter(joiner.pending.items()))
+                missing = min(set(range(self._scenario.users)) - set(parts))
+                text = f"frame {frame} has no {port} message for UE {missing}, and needs one for each UE"
+                if self._senders_done:
+                    raise ValueError(text)
+                self.say_once("missing", "%s", text)
 
     def needs(self, port: int) -> bool:
         return self._fill is None and not len(self._intake) and not (self._senders_done and not self._waiting)
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._fill is None:
-            ready = self._intake.take(inputs[0])
+            ready = self._intake.take(inputs)
+            if self._senders_done:
+                self.drain()
+            if not self._has_sent:
+                self._check_progress()
+            if not self._waiting and self._senders_done:
+                return DONE
+            if not ready:
+                return self._intake.wait(inputs)
             if not self._waiting:
-                # If the only messages ever are of another size, the flowgraph is wrong, and would hang.
-                if (
-                    self._refused
-                    and not self._has_sent
-                    and (self._senders_done or time.monotonic() > self._refused[0] + _PATIENCE)
-                ):
-                    raise ValueError(self._refused[1])
-                if self._senders_done:
-                    self.drain()
-                    return 0 if self._waiting else DONE
-            if not ready or not self._waiting:
-                return 0 if len(inputs[0]) and not ready else self.idle()
+                return self.idle()
             self._fill = self._begin_frame()
         count = min(len(outputs[0]), self._length - self._position)
         self._fill(outputs[0][:count])
@@ -151,24 +231,41 @@ class transmitter(Precoding):
         return count
 
     def _begin_frame(self) -> Callable[[Array], None]:
-        (sender, number, designed), first = self._waiting.popleft(), self._intake.first
+        (senders, number, design), first = self._waiting.popleft(), self._intake.first
+        scenario, sps = self._scenario, senders[0].sps
         symbols, tags = self._intake.release()
-        built, level, weakening = powered(self._frame, symbols, designed)
-        self._position, self._length = 0, self._frame.length * sender.sps
-        self._tags.extend(frame_tags(number, self._layout, Span(first, len(symbols), sender.sps)))
-        self._tags.extend(
-            (self._frame.place_of(place) * sender.sps, key, value) for place, key, value in tags
-        )
-        self.publish(
-            "applied", lambda: precoder_to_pmt(sender.precoder.scaled(weakening), number, symbol_power=level)
-        )
-        if sender.sps != self._scenario.oversampling:
+        self._position, self._length = 0, self._frame.length * sps
+        self._tags.extend(frame_tags(number, self._layout, Span(first, len(symbols[0]), sps)))
+        self._tags.extend(self._placed(tags, sps))
+        frames = []
+        for user, (sender, own) in enumerate(zip(senders, symbols, strict=True)):
+            if first == 0:
+                warn_of_own_symbols(scenario, own, user, has_constellation=False)
+            built, level, weakening = powered(self._frame, own, limited=design is not None)
+            frames.append(built)
+            fields: dict[str, Any] = {"user": user_label(scenario, user), "symbol_power": level}
+            fields |= design or {"given": True}
+            self.publish(
+                "applied", partial(precoder_to_pmt, sender.precoder.scaled(weakening), number, **fields)
+            )
+        if sps != scenario.oversampling:
             self.say_once(
                 "rate",
                 "delays between symbols need 2 samples a symbol, which only its tags now tell; to fix that "
                 "rate, set the scenario's beamformer to fractional and send precoder messages",
             )
-        return sender.stream(built) or _filler(chain_pieces(self._scenario, [sender], [built]))
+        alone = len(senders) == 1 and scenario.hardware.clean_chains
+        direct = senders[0].stream(frames[0]) if alone else None
+        return direct or _filler(chain_pieces(scenario, senders, frames))
+
+    def _placed(self, tags: list[list[Tag]], sps: int) -> list[Tag]:
+        """The UEs' own tags, in order, at the samples that carry their symbols."""
+        if len(tags) == 1:
+            merged = tags[0]
+        else:
+            merged = [wrapped(tag, user) for user, own in enumerate(tags) for tag in own]
+        placed = [(self._frame.place_of(place) * sps, key, value) for place, key, value in merged]
+        return sorted(placed, key=lambda tag: tag[0])
 
 
 def _filler(pieces: Iterator[Array]) -> Callable[[Array], None]:

@@ -9,7 +9,8 @@ import numpy as np
 import pmt
 
 from ..basics.checks import Array, number, one_of, whole
-from ..io.messages import Pmt, csi_from_pmt, from_pmt, precoder_from_pmt
+from ..estimation.pilots import MAX_USERS
+from ..io.messages import Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, user_from_pmt
 from ..link import pictures
 from ..propagation.panel import Panel
 from ..settings.scenario import Scenario
@@ -57,9 +58,12 @@ class view(_Vectors):
     "angle-delay": a PDU on `pdu`, of 64 rows of K, one for each angle, for a Time Raster Sink.
     "before", "after": the response at the UE without and with the delays (2 K values).
     Messages in: `csi`, and for the responses the transmitter's `applied`.
+    user: the UE to show, counted from 0. The others' messages are passed over.
     """
 
-    def __init__(self, scenario: Scenario | None = None, kind: str = "profile", **settings: Any) -> None:
+    def __init__(
+        self, scenario: Scenario | None = None, kind: str = "profile", user: int = 0, **settings: Any
+    ) -> None:
         chosen = scenario_of(scenario, settings)
         self._kind, self._taps, self._panel = one_of("kind", kind, KINDS), chosen.taps, chosen.geometry
         super().__init__(
@@ -67,11 +71,15 @@ class view(_Vectors):
             self._taps * {"profile": 1, "angle-delay": pictures.ANGLES}.get(kind, 2),
             kind != "angle-delay",
         )
-        self._joiner = FrameJoiner(("csi", "applied") if kind in ("before", "after") else ("csi",))
+        self._user = whole("user", user, 0, chosen.users - 1)
+        ports = ("csi", "applied") if kind in ("before", "after") else ("csi",)
+        self._joiner = FrameJoiner(ports, " and ".join(ports))
         self.listen("csi", partial(self._note, "csi", csi_from_pmt))
         self.listen("applied", partial(self._note, "applied", precoder_from_pmt))
 
     def _note(self, port: str, read: Any, message: Pmt) -> None:
+        if (user_from_pmt(message) or 0) != self._user:
+            return
         if not (parts := self._joiner.add(port, *read(message))):
             return
         taps = parts["csi"].taps
@@ -90,15 +98,20 @@ class view(_Vectors):
 
 
 class meter(_Vectors):
-    """For each dictionary on `in`, a vector of the last `length` values of its `field`, newest last."""
+    """For each dictionary on `in`, a vector of the last `length` values of its `field`, newest last.
 
-    def __init__(self, field: str = "sinr_db", length: int = 100) -> None:
+    user: the UE to show, counted from 0. The others' messages are passed over.
+    """
+
+    def __init__(self, field: str = "sinr_db", length: int = 100, user: int = 0) -> None:
         super().__init__("meter", whole("length", length, 1, 100_000))
-        self._field = field
+        self._field, self._user = field, whole("user", user, 0, MAX_USERS - 1)
         self._history: Array | None = None
         self.listen("in", self._note)
 
     def _note(self, message: Pmt) -> None:
+        if (user_from_pmt(message) or 0) != self._user:
+            return
         value = number(self._field, from_pmt(message, self._field)[self._field], -1e30, 1e30)
         self._history = (
             np.full(self._length, value) if self._history is None else np.append(self._history[1:], value)

@@ -9,14 +9,16 @@ import numpy as np
 from .. import _kernel
 from ..basics.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
 from ..estimation.csi import Csi, FoundPaths, strongest_first
+from ..estimation.pilots import MAX_USERS
 from ..precoding.precoder import Precoder, checked_precoder
 from ..propagation.paths import Paths
 from .files import check_version
 
 VERSION = 1
 MAX_FRAME = 2**53
-# A model may have paths this far outside the taps, to cancel the tails of its pulses.
-_MOST_TAIL = 256
+# A model's paths may lie this many windows out, as CDL-E's last cluster does, and so many taps more, to
+# cancel the tails of its pulses.
+_MOST_WINDOWS, _MOST_TAIL = 8, 256
 
 Pmt = Any
 
@@ -113,20 +115,55 @@ def _matrix(fields: dict[str, Any], name: str, rows: int, columns: int) -> Array
     return values.reshape(rows, columns)
 
 
-def training_to_pmt(received: Array, pilot: Array, frame: int) -> Pmt:
-    shape = np.array(received.shape)
-    return to_pmt({"version": VERSION, "frame": frame, "shape": shape, "received": received, "pilot": pilot})
+def user_field(user: int | None) -> dict[str, int]:
+    return {} if user is None else {"user": whole("user", user, 0, MAX_USERS - 1)}
+
+
+def index_in(message: Pmt, name: str, most: int) -> int | None:
+    """One whole number in a message, or None if it has no such field. The rest is not read."""
+    import pmt
+
+    rest = message
+    while pmt.is_pair(rest) and pmt.is_pair(entry := pmt.car(rest)):
+        if pmt.eq(pmt.car(entry), pmt.intern(name)):
+            return whole(name, _value(pmt.cdr(entry)), 0, most)
+        rest = pmt.cdr(rest)
+    if not pmt.is_null(rest):
+        raise ValueError("it is not a PMT dictionary")
+    return None
+
+
+def user_from_pmt(message: Pmt) -> int | None:
+    """Whose message it is, counted from 0. None if it does not say, as on a link with one UE."""
+    return index_in(message, "user", MAX_USERS - 1)
+
+
+def training_to_pmt(received: Array, pilots: Array, frame: int) -> Pmt:
+    """received: (antennas, N). pilots: (UEs, N + K - 1), or one UE's."""
+    fields: dict[str, Any] = {"shape": np.array(received.shape), "received": received, "pilot": pilots}
+    if (users := len(np.atleast_2d(pilots))) > 1:
+        fields["users"] = users
+    return to_pmt({"version": VERSION, "frame": frame} | fields)
 
 
 def training_from_pmt(message: Pmt) -> tuple[Array, Array, int]:
-    """The (antennas, N) received samples, the pilot and the frame index in a `training` message."""
+    """The (antennas, N) received samples, the pilot and the frame index in a `training` message.
+
+    With several UEs the pilot is (UEs, N + K - 1).
+    """
     fields = from_pmt(message, "version", "frame", "shape", "received", "pilot")
     frame, antennas, samples = _header(fields, MAX_PILOTS)
-    return _matrix(fields, "received", antennas, samples), _vector(fields, "pilot", "iufc"), frame
+    pilot = _vector(fields, "pilot", "iufc")
+    if (users := whole("users", fields.get("users", 1), 1, MAX_USERS)) > 1:
+        pilot = _matrix(fields, "pilot", users, len(pilot) // users)
+    return _matrix(fields, "received", antennas, samples), pilot, frame
 
 
-def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
-    """The `csi` message for a `Csi`, or for bare (antennas, taps) and their `noise_power`."""
+def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0, *, user: int | None = None) -> Pmt:
+    """The `csi` message for a `Csi`, or for bare (antennas, taps) and their `noise_power`.
+
+    user: whose channel it is, where there are several UEs.
+    """
     if not isinstance(csi, Csi):
         taps = np.asarray(csi)
         csi = Csi(taps, strongest_first(taps), noise_power)
@@ -145,6 +182,9 @@ def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
         "noise_power": float(csi.noise_power),
         "error_power": float(csi.error_power),
         "detected": bool(csi.detected),
+        "rolloff": float(csi.rolloff),
+        "confined": bool(csi.confined),
+        **user_field(user),
     }
     if csi.paths is not None:
         fields |= {f"path_{name}": values for name, values in vars(csi.paths).items()}
@@ -152,8 +192,6 @@ def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0) -> Pmt:
         fields |= {
             "model_gains": model.gains.astype(np.complex64),
             "model_delays": model.delays.astype(float),
-            "rolloff": float(csi.rolloff),
-            "confined": bool(csi.confined),
         }
         fields |= {} if model.dopplers is None else {"model_dopplers": model.dopplers.astype(float)}
     return to_pmt(fields)
@@ -185,15 +223,18 @@ def _model(fields: dict[str, Any], antennas: int, num_taps: int) -> Paths | None
         if "model_dopplers" in fields
         else None
     )
-    if np.abs(delays).max(initial=0) > 2 * num_taps + _MOST_TAIL or (
+    if np.abs(delays).max(initial=0) > _MOST_WINDOWS * num_taps + _MOST_TAIL or (
         dopplers is not None and len(dopplers) != len(delays)
     ):
         raise ValueError("its model's delays must lie near the taps, and have one Doppler shift each")
     return Paths(_matrix(fields, "model_gains", len(delays), antennas).astype(complex), delays, dopplers)
 
 
-def precoder_to_pmt(precoder: Precoder, frame: int, **extra: float) -> Pmt:
-    """The `precoder` message, which a transmitter takes in place of `csi`."""
+def precoder_to_pmt(precoder: Precoder, frame: int, *, user: int | None = None, **extra: float) -> Pmt:
+    """The `precoder` message, which a transmitter takes in place of `csi`.
+
+    user: whose symbols it sends, where there are several UEs.
+    """
     checked = checked_precoder(precoder)
     return to_pmt(
         {
@@ -205,6 +246,7 @@ def precoder_to_pmt(precoder: Precoder, frame: int, **extra: float) -> Pmt:
             "dropped": np.array(checked.dropped, np.int64),
             **({"rolloff": checked.rolloff} if checked.fractional else {}),
             **({} if checked.analog is None else {"analog": checked.analog}),
+            **user_field(user),
             **extra,
         }
     )

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finding the simulated link's pilot bursts, and their frames' numbers, from the samples alone.
 
-A burst starts from silence, so its N + K - 1 samples are the pilot through K taps, with N - 1 to spare.
-What a least-squares fit leaves in those tests a guess of its place and number, and measures the noise.
+A burst starts from silence, so its N + K - 1 samples are each UE's pilot through K taps. For one UE that
+leaves N - 1 to spare, and each further UE takes K of them. What a least-squares fit leaves in those tests a
+guess of its place and number, and measures the noise.
 """
 
 import math
@@ -17,7 +18,8 @@ from ..basics.checks import Array, finite
 from ..basics.units import energy, power, total_power
 from ..estimation.pilots import pilot_matrix
 from ..settings.scenario import Scenario
-from .pilots import frame_pilot, pilot_varies
+from .ends import base_front_end
+from .pilots import frame_pilots, pilot_varies
 
 MAX_CHECKED_VALUES = 2**20
 # Random pilots are sought among this many frames from the first, and from the next one that is due.
@@ -25,7 +27,10 @@ _FRAMES_AHEAD = 128
 _CANDIDATES = 4
 # A search tries thousands of places and pilots, so a fit must beat chance by this many deviations.
 _DEVIATIONS = 8
+# A search listens along this many of the strongest directions.
 _DIRECTIONS = 4
+# With fewer samples to spare, anything fits.
+_LEAST_SPARE = 3
 
 
 class Fit(NamedTuple):
@@ -39,26 +44,55 @@ class Fit(NamedTuple):
 
 
 class BurstSearch:
+    """`spare`: a burst's samples less the unknowns of a fit. `obstacle`: why none can be made, if so."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._length, self._spare = scenario, scenario.training_symbols, scenario.window - 1
+        self._scenario, self._length = scenario, scenario.training_symbols
         self.samples = Backlog(scenario.antennas)
-        self.possible = self._spare >= 3 and self._length * scenario.taps <= MAX_CHECKED_VALUES
+        # The interferer's tone, at unit energy. It is taken out of all that is fitted.
+        self._tone: Array | None = None
+        self._unknowns = scenario.users * scenario.taps
+        if scenario.interferer_db is not None:
+            tone = base_front_end(scenario, 1).interfere(np.zeros((self._length, 1), np.complex64), 0, 1.0, 1)
+            self._tone = tone[:, 0].astype(complex) / energy(tone.astype(complex)) ** 0.5
+        self.spare = self._length - self._unknowns - (0 if self._tone is None else 1)
+        self.obstacle = None
+        if self._length * self._unknowns > MAX_CHECKED_VALUES:
+            self.obstacle = "they are too long"
+        elif self.spare < _LEAST_SPARE:
+            self.obstacle = f"that needs at least {scenario.window + _LEAST_SPARE - self.spare} pilots"
+        self.possible = self.obstacle is None
         self._spectra: dict[int, Array] = {}
         self._held_basis: tuple[int, Array] | None = None
 
     def _basis(self, frame: int) -> Array:
-        frame *= pilot_varies(self._scenario)
+        """(unknowns, length): orthonormal rows that span all that the frame's pilots can become."""
+        frame = frame if pilot_varies(self._scenario) else 0
         if self._held_basis is None or self._held_basis[0] != frame:
             taps = self._scenario.taps
-            pilot = np.pad(frame_pilot(self._scenario, frame).astype(complex), (taps - 1, 0))
-            self._held_basis = frame, np.linalg.qr(pilot_matrix(pilot, taps).T)[0].conj().T
+            pilots = np.pad(frame_pilots(self._scenario, frame).astype(complex), ((0, 0), (taps - 1, 0)))
+            rows = self._without_tone(np.concatenate([pilot_matrix(pilot, taps) for pilot in pilots]))
+            self._held_basis = frame, np.linalg.qr(rows.T)[0].conj().T
         return self._held_basis[1]
+
+    def _without_tone(self, rows: Array) -> Array:
+        """rows: (..., length)."""
+        if self._tone is None:
+            return rows
+        return np.asarray(rows - (rows @ self._tone.conj())[..., None] * self._tone)
+
+    def _notched(self, samples: Array) -> Array:
+        """(n, streams) less the tone, whose phase may jump from one burst to the next."""
+        if self._tone is None:
+            return samples
+        return np.concatenate([samples[:1] * 0, samples[1:] - self._tone[1] / self._tone[0] * samples[:-1]])
 
     def fit(self, start: int, frame: int) -> Fit:
         heard = finite("received", self.samples.between(start, start + self._length)).astype(complex)
+        heard = self._without_tone(heard.T).T
         if not (total := energy(heard)):
             return Fit(start, frame, 0.0, 1.0, False)
-        left = max(total - energy(self._basis(frame) @ heard), 0) / self._spare
+        left = max(total - energy(self._basis(frame) @ heard), 0) / self.spare
         share = left / (total / self._length)
         # Another signal from few directions matches by chance more easily than noise does.
         directions = total**2 / energy(
@@ -66,7 +100,7 @@ class BurstSearch:
         )
         levels = total_power(heard.T)
         filled = total**2 / (levels @ levels) / self._length
-        chance = (self._scenario.taps / self._length / (self._spare * filled) / directions) ** 0.5
+        chance = (self._unknowns / self._length / (self.spare * filled) / directions) ** 0.5
         clear = share < math.exp(-_DEVIATIONS * chance - 0.2)
         return Fit(start, frame, left / heard.shape[1], share, clear)
 
@@ -74,7 +108,7 @@ class BurstSearch:
         """The earliest whole burst whose strongest arrival lies within one burst's length from `first`."""
         scenario, length = self._scenario, self._length
         heard = finite("received", self.samples.between(first, first + 2 * length)).astype(complex)
-        if not heard.any():
+        if not (heard := self._notched(heard)).any():
             return None
         beams = np.linalg.svd(heard, full_matrices=False)[2][:_DIRECTIONS].conj().T
         frames = [due_frame]
@@ -84,14 +118,17 @@ class BurstSearch:
         self._spectra = {
             frame: self._spectra[frame]
             if frame in self._spectra
-            else scipy.fft.fft(frame_pilot(scenario, frame), size).conj()
+            else scipy.fft.fft(self._notched(frame_pilots(scenario, frame).T).T, size).conj()
             for frame in frames
         }
-        spectra = np.array(list(self._spectra.values()))
+        spectra = np.concatenate(list(self._spectra.values()))
         streams = scipy.fft.fft((heard @ beams / np.abs(heard).max()).T.astype(np.complex64), size)
         heights = sum((power(scipy.fft.ifft(spectra * row)[:, :length]) for row in streams), np.zeros(1))
         best = np.argsort(-heights.max(axis=1))[:_CANDIDATES]
-        fits = [self._edge(first + int(heights[row].argmax()), frames[row], beams) for row in best]
+        fits = [
+            self._edge(first + int(heights[row].argmax()), frames[row // scenario.users], beams)
+            for row in best
+        ]
         clear = [fit for fit in fits if fit and fit.significant]
         return min(
             (fit for fit in clear if fit.share < 5 * min(one.share for one in clear) + 1e-3), default=None
@@ -105,7 +142,8 @@ class BurstSearch:
         if (last := min(arrival, self.samples.end - length)) < first:
             return None
         windows = sliding_window_view(self.samples.between(first, last + length) @ beams, length, axis=0)
+        windows = self._without_tone(windows)
         totals = power(windows).sum(axis=(1, 2))
         left = totals - power(windows @ self._basis(frame).T).sum(axis=(1, 2))
-        reward = max(0.03 * totals.max() / length, 0.25 * left.min() / self._spare)
+        reward = max(0.03 * totals.max() / length, 0.25 * left.min() / self.spare)
         return self.fit(first + int(np.argmin(left - reward * np.arange(len(left)))), frame)

@@ -83,11 +83,12 @@ def frame_receiver(scenario: Scenario) -> Demodulator:
     return scenario.scheme.receiver(scenario.frame, scenario.equaliser, scenario.payload.points)
 
 
-def given_transmitter(scenario: Scenario, precoder: Precoder) -> Transmitter:
-    """For a precoder that came in a message."""
+def given_transmitters(scenario: Scenario, precoders: Sequence[Precoder]) -> list[Transmitter]:
+    """For each UE's precoder, as it came in a message."""
     if scenario.scheme.per_carrier:
         raise ValueError(f"{scenario.scheme.label} has a beam for each carrier, and takes no precoder")
-    schedule = Schedule.fixed(replace(precoder, rolloff=scenario.pulse_rolloff))
-    return scenario.scheme.transmitter(
-        scenario.frame, schedule, scenario.oversampling, scenario.pulse_rolloff
-    )
+    sps, rolloff = scenario.oversampling, scenario.pulse_rolloff
+    if any(precoder.fractional for precoder in precoders):
+        sps = max(sps, 2)
+    schedules = [Schedule.fixed(replace(precoder, rolloff=rolloff)) for precoder in precoders]
+    return [scenario.scheme.transmitter(scenario.frame, one, sps, rolloff) for one in schedules]

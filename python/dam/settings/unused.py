@@ -37,12 +37,17 @@ def warn_unused(name: str, words: str) -> None:
     warnings.warn(f"{name} has no effect here: it applies only {words}", UnusedSetting, stacklevel=1)
 
 
+def warn_once(settings: Group, name: str, words: str) -> None:
+    """Blocks that share one scenario warn once between them."""
+    if name not in (warned := vars(settings).setdefault("_warned", set())):
+        warned.add(name)
+        warn_unused(name, words)
+
+
 def warn_of_settings(*cases: Group, apart: bool = False) -> None:
-    """For Python and flowgraphs. Blocks that share one scenario warn once between them."""
+    """For Python and flowgraphs."""
     for name, words in unused(cases, apart=apart).items():
-        if name not in (warned := vars(cases[0]).setdefault("_warned", set())):
-            warned.add(name)
-            warn_unused(name, words)
+        warn_once(cases[0], name, words)
 
 
 def warn_of_flags(given: Collection[str], *cases: Group) -> None:

@@ -15,6 +15,8 @@ from .settings import AudioSettings
 CREST = 3.3
 # A microphone clips when this share of its samples lies at their largest size, or at full scale.
 _CLIPPED_SHARE, _FLAT, _FULL_SCALE = 0.002, 0.9999, 0.999
+# Samples under 100 steps of a 16-bit converter repeat their largest size by rounding alone.
+_LEAST_CLIPPED = 0.003
 
 
 def _carrier(settings: AudioSettings, first: int, count: int) -> Array:
@@ -68,6 +70,6 @@ class Recording:
 
     def clips(self, first: int, end: int) -> bool:
         sizes = np.abs(self.samples.between(first, end)) / math.sqrt(2)
-        if not sizes.any():
+        if sizes.max(initial=0) < _LEAST_CLIPPED:
             return False
         return bool(np.mean(sizes >= min(_FLAT * sizes.max(), _FULL_SCALE)) > _CLIPPED_SHARE)

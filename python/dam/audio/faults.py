@@ -14,11 +14,12 @@ class Fault(Enum):
     )
     LONG_ROOM = "the room's echoes last longer than the window; raise --taps, or lower --symbol-rate"
     SILENT_SPEAKER = (
-        "a speaker is not heard: it is off, or the device has too few channels; check --device and --antennas"
+        "a speaker is not heard apart from the others: it is off, or the device has too few channels and "
+        "mixes them; check --device and --antennas"
     )
     NOTHING_HEARD = (
-        "nothing is heard from the speakers; check --device and --microphone, that neither is muted, and the "
-        "volume"
+        "nothing is heard from the speakers; check --device and --microphone, the volume, and that the "
+        "microphone is not muted and has no echo canceller"
     )
     UNSTEADY = (
         "the speakers are heard, but no sounding comes through whole: samples are dropped, something moves, "

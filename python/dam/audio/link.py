@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, from_db, power
+from ..basics.units import db, energy, from_db
 from ..link.metrics import sinr
 from ..precoding.design import design
 from ..precoding.precoder import Precoder, unaligned
@@ -38,8 +38,8 @@ _LOOK_EVERY = 0.1
 _BAD_FRAMES, _FALL_DB = 2, 4.0
 # A gain that falls by this much for a louder sounding, or changes by this much within one, is controlled.
 _COMPRESSION_DB, _GAIN_CHANGE_DB = 3.0, 2.0
-# A speaker this many dB under the loudest is taken to be off.
-_SILENT_DB = 30
+# A frame is known by its sent symbols once they explain this many times what chance would.
+_SIGNIFICANT = 30
 
 DAM, ONE_BEAM, UNALIGNED = "DAM", "one beam", "unaligned"
 
@@ -189,10 +189,9 @@ class AudioLink:
                 self._note_unheard(sounding)
             else:
                 self._examine(survey)
+                self._last_progress = self.heard
             if self._backoff_db > self._least_backoff_db:
                 self._backoff_db = max(self._backoff_db - _STEP_DB, self._least_backoff_db)
-                if survey is not None:
-                    self._last_progress = self.heard
             elif survey is not None:
                 self._latency = survey.start - sounding.heard
                 self._design(survey)
@@ -214,13 +213,12 @@ class AudioLink:
 
     def _examine(self, survey: Survey) -> None:
         """Notes what a sounding shows to be wrong, and forgets what it shows to be right."""
-        strengths = power(survey.csi.taps).sum(axis=1) - survey.csi.error_power / self.settings.antennas
         is_louder = self._surveyed_backoff_db > self._backoff_db
         if self.survey and is_louder and db(self.survey.gain / survey.gain) > _COMPRESSION_DB:
             self._faults[Fault.PROCESSING] += 2
         signs = {
             Fault.LONG_ROOM: survey.late_share > AUDIBLE_ECHO,
-            Fault.SILENT_SPEAKER: strengths.min() < from_db(-_SILENT_DB) * strengths.max(),
+            Fault.SILENT_SPEAKER: survey.has_silent_speaker,
             Fault.NOTHING_HEARD: False,
             Fault.UNSTEADY: False,
         }
@@ -255,8 +253,7 @@ class AudioLink:
     def _await_frames(self) -> None:
         while self._in_flight and (found := self._listener.next_frame(self._in_flight[0].heard)):
             start, reception = found
-            # For the scores and the retries, it is the frame in flight that it is most like.
-            frame = max(self._in_flight.copy(), key=lambda one: np.vdot(one.symbols, reception.symbols).real)
+            frame = self._identified(reception.symbols)
             while self._in_flight[0] is not frame:
                 self._write_off()
             passed = self._report(frame, reception)
@@ -267,6 +264,12 @@ class AudioLink:
         latency = self._latency + _LATENCY_SLACK * self.settings.audio_rate
         while self._in_flight and self._is_overdue(self._in_flight[0], latency):
             self._write_off()
+
+    def _identified(self, symbols: Array) -> _SentFrame:
+        """For the scores and the retries: the frame in flight that these are like, or else the oldest."""
+        matches = [(np.vdot(frame.symbols, symbols).real, frame) for frame in self._in_flight.copy()]
+        match, frame = max(matches, key=lambda pair: pair[0])
+        return frame if match > math.sqrt(_SIGNIFICANT * energy(symbols)) else self._in_flight[0]
 
     def _write_off(self) -> None:
         """For the oldest frame in flight, whose head was not found."""
@@ -295,7 +298,7 @@ class AudioLink:
         if found:
             packet = unpacked(payload.decode(reception.symbols, reception.variance)[0], payload.capacity)
         quality = measure(reception.symbols, frame.symbols, payload.points)
-        if packet is not None and self.transfer is not None and frame.piece is not None:
+        if packet is not None and self.transfer is not None:
             self.transfer.take(*packet)
         if packet is None and frame.scheme == DAM:
             self.counts["frames_failed"] += 1
@@ -340,13 +343,20 @@ class AudioLink:
         needed = {fault: 1 if fault is Fault.CLIPPING else 2 for fault in SURVIVABLE}
         return next((fault for fault, least in needed.items() if self._faults[fault] >= least), None)
 
-    def _check_time(self) -> None:
-        timeout, seen = self.settings.timeout, +self._faults
-        waited = (self.heard - (self._last_frame if seen else self._last_progress)) / self.settings.audio_rate
-        if not 0 < timeout < waited + _LOOK_EVERY:
-            return
-        fault = self._standing_fault() or max(reversed(seen), key=seen.__getitem__, default=Fault.NO_TIME)
-        if fault is Fault.NO_TIME and self.survey is None and (sounding := self._sounding) is not None:
+    def likely_fault(self) -> Fault:
+        """Why nothing has been delivered lately."""
+        if fault := self._standing_fault():
+            return fault
+        if seen := +self._faults:
+            return max(reversed(seen), key=seen.__getitem__)
+        if self.survey is None and (sounding := self._sounding) is not None:
             so_far = self._sounder.why_unheard(self._recording, sounding.heard)
-            fault = so_far if so_far is Fault.NOTHING_HEARD else fault
-        raise OSError(f"gave up after {timeout:g} s: {fault.value}")
+            return so_far if so_far is Fault.NOTHING_HEARD else Fault.NO_TIME
+        return Fault.NO_TIME
+
+    def _check_time(self) -> None:
+        """A sounding counts as progress only while nothing seems to be wrong."""
+        since = self._last_frame if any(self._faults.values()) else self._last_progress
+        timeout, waited = self.settings.timeout, (self.heard - since) / self.settings.audio_rate
+        if 0 < timeout < waited + _LOOK_EVERY:
+            raise OSError(f"gave up after {timeout:g} s: {self.likely_fault().value}")

@@ -49,7 +49,7 @@ class AudioSettings(Group):
     rolloff: float = like(Scenario, "rolloff", least=0.2, applies=None)
     frequency: float = like(Scenario, "frequency", default=4000.0, applies=None)
     # The other estimators look for a few plane waves, and a room has thousands.
-    estimator: Method = like(Scenario, "estimator", default="ls", choices=("ls", "bomp", "omp"), applies=None)
+    estimator: Method = like(Scenario, "estimator", choices=("bomp", "omp", "ls"), applies=None)
     beamformer: Method = like(Scenario, "beamformer", default="robust", applies=None)
     threshold: float = like(
         Scenario, "threshold", applies=When("beamformer in ('zf', 'mrt', 'mmse')", "to zf, mrt and mmse")
@@ -60,7 +60,7 @@ class AudioSettings(Group):
     equaliser: int = like(Scenario, "equaliser", applies=None)
     seed: int = like(Scenario, "seed")
     amplitude: float = like(RadioSettings, "amplitude", most=1, applies=None)
-    timeout: float = like(RadioSettings, "timeout", default=20.0, applies=None)
+    timeout: float = like(RadioSettings, "timeout", applies=None)
     audio_rate: int = like(CardSettings, "audio_rate")
 
     def __post_init__(self) -> None:

@@ -39,6 +39,8 @@ _LEAST_PEAK = 2.5
 _LEAST_NOISE = 1e-4
 # Sound has this many times the power of the quietest stretches, which are this many symbols long.
 _LOUD, _STRETCH = 10, 32
+# A speaker that adds under this share of the strongest beam's power is taken to be off.
+_SILENT_SHARE = 1e-3
 # Echoes count until they have fallen to this share of the sounding's power.
 AUDIBLE_ECHO = 0.02
 
@@ -60,6 +62,14 @@ class Survey:
     gain: float
     gain_change: float
     late_share: float
+
+    @property
+    def has_silent_speaker(self) -> bool:
+        """Whether one speaker adds little but its error to the others: it is off, or is a mix of them."""
+        error = self.csi.error_power / len(self.csi.taps)
+        strengths = np.linalg.svd(self.csi.taps, compute_uv=False) ** 2
+        weakest, strongest = float(strengths.min()), float(strengths.max())
+        return strongest > _LOUD * error and weakest < _SILENT_SHARE * strongest + 2 * error
 
 
 class Sounder:

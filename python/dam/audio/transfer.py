@@ -13,6 +13,7 @@ from ..radio.mac.packets import seal, unseal
 
 _NUMBER = struct.Struct("<I")
 _CRC_BYTES = 4
+_NO_PIECE = 2**32 - 1
 OVERHEAD_BYTES = _NUMBER.size + _CRC_BYTES
 # At the default settings this is nearly a day of sound.
 MAX_FILE_BYTES = 10_000_000
@@ -31,7 +32,7 @@ def unpacked(received: Array, capacity: int) -> tuple[int, bytes] | None:
 
 
 def filler(seed: int, frame: int, capacity: int) -> Array:
-    return packet(0, np.random.default_rng([seed, frame]).bytes(capacity - OVERHEAD_BYTES), capacity)
+    return packet(_NO_PIECE, np.random.default_rng([seed, frame]).bytes(capacity - OVERHEAD_BYTES), capacity)
 
 
 class Transfer:

@@ -122,6 +122,8 @@ def run_audio(options: argparse.Namespace) -> int:
     if writer is not None:
         writer.close()
     summary = _summary(link, rows)
+    if not status and not any(row["delivered"] for row in rows):
+        log.warning("warning: no frame was delivered: %s", link.likely_fault().value)
     if options.json:
         described = asdict(settings) | (asdict(card) if card else {})
         described |= {name: getattr(options, name, "") for name in ("radio", "channel", *_DEVICES)}

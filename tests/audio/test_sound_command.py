@@ -126,6 +126,7 @@ def test_the_block_carries_a_file_through_stock_filters(tmp_path, files):
     assert arrived(tmp_path) and max(pmt.to_python(one)["sinr_db"] for one in stored(reports)) > 20
 
 
+@pytest.mark.slow
 def test_the_example_compiles_with_its_switch(tmp_path):
     script = grcc(ROOT / "examples/sound_card.grc", tmp_path).read_text()
     assert (

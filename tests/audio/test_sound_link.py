@@ -34,9 +34,9 @@ def test_one_beam_is_left_with_its_echo_and_dam_is_not():
 
 
 def test_one_beam_is_measured_even_where_its_head_cannot_be_found():
-    room = responses(2, 0.15)
+    room = responses(2, 0.4)
     room[room == 1] = 0
-    run = prepared(room, compare=True, frame_symbols=2000).go(4)
+    run = prepared(room, compare=True, frame_symbols=2000, taps=512).go(4)
     rows = [row for row in run.rows if row["scheme"] == "one beam"]
     assert len(rows) == 2 and not any(row["found"] or row["delivered"] for row in rows)
     assert [row["sinr_db"] for row in rows] == pytest.approx([rows[0]["predicted_sinr_db"]] * 2, abs=3)
@@ -96,6 +96,15 @@ def test_dropped_samples_cost_only_their_frame():
     run.go(10)
     assert run.link.counts["frames_lost"] + run.link.counts["frames_failed"] <= 1
     assert run.link.counts["soundings"] == 3
+
+
+def test_a_host_that_hears_seconds_late_loses_nothing():
+    run, waiting = prepared(), []
+    while len(run.rows) < 4:
+        waiting.append(run.room(run.link.play(4096, run.link.heard + sum(map(len, waiting)))))
+        if len(waiting) > 15:
+            run.link.hear(waiting.pop(0))
+    assert run.link.counts["soundings"] == 3 and not run.link.counts["frames_lost"] and sinrs(run).min() > 15
 
 
 def test_the_align_switch_shows_the_echoes_and_recovers():

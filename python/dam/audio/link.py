@@ -30,8 +30,8 @@ log = logging.getLogger("gnuradio.dam")
 _QUIET_START_DB, _STEP_DB = 20, 10
 # Clipping lowers the level by this much, down to the second figure under the amplitude, in dB.
 _CLIP_STEP_DB, _QUIETEST_DB = 6, 32
-# Seconds from `play` to `hear`, at the most; and how much later than the sounding a frame may come.
-_MOST_LATENCY, _LATENCY_SLACK = 2.5, 0.6
+# Seconds from `play` to the microphone, at the most; and how much later than the sounding a frame may come.
+_MOST_LATENCY, _LATENCY_SLACK = 2.5, 1.0
 # Seconds of sound between two looks at the recording.
 _LOOK_EVERY = 0.1
 # The room is sounded again after this many frames in a row that fail, or fall this many dB short.
@@ -46,10 +46,9 @@ DAM, ONE_BEAM, UNALIGNED = "DAM", "one beam", "unaligned"
 
 @dataclass(frozen=True)
 class _Burst:
-    """heard, played: the two sample counts when it was begun. length: in samples."""
+    """heard: how many samples the microphone had given when it was begun. length: in samples."""
 
     heard: int
-    played: int
     length: int
 
 
@@ -108,12 +107,16 @@ class AudioLink:
         """The largest sample that may be played now."""
         return float(self.settings.amplitude * math.sqrt(from_db(-self._backoff_db)))
 
-    def play(self, count: int) -> Array:
-        """(count, speakers): the next samples, which are silence while there is nothing to send."""
+    def play(self, count: int, recorded: int = 0) -> Array:
+        """(count, speakers): the next samples, which are silence while there is nothing to send.
+
+        recorded: how many samples the microphone has given, if `hear` is running behind it.
+        """
+        heard = max(self.heard, recorded)
         out, filled = np.zeros((count, self.settings.antennas), np.float32), 0
         while filled < count:
             if not len(self._playing):
-                if (burst := self._next_burst(self.played + filled)) is None:
+                if (burst := self._next_burst(heard)) is None:
                     break
                 limit = np.nextafter(np.float32(self.level), np.float32(0))
                 self._playing = np.clip(burst, -limit, limit)
@@ -123,21 +126,21 @@ class AudioLink:
         self.played += count
         return out
 
-    def _next_burst(self, played: int) -> Array | None:
+    def _next_burst(self, heard: int) -> Array | None:
         if self._sounding is not None:
             return None
         if not self._must_sound:
-            return self._next_frame(played)
+            return self._next_frame(heard)
         if self._in_flight:
             return None
         # The silence first shows the noise, with no echo of an earlier burst in it.
         silence = self.settings.period * self.settings.sps
         burst = np.pad(self._sounder.burst(self.level), ((silence, 0), (0, 0)))
-        self._sounding = _Burst(self.heard, played, len(burst))
+        self._sounding = _Burst(heard, len(burst))
         self.counts["soundings"] += 1
         return burst
 
-    def _next_frame(self, played: int) -> Array | None:
+    def _next_frame(self, heard: int) -> Array | None:
         settings, number = self.settings, self.counts["frames_sent"]
         scheme = DAM if self.align else UNALIGNED
         if self._compare and number % 2:
@@ -150,7 +153,7 @@ class AudioLink:
             return None
         symbols = settings.payload.encode(data)
         burst = modulated(settings, settings.frame.build(symbols), self.precoders[scheme])
-        self._in_flight.append(_SentFrame(self.heard, played, len(burst), number, scheme, symbols, piece))
+        self._in_flight.append(_SentFrame(heard, len(burst), number, scheme, symbols, piece))
         self.counts["frames_sent"] += 1
         return burst
 
@@ -172,8 +175,7 @@ class AudioLink:
         self._check_time()
 
     def _is_overdue(self, burst: _Burst, latency: float) -> bool:
-        """By both counts, as `hear` may be running behind."""
-        return min(self.heard - burst.heard, self.played - burst.played) > burst.length + latency
+        return self.heard > burst.heard + burst.length + latency
 
     def _await_sounding(self, sounding: _Burst) -> None:
         settings, recording = self.settings, self._recording

@@ -170,9 +170,9 @@ class Sounder:
 
     def why_unheard(self, recording: Recording, first: int) -> Fault:
         """For a burst that gave no survey: by how long the sound since sample `first` lasted."""
-        levels = uniform_filter1d(power(recording.symbols_since(first)), _STRETCH)
-        if len(levels) < 2 * _STRETCH:
+        if len(heard := recording.symbols_since(first)) < 2 * _STRETCH:
             return Fault.NOTHING_HEARD
+        levels = uniform_filter1d(power(heard), _STRETCH)
         loud = levels > max(_LOUD * np.percentile(levels, 5), 1e-6 * levels.max(), 1e-20)
         if np.count_nonzero(loud) < min(self.length, len(levels)) / 4:
             return Fault.NOTHING_HEARD

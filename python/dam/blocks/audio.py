@@ -27,8 +27,19 @@ class _Microphone(Block):
     def __init__(self, link: AudioLink) -> None:
         super().__init__("audio_link", [np.float32])
         self._link, self.is_over = link, False
+        self.store = blocks.copy(gr.sizeof_float)
+        self.store.set_min_output_buffer(_HEARD_BEHIND)
+        self._origin = 0
         link.frame_watchers.append(self._on_frame)
         self.announce(*_MESSAGES)
+
+    def recorded(self) -> int:
+        """The samples that the link has heard, and those that wait in the store."""
+        return int(self.store.nitems_written(0)) - self._origin
+
+    def start(self) -> bool:
+        self._origin = self.nitems_read(0) - self._link.heard
+        return super().start()
 
     def _on_frame(self, row: dict[str, Any], reception: Reception) -> None:
         symbols = reception.symbols
@@ -57,7 +68,7 @@ class _Speakers(Block):
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._microphone.is_over:
             return DONE
-        samples = self._link.play(len(outputs[0]))
+        samples = self._link.play(len(outputs[0]), self._microphone.recorded())
         for out, column in zip(outputs, samples.T, strict=True):
             out[:] = column
         return len(samples)
@@ -71,10 +82,9 @@ class SoundEnds(gr.hier_block2):  # type: ignore[misc]
         super().__init__(
             "dam_audio_link", gr.io_signature(1, 1, size), gr.io_signature(speakers, speakers, size)
         )
-        self._microphone, store = _Microphone(link), blocks.copy(size)
+        self._microphone = _Microphone(link)
         self._speakers = _Speakers(link, self._microphone)
-        store.set_min_output_buffer(_HEARD_BEHIND)
-        self.connect(self, store, self._microphone)
+        self.connect(self, self._microphone.store, self._microphone)
         for port in range(speakers):
             self.connect((self._speakers, port), (self, port))
         for name in _MESSAGES:

@@ -15,6 +15,7 @@ from ..audio.transfer import transfer_of
 from ..basics.checks import Array, whole
 from ..basics.methods import is_own, load_method, method_label
 from ..blocks.graph import GraphFailed
+from ..blocks.sound_card import run_on_card
 from ..io.csi_file import CsiWriter
 from ..settings.declare import settings_of
 from ..settings.unused import warn_of_flags, warn_unused
@@ -24,7 +25,6 @@ from ..waveform.receiver import Reception
 from .flags import flag, given_settings, refuse_unused
 from .results import DEFAULT_FRAMES, MAX_FRAMES, write_result
 from .running import INTERRUPTED, log, print_table, progress_bar
-from .sound_card import run_on_card
 
 _DEVICES = ("device", "microphone")
 _ALWAYS = (

@@ -15,8 +15,8 @@ from typing import Any
 from gnuradio import audio, gr
 
 from ..audio.link import AudioLink
-from ..blocks.audio import SoundEnds
-from ..blocks.graph import run_graphs
+from .audio import SoundEnds
+from .graph import run_graphs
 
 # Seconds that a device is given to open, whatever the timeout; and to close.
 _LEAST_PATIENCE, _CLOSING_SECONDS = 2.0, 3.0

@@ -21,6 +21,8 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
     shutil.copy(ROOT / "README.md", tmp_path)
     ran = 0
     for language, code in samples(page):
+        if "import pandas" in code:
+            pytest.importorskip("pandas")
         if language == "python":
             ran += not python(code).returncode
             continue

@@ -77,8 +77,10 @@ class Track:
             # The precoder sends along the channel's own beams, so only errors along those interfere.
             beams = taps.conj().T
             heard = beams @ samples
-            errors = (_beyond_a_gain(heard, beams @ expected) for expected in (held, extrapolated))
-            self._weight.add(*errors, noise=fit.noise * pilot.free * energy(beams))
+            noise = fit.noise * pilot.free * energy(beams)
+            self._weight.add(
+                _beyond_a_gain(heard, beams @ held), _beyond_a_gain(heard, beams @ extrapolated), noise
+            )
         expected = held + self._weight.value * (extrapolated - held)
         if self._relative:
             expected *= np.exp(1j * np.angle(np.vdot(expected, samples)))

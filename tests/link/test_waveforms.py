@@ -8,6 +8,7 @@ from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula
 from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.frames import Link, frame_symbols, watch_signal
+from gnuradio.dam.waveform.registry import WAVEFORMS
 from scipy.special import erfc
 
 
@@ -27,13 +28,13 @@ def gray_qam_ber(bits, snr):
     return total / (bits // 2)
 
 
-@pytest.mark.parametrize("waveform", ["dam", "strongest-path", "ofdm"])
+@pytest.mark.parametrize("waveform", WAVEFORMS)
 @pytest.mark.parametrize(
     ("modulation", "snr_db"), [("bpsk", 4), ("qpsk", 7), ("16qam", 13), ("64qam", 19), ("256qam", 25)]
 )
 def test_uncoded_errors_over_one_path_are_the_closed_form(waveform, modulation, snr_db):
     """OFDM's guard carriers hear no signal, so the others have that much less of the noise."""
-    power = snr_db + 26 - 10 - literal.db(4) + literal.db(792 / 1024) * (waveform == "ofdm")
+    power = snr_db + 26 - 10 - literal.db(4) + literal.db(792 / 1024) * ("ofdm" in waveform)
     scenario = dam.Scenario(
         antennas=4,
         paths=1,

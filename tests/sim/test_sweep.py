@@ -14,11 +14,6 @@ import pytest
 import scipy.optimize
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula as ofdm
-from gnuradio.dam.link.channel import true_channel
-from gnuradio.dam.link.frames import watch_signal
-from gnuradio.dam.link.pilots import frame_pilot
-from gnuradio.dam.sim import versus, versus_figures
-from gnuradio.dam.sim.equal_terms import on_equal_terms
 from gnuradio.dam.waveform.papr import dam_spectra, papr_db
 from support import ROOT, command, command_line, loop, python, refusal, run, wait_until
 
@@ -283,77 +278,3 @@ def test_papr_of_one_tone_and_of_two():
     assert [papr_db(dam_spectra(alone, s), 0.5)[0] for s in (tones[0], tones.sum(axis=0))] == pytest.approx(
         [0, 3.01], abs=0.01
     )
-
-
-def test_versus_gives_every_waveform_the_same_band_noise_density_pilot_energy_and_time():
-    base, terms = dam.Scenario(), []
-    for changes in (
-        {"waveform": "dam", "rolloff": 0.1},
-        {"waveform": "dam", "rolloff": 0.35},
-        {"waveform": "ofdm"},
-    ):
-        scenario, links = on_equal_terms(base, true_channel(base, 0), **changes)
-        truth, rate = true_channel(scenario, 0, links), scenario.symbol_rate
-        band = watch_signal(scenario, [truth]).bandwidth * rate
-        pilot = np.sum(np.abs(frame_pilot(scenario, 0)) ** 2) / rate
-        terms.append(
-            [
-                band,
-                scenario.noise_power / rate,
-                pilot,
-                scenario.block_symbols / rate,
-                np.ptp(truth.model.delays) / rate,
-                np.linalg.norm(truth.model.gains),
-            ]
-        )
-    assert np.array(terms) / terms[0] == pytest.approx(np.ones((3, 6)), abs=0.015) and terms[0][
-        0
-    ] == pytest.approx(95e6, rel=0.015)
-
-
-def test_versus_writes_its_tables_and_resumes(tmp_path, monkeypatch, capsys):
-    points = [versus.Point("ideal", waveform, 15) for waveform in versus.WAVEFORMS]
-    for module in (versus, versus_figures):
-        monkeypatch.setattr(module, "POINTS", points)
-        monkeypatch.setattr(module, "HARDWARE", {"ideal": {}})
-    monkeypatch.setattr(versus, "POWERS_DBM", (15,))
-    line = (
-        "dam_sweep",
-        "versus",
-        "--paths",
-        5,
-        "--antennas",
-        32,
-        "--trials",
-        3,
-        "--workers",
-        1,
-        "--out",
-        tmp_path,
-    )
-    assert command(*line) == 0
-    rows = {
-        row["waveform"]: row for row in csv.DictReader((tmp_path / "goodput.csv").read_text().splitlines())
-    }
-    # The SNR is 15 dBm - 110 dB + 32 antennas over -94.2 dBm, and nothing passes Shannon's bound.
-    assert all(0.7 < float(rows[name]["goodput"]) / np.log2(1 + 10**1.43) < 1 for name in ("dam", "ofdm"))
-    assert (
-        float(rows["strongest-path"]["goodput"]) < float(rows["dam"]["goodput"])
-        and (tmp_path / "ber.png").exists()
-    )
-    before = (tmp_path / "errors.csv").read_text()
-    assert (
-        command(*line) == 0
-        and "3 of 3 points" in capsys.readouterr().err
-        and (tmp_path / "errors.csv").read_text() == before
-    )
-
-
-def test_the_speed_sweep_shows_what_tracking_gains(tmp_path):
-    assert command("dam_sweep", "speed", 3, "--antennas", 16, "--trials", 1, "--out", tmp_path) == 0
-    sinr = {
-        (row["waveform"], row["estimator"]): float(row["sinr_db"])
-        for row in csv.DictReader((tmp_path / "speed.csv").read_text().splitlines())
-    }
-    assert min(sinr["dam", "tracked"], sinr["ofdm", "tracked"]) > 24
-    assert sinr["dam", "tracked"] > sinr["dam", "refined"] + 3

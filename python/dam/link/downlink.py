@@ -149,4 +149,4 @@ def receive_frames(
 ) -> list[Reception]:
     """What each UE makes of the frame. `truths` are of the pilot's time."""
     samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built))
-    return [frame_receiver(scenario).receive(row) for row in samples.T]
+    return [frame_receiver(scenario, user).receive(row) for user, row in enumerate(samples.T)]

@@ -18,6 +18,7 @@ from ..waveform.frame import Frame
 from ..waveform.modulation import Constellation
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures, signal_figures
+from ..waveform.transmitter import Transmitter
 from .channel import Links, true_channels
 from .downlink import receive_frames
 from .draws import Draw, generator
@@ -118,7 +119,7 @@ class Link:
             symbols = [frame_symbols(scenario, frame, user) for user in range(scenario.users)]
         truths, burst, csis = self.train(frame, scenario)
         senders = frame_transmitters(scenario, csis, align, joint=joint)
-        built, levels, weakenings = zip(*(powered(scenario.frame, own) for own in symbols), strict=True)
+        built, levels, weakenings = zip(*map(powered, scenario.frames, symbols), strict=True)
         heard = receive_frames(scenario, frame, truths, senders, built)
         receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
         reports = [
@@ -139,8 +140,12 @@ class Link:
 
 
 def watch_signal(scenario: Scenario, csis: Sequence[Csi], frame: int = 0) -> SignalFigures:
+    return signal_of(scenario, frame_transmitters(scenario, csis, sps=_WATCHED_SPS), frame)
+
+
+def signal_of(scenario: Scenario, senders: Sequence[Transmitter], frame: int) -> SignalFigures:
     """Of what leaves a few antennas, spread along the array, at the start of the frame's body."""
-    senders, layout = frame_transmitters(scenario, csis, sps=_WATCHED_SPS), scenario.frame
+    senders, layout = [sender.oversampled(_WATCHED_SPS) for sender in senders], scenario.frame
     watched = np.unique(np.linspace(0, scenario.antennas - 1, _WATCHED_ANTENNAS).astype(int))
     first = layout.data_start if layout.body >= _LEAST_BODY else 0
     end = min(first + _WATCHED_SYMBOLS, layout.data_start + layout.body)

@@ -79,8 +79,8 @@ def frame_transmitter(
     return frame_transmitters(scenario, [csi], align, sps)[0]
 
 
-def frame_receiver(scenario: Scenario) -> Demodulator:
-    return scenario.scheme.receiver(scenario.frame, scenario.equaliser, scenario.payload.points)
+def frame_receiver(scenario: Scenario, user: int = 0) -> Demodulator:
+    return scenario.scheme.receiver(scenario.frames[user], scenario.equaliser, scenario.payload.points)
 
 
 def given_transmitters(scenario: Scenario, precoders: Sequence[Precoder]) -> list[Transmitter]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.units import db, power
 from ..estimation.csi import Csi
+from .powers import GOALS, Coupling
 
 # Every carrier holds data, so none gets under this share of the mean power.
 _LEAST_POWER = 0.25
@@ -18,6 +19,8 @@ _FLAT_COST_DB = 0.2
 _FAINT = 1e-4
 # No link counts as cleaner than this ratio of noise to signal, so that no noise at all can be asked for.
 _LEAST_NOISE = 1e-12
+# Powers and beams are fitted to each other this many times, and no UE counts for less than this share.
+_POWER_ROUNDS, _LEAST_SHARE = 3, 1e-6
 # Delays and carriers are paired by outer products of this many carriers.
 _STRIDE = 32
 
@@ -88,7 +91,7 @@ class CarrierBeams:
         powers: str = "equal",
         analog: Array | None = None,
     ) -> None:
-        self._power, self._spread, self._goal = tx_power, spread, powers
+        self._power, self._spread, self._goal = tx_power, spread, GOALS.get(powers)
         channels = [csi.channel for csi in csis]
         self.basis = _basis([channel.paths.gains for channel in channels], analog)
         self._channels = [channel.behind(self.basis) for channel in channels]
@@ -134,9 +137,22 @@ class CarrierBeams:
         return np.asarray(beams.transpose(2, 1, 0), np.complex64)
 
     def _shared(self, gram: Array, errors: Array, noise: float) -> tuple[Array, Array, Array]:
-        """Each UE's share of the power, and what `_zero_forcing` gives for them."""
-        shares = np.full(len(errors), 1 / len(errors))
-        return shares, *_zero_forcing(gram, shares, noise + float(shares @ errors))
+        """Each UE's share of the power, and what `_zero_forcing` gives for them.
+
+        For a goal, powers are fitted to the beams, and beams to the equivalent uplink's powers, in turn.
+        """
+        uplink, tried = np.full(len(errors), 1 / len(errors)), []
+        for _ in range(_POWER_ROUNDS):
+            mixing, heard = _zero_forcing(gram, uplink, noise + float(uplink @ errors))
+            if self._goal is None:
+                return uplink, mixing, heard
+            wanted = np.exp(np.log(np.diagonal(heard, axis1=1, axis2=2) + _LEAST_NOISE * noise).mean(axis=0))
+            unwanted = np.where(np.eye(len(errors)), 0, heard.mean(axis=0) + errors[:, None])
+            coupling = Coupling(wanted / noise, unwanted / noise)
+            shares = self._goal.shares(coupling)
+            tried.append((self._goal.score(coupling.sinrs(shares)), (shares, mixing, heard)))
+            uplink = np.maximum(coupling.uplink_shares(shares), _LEAST_SHARE)
+        return max(tried, key=lambda one: one[0])[1]
 
 
 def _zero_forcing(gram: Array, shares: Array, loading: float) -> tuple[Array, Array]:

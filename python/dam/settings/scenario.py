@@ -269,6 +269,11 @@ class Scenario(
         """Unless frame_symbols is set, data fills the paper's coherence block."""
         return self._frame(self.frame_symbols, COHERENCE_SYMBOLS)
 
+    @cached_property
+    def frames(self) -> list[Frame]:
+        """Each UE's, which differ only in their known symbols."""
+        return [self.frame, *(dataclasses.replace(self.frame, user=user) for user in range(1, self.users))]
+
     def filling(self: Settings, block: int) -> Settings:
         """With as many data symbols as fit in a block of this length."""
         return self.replace(frame_symbols=self._frame(None, block).data)

@@ -1,30 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""DAM against OFDM and a single beam, coded and on equal terms: one point of the comparison.
+"""DAM against its rivals, coded and on equal terms: the sides, the conditions, and one point's figures.
 
 Each side's settings are tuned on channels of their own, and then measured on others.
 """
 
-import itertools
 import math
-from collections.abc import Mapping
-from functools import cache, cached_property
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..basics.units import from_db
-from ..link.channel import Links, first_channel
-from ..link.downlink import receive_frames
-from ..link.frames import Link, frame_symbols, watch_signal
-from ..link.scoring import judge
+from ..estimation.csi import Csi
+from ..link.channel import Links
 from ..precoding.design import BEAMFORMERS
 from ..settings.scenario import Scenario
-from ..waveform.modulation import MODULATIONS
-from ..waveform.ofdm_frame import OfdmFrame
-from ..waveform.spectrum import SignalFigures
-from .curves import interval
-from .equal_terms import OCCUPIED_SHARE, exact_transmitter, nominal_width, on_equal_terms
-from .runner import Key
+from ..waveform.registry import WAVEFORMS
+from .equal_terms import split_draws, uplink_snr_db
+from .runner import MAX_TRIALS, Key
+from .versus_costs import Cost
+from .versus_rates import modulation_for, promised_bits
+from .versus_trial import Heard, Trial
+from .versus_tuning import Choice, climb
 
 HARDWARE: dict[str, dict[str, str]] = {
     "ideal": {},
@@ -32,229 +28,211 @@ HARDWARE: dict[str, dict[str, str]] = {
     "tr38803": {"phase_noise": "tr38803"},
     "r1-163984": {"phase_noise": "r1-163984"},
 }
-WAVEFORMS = ("dam", "ofdm", "strongest-path")
-# The mean power or, with the amplifier, all the amplifiers' saturated power.
-POWERS_DBM = (0, 5, 10, 15, 20, 25, 30)
-# Error rates are for this modulation and code rate, in these steps up from these powers.
-ERROR_SCHEME = {"modulation": "64qam", "code": "ldpc", "code_rate": 0.75}
-ERROR_POWERS_DBM, ERROR_STEPS_DB = (10, 15, 20, 25), tuple(step / 2 for step in range(10))
-# A curve that still loses this share of its blocks at the last step is flat, and needs none between.
-_FLAT = 0.85
 # 5G NR's limit for a base station at 28 GHz.
 LEAKAGE_LIMIT_DB = -28
-_ENOUGH_BLOCK_ERRORS, _LEAST_CHANNELS = 40, 8
-_TUNING_CHANNELS = 4
-# Tuning takes its channels from here on, or from the end of a file.
-_FIRST_TUNING_DRAW = 10**6
-# Only so much of a frame is sent, and the rest is taken to fare alike.
-_SENT_SYMBOLS = 6000
-# Settings are ranked by Shannon's rate at this much under their SINR, which is what the code costs.
-_GAP_DB = 1.8
-# Modulations and code rates, by their bits a symbol.
-_LADDER = [
-    (modulation, round(bits / MODULATIONS[modulation], 4))
-    for modulation, first, last, step in (
-        ("qpsk", 0.25, 1.35, 0.1),
-        ("16qam", 1.45, 2.95, 0.125),
-        ("64qam", 3.05, 4.85, 0.15),
-        ("256qam", 4.89, 7.44, 0.15),
-    )
-    for bits in np.arange(first, last + 0.01, step)
-]
-_BITS = np.array([MODULATIONS[modulation] * code_rate for modulation, code_rate in _LADDER])
-TUNED = ("rolloff", "beamformer", "carriers", "prefix", "known_every", "backoff_db")
+# On a channel where the tuned back-off leaks too much, it rises in these steps, at most so many times.
+_BACKOFF_STEP_DB, _BACKOFF_STEPS = 0.25, 40
+TUNING_CHANNELS = 4
+# Their pilots and noise are seeded from here, past those of every test.
+_FIRST_TUNING_NUMBER = MAX_TRIALS
+# The data symbols that are sent of each frame. Real hardware takes much longer to simulate.
+_SENT = {"ideal": 30_000, "amplifier": 12_000}
+_SENT_WITH_PHASE_NOISE = 24_000
+# A code rate is chosen for this much more noise than was heard, or for this many times the RMS change of
+# the SINR from one frame to the next, if that is more.
+_MARGIN_DB, _MARGIN_CHANGES = 0.5, 2.0
+# The first frame is tried with the modulation for this SINR.
+_USUAL_SINR_DB = 22.0
+
+
+class Side(NamedTuple):
+    """fixed: what makes it this side. rival: DAM's lead is counted over the best of these."""
+
+    label: str
+    fixed: Mapping[str, Any]
+    rival: bool = False
+
+
+SIDES = {
+    "dam": Side("DAM", {"waveform": "dam", "beamformer": "fractional"}),
+    "dam-8": Side("DAM, 8 delays", {"waveform": "dam", "max_taps": 8, "equaliser": 0}),
+    "dam-ofdm": Side("DAM-OFDM", {"waveform": "dam-ofdm", "beamformer": "fractional"}),
+    "ofdm": Side("OFDM", {"waveform": "ofdm"}, rival=True),
+    "dft-s-ofdm": Side("DFT-s-OFDM", {"waveform": "dft-s-ofdm"}, rival=True),
+    # One delay that may lie between two samples is one beam, with the UE's clock locked to its path.
+    "strongest-path": Side("one beam", {"waveform": "dam", "beamformer": "fractional", "max_taps": 1}, True),
+}
 
 
 class Point(NamedTuple):
-    hardware: str
-    waveform: str
-    power_dbm: float
+    """power_dbm: the mean power or, with the amplifier, all the amplifiers' saturated power.
+
+    uplink_snr_db: set by the UE's power, so the downlink stays as it is. It and those after it are the
+    scenario's own if None.
+    """
+
+    side: str
+    hardware: str = "ideal"
+    power_dbm: float = 20
+    uplink_snr_db: float | None = None
+    ue_converter_bits: int | None = None
+    users: int | None = None
 
 
-POINTS = [Point(*parts) for parts in itertools.product(HARDWARE, WAVEFORMS, POWERS_DBM)]
-
-
-def choices(base: Scenario, point: Point) -> dict[str, tuple[Any, ...]]:
-    """What each side may choose, starting from the first value."""
-    table: dict[str, tuple[Any, ...]] = {}
-    wanders = "phase_noise" in HARDWARE[point.hardware]
-    if point.hardware == "amplifier":
-        table["backoff_db"] = (9, -3, 0, 2, 4, 5.5, 7, 8, 10.5, 12, 14, 17)
-    if point.waveform == "ofdm":
-        table["carriers"] = (1024, 128, 256, 512, 2048, 4096) if wanders else (2048, 512, 1024, 4096)
-        table["prefix"] = tuple(round(base.taps * share) for share in (1.25, 0.125, 0.375, 0.75))
-        table["known_every"] = (48, 8, 16, 200) if wanders else (200,)
-    else:
-        table["rolloff"] = (0.1, 0.05, 0.2, 0.35)
-        table["known_every"] = (32, 8, 16, 64, 128) if wanders else (0,)
-        table["beamformer"] = ("fractional", "robust")[: 1 + (point.waveform == "dam")]
-    return table
-
-
-class Trial:
-    """One channel, learnt from its pilot, with one choice of settings."""
-
-    def __init__(
-        self, base: Scenario, links: Links | None, draw: int, point: Point, chosen: Mapping[str, Any]
-    ) -> None:
-        power = point.power_dbm - chosen.get("backoff_db", 0)
-        changes = {"waveform": point.waveform, "downlink_dbm": power, **HARDWARE[point.hardware], **chosen}
-        whole_block, own = on_equal_terms(base, first_channel(base, draw, links), **changes)
-        self._share, self._draw, self._sent = whole_block.data_share, draw, 0
-        each = whole_block.frame.data_a_symbol if isinstance(whole_block.frame, OfdmFrame) else 1
-        self._scenario = whole_block.replace(frame_symbols=-(-_SENT_SYMBOLS // each) * each)
-        (self._truth,), _, (self._csi,) = Link(self._scenario, own).train(draw)
-        self._sender = exact_transmitter(self._scenario, self._csi)
-
-    def send(self, **scheme: Any) -> dict[str, Any]:
-        """The receiver's report of a frame with new data and noise."""
-        scenario, self._sent = self._scenario.replace(**scheme), self._sent + 1
-        symbols = frame_symbols(scenario, frame := 64 * self._draw + self._sent)
-        return judge(
-            scenario,
-            receive_frames(scenario, frame, [self._truth], [self._sender], [scenario.frame.build(symbols)])[
-                0
-            ],
-            symbols,
-            None,
-        )
-
-    @cached_property
-    def signal(self) -> SignalFigures:
-        scenario = self._scenario.replace(modulation="64qam")
-        return watch_signal(scenario, [self._csi], self._draw)
-
-    @cached_property
-    def sinr_db(self) -> float:
-        return float(self.send(modulation="64qam")["sinr_db"])
-
-    @property
-    def promised_bits(self) -> float:
-        return min(math.log2(1 + from_db(self.sinr_db - _GAP_DB)), float(_BITS[-1]))
-
-    def goodput(self, bits: float, width: float | None = None) -> float:
-        return bits * self._share / ((width or self.signal.bandwidth) or math.inf)
-
-    def delivered_bits(self) -> float:
-        """A data symbol, with the best modulation and code rate for this channel."""
-
-        @cache
-        def attempt(rung: int) -> tuple[float, bool]:
-            report = self.send(modulation=_LADDER[rung][0], code="ldpc", code_rate=_LADDER[rung][1])
-            return report["delivered_bits"] / self._scenario.frame.data, not report["block_errors"]
-
-        rung = int(np.abs(_BITS - self.promised_bits).argmin())
-        step, best = 1 if attempt(rung)[1] else -1, attempt(rung)[0]
-        while 0 <= (rung := rung + step) < len(_LADDER):
-            best = max(best, attempt(rung)[0])
-            if attempt(rung)[1] != (step > 0):
-                break
-        return best
-
-
-def tune(base: Scenario, links: Links | None, point: Point) -> dict[str, Any]:
-    """One setting at a time. Leakage over the limit rules a choice out."""
-    table = choices(base, point)
-    draws = [_FIRST_TUNING_DRAW * len(links or [0]) - 1 - n for n in range(_TUNING_CHANNELS)]
-
-    @cache
-    def merit(values: tuple[Any, ...]) -> tuple[float, float]:
-        chosen = dict(zip(table, values, strict=True))
-        trials = [Trial(base, links, draw, point, chosen) for draw in draws]
-        watched = trials if point.hardware == "amplifier" else trials[:1]
-        _, width, leakage = np.mean([trial.signal for trial in watched], axis=0)
-        if leakage > LEAKAGE_LIMIT_DB:
-            return -leakage, 0.0
-        # Where the largest modulation caps the rate, the SINR that is to spare decides.
-        return -LEAKAGE_LIMIT_DB, float(
-            np.mean([one.goodput(one.promised_bits, width) + 1e-4 * one.sinr_db for one in trials])
-        )
-
-    best = tuple(values[0] for values in table.values())
-    for place in [*range(len(table)), *[0] * (point.hardware != "ideal")]:
-        best = max(
-            ((*best[:place], value, *best[place + 1 :]) for value in list(table.values())[place]), key=merit
-        )
-    return dict(zip(table, best, strict=True))
-
-
-def _error_rates(
-    base: Scenario, links: Links | None, point: Point, chosen: Mapping[str, Any], channels: int
-) -> dict[str, float]:
-    reports: list[dict[str, Any]] = []
-    while len(reports) < channels and (
-        len(reports) < _LEAST_CHANNELS or sum(one["block_errors"] for one in reports) < _ENOUGH_BLOCK_ERRORS
-    ):
-        reports.append(Trial(base, links, len(reports), point, chosen).send(**ERROR_SCHEME))
-    figures = {"channels": float(len(reports))}
-    for name, errors, total in (
-        ("ber", "bit_errors", "bits"),
-        ("block_error_rate", "block_errors", "blocks"),
-    ):
-        rates = np.array([one[errors] / one[total] for one in reports])
-        figures |= {key: min(max(value, 0), 1) for key, value in interval(name, rates).items()}
-        # Even no error in so many tries leaves room for some.
-        figures[f"{name}_high"] = max(
-            figures.get(f"{name}_high", 1), min(3 / sum(one[total] for one in reports), 1)
-        )
-    return figures
-
-
-def _error_curve(
-    base: Scenario, links: Links | None, point: Point, chosen: Mapping[str, Any], channels: int
-) -> dict[float, dict[str, float]]:
-    """By step, up to the first with no error."""
-
-    @cache
-    def at(step: float) -> dict[str, float]:
-        return _error_rates(base, links, point._replace(power_dbm=point.power_dbm + step), chosen, channels)
-
-    ends = ERROR_STEPS_DB[0], ERROR_STEPS_DB[-1]
-    curve = {}
-    for step in ends if all(at(end)["block_error_rate"] >= _FLAT for end in ends) else ERROR_STEPS_DB:
-        curve[step] = at(step)
-        if not at(step)["block_error_rate"]:
-            break
-    return curve
-
-
-_BOUNDED = ("", "_low", "_high")
+WEAK_UPLINK_DB = -10
+_FEW_SIDES = ("dam", "dam-8", "ofdm")
+CURVES: dict[str, list[Point]] = {
+    "table": [
+        *(Point(side, kind, 30 if kind == "amplifier" else 20) for kind in HARDWARE for side in SIDES),
+        *(Point(side, uplink_snr_db=WEAK_UPLINK_DB) for side in SIDES),
+    ],
+    "power": [
+        Point(side, kind, power + (10 if kind == "amplifier" else 0))
+        for kind in HARDWARE
+        for side in _FEW_SIDES
+        for power in (0, 10, 20, 30)
+    ],
+    "uplink": [Point(side, uplink_snr_db=snr) for side in _FEW_SIDES for snr in (-20, -10, 0, 10)],
+    "converter": [Point(side, ue_converter_bits=bits) for side in _FEW_SIDES for bits in (2, 3, 4, 5, 7)],
+    "users": [Point(side, users=users) for side in _FEW_SIDES for users in (1, 2, 4, 8, 16)],
+}
+# Each is a mean over the test channels, and those up to `backoff_db` are the settings that were used.
 FIGURES = (
-    *(f"goodput{side}" for side in _BOUNDED),
-    "sinr_db",
-    "papr_db",
-    "occupied_bandwidth_hz",
-    "adjacent_leakage_db",
+    *("pilots", "rolloff", "beamformer", "equaliser", "carriers", "prefix", "known_every", "backoff_db"),
+    *("margin_db", "delays", "sinr_db", "block_error_rate", "papr_db", "occupied_bandwidth_hz"),
+    *("adjacent_leakage_db", *Cost._fields),
 )
-ERROR_FIGURES = ("channels", *(f"{name}{side}" for name in ("ber", "block_error_rate") for side in _BOUNDED))
-KEYS: list[Key] = [(name,) for name in (*FIGURES, *TUNED)] + [
-    (name, step) for step in ERROR_STEPS_DB for name in ERROR_FIGURES
-]
 
 
-def versus_point(base: Scenario, index: int, links: Links | None, channels: int) -> dict[Key, float]:
-    """The figures of POINTS[index], by KEYS. NaN stands for what does not apply."""
-    point = POINTS[index]
-    chosen = tune(base, links, point)
-    rows = []
-    for draw in range(channels):
-        trial = Trial(base, links, draw, point, chosen)
-        papr, width, leakage = trial.signal
-        rows.append((trial.goodput(trial.delivered_bits()), trial.sinr_db, papr, width, leakage))
-    goodputs, *others = np.array(rows).T
-    named = interval("goodput", goodputs) | dict(
-        zip(FIGURES[3:], map(float, np.mean(others, axis=1)), strict=True)
-    )
-    named["occupied_bandwidth_hz"] *= (
-        base.symbol_rate * OCCUPIED_SHARE / nominal_width(point.waveform, chosen.get("rolloff", 0))
-    )
-    named |= chosen | (
-        {"beamformer": list(BEAMFORMERS).index(chosen["beamformer"])}
-        if point.waveform == "dam"
-        else {"beamformer": math.nan}
-    )
-    figures: dict[Key, float] = {(name,): value for name, value in named.items()}
-    if point.power_dbm in ERROR_POWERS_DBM:
-        for step, found in _error_curve(base, links, point, chosen, channels).items():
-            figures |= {(name, step): value for name, value in found.items()}
-    return {key: figures.get(key, math.nan) for key in KEYS}
+def keys(channels: int) -> list[Key]:
+    return [(name,) for name in (*FIGURES, "worst_leakage_db")] + [("goodput", n) for n in range(channels)]
+
+
+def choices(point: Point, uplink_db: float, users: int) -> dict[str, Choice]:
+    """What the side may choose. Each starts from what is usually best, which only saves time."""
+    fixed, hardware = SIDES[point.side].fixed, HARDWARE[point.hardware]
+    waveform, wanders = WAVEFORMS[fixed["waveform"]], "phase_noise" in hardware
+    windows = tuple(2**step for step in range(8))
+    wanted = max(10 ** ((15 - uplink_db) / 20), users / 2)
+    table = {"pilot_windows": Choice(windows, min(windows, key=lambda one: abs(math.log(one / wanted))))}
+    if "amplifier" in hardware:
+        table = {"backoff_db": Choice((0, 2, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17), 7)} | table
+    if "carriers" in waveform.uses:
+        sizes = tuple(2**step for step in range(7, 14))
+        table["carriers"] = Choice(sizes, 4096 if waveform.per_carrier else 512)
+        prefixes = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 5 / 4)
+        table["prefix"] = Choice(prefixes, 1 / 2 if waveform.per_carrier else 1 / 16)
+        table["known_every"] = Choice((8, 16, 32, 64, 128, 512), 64 if wanders else 512)
+    else:
+        table["rolloff"] = Choice((0.05, 0.1, 0.2, 0.35), 0.05)
+        table["beamformer"] = Choice(("fractional", "robust"), "fractional")
+        table["equaliser"] = Choice((0, 16, 64), 16 if SIDES[point.side].rival else 0)
+        table["known_every"] = Choice((8, 16, 32, 64, 128, 512), 64) if wanders else Choice((0,), 0)
+    return {name: choice for name, choice in table.items() if name not in fixed}
+
+
+class Contestant:
+    """A side at one point, tuned when it is made."""
+
+    def __init__(self, base: Scenario, links: Links | None, point: Point, channels: int) -> None:
+        for name in ("users", "ue_converter_bits"):
+            base = base if getattr(point, name) is None else base.replace(**{name: getattr(point, name)})
+        own_db = uplink_snr_db(base, links)
+        uplink_db = own_db if point.uplink_snr_db is None else point.uplink_snr_db
+        self._base, self._point, self._uplink_dbm = base, point, base.uplink_dbm + uplink_db - own_db
+        self.draws = split_draws(base, links, TUNING_CHANNELS, channels)
+        self._modulations = [[modulation_for(_USUAL_SINR_DB)] * base.users for _ in self.draws.tuning]
+        self._probed: dict[tuple[Any, ...], list[tuple[Trial, list[Heard]]]] = {}
+        self.chosen = climb(choices(point, uplink_db, base.users), self._merit)
+
+    def trial(
+        self, truths: Sequence[Csi], number: int, chosen: Mapping[str, Any], more_db: float = 0
+    ) -> Trial:
+        point = self._point
+        settings = {**HARDWARE[point.hardware], **SIDES[point.side].fixed, **chosen}
+        settings["downlink_dbm"] = point.power_dbm + more_db - chosen.get("backoff_db", 0)
+        settings["uplink_dbm"] = self._uplink_dbm
+        return Trial(self._base, truths, number, settings, _SENT.get(point.hardware, _SENT_WITH_PHASE_NOISE))
+
+    def _merit(self, chosen: dict[str, Any]) -> float:
+        """The goodput that Shannon's formula promises or, if it leaks too much, minus the excess in dB."""
+        trials = [
+            self.trial(truths, _FIRST_TUNING_NUMBER + n, chosen) for n, truths in enumerate(self.draws.tuning)
+        ]
+        # Only an amplifier makes the spectrum depend much on the channel.
+        watched = trials if "backoff_db" in chosen else trials[:1]
+        _, width, leakage = np.mean([trial.signal() for trial in watched], axis=0)
+        if leakage > LEAKAGE_LIMIT_DB:
+            return float(LEAKAGE_LIMIT_DB - leakage)
+        probed = [
+            (trial, trial.probe(0, names)) for trial, names in zip(trials, self._modulations, strict=True)
+        ]
+        self._probed[tuple(chosen.values())] = probed
+        self._modulations = [[one.scenario.modulation for one in heard] for _, heard in probed]
+        width = width if "backoff_db" in chosen else trials[0].nominal_width
+        bits = np.mean([sum(promised_bits(one.sinr_db) for one in heard) for _, heard in probed])
+        return trials[0].goodput(float(bits), width)
+
+    def _margin_db(self) -> float:
+        changes = [
+            later.sinr_db - first.sinr_db
+            for trial, heard in self._probed.get(tuple(self.chosen.values()), ())
+            for first, later in zip(
+                heard, trial.send(1, [{"modulation": one.scenario.modulation} for one in heard]), strict=True
+            )
+        ]
+        return max(_MARGIN_DB, _MARGIN_CHANGES * float(np.sqrt(np.mean(np.square(changes or [0])))))
+
+    def _tested(self, number: int, margin_db: float) -> dict[str, float]:
+        """A frame that leaks too much even so may not be sent, and delivers nothing."""
+        chosen = dict(self.chosen)
+        for _ in range(_BACKOFF_STEPS):
+            trial = self.trial(self.draws.test[number], number, chosen)
+            papr, width, leakage = trial.signal(1)
+            if leakage <= LEAKAGE_LIMIT_DB or "backoff_db" not in chosen:
+                break
+            chosen["backoff_db"] += _BACKOFF_STEP_DB * math.ceil(
+                (leakage - LEAKAGE_LIMIT_DB) / 2 / _BACKOFF_STEP_DB
+            )
+        heard = trial.scored(trial.probe(0, self._modulations[0]), margin_db)
+        reports, used = [one.report for one in heard], trial.whole
+        bits = sum(report["delivered_bits"] for report in reports) / len(heard[0].sent)
+        settings = {name: getattr(used, name) for name in chosen if name in FIGURES}
+        if used.delay_beamformer is not None:
+            settings |= {
+                "beamformer": list(BEAMFORMERS).index(str(used.beamformer)),
+                "delays": trial.delays(1),
+            }
+        return {
+            **settings,
+            **trial.cost(1, heard)._asdict(),
+            "pilots": used.pilots,
+            "margin_db": margin_db,
+            "goodput": trial.goodput(bits, width) if leakage <= LEAKAGE_LIMIT_DB else 0.0,
+            "sinr_db": float(np.mean([one.sinr_db for one in heard])),
+            "block_error_rate": float(np.mean([one["block_errors"] / one["blocks"] for one in reports])),
+            "papr_db": papr,
+            "occupied_bandwidth_hz": width * used.symbol_rate,
+            "adjacent_leakage_db": leakage,
+        }
+
+    def figures(self) -> dict[Key, float]:
+        margin_db = self._margin_db()
+        rows = [self._tested(number, margin_db) for number in range(len(self.draws.test))]
+        found: dict[Key, float] = {(name,): float(np.mean([row[name] for row in rows])) for name in rows[0]}
+        found["worst_leakage_db",] = max(row["adjacent_leakage_db"] for row in rows)
+        return found | {("goodput", number): row["goodput"] for number, row in enumerate(rows)}
+
+
+def possible(base: Scenario, links: Links | None, point: Point) -> bool:
+    """Each UE needs a chain, and a link of the file."""
+    return (point.users or 1) <= min(base.chains or base.antennas, len(links) if links else math.inf)
+
+
+def versus_point(
+    base: Scenario, index: int, links: Links | None, points: Sequence[Point], channels: int
+) -> dict[Key, float]:
+    """The figures of points[index], by `keys`. NaN stands for what does not apply."""
+    point = points[index]
+    found = Contestant(base, links, point, channels).figures() if possible(base, links, point) else {}
+    return {key: found.get(key, math.nan) for key in keys(channels)}

@@ -1,135 +1,146 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The comparison's tables and pictures."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from ..basics.units import db
+import numpy as np
+
+from ..basics.checks import Array
 from ..io.files import write_csv
 from ..precoding.design import BEAMFORMERS
 from ..settings.scenario import Scenario
-from .curves import Row, draw_curve, having
+from .curves import Row, draw_curve, having, interval
 from .drawing import panels, plain
-from .equal_terms import OCCUPIED_SHARE
 from .runner import Results
-from .versus import (
-    ERROR_FIGURES,
-    ERROR_SCHEME,
-    ERROR_STEPS_DB,
-    FIGURES,
-    HARDWARE,
-    POINTS,
-    TUNED,
-    WAVEFORMS,
-)
+from .versus import FIGURES, SIDES, Point
 
-STYLES = {"dam": ("DAM", "C0", "o"), "ofdm": ("OFDM", "C3", "s"), "strongest-path": ("one beam", "0.45", "^")}
-_HARDWARE = {
+STYLES: dict[str, dict[str, Any]] = {
+    side: {"color": colour, "marker": marker}
+    for side, colour, marker in zip(SIDES, ("C0", "C9", "C2", "C3", "C1", "0.45"), "ov*sD^", strict=True)
+}
+CONDITIONS = {
     "ideal": "ideal hardware",
     "amplifier": "802.11ad amplifier",
     "tr38803": "TR 38.803 oscillator",
     "r1-163984": "R1-163984 oscillator",
 }
+# For each curve: the column along it, and that axis's label.
+AXES = {
+    "power": ("power_dbm", "power (dBm); with the amplifier, saturated"),
+    "uplink": ("uplink_snr_db", "uplink SNR at each antenna (dB)"),
+    "converter": ("ue_converter_bits", "the UE's converter bits"),
+    "users": ("users", "UEs"),
+}
+_GOODPUT = "goodput (bit/s/Hz occupied)"
+# The sides of one contest share these.
+TERMS = ("channel", "hardware", "power_dbm", "uplink_snr_db", "ue_converter_bits", "users")
 
 
-def _tables(cases: Sequence[Scenario], results: Results) -> tuple[list[Row], list[Row]]:
-    goodputs, errors = [], []
-    for (case, base), (index, point) in itertools.product(enumerate(cases), enumerate(POINTS)):
-        head = {"channel": base.channel or "random", **point._asdict()}
-        row = {
-            name: value
-            for name in (*FIGURES, *TUNED)
-            if not math.isnan(value := float(results[case, name][index]))
-        }
-        goodputs.append(
-            head
-            | row
-            | ({"beamformer": list(BEAMFORMERS)[int(row["beamformer"])]} if "beamformer" in row else {})
-        )
-        for step in ERROR_STEPS_DB:
-            if math.isnan(results[case, "channels", step][index]):
+class Case(NamedTuple):
+    base: Scenario
+    uplink_snr_db: float
+
+
+def paired_lead(own: Array, rival: Array) -> dict[str, float]:
+    """In per cent of the rival's mean, with the interval of the differences channel by channel."""
+    return interval("lead_percent", (own - rival) * (100 / rival.mean())) if rival.any() else {}
+
+
+def goodput_rows(cases: Sequence[Case], points: Sequence[Point], results: Results) -> list[Row]:
+    rows, goodputs = [], []
+    for number, (base, uplink_db) in enumerate(cases):
+        tested = np.array([values for key, values in results.items() if key[:2] == (number, "goodput")]).T
+        for index, point in enumerate(points):
+            if not len(each := tested[index][~np.isnan(tested[index])]):
                 continue
-            level = {"power_dbm": point.power_dbm + step}
-            if base.path_gain:
-                level["snr_db"] = (
-                    level["power_dbm"] + db(base.path_gain * base.antennas / OCCUPIED_SHARE) - base.noise_dbm
-                )
-            found = {name: float(results[case, name, step][index]) for name in ERROR_FIGURES}
-            errors.append(
-                head | level | {name: value for name, value in found.items() if not math.isnan(value)}
+            head = {
+                "channel": base.channel or "random",
+                "hardware": point.hardware,
+                "waveform": point.side,
+                "power_dbm": point.power_dbm,
+                "uplink_snr_db": round(uplink_db if point.uplink_snr_db is None else point.uplink_snr_db, 2),
+                "ue_converter_bits": point.ue_converter_bits or "exact",
+                "users": point.users or base.users,
+                "channels": len(each),
+            }
+            means = {name: float(results[number, name][index]) for name in (*FIGURES, "worst_leakage_db")}
+            row = head | interval("goodput", each) | {k: v for k, v in means.items() if not math.isnan(v)}
+            if "beamformer" in row:
+                row["beamformer"] = list(BEAMFORMERS)[round(row["beamformer"])]
+            rows.append(row)
+            goodputs.append(each)
+    for row, own in zip(rows, goodputs, strict=True):
+        rivals = [
+            (other["waveform"], each)
+            for other, each in zip(rows, goodputs, strict=True)
+            if SIDES[other["waveform"]].rival and all(other[name] == row[name] for name in TERMS)
+        ]
+        if rivals:
+            row["best_rival"], best = max(rivals, key=lambda rival: float(rival[1].mean()))
+            row |= paired_lead(own, best)
+    return rows
+
+
+def condition(row: Row) -> str:
+    """What the row's contest is, in a few words."""
+    words = [CONDITIONS[row["hardware"]], f"{row['power_dbm']:g} dBm", f"uplink {row['uplink_snr_db']:g} dB"]
+    if row["ue_converter_bits"] != "exact":
+        words.append(f"{row['ue_converter_bits']} bits")
+    if row["users"] > 1:
+        words.append(f"{row['users']} UEs")
+    return ", ".join(words)
+
+
+def _draw_table(path: Path, rows: Sequence[Row], channels: Sequence[str], settings: str) -> None:
+    title = f"Each side's goodput against the best rival's, with paired 95% intervals\n{settings}"
+    conditions = list(dict.fromkeys(map(condition, rows)))
+    with panels(path, len(channels), title, 6.5, sharey=True) as axes:
+        for panel, channel in zip(axes, channels, strict=True):
+            for place, side in enumerate(SIDES):
+                shown = [row for row in having(rows, channel=channel, waveform=side) if "lead_percent" in row]
+                leads = np.array([row["lead_percent"] for row in shown])
+                reaches = [row.get("lead_percent_high", row["lead_percent"]) for row in shown] - leads
+                heights = [conditions.index(condition(row)) + 0.13 * place - 0.33 for row in shown]
+                style = STYLES[side] | {"linestyle": "", "markersize": 4, "label": SIDES[side].label}
+                panel.errorbar(leads, heights, xerr=reaches, **style)
+            panel.set_yticks(
+                range(len(conditions)), [text.replace(", ", "\n", 1) for text in conditions], fontsize=8
             )
-    return goodputs, errors
+            panel.set(
+                title=plain(Path(channel).name),
+                xlabel="lead in goodput (%)",
+                ylim=(len(conditions) - 0.5, -0.5),
+            )
+        axes[-1].legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def _waterfall(rows: Sequence[Row], x: str) -> tuple[float, float]:
-    """The range of x in which DAM's and OFDM's errors fall."""
-    falling = [
-        row[x] for row in rows if 0 < row["block_error_rate"] < 1 and row["waveform"] != "strongest-path"
-    ]
-    places = falling or [row[x] for row in rows]
-    return min(places) - 1.5, max(places) + 1.5
+def _draw_curves(path: Path, curve: str, rows: Sequence[Row], channels: Sequence[str], settings: str) -> None:
+    (along, label), kinds = AXES[curve], list(dict.fromkeys(row["hardware"] for row in rows))
+    places = [(channel, kind) for channel in channels for kind in kinds]
+    lines = len(channels) if len(kinds) > 1 else 1
+    width = 3.5 if len(kinds) > 1 else 11 / len(channels)
+    with panels(
+        path, len(places) // lines, f"Each side tuned at each point\n{settings}", width, True, lines
+    ) as axes:
+        for panel, (channel, kind) in zip(axes, places, strict=True):
+            for side in dict.fromkeys(row["waveform"] for row in rows):
+                shown = having(rows, channel=channel, hardware=kind, waveform=side)
+                draw_curve(panel, shown, along, "goodput", label=SIDES[side].label, **STYLES[side])
+            panel.set_title(plain(f"{Path(channel).name}, {CONDITIONS[kind]}"), fontsize=10)
+            panel.set_xlabel(label, fontsize=9)
+            panel.set_xticks(sorted({row[along] for row in having(rows, hardware=kind)}))
+        for panel in axes[:: len(places) // lines]:
+            panel.set_ylabel(_GOODPUT)
+        axes[0].legend()
 
 
-def write_versus(folder: Path, cases: Sequence[Scenario], results: Results, settings: str) -> list[Row]:
-    goodputs, errors = _tables(cases, results)
-    write_csv(folder / "goodput.csv", goodputs)
-    write_csv(folder / "errors.csv", errors)
-    scheme = f"{ERROR_SCHEME['modulation']} at rate {ERROR_SCHEME['code_rate']}".replace("qam", "-QAM")
-    level = (
-        ("snr_db", "SNR with every path combined (dB)")
-        if "snr_db" in errors[0]
-        else ("power_dbm", "power (dBm)")
-    )
-    kinds = list(dict.fromkeys(row["channel"] for row in goodputs))
-    for name, rows, (x, across), up, title in (
-        (
-            "goodput",
-            goodputs,
-            ("power_dbm", "power (dBm)"),
-            "goodput (bit/s/Hz occupied)",
-            "Goodput against power, each side tuned",
-        ),
-        ("ber", errors, level, "bit error rate", f"Bit errors after decoding, {scheme} (▽: none from here)"),
-        (
-            "block_error_rate",
-            errors,
-            level,
-            "block error rate",
-            f"Block errors, {scheme} (▽: none from here)",
-        ),
-    ):
-        with panels(
-            folder / f"{name}.png", len(HARDWARE), f"{title}\n{settings}", 3.5, True, len(kinds)
-        ) as axes:
-            for panel, (kind, hardware) in zip(axes, itertools.product(kinds, HARDWARE), strict=True):
-                for waveform in WAVEFORMS:
-                    label, colour, marker = STYLES[waveform]
-                    curve = having(rows, channel=kind, hardware=hardware, waveform=waveform)
-                    # A point with no error has no place on a logarithmic axis, so the first is an arrow.
-                    shown = [row for row in curve if row[name] or name == "goodput"]
-                    draw_curve(panel, shown, x, name, label=label, color=colour, marker=marker)
-                    if clean := [row[x] for row in curve if row not in shown]:
-                        panel.plot(
-                            clean[0],
-                            0.03,
-                            "v",
-                            color=colour,
-                            fillstyle="none",
-                            transform=panel.get_xaxis_transform(),
-                        )
-                panel.set_title(plain(f"{Path(kind).name}, {_HARDWARE[hardware]}"), fontsize=10)
-                panel.set(
-                    xlabel=across + ", at saturation" * (hardware == "amplifier"),
-                    ylabel=up if hardware == "ideal" else "",
-                )
-                if name != "goodput":
-                    panel.set(
-                        yscale="log",
-                        ylim=(1e-6 if name == "ber" else 3e-3, 1.5),
-                        xlim=_waterfall(having(rows, hardware=hardware), x),
-                    )
-                panel.xaxis.label.set_size(9)
-            axes[0].legend(loc="upper left" if name == "goodput" else "center right")
-    return goodputs
+def write_goodput(folder: Path, curve: str, rows: Sequence[Row], settings: str) -> None:
+    write_csv(folder / "goodput.csv", rows)
+    channels = list(dict.fromkeys(row["channel"] for row in rows))
+    if curve in AXES:
+        _draw_curves(folder / "goodput.png", curve, rows, channels, settings)
+    else:
+        _draw_table(folder / "goodput.png", rows, channels, settings)

@@ -28,6 +28,11 @@ class Stretch(NamedTuple):
     end: int
     taps: Array
 
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """Of the taps in use, besides the main one."""
+        return tuple(lag for lag in (np.flatnonzero(self.taps) - len(self.taps) // 2).tolist() if lag)
+
 
 def _correlated(samples: Array, pattern: Array) -> Array:
     """sum_n pattern[n] conj(samples[n + lag]), for each lag at which the pattern lies inside."""
@@ -45,8 +50,23 @@ def equalised(samples: Array, stretches: list[Stretch]) -> Array:
     return out
 
 
+def from_head(samples: Array, reach: int, head: Array, most: int) -> Stretch:
+    """The whole frame, with the taps that best turn the first of its `samples` into its `head`."""
+    count, wanted, near = len(head), head.astype(complex), samples[: len(head) + 2 * reach].astype(complex)
+    running = np.concatenate([[0], np.cumsum(power(near))])
+    taps = sparse_fit(
+        lambda lag: _correlated(near, near[lag : lag + count]),
+        running[count:] - running[:-count],
+        _correlated(near, wanted),
+        residual_noise(energy(wanted), count),
+        reach,
+        most,
+    )
+    return Stretch(0, len(samples) - 2 * reach, taps)
+
+
 class Equaliser:
-    """Learns one frame's taps: from its head, then from its known symbols and from soft decisions.
+    """Adapts one frame's taps to its known symbols and to soft decisions.
 
     samples: the frame at about unit gain, from `reach` symbols before it until as many after it.
     places, values: the known symbols, of which the first `head` are the frame's first.
@@ -65,23 +85,6 @@ class Equaliser:
     ) -> None:
         self._samples, self._reach, self._points, self._most = samples, reach, points, most
         self._places, self._values, self._head = places, values, head
-
-    def stretches(self) -> list[Stretch]:
-        """They cover the frame. There is one, unless the channel is seen to change."""
-        return self._adapted(Stretch(0, len(self._samples) - 2 * self._reach, self._from_head()))
-
-    def _from_head(self) -> Array:
-        head, wanted = self._head, self._values[: self._head].astype(complex)
-        samples = self._samples[: head + 2 * self._reach].astype(complex)
-        running = np.concatenate([[0], np.cumsum(power(samples))])
-        return sparse_fit(
-            lambda lag: _correlated(samples, samples[lag : lag + head]),
-            running[head:] - running[:-head],
-            _correlated(samples, wanted),
-            residual_noise(energy(wanted), head),
-            self._reach,
-            self._most,
-        )
 
     def _errors(self, stretch: Stretch) -> tuple[Stretch, Array, float, float]:
         """The stretch at unit gain; each symbol's error, as far as that is known; how many known symbols
@@ -104,8 +107,9 @@ class Equaliser:
         errors[places] /= np.float32(1 + noise)
         return stretch._replace(taps=stretch.taps / gain), errors, worth + len(places), noise
 
-    def _adapted(self, stretch: Stretch) -> list[Stretch]:
-        """Newton's steps on the mean square error, each of which chooses the taps afresh."""
+    def adapted(self, stretch: Stretch) -> list[Stretch]:
+        """Newton's steps on the mean square error, each of which chooses the taps afresh. The stretch is cut
+        into several if the channel is seen to change."""
         width = len(stretch.taps)
         samples = self._samples[stretch.first : stretch.end + width - 1]
         spectrum = scipy.fft.fft(samples, scipy.fft.next_fast_len(len(samples) + width))
@@ -132,7 +136,7 @@ class Equaliser:
         stretch, errors, worth, noise = self._errors(stretch)
         if len(self._places) > self._head and self._moves(stretch, samples, errors, worth * noise):
             middle = (stretch.first + stretch.end) // 2
-            return self._adapted(stretch._replace(end=middle)) + self._adapted(stretch._replace(first=middle))
+            return self.adapted(stretch._replace(end=middle)) + self.adapted(stretch._replace(first=middle))
         return [stretch]
 
     def _moves(self, stretch: Stretch, samples: Array, errors: Array, scatter: float) -> bool:

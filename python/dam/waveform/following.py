@@ -14,6 +14,10 @@ _SMOOTHING = 65
 # Spectra are judged in bands that grow from this width by this factor, and a band counts once it is this
 # many standard deviations over the noise.
 _FIRST_BAND, _BAND_GROWTH, _SIGNIFICANT = 4, 1.6, 2.5
+# Among so many bands one often passes by chance, so together they must reach this log-likelihood ratio.
+_EVIDENCE, _SURE = 5.0, 0.999
+# A gain under this share of its mean is silence, and not a fade.
+_DEEPEST_FADE = 1e-4
 
 
 def steady_gains(seen: Array) -> Array:
@@ -47,7 +51,7 @@ def followed_gains(seen: Array, noise: float | None = None) -> tuple[Array, floa
     floors = np.array([floor, floor + excess / 2 if noise is None else floor]) + 1e-30
     change, freedom = wiener_filtered(spectra, floors)
     fine = 1 + change
-    return gains * np.where(fine, fine, 1), min(taken + freedom / count, 0.9)
+    return gains * np.where(np.abs(fine) > _DEEPEST_FADE, fine, 1), min(taken + freedom / count, 0.9)
 
 
 def wiener_filtered(spectra: Array, floors: Array) -> tuple[Array, float]:
@@ -64,5 +68,7 @@ def wiener_filtered(spectra: Array, floors: Array) -> tuple[Array, float]:
     levels = np.add.reduceat(spectra**2, starts, axis=1) / widths + 1e-30
     floor = floors[:, None]
     shares = np.where(levels > floor * (1 + _SIGNIFICANT * np.sqrt(2 / widths)), 1 - floor / levels, 0)
+    evidence = (shares / (1 - np.minimum(shares, _SURE)) + np.log1p(-np.minimum(shares, _SURE))) @ widths / 2
+    shares[evidence < _EVIDENCE] = 0
     amplitude, phase = scipy.fft.idct(spectra * np.repeat(shares, widths, axis=1), norm="ortho")
     return (amplitude + 1j * phase).astype(np.complex64), float(np.average(shares @ widths, weights=floors))

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The downlink frame: a head, a body and a guard."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,11 +16,13 @@ PREAMBLE = 256
 MARKER = 128
 # The marker after a preamble says what follows, by which fixed sequence it is.
 MARKERS = {"data": 2, "sounding": 3, "single beam": 7}
+_SEQUENCES_A_USER = 100
 
 
 @cache
-def marked_head(kind: str) -> Array:
-    return np.concatenate([sequence(PREAMBLE, 1), sequence(MARKER, MARKERS[kind])])
+def marked_head(kind: str, user: int = 0) -> Array:
+    first = _SEQUENCES_A_USER * user
+    return np.concatenate([sequence(PREAMBLE, first + 1), sequence(MARKER, first + MARKERS[kind])])
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,14 @@ class Frame:
 
     Otherwise each `known_every`th symbol of the body is known, and the head is a random preamble and a
     marker: a chirp could not tell a delay from a carrier offset.
+
+    Each `user` has known symbols of its own, or it would take what leaks from the others for its channel.
     """
 
     body: int
     guard: int
     known_every: int = 0
+    user: int = field(default=0, kw_only=True)
 
     @staticmethod
     def holding_data(data: int | None, room: int, guard: int, known_every: int) -> "Frame":
@@ -69,12 +75,36 @@ class Frame:
     def preamble(self) -> Array:
         """The head of a frame of data."""
         if self.known_every:
-            return marked_head("data")
-        return zadoff_chu(self.period)[np.arange(-self.guard, self.period) % self.period].astype(np.complex64)
+            return self.head("data")
+        root = [root for root in range(1, self.period) if math.gcd(root, self.period) == 1][self.user]
+        return zadoff_chu(self.period, root)[np.arange(-self.guard, self.period) % self.period].astype(
+            np.complex64
+        )
+
+    def head(self, kind: str) -> Array:
+        """Of a frame with known symbols."""
+        return marked_head(kind, self.user)
+
+    def own_sequence(self, length: int, number: int) -> Array:
+        return sequence(length, _SEQUENCES_A_USER * self.user + number)
 
     @property
     def known(self) -> Array:
-        return sequence(self.known_count, 4)
+        return self.own_sequence(self.known_count, 4)
+
+    @property
+    def multiplications(self) -> float:
+        """The modulator's real ones for each symbol period, and as many again in the demodulator."""
+        return 0.0
+
+    @property
+    def first_decision(self) -> int:
+        """The samples up to the last that the first data symbol needs, with its gain."""
+        return self.data_start + 1 + self.known_every
+
+    def whole_symbols(self, data: int) -> int:
+        """So many data symbols, or the few more that leave no part of the body silent."""
+        return data
 
     def place_of(self, symbol: int) -> int:
         """Where in the frame this data symbol lies."""
@@ -90,7 +120,7 @@ class Frame:
     def build(self, data: Array, kind: str = "data") -> Array:
         """The whole frame. Silence stands in for data that are missing at the end."""
         symbols = np.zeros(self.length + self.known_every, np.complex64)
-        symbols[: self.data_start] = self.preamble if kind == "data" else marked_head(kind)
+        symbols[: self.data_start] = self.preamble if kind == "data" else self.head(kind)
         body = symbols[self.data_start :]
         if self.known_every:
             rows = body[: self.known_count * self.known_every].reshape(-1, self.known_every)

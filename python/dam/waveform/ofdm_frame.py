@@ -13,6 +13,7 @@ from ..basics.checks import Array
 from ..basics.units import power
 from ..estimation.pilots import zadoff_chu
 from .frame import Frame
+from .operations import transform
 from .sequences import sequence
 
 # 5G NR's 792 of 1,024, in a 100 MHz channel. The pulse is flat over them, and falls in the guard carriers.
@@ -122,8 +123,13 @@ class OfdmFrame(Frame):
         return np.flatnonzero(self.used % (self.carriers // self.head_size) == 0)
 
     @property
+    def head_margin(self) -> int:
+        """Echoes that a short prefix lets by would spoil the short head most, so it runs on this much."""
+        return min(max(2 * self.guard - self.prefix, 0), self.guard, self.carriers - self.head_size)
+
+    @property
     def data_start(self) -> int:
-        return self.head_size + self.prefix
+        return self.prefix + self.head_size + self.head_margin
 
     @cached_property
     def has_data(self) -> Array:
@@ -162,17 +168,24 @@ class OfdmFrame(Frame):
     def known_grid(self) -> Array:
         """(symbols, used carriers): the known values, with zeros where the data go."""
         grid = np.zeros(self.is_data.shape, np.complex64)
-        grid[~self.is_data] = sequence(int((~self.is_data).sum()), 4)
+        grid[~self.is_data] = self.own_sequence(int((~self.is_data).sum()), 4)
         return grid
+
+    @cached_property
+    def _known_cells(self) -> Array:
+        return self.known_places + np.arange(self.symbols)[:, None] * len(self.used)
+
+    def known_of(self, grid: Array) -> Array:
+        """(symbols, known_a_symbol) of a grid, or of one row that holds for every symbol."""
+        return grid.take(self.known_places if grid.ndim == 1 else self._known_cells)
 
     @property
     def known(self) -> Array:
-        """(symbols, known_a_symbol)."""
-        return np.take_along_axis(self.known_grid, self.known_places, axis=1)
+        return self.known_of(self.known_grid)
 
     @property
     def head_values(self) -> Array:
-        return sequence(len(self.head_places), 8)
+        return self.own_sequence(len(self.head_places), 8)
 
     def spread(self, values: Array) -> Array:
         """(..., used carriers): what the carriers hold for each symbol's values."""
@@ -204,6 +217,21 @@ class OfdmFrame(Frame):
         comb = np.zeros(len(self.used), np.complex64)
         comb[self.head_places] = self.head_values * (len(self.used) / len(self.head_places)) ** 0.5
         return self.in_time(comb)[: self.data_start]
+
+    @property
+    def spreading_multiplications(self) -> float:
+        return transform(len(self.used)) / self.symbol_length if self.is_spread else 0.0
+
+    @property
+    def multiplications(self) -> float:
+        return transform(self.carriers) / self.symbol_length + self.spreading_multiplications
+
+    @property
+    def first_decision(self) -> int:
+        return self.data_start + self.symbol_length
+
+    def whole_symbols(self, data: int) -> int:
+        return -(-data // self.data_a_symbol) * self.data_a_symbol
 
     def place_of(self, symbol: int) -> int:
         """Symbols lie side by side, so this only keeps their order."""

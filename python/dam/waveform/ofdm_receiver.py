@@ -1,13 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """OFDM's demodulator. docs/waveforms.md has its steps."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
-from ..basics.units import energy, power
+from ..basics.units import energy, power, ratio
 from .following import followed_gains
 from .modulation import MISFIT, Constellation
 from .ofdm_frame import OfdmFrame
@@ -18,15 +20,37 @@ from .shaping import peak
 
 # With fewer known values than this in the body, the head's help to measure the noise.
 _ENOUGH_KNOWN = 200
-# Steps in which the data refine the gains, each of which must remove this share of the noise.
+# Steps in which the data refine the gains, until one moves them by under this share of the noise.
 _STEPS, _PROGRESS = 4, 0.005
 # A common gain that stays within this share of the noise of its mean is taken to be steady.
 _STEADY = 0.002
+# Following a steady gain fits this many complex values to the noise: its size, its phase and their drift. A
+# difference counts once it is this many standard deviations over what noise would give.
+_STEADY_FREEDOM, _DEVIATIONS = 2, 3
 # The head and this many samples give the carrier offset. Phase noise would blur a longer look.
 _OFFSET_SAMPLES = 32768
 # An offset of under this many carriers is left to the phase tracker. A larger one is taken out only if that
 # leaves under this share of the noise.
 _SMALL_OFFSET, _CLEARLY_LESS = 0.002, 0.8
+# Gains whose fit took under this share of the noise have nothing to gain from the data, unless the body's
+# noise is this many times the head's, which shows that they change.
+_SETTLED, _CHANGING = 0.005, 1.3
+# Variances within this share of each other are reported as one.
+_EVEN = 0.05
+
+
+class Followed(NamedTuple):
+    """heard: (symbols, used carriers), with the phase's changes taken out. gains: theirs, or one row for all.
+    noise: its power. settled: the known values have shown all that there is to see of the gains."""
+
+    heard: Array
+    gains: Array
+    noise: float
+    settled: bool
+
+    @property
+    def noisiness(self) -> float:
+        return ratio(self.noise, float(power(self.gains).mean()))
 
 
 class OfdmReceiver:
@@ -47,21 +71,28 @@ class OfdmReceiver:
         scale = peak(np.ascontiguousarray(samples)) or 1.0
         samples = samples * np.float32(1 / scale)
 
-        heard, gains, noise = self._followed(*self._windows(samples))
+        found = self._followed(*self._windows(samples))
         for offset in () if synchronous else self._offsets(samples):
             other = self._followed(*self._windows(samples * tone(-offset, 0, len(samples))))
-            if other[2] * power(gains).mean() < _CLEARLY_LESS * noise * power(other[1]).mean():
-                heard, gains, noise = other
-        gains, noise = self._refined(heard, gains, noise)
+            found = other if other.noisiness < _CLEARLY_LESS * found.noisiness else found
+        heard, gains, noise, settled = found
+        if not settled:
+            gains, noise = self._refined(heard, gains, noise)
         symbols, variances = self._equalised(heard, gains, noise)
-        variances = np.broadcast_to(np.maximum(variances, 1e-9), symbols.shape)[frame.is_data][: frame.data]
+        variances = np.maximum(variances, np.float32(1e-9))
+        if np.ptp(variances) < _EVEN * variances.min():
+            variance: float | Array = float(variances.mean())
+        else:
+            variance = np.broadcast_to(variances, symbols.shape)[frame.is_data][: frame.data]
         gain = scale * float(power(gains).mean()) ** 0.5
-        return Reception(symbols[frame.is_data][: frame.data], variances, lag, gain)
+        return Reception(symbols[frame.is_data][: frame.data], variance, lag, gain)
 
     def _windows(self, samples: Array) -> tuple[Array, Array]:
         """The gains that the head's carriers show, and each symbol's (symbols, carriers) samples."""
         frame, places = self.frame, self.frame.head_places
-        periods = np.tile(samples[frame.prefix : frame.data_start], frame.carriers // frame.head_size)
+        later = frame.head_margin // 2
+        period = np.roll(samples[frame.prefix + later :][: frame.head_size], later)
+        periods = np.tile(period, frame.carriers // frame.head_size)
         head = self._carriers(periods)[places] * np.float32(len(places) / len(frame.used)) ** 0.5
         rows = samples[frame.data_start :][: frame.body].reshape(frame.symbols, -1)
         return head * frame.head_values.conj(), np.ascontiguousarray(rows[:, frame.prefix :])
@@ -70,11 +101,6 @@ class OfdmReceiver:
         heard = self.frame.in_frequency(windows)
         heard *= self._turns
         return heard
-
-    def _known(self, grid: Array) -> Array:
-        """(symbols, known_a_symbol) of values that may be the same for every symbol or carrier."""
-        frame = self.frame
-        return np.take_along_axis(np.broadcast_to(grid, frame.is_data.shape), frame.known_places, axis=1)
 
     def _offsets(self, samples: Array) -> list[float]:
         """Guesses at the carrier offset, in cycles a sample. The known values show it roughly, and each
@@ -92,39 +118,49 @@ class OfdmReceiver:
             one for one in (rough + fine / frame.carriers, rough) if abs(one) * frame.carriers > _SMALL_OFFSET
         ]
 
-    def _followed(self, head: Array, windows: Array) -> tuple[Array, Array, float]:
-        """Takes out the phase's changes. Returns the (symbols, used carriers) values; their gains, which may
-        be one row for all; and the noise power."""
+    def _followed(self, head: Array, windows: Array) -> Followed:
         frame, known = self.frame, self.frame.known
         heard, gains = self._carriers(windows), fitted_gains(frame, frame.head_places, head)[0]
         places = np.concatenate([frame.head_places, frame.known_places.ravel()])
         common, _, noise = self._common_gains(heard, gains, head)
-        seen = self._known(heard) * known.conj() / common[:, None]
+        seen = frame.known_of(heard) * known.conj() / common[:, None]
         gains, delays = fitted_gains(frame, places, np.concatenate([head, seen.ravel()]))
         common, taken, noise = self._common_gains(heard, gains, head)
 
         windows = self._levelled(windows, common, (np.arange(frame.symbols) + 0.5) * frame.carriers, noise)
-        expected = self._known(gains * self._turns.conj()) * known
+        expected = frame.known_of(gains * self._turns.conj()) * known
         windows, also_taken = without_leaks(frame, windows, expected)
         heard = self._carriers(windows)
         if also_taken:
-            seen = self._known(heard) * known.conj()
-            gains = gains * np.complex64(np.vdot(self._known(gains), seen) / energy(self._known(gains)))
+            seen = frame.known_of(heard) * known.conj()
+            gains = gains * np.complex64(np.vdot(frame.known_of(gains), seen) / energy(frame.known_of(gains)))
         heard, gains = self._faded(heard, gains, np.abs(common))
         taken += also_taken + delays / len(places)
-        return heard, gains, self._noise(self._known(heard) - self._known(gains) * known, taken, head, gains)
+        noise = self._noise(frame.known_of(heard) - frame.known_of(gains) * known, taken, head, gains)
+        steady = gains.ndim == 1 and noise * len(head) < _CHANGING * energy(head - gains[frame.head_places])
+        return Followed(heard, gains, noise, steady and delays < _SETTLED * len(places))
 
     def _common_gains(self, heard: Array, gains: Array, head: Array) -> tuple[Array, float, float]:
         """Each symbol's gain over `gains`; the share of the noise that went into it; and the noise power."""
         frame = self.frame
-        values, expected = self._known(heard), self._known(gains) * frame.known
+        values, expected = frame.known_of(heard), frame.known_of(gains) * frame.known
         sizes = power(expected).sum(axis=1) + 1e-30
         seen = np.sum(values * expected.conj(), axis=1) / sizes
         errors = energy(values - seen[:, None] * expected) + energy(head - gains[frame.head_places])
         noise = max(errors / (values.size - len(seen) + len(head) - 1), 1e-30)
         told = None if len(seen) >= _ENOUGH_KNOWN else noise / float(sizes.mean())
         common, taken = followed_gains(seen.astype(np.complex64), told)
+        common, taken = self._unless_steady(common, taken, noise / float(sizes.mean()))
         return common, taken / frame.known_a_symbol, noise / (float(power(gains).mean()) or 1)
+
+    @staticmethod
+    def _unless_steady(common: Array, taken: float, noise: float) -> tuple[Array, float]:
+        """Gains against the head's, or ones if their observations' `noise` could explain the difference. The
+        head has more known values than a short body, so it is the better guide."""
+        fitted = _STEADY_FREEDOM + taken * len(common)
+        if energy(common - 1) < noise * (fitted + _DEVIATIONS * fitted**0.5):
+            return np.ones_like(common), 0.0
+        return common, taken
 
     @staticmethod
     def _levelled(windows: Array, common: Array, times: Array, noise: float) -> Array:
@@ -137,8 +173,8 @@ class OfdmReceiver:
     @staticmethod
     def _faded(heard: Array, gains: Array, amplitudes: Array) -> tuple[Array, Array]:
         """Puts each symbol's amplitude back, so that all have the same noise."""
-        if np.ptp(amplitudes) < 0.01 * amplitudes[0]:
-            return heard * amplitudes[0], gains * amplitudes[0]
+        if np.abs(amplitudes - 1).max() < _EVEN / 2:
+            return heard, gains
         return heard * amplitudes[:, None], gains * amplitudes[:, None]
 
     def _noise(self, errors: Array, taken: float, head: Array, gains: Array) -> float:
@@ -157,7 +193,8 @@ class OfdmReceiver:
 
     def _misfit(self, heard: Array, gains: Array, noise: float) -> float:
         """The energy of the known values' errors."""
-        return energy(self._known(heard) - self._known(gains) * self.frame.known)
+        frame = self.frame
+        return energy(frame.known_of(heard) - frame.known_of(gains) * frame.known)
 
     def _refined(self, heard: Array, fitted: Array, noise: float) -> tuple[Array, float]:
         """Lets the gains change with time and carrier as far as soft decisions and known values show.
@@ -178,10 +215,15 @@ class OfdmReceiver:
             if (change := smoothed_gains(frame, gradient, noise / worth, cosines)) is None:
                 break
             change += fitted
-            if not (left := self._misfit(heard, change, noise)) < misfit:
+            # The known values overrule a step, and measure its gain, only beyond what chance would give.
+            left, chance = self._misfit(heard, change, noise), frame.known_count**-0.5
+            if not left < misfit * (1 + chance):
                 break
-            gains, noise, misfit, before = change, max(noise * left / misfit, 1e-14), left, misfit
-            if left > (1 - _PROGRESS) * before:
+            moved = energy(change - gains) / change.size
+            if left < misfit * (1 - chance):
+                noise = max(noise * left / misfit, 1e-14)
+            gains, misfit = change, left
+            if moved < _PROGRESS * noise:
                 break
         return gains, noise
 
@@ -197,6 +239,9 @@ class OfdmReceiver:
             if energy(errors) < MISFIT * noise * errors.size:
                 errors *= sent.conj()
                 errors -= gains * doubts
+                # A noise power that is a little wrong would pass for a wrong common amplitude.
+                pull = np.sum(errors * gains.conj()).real / (power(gains).mean() * errors.size + 1e-30)
+                errors -= gains * np.float32(pull)
                 return np.asarray(errors)
         return self._known_gradient(heard, gains)
 

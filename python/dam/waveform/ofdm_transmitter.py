@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Sending OFDM symbols with a beam for each carrier."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,6 +22,7 @@ from ..propagation.channel import Channel
 from .frame import Frame
 from .ofdm_frame import OFDM_ROLLOFF, OfdmFrame
 from .ofdm_sinr import carrier_levels, formula_times, symbols_sinr
+from .operations import PRODUCT, transform
 from .shaping import pulse
 from .transmitter import PIECE, Transmitter
 
@@ -85,8 +87,21 @@ class OfdmTransmitter(Transmitter):
         self.delay = min(max(int(cover.argmax()) - frame.prefix, 0), csi.taps.shape[1] - 1)
         self._turns = tone(-self.delay / frame.carriers, frame.used[0], len(frame.used))
         sent = float(power(schedule[0][user]).sum(dtype=float)) / len(frame.used)
-        self.precoder = _like(csi, sent, analog)
+        self.precoder = replace(_like(csi, sent), analog=analog)
         self._rendered: tuple[Array | None, Array | None, dict[int, Array]] = None, None, {}
+
+    def oversampled(self, sps: int) -> Transmitter:
+        other = copy.copy(self)
+        other.sps = sps
+        return other
+
+    @property
+    def multiplications(self) -> float:
+        """A transform for each antenna or, if that is fewer, for each of a few beams which are then mixed.
+        The modulator's own transform, which this one undoes, is not counted."""
+        frame, (antennas, rank) = self.frame, self._schedule.basis.shape
+        each = (PRODUCT * len(frame.used) + transform(frame.carriers)) / frame.symbol_length
+        return frame.spreading_multiplications + min(antennas * each, rank * (each + PRODUCT * antennas))
 
     def beams(self, block: int) -> Array:
         """(rank, used carriers), on the schedule's basis."""
@@ -100,7 +115,7 @@ class OfdmTransmitter(Transmitter):
         ]
         windows = rows.reshape(-1, frame.symbol_length)[:, frame.prefix :]
         if not blocks.start:
-            head = np.tile(built[frame.prefix : frame.data_start], frame.carriers // frame.head_size)
+            head = np.tile(built[frame.prefix :][: frame.head_size], frame.carriers // frame.head_size)
             windows = np.concatenate([head[None], windows])
         return frame.in_frequency(windows)
 
@@ -170,6 +185,7 @@ class OfdmTransmitter(Transmitter):
 
         switched = np.zeros((len(values) + 1, len(gains)), np.complex64)
         switched[:-1] = values * tone(-frame.prefix / frame.carriers, frame.used[0], len(gains))
+        values[0] *= tone(frame.head_margin / frame.carriers, frame.used[0], len(gains))
         switched[1:] -= values
         # The steady signal may come outside the channel's own span, if the estimate is poor.
         if not lags[0] <= self.delay <= lags[-1]:
@@ -202,7 +218,7 @@ class OfdmTransmitter(Transmitter):
         return symbols_sinr(frame, wanted, unwanted, noise_power)
 
 
-def _like(csi: Csi, sent: float, analog: Array | None) -> Precoder:
+def _like(csi: Csi, sent: float) -> Precoder:
     """For reports: the delays and weights that come nearest to the matched beams."""
     if not sent:
         return Precoder(np.zeros(1, np.int64), np.zeros((len(csi.taps), 1), complex))

@@ -12,9 +12,9 @@ from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import db, energy, from_db, power
-from .equaliser import Equaliser, Stretch, equalised
+from .equaliser import Equaliser, Stretch, equalised, from_head
 from .following import followed_gains, steady_gains
-from .frame import MARKER, MARKERS, PREAMBLE, Frame, marked_head
+from .frame import MARKER, MARKERS, PREAMBLE, Frame
 from .modulation import Constellation, constellation
 from .quality import Quality, measure
 from .shaping import matched
@@ -44,6 +44,7 @@ class Reception:
     """symbols: the data. variance: of their noise and interference, one for all or one each.
 
     lag and gain are the strongest arrival's. quality is that of the known symbols, if there are any.
+    equaliser: the lags of the equaliser's taps besides the main one; a positive one looks ahead.
     """
 
     symbols: Array
@@ -52,6 +53,7 @@ class Reception:
     gain: complex
     clock_ppm: float = 0.0
     quality: Quality | None = None
+    equaliser: tuple[int, ...] = ()
 
     def first(self, count: int) -> "Reception":
         variance = self.variance[:count] if isinstance(self.variance, np.ndarray) else self.variance
@@ -108,45 +110,47 @@ class Receiver:
 
     def _by_head_alone(self, samples: Array) -> Reception:
         frame = self.frame
-        heard, sent = (np.fft.fft(one[frame.guard : frame.data_start]) for one in (samples, frame.preamble))
-        arrivals = np.fft.ifft(heard / sent)
+        heard, sent = (
+            scipy.fft.fft(one[frame.guard : frame.data_start].astype(complex))
+            for one in (samples, frame.preamble)
+        )
+        arrivals = scipy.fft.ifft(heard / sent)
         lag = int(np.abs(arrivals[: frame.guard + 1]).argmax())
         gain = complex(arrivals[lag])
         if self._reach and abs(gain) > 1e-30:
             around = excerpt(samples, lag - self._reach, lag + frame.data_start + frame.body + self._reach)
             around = around * np.complex64(1 / gain)
-            if stretches := self._learnt(around, frame.preamble):
+            first = from_head(around, self._reach, frame.preamble, self._equaliser)
+            if stretches := self._learnt(around, frame.preamble, first):
                 head, symbols = np.split(equalised(around, stretches), [frame.data_start])
-                fitted = min(np.count_nonzero(stretches[0].taps), len(head) // 2)
-                noise = energy(head - frame.preamble) / (len(head) - fitted)
-                return Reception(symbols, max(noise, 1e-9), lag, gain)
+                noise = energy(head - frame.preamble) / len(head)
+                return Reception(symbols, max(noise, 1e-9), lag, gain, equaliser=stretches[0].lags)
         symbols = samples[frame.data_start + lag :][: frame.data]
         symbols *= np.complex64(1 / gain if abs(gain) > 1e-30 else 0)
         return Reception(symbols, max(energy(arrivals) / (abs(gain) ** 2 + 1e-300) - 1, 1e-9), lag, gain)
 
-    def _learnt(self, around: Array, head: Array) -> list[Stretch]:
+    def _learnt(self, around: Array, head: Array, first: Stretch) -> list[Stretch]:
         """The equaliser for a frame at unit gain, with the reach on either side; empty with no echo."""
         frame = self.frame
         places = np.r_[: len(head), len(head) + np.arange(frame.known_count) * frame.known_every]
         values = np.concatenate([head, frame.known])
         found = Equaliser(around, self._reach, places, values, len(head), self._points, self._equaliser)
-        stretches = found.stretches()
-        return stretches if any(np.count_nonzero(one.taps) > 1 for one in stretches) else []
+        stretches = found.adapted(first)
+        return stretches if any(one.lags for one in stretches) else []
 
-    def _equalised(self, around: Array, kind: str) -> tuple[Array, int]:
-        """The body of a frame with known symbols, its gain still to be followed; and the taps in use."""
-        frame, head, reach = self.frame, marked_head(kind), self._reach
-        first = reach + len(head)
-        body = around[first : first + frame.body]
-        level = around.copy()
-        level[:first] *= np.complex64(len(head) / (np.vdot(head, around[reach:first]) or 1))
-        inverse = 1 / followed_gains(body[:: frame.known_every] * frame.known.conj())[0]
-        level[first:] *= np.pad(np.repeat(inverse, frame.known_every), (0, reach), "edge")[
-            : len(level) - first
-        ]
-        if not (stretches := self._learnt(level, head)):
-            return body, 0
-        return equalised(around, stretches)[len(head) :], int(np.count_nonzero(stretches[0].taps))
+    def _equalised(self, around: Array, kind: str) -> tuple[Array, tuple[int, ...]]:
+        """The body of a frame with known symbols, its gain still to be followed; and the lags in use."""
+        frame, head, reach = self.frame, self.frame.head(kind), self._reach
+        body = around[reach + len(head) :][: frame.body]
+        level = around * np.complex64(len(head) / (np.vdot(head, around[reach:][: len(head)]) or len(head)))
+        first = from_head(level, reach, head, self._equaliser)
+        # The taps are learnt with the gain's changes taken out, which the head's own taps show well enough.
+        seen = equalised(level, [first])[len(head) :: frame.known_every] * frame.known.conj()
+        inverse = np.repeat(1 / followed_gains(seen)[0], frame.known_every)[: frame.body]
+        level[reach + len(head) :] *= np.pad(inverse, (0, reach), "edge")
+        if not (stretches := self._learnt(level, head, first)):
+            return body, ()
+        return equalised(around, stretches)[len(head) :], stretches[0].lags
 
     def _read(self, samples: Array, start: float, count: int, step: float | None = None) -> Array:
         return np.asarray(matched(samples, self._sps, self._rolloff, start, count, step)[0])
@@ -163,7 +167,9 @@ class Receiver:
         start = max(starts, key=lambda s: abs(np.vdot(preamble, self._read(near, s, PREAMBLE))))
         heard = self._read(near, start, length).astype(complex)
         offsets = np.fft.fftfreq(64 * PREAMBLE, 1)
-        spectra = np.abs(scipy.fft.fft(heard * np.conj([marked_head(kind) for kind in kinds]), len(offsets)))
+        spectra = np.abs(
+            scipy.fft.fft(heard * np.conj([self.frame.head(kind) for kind in kinds]), len(offsets))
+        )
         kind, place = np.unravel_index(np.argmax(spectra * (np.abs(offsets) < 1 / PREAMBLE)), spectra.shape)
         if not spectra[kind, place] ** 2 > _HEAD_MARGIN * energy(heard):
             return None
@@ -213,16 +219,16 @@ class Receiver:
             start, step = fitted if pays else plain
         before = self._reach + frame.data_start if self._reach else 0
         around = self._read(lock.samples, start - before * step, before + frame.body + self._reach, step)
-        heard, fitted_taps = around[before : before + frame.body], 0
+        heard, lags = around[before : before + frame.body], tuple[int, ...]()
         if dc:
             # The mean that was taken for DC held the data's own mean too.
             line, seen = tone(-lock.offset * step / sps, -before, len(around)), heard[::every]
             left = seen - steady_gains(seen * known.conj()) * known
             around -= line * np.complex64(np.vdot(line[before::every][: len(known)], left) / len(known))
         if self._reach:
-            heard, fitted_taps = self._equalised(around, lock.kind)
+            heard, lags = self._equalised(around, lock.kind)
         gains, taken = followed_gains(heard[::every] * known.conj())
-        taken = min(taken + fitted_taps / (frame.data_start + len(known)) / 2, 0.9)
+        taken = min(taken + len(lags) / (frame.data_start + len(known)) / 2, 0.9)
         # Each gain is for a known symbol; those between take a straight line to the next one.
         inverse = (1 / gains).astype(np.complex64)
         rise = np.diff(inverse, append=inverse[-1])[:, None] * (np.arange(every, dtype=np.float32) / every)
@@ -235,4 +241,4 @@ class Receiver:
         if (noisiness := power(inverse)).max() > _FADED * noisiness.min():
             variance = frame.data_of(np.repeat(noisiness * np.float32(variance / noisiness.mean()), every))
         ppm = (step / sps - 1) * 1e6
-        return Reception(frame.data_of(heard), variance, 0, float(np.abs(gains).mean()), ppm, quality)
+        return Reception(frame.data_of(heard), variance, 0, float(np.abs(gains).mean()), ppm, quality, lags)

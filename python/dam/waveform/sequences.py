@@ -9,12 +9,12 @@ import numpy as np
 from ..basics.checks import Array
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def whitening(count: int, number: int) -> Array:
     return np.frombuffer(hashlib.shake_128(f"gr-dam {number}".encode()).digest(count), np.uint8)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def sequence(length: int, number: int, qpsk: bool = True) -> Array:
     """Fixed pseudo-random symbols, the same on every machine and in every release."""
     signs = 1.0 - 2 * np.unpackbits(whitening(length // 4 + 1, number))[: 2 * length].reshape(2, -1)

@@ -20,6 +20,7 @@ from ..precoding.taps import response_sinr
 from ..propagation.channel import Channel, overlaid
 from ..propagation.filters import low_rank
 from .frame import Frame
+from .operations import PRODUCT
 from .shaping import shaping_filter, simulated_reach
 
 # Samples for many antennas are made this many symbols at a time, always at the same places in the frame.
@@ -53,6 +54,15 @@ class Transmitter(ABC):
     def sinr(self, truth: Csi, noise_power: float, others: Sequence["Transmitter"] = ()) -> float:
         """What the formula gives over the frame, for a channel that is `truth` at its start, while the
         `others` serve other UEs."""
+
+    @abstractmethod
+    def oversampled(self, sps: int) -> "Transmitter":
+        """The same beams, at another number of samples a symbol."""
+
+    @property
+    @abstractmethod
+    def multiplications(self) -> float:
+        """The real ones for each of a frame's symbol periods, from the modulator to every antenna's pulse."""
 
     def heard(self, built: Array, channel: Channel) -> Array | None:
         """A faster way to what a UE hears of this frame through ideal hardware, if it has one of its own."""
@@ -90,6 +100,18 @@ class SingleCarrier(Transmitter):
         self._memory = math.ceil(max(one.delays.max() for one in schedule.precoders)) + 2 * self._reach
         self._size = scipy.fft.next_fast_len(min(PIECE, frame.length) + self._memory)
         self._spectra: dict[tuple[int, int], tuple[Array, Array]] = {}
+
+    def oversampled(self, sps: int) -> Transmitter:
+        return self if sps == self.sps else SingleCarrier(self.frame, self.schedule, sps, self.rolloff)
+
+    @property
+    def multiplications(self) -> float:
+        """By each antenna's weights or, if that is fewer, by those of a few beams which are then mixed."""
+        antennas, delays = self.precoder.weights.shape
+        rank, rate = low_rank(self.precoder.weights)[0].shape[1], 2 if self.precoder.fractional else 1
+        return self.frame.multiplications + PRODUCT * min(
+            antennas * delays, rank * (delays + rate * antennas)
+        )
 
     def _shaping(self, index: int, size: int) -> tuple[Array, Array]:
         """A precoder's few (antennas, rank) beams, and the (rank, sps, size) spectra of their filters."""

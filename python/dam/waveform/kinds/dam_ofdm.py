@@ -34,7 +34,10 @@ class AlignedOfdm(SingleCarrier):
     def __init__(self, frame: Frame, schedule: Schedule, sps: int, rolloff: float) -> None:
         scaled = [_for_used_band(precoder) for precoder in schedule.precoders]
         super().__init__(frame, schedule._replace(precoders=scaled), sps, rolloff)
-        self.precoder = schedule.precoders[0]
+        self.precoder, self._given = schedule.precoders[0], schedule
+
+    def oversampled(self, sps: int) -> Transmitter:
+        return AlignedOfdm(self.frame, self._given, sps, self.rolloff)
 
     def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
         frame, channel, lag = self.frame, truth.channel, None

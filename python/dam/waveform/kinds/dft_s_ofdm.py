@@ -9,7 +9,7 @@ from ...basics.units import energy, power
 from ..following import followed_gains
 from ..ofdm_frame import OfdmFrame
 from ..ofdm_gains import fitted_gains
-from ..ofdm_receiver import OfdmReceiver
+from ..ofdm_receiver import Followed, OfdmReceiver
 from .ofdm import Ofdm
 
 
@@ -28,7 +28,7 @@ class SpreadFrame(OfdmFrame):
 class SpreadReceiver(OfdmReceiver):
     """An MMSE equaliser on the carriers, and the single carrier's tracker after it."""
 
-    def _followed(self, head: Array, windows: Array) -> tuple[Array, Array, float]:
+    def _followed(self, head: Array, windows: Array) -> Followed:
         frame = self.frame
         gains, delays = fitted_gains(frame, frame.head_places, head)
         noise = max(energy(head - gains[frame.head_places]) / (len(head) - delays), 1e-14)
@@ -37,11 +37,12 @@ class SpreadReceiver(OfdmReceiver):
         times = (frame.known_places * frame.carriers / len(frame.used) + self._early) % frame.carriers
         times = (times + np.arange(frame.symbols)[:, None] * frame.carriers).ravel()
         order = np.argsort(times)
-        common, taken = followed_gains((self._known(symbols) * frame.known.conj()).ravel()[order])
+        common, taken = followed_gains((self.frame.known_of(symbols) * frame.known.conj()).ravel()[order])
+        common, taken = self._unless_steady(common, taken, float(variances.mean()))
         heard = self._carriers(self._levelled(windows, common, times[order], float(variances.mean())))
         heard, gains = self._faded(heard, gains, np.abs(common).reshape(frame.symbols, -1).mean(axis=1))
         errors = self._known_errors(heard, gains, noise)
-        return heard, gains, self._noise(errors, taken, head, gains)
+        return Followed(heard, gains, self._noise(errors, taken, head, gains), settled=False)
 
     def _equalised(self, heard: Array, gains: Array, noise: float) -> tuple[Array, Array]:
         totals = power(gains) + np.float32(noise)
@@ -52,7 +53,7 @@ class SpreadReceiver(OfdmReceiver):
     def _known_errors(self, heard: Array, gains: Array, noise: float) -> Array:
         """Scaled so that their power is the carriers' noise."""
         symbols, variances = self._equalised(heard, gains, noise)
-        return np.asarray((self._known(symbols) - self.frame.known) * np.sqrt(noise / variances))
+        return np.asarray((self.frame.known_of(symbols) - self.frame.known) * np.sqrt(noise / variances))
 
     def _misfit(self, heard: Array, gains: Array, noise: float) -> float:
         return energy(self._known_errors(heard, gains, noise))

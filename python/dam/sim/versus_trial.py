@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One side of a contest, with one choice of settings, on one draw of the channels."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..basics.checks import Array
+from ..estimation.csi import Csi
+from ..link.downlink import UeReceivers, propagate
+from ..link.frames import Link, frame_symbols, signal_of
+from ..link.scoring import judge
+from ..link.waveforms import frame_receiver, frame_transmitters
+from ..settings.scenario import Scenario
+from ..waveform.receiver import Reception
+from ..waveform.spectrum import SignalFigures
+from ..waveform.transmitter import Transmitter
+from .equal_terms import on_equal_terms
+from .versus_costs import Cost, counted, frame_cost
+from .versus_rates import best_rate, effective_sinr_db, modulation_for
+
+# A tracker hears this many pilots before the first frame that is sent.
+_WARM_UP = 8
+# Frames are numbered this far apart from one draw to the next, so that each has its own noise.
+_FRAMES_A_DRAW = 16
+
+
+class Heard(NamedTuple):
+    """One UE's frame. scenario: with its modulation and code. transforms: as `counted` gives them."""
+
+    scenario: Scenario
+    sent: Array
+    reception: Reception
+    transforms: float
+
+    @property
+    def sinr_db(self) -> float:
+        return effective_sinr_db(self.reception, self.sent)
+
+    @property
+    def report(self) -> dict[str, Any]:
+        return judge(self.scenario, self.reception, self.sent, None)
+
+
+class Trial:
+    """Frames 0, 1 and so on meet the same channels, each with its own pilot, estimate, data and noise.
+
+    number: the draw's, which seeds those. settings: as `on_equal_terms` takes them. symbols: only about so
+    many of each frame's are sent, and the rest are taken to fare alike; None sends all.
+    """
+
+    def __init__(
+        self,
+        base: Scenario,
+        truths: Sequence[Csi],
+        number: int,
+        settings: Mapping[str, Any],
+        symbols: int | None = None,
+    ) -> None:
+        self.whole, links = on_equal_terms(base, truths, **settings)
+        count = self.whole.frame.whole_symbols(min(symbols or self.whole.frame.data, self.whole.frame.data))
+        self._scenario = self.whole.replace(frame_symbols=count)
+        self._link, self._first = Link(self._scenario, links, 0), number * _FRAMES_A_DRAW + _WARM_UP
+        self._designs: dict[int, tuple[list[Csi], list[Transmitter]]] = {}
+        if self._scenario.estimator == "tracked" and self._scenario.lasting:
+            for frame in range(self._first - _WARM_UP, self._first):
+                self._link.train(frame)
+
+    def _design(self, frame: int) -> tuple[list[Csi], list[Transmitter]]:
+        if frame not in self._designs:
+            training = self._link.train(self._first + frame)
+            senders = frame_transmitters(self._scenario, training.csis)
+            self._designs[frame] = training.truths, senders
+        return self._designs[frame]
+
+    def send(self, frame: int, schemes: Sequence[Mapping[str, Any]]) -> list[Heard]:
+        """With each UE's own settings of modulation and code."""
+        (truths, senders), number = self._design(frame), self._first + frame
+        scenarios = [self._scenario.replace(**scheme) for scheme in schemes]
+        sent = [frame_symbols(own, number, user) for user, own in enumerate(scenarios)]
+        built = [layout.build(symbols) for layout, symbols in zip(self._scenario.frames, sent, strict=True)]
+        clean = propagate(self._scenario, number, truths, senders, built)
+        rows = UeReceivers(self._scenario, number)(clean).T
+        return [
+            Heard(own, symbols, *counted(partial(frame_receiver(own, user).receive, row)))
+            for user, (own, symbols, row) in enumerate(zip(scenarios, sent, rows, strict=True))
+        ]
+
+    def probe(self, frame: int, modulations: Sequence[str]) -> list[Heard]:
+        """An uncoded frame. If its SINRs ask for other modulations, it is sent again with those."""
+        heard = self.send(frame, [{"modulation": name} for name in modulations])
+        better = [modulation_for(one.sinr_db) for one in heard]
+        return heard if better == list(modulations) else self.send(frame, [{"modulation": m} for m in better])
+
+    def scored(self, probes: Sequence[Heard], margin_db: float) -> list[Heard]:
+        """Frame 1, with the modulation and code rate that suited each UE's `probes` of frame 0."""
+        schemes = [
+            {
+                "modulation": one.scenario.modulation,
+                "code": "ldpc",
+                "code_rate": best_rate(one.reception, one.sent, one.scenario.modulation, margin_db),
+            }
+            for one in probes
+        ]
+        return self.send(1, schemes)
+
+    def signal(self, frame: int = 0) -> SignalFigures:
+        senders = self._design(frame)[1]
+        return signal_of(self._scenario.replace(modulation="64qam"), senders, self._first + frame)
+
+    @cached_property
+    def nominal_width(self) -> float:
+        return self.whole.scheme.bandwidth(self.whole.pulse_rolloff)
+
+    def goodput(self, bits_a_symbol: float, width: float) -> float:
+        """In bit/s/Hz, with every pilot, head, prefix and guard charged. `width`: in symbol rates."""
+        return bits_a_symbol * self.whole.data_share / width if width else 0.0
+
+    def cost(self, frame: int, heard: Sequence[Heard]) -> Cost:
+        """The mean over the UEs."""
+        pairs = zip(self._design(frame)[1], heard, strict=True)
+        costs = [frame_cost(self.whole, sender, one.reception, one.transforms) for sender, one in pairs]
+        return Cost(*np.mean(costs, axis=0).tolist())
+
+    def delays(self, frame: int) -> float:
+        return float(np.mean([len(sender.precoder.delays) for sender in self._design(frame)[1]]))

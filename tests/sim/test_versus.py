@@ -1,0 +1,188 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The comparisons of waveforms: their terms, their fairness and their files."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from gnuradio import dam
+from gnuradio.dam.io.channels import scenario_links
+from gnuradio.dam.link.channel import true_channel
+from gnuradio.dam.link.frames import watch_signal
+from gnuradio.dam.link.pilots import frame_pilot
+from gnuradio.dam.sim import versus, versus_errors
+from gnuradio.dam.sim.equal_terms import on_equal_terms, split_draws
+from gnuradio.dam.sim.versus_figures import paired_lead
+from gnuradio.dam.sim.versus_trial import Trial
+from gnuradio.dam.sim.versus_tuning import Choice, climb
+from scipy.stats import ttest_rel
+from support import command, refusal
+
+SMALL = dam.Scenario(antennas=8, taps=12, paths=2, estimator="refined")
+FLAGS = ("--antennas", 8, "--taps", 12, "--paths", 2, "--workers", 1, "--quiet")
+
+
+@pytest.fixture(autouse=True)
+def briefly(monkeypatch):
+    monkeypatch.setattr(versus, "TUNING_CHANNELS", 1)
+    monkeypatch.setattr(versus, "_SENT", {"ideal": 4000, "amplifier": 4000})
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_every_waveform_has_the_same_band_noise_density_pilot_energy_time_and_paths():
+    base, terms = dam.Scenario(), []
+    for changes in (
+        {"waveform": "dam", "rolloff": 0.1},
+        {"waveform": "dam", "rolloff": 0.35},
+        {"waveform": "ofdm"},
+        {"waveform": "dft-s-ofdm"},
+    ):
+        scenario, links = on_equal_terms(base, [true_channel(base, 0)], **changes)
+        truth, rate = true_channel(scenario, 0, links), scenario.symbol_rate
+        band, delays = watch_signal(scenario, [truth]).bandwidth * rate, truth.model.delays
+        pilot_power = np.mean(np.abs(frame_pilot(scenario, 0)) ** 2)
+        times = scenario.block_symbols / rate, np.ptp(delays) / rate
+        terms.append(
+            [band, scenario.noise_power / rate, pilot_power, *times, np.linalg.norm(truth.model.gains)]
+        )
+        assert not truth.confined and 4 < delays.min() < delays.max() < scenario.taps - 5
+    assert np.array(terms) / terms[0] == pytest.approx(np.ones((4, 6)), abs=0.015)
+    assert terms[0][0] == pytest.approx(95e6, rel=0.015)
+
+
+@pytest.mark.parametrize(("users", "tuning", "test"), [(1, 4, 16), (4, 2, 3), (16, 4, 1)])
+def test_no_link_of_a_file_is_used_twice(users, tuning, test):
+    base = dam.Scenario(channel="munich", users=users)
+    draws = split_draws(base, scenario_links(base), 4, 30)
+    assert (len(draws.tuning), len(draws.test)) == (tuning, test)
+    channels = [truth.taps.tobytes() for draw in draws.tuning + draws.test for truth in draw]
+    assert len(set(channels)) == len(channels)
+
+
+def test_a_weak_uplink_leaves_the_downlink_as_it_is():
+    def figures(uplink_db):
+        point = versus.Point("ofdm", power_dbm=30, uplink_snr_db=uplink_db)
+        return versus.Contestant(SMALL, None, point, 1).figures()
+
+    weak, strong = figures(-5), figures(20)
+    assert (
+        weak["sinr_db",] == pytest.approx(strong["sinr_db",], abs=0.7) and weak["pilots",] > strong["pilots",]
+    )
+
+
+def test_the_leakage_limit_holds_on_each_test_channel(monkeypatch):
+    """At this power more drive is always worth its distortion, so only the limit holds it back."""
+    monkeypatch.setattr(versus, "choices", lambda *_: {"backoff_db": Choice((0, 2, 4, 6, 8, 10, 12), 8)})
+    side = versus.Contestant(SMALL, None, versus.Point("ofdm", "amplifier", 15), 3)
+    assert side.chosen["backoff_db"] in (8, 10)
+    side.chosen["backoff_db"] = 2
+    figures = side.figures()
+    assert -29.5 < figures["worst_leakage_db",] <= -28 and figures["goodput", 0] > 0.5
+
+
+def test_the_rate_is_chosen_on_one_frame_and_scored_on_the_next():
+    settings = {"waveform": "dam", "beamformer": "fractional", "rolloff": 0.1, "downlink_dbm": 22}
+    truths = [true_channel(SMALL, 0)]
+    trial = Trial(SMALL, truths, 0, settings, 8000)
+    probes = trial.probe(0, ["qpsk"])
+    (heard,) = trial.scored(probes, 0.5)
+    bits = heard.report["delivered_bits"] / len(heard.sent)
+    assert not heard.report["block_errors"] and 0.3 < np.log2(1 + 10 ** (heard.sinr_db / 10)) - bits < 1
+    weaker = Trial(SMALL, truths, 0, settings | {"downlink_dbm": 20}, 8000)
+    assert not weaker.scored(probes, 0.5)[0].report["delivered_bits"]
+
+
+def test_costs_are_the_textbook_counts():
+    base = dam.Scenario(antennas=4, paths=3, delays="on-grid", estimator="perfect")
+    costs = {}
+    for name, own in {
+        "dam": {"beamformer": "mrt", "max_taps": 2},
+        "ofdm": {"carriers": 1024, "prefix": 0},
+    }.items():
+        trial = Trial(base, [true_channel(base, 0)], 0, {"waveform": name, **own}, 4000)
+        costs[name] = trial.cost(0, trial.send(0, [{}]))
+    assert costs["dam"][:2] == (4 * 4 * 2, 4) and costs["dam"].ue_wait_us == costs["dam"].ue_delay_us < 4
+    fft = 2 * 1024 * 10 / 784
+    assert costs["ofdm"][:2] == pytest.approx((4 * (fft + 4 * 792 / 784), fft + 6))
+    assert costs["ofdm"].ue_learning_multiplications > fft and costs["ofdm"].ue_delay_us > 1024 / 124.1
+    assert costs["ofdm"].ue_wait_us == pytest.approx(1000, rel=0.02)
+
+
+def test_leads_have_the_interval_of_a_paired_t_test():
+    rng = np.random.default_rng(0)
+    rival = rng.uniform(3, 7, 12)
+    own = rival + rng.normal(0.1, 0.05, 12)
+    lead = paired_lead(own, rival)
+    expected = np.array(ttest_rel(own, rival).confidence_interval()) * 100 / rival.mean()
+    assert [lead["lead_percent_low"], lead["lead_percent_high"]] == pytest.approx(expected)
+
+
+def test_tuning_finds_settings_that_depend_on_each_other():
+    choices = {"a": Choice(tuple(range(9)), 1), "b": Choice(tuple(range(9)), 8)}
+    found = climb(choices, lambda one: 100 - (one["a"] - one["b"] / 2 - 1) ** 2 - 9 * (one["b"] - 2) ** 2)
+    assert found == {"a": 2, "b": 2}
+
+
+def test_versus_writes_its_tables_takes_a_released_folder_and_resumes(tmp_path, monkeypatch, capsys):
+    sides = ("dam", "ofdm", "strongest-path")
+    monkeypatch.setitem(versus.CURVES, "table", [versus.Point(side, power_dbm=24) for side in sides])
+    (tmp_path / "trials").mkdir()
+    np.save(tmp_path / "trials" / "000000-000000.npy", np.zeros((1, 83)))
+    released = {"version": 1, "sweep": "versus", "trials": 3, "antennas": 8, "taps": 12, "paths": 2}
+    (tmp_path / "settings.json").write_text(json.dumps(released | {"estimator": "refined"}))
+    line = ("dam_sweep", "versus", *FLAGS, "--trials", 3, "--out", tmp_path)
+    assert command(*line) == 0
+    found = {row["waveform"]: row for row in rows(tmp_path / "goodput.csv")}
+    # The SNR is 24 dBm - 110 dB + 8 antennas over -94.2 dBm, and nothing passes Shannon's bound.
+    assert all(0.75 < float(found[name]["goodput"]) / np.log2(1 + 10**1.73) < 1 for name in sides[:2])
+    lead = 100 * (float(found["dam"]["goodput"]) / float(found[found["dam"]["best_rival"]]["goodput"]) - 1)
+    assert float(found["dam"]["lead_percent"]) == pytest.approx(lead, abs=0.01)
+    assert float(found["dam"]["uplink_snr_db"]) == 10 and (tmp_path / "goodput.png").exists()
+    before = (tmp_path / "goodput.csv").read_text()
+    assert command(*line) == 0 and "3 of 3 points" in capsys.readouterr().err
+    assert (tmp_path / "goodput.csv").read_text() == before
+
+
+def test_an_unknown_curve_is_refused(tmp_path, capsys):
+    assert "uplink, converter, users" in refusal(capsys, "dam_sweep", "versus", "snr", "--out", tmp_path)
+
+
+@pytest.mark.slow
+def test_curves_are_asked_for_by_name_on_any_array(tmp_path, monkeypatch):
+    monkeypatch.setitem(
+        versus.CURVES, "users", [versus.Point("ofdm", power_dbm=30, users=n) for n in (1, 2, 8)]
+    )
+    monkeypatch.setattr(versus_errors, "POINTS", [versus.Point("dam", power_dbm=22)])
+    array = ("--panel", "4x4", "--chains", 4, "--channel", "cdl-a", "--delay-spread-ns", 20, "--taps", 24)
+    line = (
+        "dam_sweep",
+        "versus",
+        "users",
+        "errors",
+        *array,
+        "--trials",
+        2,
+        "--workers",
+        1,
+        "--out",
+        tmp_path,
+    )
+    assert command(*line) == 0
+    one, two = (float(row["goodput"]) for row in rows(tmp_path / "users" / "goodput.csv"))
+    assert two > 1.2 * one > 0
+    errors = [float(row["block_error_rate"]) for row in rows(tmp_path / "errors" / "errors.csv")]
+    assert errors[0] == 1 and errors[-1] == 0
+
+
+@pytest.mark.slow
+def test_speed_shortens_the_block_and_shows_what_tracking_gains(tmp_path):
+    assert command("dam_sweep", "speed", 15, *FLAGS, "--trials", 1, "--out", tmp_path) == 0
+    found = {(row["waveform"], row["estimator"]): row for row in rows(tmp_path / "speed.csv")}
+    for side in ("dam", "ofdm"):
+        assert float(found[side, "tracked"]["sinr_db"]) > 21
+    assert float(found["dam", "tracked"]["block_ms"]) < 0.6
+    assert float(found["dam", "tracked"]["rate"]) > float(found["dam", "refined"]["rate"])

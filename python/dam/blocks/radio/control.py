@@ -148,6 +148,7 @@ class Control:
         if link.burst_interval:
             with self._lock:
                 self._open.clear()
+                self._ended_at = None
                 self._ask(self.clock.index(start))
         else:
             radio.listen_at(start, None)

@@ -73,3 +73,9 @@ def test_slow_samples_are_no_overflow_though_the_next_window_then_has_no_tag():
         (first.start + 8 + PERIOD, len(first)),
     ]
     assert not counts
+
+
+def test_a_window_that_lacks_its_start_is_blamed_on_the_host():
+    radio, control, counts = begun()
+    first = radio.asked[0]
+    assert deliver(control, first.start + 9000, len(first) - 9000) and counts == {"lost_windows": 1}

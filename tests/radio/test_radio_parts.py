@@ -72,6 +72,14 @@ def test_old_csi_is_not_used_and_it_says_so(caplog):
     assert behind.counts["stale_csi"] > 3 and all(time > len(stream) for time, _ in behind.bursts)
 
 
+def test_a_pilot_whose_slot_the_radios_clock_has_passed_is_not_answered():
+    rng, behind = np.random.default_rng(5), station()
+    stream, _ = ue_stream(rng, LINK, sparse_channel(rng, 4) / 10, 2)
+    behind.radio_time = 10**6
+    feed(behind, stream)
+    assert behind.counts["stale_csi"] == 2 and not behind.bursts
+
+
 def test_bursts_stay_under_full_scale_and_clipping_is_counted():
     rng = np.random.default_rng(6)
     stream, _ = ue_stream(rng, LINK, sparse_channel(rng, 4) * 2.5, 3)

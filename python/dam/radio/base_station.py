@@ -136,7 +136,7 @@ class BaseStation(Sounder):
             self.count(
                 "stale_csi", "the CSI would be %.0f ms old, over max_csi_age, so nothing is sent", age * 1e3
             )
-        elif index - self.now < lead / 4 + (link.settle + 3 * link.skew) * sps:
+        elif index < max(self.now + lead / 4, self.radio_time) + (link.settle + 3 * link.skew) * sps:
             self.count(
                 "stale_csi", "the pilot was read too late for its slot, so nothing is sent; raise lead_time"
             )

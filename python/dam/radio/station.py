@@ -33,7 +33,8 @@ class Station(ABC):
         self.counts: Counter[str] = Counter()
         self.bursts: list[tuple[int, Array]] = []
         self.finished = False
-        self.now = 0
+        # The end of the samples fed so far; and the least that the radio's clock can read by now.
+        self.now = self.radio_time = 0
         self.watchers: list[Callable[..., None]] = []
         self._last_progress = 0
 

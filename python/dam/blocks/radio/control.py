@@ -21,12 +21,13 @@ _NOTICE, _FIRST_NOTICE = 0.002, 0.2
 # An overflow ends a window, and nothing says so. This long after its end, or a quarter of the interval if
 # that is less, the next one is asked for.
 _OVERDUE = 0.005
-# A window of which nothing has come is given up this long after its end.
+# A window that has not come is given up this long after its end.
 _GIVEN_UP = 0.1
 # A window may start this many samples from where it was asked for: a B210's is about 7 ticks late.
 _START_SLACK = 64
 # UHD's name for a port that transmits and receives.
 _BOTH_WAYS = "TX/RX"
+_LOST = "lost_windows", "a window came late or not at all; the host may be too busy"
 
 
 class Radio(Protocol):
@@ -87,11 +88,13 @@ class UsrpRadio:
 class _Window:
     """One that has been asked for, and the (index, samples) that have come of it.
 
-    placed: `span` has been moved to where the radio really started it.
+    placed: `span` has been moved to where the radio really started it. tagged: the radio said where that
+    was, so it is not a guess.
     """
 
     span: range
     placed: bool = False
+    tagged: bool = True
     pieces: list[tuple[int, Array]] = field(default_factory=list)
 
     def add(self, samples: Array, index: int) -> None:
@@ -158,8 +161,9 @@ class Control:
 
     def _ask(self, earliest: int) -> None:
         assert self._radio and self.clock
-        now = self.clock.index(self._radio.time_now() + Fraction(_NOTICE))
-        self.window = self._station.next_window(max(earliest, now))
+        now = self._radio.time_now()
+        self._station.radio_time = self.clock.index(now)
+        self.window = self._station.next_window(max(earliest, self.clock.index(now + Fraction(_NOTICE))))
         self._open.append(_Window(self.window))
         self._radio.listen_at(self.clock.time(self.window.start), len(self.window))
 
@@ -172,6 +176,7 @@ class Control:
         with self._lock:
             if self._open and index == self._ended_at:
                 index = self._open[0].span.start + self._lateness
+                self._open[0].tagged = False
             while len(self._open) > 1 and index >= self._open[1].span.start - _START_SLACK:
                 # What came of it is too old to answer by now.
                 self._note_loss(self._open.popleft())
@@ -202,14 +207,15 @@ class Control:
         return window.stretches()
 
     def _note_loss(self, window: _Window) -> None:
-        if window.pieces:
+        # A host that falls behind muddles the tags, and loses the start of a window rather than its end.
+        if window.pieces and window.placed and window.tagged:
             self._station.count(
                 "overflows",
                 "samples were lost in a window; if that is frequent, enlarge the radio's buffers, as "
                 "num_recv_frames=256 does for a B210",
             )
         else:
-            self._station.count("lost_windows", "a window came late or not at all; the host may be too busy")
+            self._station.count(*_LOST)
 
     def check(self) -> bool:
         """Asks for the next window if the last is overdue, and says whether it did.
@@ -225,7 +231,8 @@ class Control:
                 return False
             self._ask(self.window.stop)
             while now - self.clock.time(self._open[0].span.stop) > _GIVEN_UP:
-                self._note_loss(self._open.popleft())
+                self._open.popleft()
+                self._station.count(*_LOST)
             return True
 
     def release(self) -> None:

@@ -246,8 +246,11 @@ class Calibrator:
         symptom = f"the UE {heard} where {predicted_db:.0f} dB is predicted"
         if self.calibrated:
             self.wanted, self._symptom = True, symptom
-            # With a calibration from a file, the prediction does not allow for unequal gains.
-            self._unexplained = self.measurements > 0 and self._staleness.beyond_hardware
+            # Bursts that never arrive have other causes, and with a calibration from a file the prediction
+            # does not allow for unequal gains.
+            self._unexplained = (
+                reported_db is not None and self.measurements > 0 and self._staleness.beyond_hardware
+            )
             return True
         self._staleness.restart(mended=False)
         if not self._said_uncalibrated:

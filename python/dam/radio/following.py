@@ -14,6 +14,11 @@ from .radio_link import RadioLink
 from .sync.skew import fine_responses
 from .sync.training import Burst
 
+# A burst with this coherence with the prediction is the same channel.
+_SAME_CHANNEL = 0.5
+# After so many frames with no burst, the tracker starts afresh.
+_FRAMES_REMEMBERED = 16
+
 
 class RadioTracker:
     """Reads each burst at the moment that best matches the predicted channel, and tracks what is left."""
@@ -30,7 +35,7 @@ class RadioTracker:
         if (
             self._tracker is None
             or np.any(burst.skews != self._skews)
-            or not 0 < time - self._time < 16 * link.period
+            or not 0 < time - self._time < _FRAMES_REMEMBERED * link.period
         ):
             self._tracker = Tracker(
                 link.pilot_symbols, link.taps, rolloff=link.rolloff, relative=True, panel=link.geometry
@@ -61,8 +66,8 @@ class RadioTracker:
             match = np.abs(np.exp(2j * np.pi * np.outer(trials, frequencies)) @ cross)
             late = float(trials[match.argmax()])
         # A new channel matches nowhere, and is best left where the search put it.
-        alike = match.max() ** 2 / (
+        coherence = match.max() ** 2 / (
             size * energy(heard) * energy(predicted * raised_cosine_spectrum(frequencies, link.rolloff))
             + 1e-300
         )
-        return late if alike > 0.5 else 0.0
+        return late if coherence > _SAME_CHANNEL else 0.0

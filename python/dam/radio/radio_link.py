@@ -24,6 +24,7 @@ from .mac.packets import ACK_BYTES, PACKET_BYTES, report_bytes
 SOUNDING = 128
 _MOST_SKEW = 100
 _MOST_ANTENNAS = 64
+_MOST_BODY = 1_000_000
 SIMULATED_ONLY = "to the simulated link, not to radios"
 
 
@@ -79,27 +80,24 @@ class RadioLink(RadioSettings, Scenario):
             raise ValueError(
                 f"lo_offset is {self.lo_offset:g} Hz, inside the signal's band; give at least {edge:g}"
             )
-        if not (self.sounding_symbols <= self.body <= 1_000_000 and self.packets_a_frame):
-            rate = 1 if self.code == "none" else self.code_rate
-            packet = (
-                8
-                * (PACKET_BYTES + 4 * (rate < 1))
-                / rate
-                / self.bits_a_symbol
-                * self.known_every
-                / (self.known_every - 1)
-            )
+        if not (self.sounding_symbols <= self.body <= _MOST_BODY and self.packets_a_frame):
             raise ValueError(
                 f"frame_symbols is {self.body}, but must be from "
-                f"{max(self.sounding_symbols, math.ceil(packet) + 1)} to "
-                "1000000 to hold a packet and a calibration sounding"
+                f"{max(self.sounding_symbols, self._packet_symbols())} to {_MOST_BODY} to hold a packet "
+                "and a calibration sounding"
             )
-        if self.period < (least := self.busy_symbols + 2 * self.margin * bool(self.burst_interval)):
+        least = self.busy_symbols + (2 * self.margin if self.burst_interval else 0)
+        if self.period < least:
             raise ValueError(
                 f"burst_interval is {self.burst_interval:g} s, but a frame takes "
                 f"{least / self.symbol_rate:.3g} s; "
                 "raise it or symbol_rate, or lower frame_symbols"
             )
+
+    def _packet_symbols(self) -> int:
+        """The shortest body that holds one packet, with the code's own CRC and the known symbols."""
+        bits = 8 * PACKET_BYTES if self.code == "none" else 8 * (PACKET_BYTES + 4) / self.code_rate
+        return math.ceil(bits / self.bits_a_symbol * self.known_every / (self.known_every - 1)) + 1
 
     @property
     def sample_rate(self) -> float:

@@ -15,6 +15,9 @@ from .sync.training import Burst, Training
 _SCAN_SAMPLES = 2**16
 # So many bursts in a row with one arrival mean a channel that is a single tap.
 _FLAT_BURSTS = 8
+# One arrival has these shares of the power in its strongest tap and in the three around it, in an estimate
+# that stands this many times over its error.
+_ONE_TAP, _THREE_TAPS, _CLEAR = 0.85, 0.995, 30
 
 
 def link_training(link: RadioLink) -> Training:
@@ -122,8 +125,10 @@ class Sounder(Station):
     def _check_spread(self, csi: Csi) -> None:
         profile = delay_profile(csi.taps)
         top, total = int(profile.argmax()), profile.sum()
-        flat = profile[top] > 0.85 * total and profile[max(top - 1, 0) : top + 2].sum() > 0.995 * total
-        self._flat = self._flat + 1 if flat and total > 30 * csi.error_power else 0
+        flat = (
+            profile[top] > _ONE_TAP * total and profile[max(top - 1, 0) : top + 2].sum() > _THREE_TAPS * total
+        )
+        self._flat = self._flat + 1 if flat and total > _CLEAR * csi.error_power else 0
         if self._flat == _FLAT_BURSTS:
             rate = self.link.symbol_rate
             self.count(

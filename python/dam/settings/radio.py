@@ -156,7 +156,7 @@ class Impairments(Group):
 
     @classmethod
     def ideal(cls, **kept: Any) -> "Impairments":
-        off = {"int": 0, "bool": False, "float": 0.0}
+        off: dict[str, Any] = {"int": 0, "bool": False, "float": 0.0}
         return cls(**{name: off[declared.kind] for name, declared in settings_of(cls).items()} | kept)
 
     def droop_for(self, preset: str) -> float:

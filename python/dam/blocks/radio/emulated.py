@@ -157,11 +157,9 @@ class emulated_sink(_Emulated):
             count = self._find_burst(count)
         if self._burst is not None:
             count, first = min(count, len(self._burst) - self._filled), self.nitems_read(0)
-            tags = (
-                self.get_tags_in_window(0, int(not self._filled), count, pmt.intern(LENGTH_TAG))
-                if count > (not self._filled)
-                else []
-            )
+            # The burst's own tag is on its first item.
+            after = 0 if self._filled else 1
+            tags = self.get_tags_in_window(0, after, count, pmt.intern(LENGTH_TAG)) if count > after else []
             if tags:  # the next burst has begun before this one's end
                 count = min(tag.offset for tag in tags) - first
                 self._burst = self._burst[: self._filled + count]

@@ -92,9 +92,9 @@ def downlink_responses(link: RadioLink, lock: Lock) -> Array:
         for row in slots
     )
     # What is left of the carrier offset shows in each antenna's turn of phase between its two soundings.
-    turns, gaps = np.sum(second * first.conj(), axis=1), slots[1] - slots[0]
+    rotations, gaps = np.sum(second * first.conj(), axis=1), slots[1] - slots[0]
     offsets = np.arange(-0.45, 0.45, 0.02 * gaps.min() / gaps.max()) / gaps.min()
-    offset = offsets[np.argmax((np.exp(-2j * np.pi * np.outer(offsets, gaps)) @ turns).real)]
+    offset = offsets[np.argmax((np.exp(-2j * np.pi * np.outer(offsets, gaps)) @ rotations).real)]
     undo = np.exp(-2j * np.pi * offset * slots)[..., None]
     return _strongest_window((first * undo[0] + second * undo[1]) / 2, link.response_taps)
 

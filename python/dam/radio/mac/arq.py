@@ -99,7 +99,8 @@ class Reassembler:
         """The messages that this packet completes; None marks a place where something was lost."""
         messages: list[Message | None] = []
         if packet.session != self.session:
-            messages += [None] * (self._expected > 0)
+            if self._expected > 0:
+                messages.append(None)
             self.session, self._expected, self._early, self._message = packet.session, 0, {}, None
         sequence, base = _unwrapped(packet.sequence, self._expected), _unwrapped(packet.base, self._expected)
         if packet.part & Part.DATA and sequence >= self._expected:

@@ -32,7 +32,13 @@ class Analysis:
         self._samples = sighting.samples[
             :,
             : sighting.peak
-            + (len(training.pilot) + training.taps + training.doubt + 2 * (training.skew or 0) + 2 * REACH)
+            + (
+                len(training.pilot)
+                + training.taps
+                + training.ambiguity
+                + 2 * (training.skew or 0)
+                + 2 * REACH
+            )
             * training.sps,
         ].copy()
         self._dc = np.zeros((len(self._samples), 1), np.complex64)
@@ -53,7 +59,7 @@ class Analysis:
         sps = self._training.sps
         return tone(-offset / sps, -self._sighting.peak - self._length * sps / 2, count)
 
-    def _turn(self, offset: float) -> None:
+    def _remove_offset(self, offset: float) -> None:
         self._samples *= self._against(offset, self._samples.shape[1])
         self._offset += offset
 
@@ -80,13 +86,13 @@ class Analysis:
         size = scipy.fft.next_fast_len(near.shape[1])
         spread = np.zeros(size, np.complex64)
         spread[: len(head) * sps : sps] = head.conj()
-        likeness = scipy.fft.ifft(scipy.fft.fft(near, size) * scipy.fft.fft(spread).conj())
+        correlation = scipy.fft.ifft(scipy.fft.fft(near, size) * scipy.fft.fft(spread).conj())
         coarse, late = min(training.phases, 8), self._skews * sps
 
         def heights(middle: float, phases: int, side: int) -> Array:
             step = sps / phases
             return total_power(
-                matched(likeness, sps, training.rolloff, middle - side * step + late, 2 * side + 1, step)
+                matched(correlation, sps, training.rolloff, middle - side * step + late, 2 * side + 1, step)
             )
 
         def sharpened(place: int) -> float:
@@ -110,14 +116,15 @@ class Analysis:
     def _synchronise(self, keep_offset: bool) -> None:
         """The symbol phase and the carrier offset at which the strongest arrival is strongest."""
         training = self._training
-        self._turn(self._sighting.offset)
+        self._remove_offset(self._sighting.offset)
         if training.sps > 1:
             self._origin += self._best_shift()
         if training.max_offset and not keep_offset:
             size = 8 << self._length.bit_length()
             heights = total_power(scipy.fft.fft(self._symbols(range(self._length)) * self._template, size))
             offsets = np.fft.fftfreq(size, 1)
-            self._turn(offsets[np.argmax(heights * (np.abs(offsets) <= 1 / min(self._length, 128)))])
+            near = np.abs(offsets) <= 1 / min(self._length, 128)
+            self._remove_offset(offsets[np.argmax(np.where(near, heights, 0))])
 
     def _is_pilot(self) -> bool:
         """Whether a few taps explain more than they would of noise, or of someone else's signal."""
@@ -183,7 +190,7 @@ class Analysis:
             slope -= slope @ adjoint @ inverse @ basis
             if not self._training.max_offset or len(numbers) < len(basis) + 4 or not slope.any():
                 break
-            self._turn(
+            self._remove_offset(
                 float(
                     np.clip(
                         np.vdot(slope, left).real / energy(slope), -0.2 / len(numbers), 0.2 / len(numbers)
@@ -224,11 +231,11 @@ class Analysis:
         support = self._locate(numbers)[:8]
         noise = float(self._polish(numbers, support)[1].mean())
         basis = np.linalg.qr(pilot_matrix(self._pilot_for(numbers), 2 * taps + 1)[support].conj().T)[0]
-        heard = self._symbols(range(numbers.start - training.doubt, numbers.stop + training.doubt))
+        heard = self._symbols(range(numbers.start - training.ambiguity, numbers.stop + training.ambiguity))
 
         def merit(choice: tuple[int, float]) -> float:
             lag, turn = choice
-            seen = heard[:, training.doubt + lag :][:, : len(numbers)] * tone(-turn, 0, len(numbers))
+            seen = heard[:, training.ambiguity + lag :][:, : len(numbers)] * tone(-turn, 0, len(numbers))
             # Where other signals hide the ends, the smaller offset is the better guess.
             return energy(seen @ basis) - 3 * noise * math.log1p(((self._offset + turn) * self._length) ** 2)
 

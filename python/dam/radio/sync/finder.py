@@ -149,7 +149,9 @@ class Finder:
             else:
                 self._cursor = max(self._cursor, start + count)
                 if self._expected is not None:
-                    self._misses += heard or not self._slack
+                    # A timed window that never came is no sign that the sender has gone.
+                    if heard or not self._slack:
+                        self._misses += 1
                     self._expected = (
                         self._expected + self._period if self._misses < _MISSES_BEFORE_SEARCHING else None
                     )

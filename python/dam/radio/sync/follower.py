@@ -64,7 +64,7 @@ class Follower:
         self._left = self._residual(burst)[0]
 
     def _peak(self, samples: Array, near: float, skews: Array) -> tuple[float, float]:
-        """Where the arrival that is `near` this sample lies, and its power."""
+        """Where the arrival that is `near` this sample lies, and its power: 0 if it is out of reach."""
         training, sps = self._training, self._training.sps
         start = near + (skews - _REACH - _HALF_WIDTH / 2) * sps
         heights = total_power(
@@ -73,7 +73,8 @@ class Follower:
             @ self._between
         )
         best = int(heights.argmax())
-        return near + self._shifts[best] * sps, float(heights[best]) * (0 < best < len(heights) - 1)
+        inside = 0 < best < len(heights) - 1
+        return near + self._shifts[best] * sps, float(heights[best]) if inside else 0.0
 
     def _residual(self, burst: Burst) -> tuple[float, float]:
         """The energy that the estimate leaves, and the carrier offset that is left."""

@@ -10,7 +10,7 @@ from ...basics.checks import Array
 from .analysis import Analysis
 from .finder import Finder, Sighting
 from .follower import Follower
-from .skew import burst_skews
+from .skew import NEGLIGIBLE_SKEW, burst_skews
 from .training import Burst, Training
 
 # Chain skews hold still, but a later channel may show them better.
@@ -35,8 +35,8 @@ class PilotListener:
         self._follower = Follower(training) if period and training.skew is not None else None
         pilot, taps = training.pilot, training.taps
         self._length = max(length, len(pilot))
-        sought = pilot[: max(128, 2 * taps)] if period and not training.doubt else pilot
-        margin = 2 * taps + 16 + training.doubt + 2 * (training.skew or 0)
+        sought = pilot[: max(128, 2 * taps)] if period and not training.ambiguity else pilot
+        margin = 2 * taps + 16 + training.ambiguity + 2 * (training.skew or 0)
         self._finder = Finder(
             sought,
             training.sps,
@@ -109,7 +109,7 @@ class PilotListener:
         if self._bursts < self._next_skew_fit:
             return burst
         self._next_skew_fit = self._bursts + _BURSTS_A_SKEW_FIT
-        if np.ptp((skews := burst_skews(burst)) - burst.skews) > 0.01:
+        if np.ptp((skews := burst_skews(burst)) - burst.skews) > NEGLIGIBLE_SKEW:
             self._skews = skews
             return Analysis(self._training, sighting, skews).burst(self._length)
         return burst

@@ -17,6 +17,8 @@ from .training import Burst
 
 _MOST_PATHS = 8
 _MOST_SKEW = 0.5
+# In symbols. Chains that differ by less leak under -35 dB into the next tap.
+NEGLIGIBLE_SKEW = 0.01
 # The spread, in symbols, that is assumed where the responses say little.
 _USUAL_SKEW = 0.1
 
@@ -59,9 +61,9 @@ def _gauss_newton(spectra: Array, atoms: Array, slopes: Array, skews: Array) -> 
     mixed = curvature.sum(axis=2)
     normal = np.block([[curvature.sum(axis=0), mixed.T], [mixed, np.diag(mixed.sum(axis=1))]])
     # The residual's peak, not its mean: a path that is not yet fitted pulls far harder than noise.
-    doubt = (0.5 * left.shape[1] * power(np.fft.ifft(left)).max(axis=1) + 1e-9) / _USUAL_SKEW**2
-    wanted = np.concatenate([gradient.sum(axis=0), gradient.sum(axis=1) - doubt * skews])
-    step = np.linalg.solve(normal + np.diag(np.append(np.full(len(atoms), doubt.mean()), doubt)), wanted)
+    prior = (0.5 * left.shape[1] * power(np.fft.ifft(left)).max(axis=1) + 1e-9) / _USUAL_SKEW**2
+    wanted = np.concatenate([gradient.sum(axis=0), gradient.sum(axis=1) - prior * skews])
+    step = np.linalg.solve(normal + np.diag(np.append(np.full(len(atoms), prior.mean()), prior)), wanted)
     return np.clip(step, -0.25, 0.25), left
 
 
@@ -76,8 +78,8 @@ def fine_responses(
         matched(samples, sps, rolloff, start + half * sps / 2, len(pilot) + taps - 1) for half in (0, 1)
     ]
     seen = np.array([np.correlate(row, pilot, "valid") for row in np.concatenate(halves)])
-    likeness = np.correlate(np.pad(pilot, (0, taps - 1)), pilot, "valid").astype(complex)
-    fitted = solve_toeplitz(likeness, seen.T.astype(complex)).T
+    correlation = np.correlate(np.pad(pilot, (0, taps - 1)), pilot, "valid").astype(complex)
+    fitted = solve_toeplitz(correlation, seen.T.astype(complex)).T
     return np.asarray(fitted.reshape(2, len(samples), taps).transpose(1, 2, 0).reshape(len(samples), -1))
 
 
@@ -105,5 +107,5 @@ def burst_skews(burst: Burst) -> Array:
     responses = fine_responses(burst.samples, training.sps, training.rolloff, start, training.pilot, taps)
     shifts = _coarse_shifts(responses, 2 * reach + 1) if reach else np.zeros(len(responses), int)
     near = np.array([np.roll(row, -shift) for row, shift in zip(responses, shifts, strict=True)])
-    skews = np.clip(shifts / 2 + chain_skews(near, training.rolloff), -reach - 0.5, reach + 0.5)
-    return np.asarray(skews * (np.ptp(skews) >= 0.01))
+    skews: Array = np.clip(shifts / 2 + chain_skews(near, training.rolloff), -reach - 0.5, reach + 0.5)
+    return skews if np.ptp(skews) >= NEGLIGIBLE_SKEW else np.zeros(len(skews))

@@ -71,7 +71,7 @@ class Training:
         return look_alikes(self.pilot, self.max_offset)
 
     @cached_property
-    def doubt(self) -> int:
+    def ambiguity(self) -> int:
         """By how many symbols a search may misplace this pilot."""
         return max((lag for lag, _ in self.look_alikes), default=0)
 

@@ -55,7 +55,9 @@ def read_responses(path: PathLike, audio_rate: int) -> Array:
         responses -= 128
     if not np.isfinite(responses).all():
         raise ValueError(f"{path} holds NaN or infinite values")
-    return np.asarray(scipy.signal.resample_poly(responses, audio_rate, rate))
+    return np.asarray(
+        scipy.signal.resample_poly(responses / (np.abs(responses).max() or 1), audio_rate, rate)
+    )
 
 
 class Room:

@@ -28,7 +28,7 @@ class _Microphone(Block):
         super().__init__("audio_link", [np.float32])
         self._link, self.is_over = link, False
         self.store = blocks.copy(gr.sizeof_float)
-        self.store.set_min_output_buffer(_HEARD_BEHIND)
+        self.store.set_min_output_buffer(0, _HEARD_BEHIND)
         self._origin = 0
         link.frame_watchers.append(self._on_frame)
         self.announce(*_MESSAGES)

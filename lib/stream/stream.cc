@@ -2,7 +2,6 @@
 #include "vector/kernels.h"
 
 #include <atomic>
-#include <cstring>
 #include <future>
 #include <thread>
 
@@ -145,27 +144,7 @@ float peak(const sample* values, std::size_t count)
 
 void apply_gains(const gain_table& table, sample* values, std::size_t count)
 {
-    // Finding the entries vectorises, and looking them up does not, so they are two loops.
-    constexpr std::size_t piece = 256;
-    const std::int32_t first = table.first, last = table.size - 1, shift = table.shift;
-    const float scale = table.scale;
-    std::int32_t entries[piece];
-    sample gains[piece];
-    for (std::size_t done = 0; done < count; done += piece, values += piece) {
-        const std::size_t n = std::min(piece, count - done);
-#pragma omp simd
-        for (std::size_t i = 0; i < n; ++i) {
-            const float re = values[i].real(), im = values[i].imag();
-            const float power = (re * re + im * im) * scale;
-            std::int32_t bits;
-            std::memcpy(&bits, &power, sizeof bits);
-            entries[i] = std::min(std::max((bits >> shift) - first, 0), last);
-        }
-        for (std::size_t i = 0; i < n; ++i)
-            gains[i] = table.gains[entries[i]];
-        for (std::size_t i = 0; i < n; ++i)
-            values[i] *= gains[i];
-    }
+    active_kernels().gains(table, values, count);
 }
 
 void resample(const sample* in, std::size_t length, const float* bank, std::size_t phases,

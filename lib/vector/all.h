@@ -11,6 +11,7 @@
 #include "stream/burst.h"
 #include "stream/counting.h"
 #include "stream/filters.h"
+#include "stream/gains.h"
 #include "stream/resample.h"
 #include "track/moving.h"
 #include "track/search.h"
@@ -19,6 +20,6 @@
     {                                                                                              \
         name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
             solve_joint, run_spread, run_combine, run_noise, run_compare, run_resample, run_burst, \
-            largest<float>, run_decode, fractional::positions, fractional::weights, track::fit,    \
-            track::step, track::search                                                             \
+            largest<float>, run_gains, run_decode, fractional::positions, fractional::weights,     \
+            track::fit, track::step, track::search                                                 \
     }

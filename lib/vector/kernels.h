@@ -187,6 +187,7 @@ struct kernels {
                      index);
     void (*burst)(const burst_shape&, const sample*, index, sample*, index);
     float (*peak)(const float*, index);
+    void (*gains)(const gain_table&, sample*, index);
     void (*decode)(const ldpc_graph&, const float*, index, int, std::uint8_t*, bool*);
     std::vector<double> (*fractional_positions)(const path_set&, index, double, double);
     void (*fractional_weights)(const path_set&, const weights_request&, cdouble*);

@@ -2,6 +2,7 @@
 """A frame's way from the base station's antennas to each UE's symbol-rate samples."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -104,7 +105,7 @@ def through_every_antenna(
 ) -> Array:
     """(symbols, users) before the noise, the plain way."""
     downlink = Downlink(scenario, frame, channels, senders[0].sps)
-    return _carried(downlink, chain_pieces(scenario, senders, built))
+    return _carried(downlink, _made_ahead(chain_pieces(scenario, senders, built)))
 
 
 def through_few_streams(
@@ -118,6 +119,15 @@ def through_few_streams(
     beams = low_rank(np.concatenate([channel.paths.gains for channel in channels]).T)[0]
     seen = [channel.behind(beams.conj()) for channel in channels]
     return _carried(Downlink(scenario, frame, seen, senders[0].sps), antenna_pieces(senders, built, beams))
+
+
+def _made_ahead(pieces: Iterator[Array]) -> Iterator[Array]:
+    """The same pieces, each made on a second thread while the one before is used."""
+    with ThreadPoolExecutor(1) as maker:
+        coming = maker.submit(next, pieces, None)
+        while (piece := coming.result()) is not None:
+            coming = maker.submit(next, pieces, None)
+            yield piece
 
 
 def _carried(downlink: Downlink, pieces: Iterator[Array]) -> Array:

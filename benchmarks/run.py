@@ -7,6 +7,7 @@ import platform
 from pathlib import Path
 
 import kernel_rows
+import link_rows
 import quality_rows
 import radio_rows
 import scaling_rows
@@ -15,7 +16,7 @@ from gnuradio import dam, gr
 from threadpoolctl import threadpool_limits
 from timing import heading
 
-PARTS = ("kernel", "streams", "radio", "scaling")
+PARTS = ("link", "kernel", "streams", "radio", "scaling")
 
 
 def _processor() -> str:
@@ -48,10 +49,13 @@ def main() -> None:
         "--channels", nargs="+", type=Path, default=[], help="more channel files for the quality table"
     )
     parser.add_argument(
-        "--older", type=Path, help="a built checkout of an older commit, to run beside this base station"
+        "--older", type=Path, help="a built checkout of an older commit, to run beside this one"
     )
+    parser.add_argument("--sionna", type=Path, help="a Python that has Sionna 2, to run its OFDM beside ours")
     options = parser.parse_args()
     print(f"{_processor()}, {os.cpu_count()} cores, SIMD level {dam.simd_level()}, GNU Radio {gr.version()}")
+    if "link" in options.only:
+        link_rows.run(options.older, options.sionna)
     if {"kernel", "streams"} & set(options.only):
         heading("work", "measured", "beside", "measured", "ratio", "target")
     if "kernel" in options.only:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Time and peak memory of whole commands, each in a process of its own."""
 
+import contextlib
 import subprocess
 import sys
 import tempfile
@@ -19,16 +20,17 @@ def _resident(process: int) -> float:
         return 0
 
 
-def _measure(command: str, flags: str) -> tuple[float, float]:
+def measure(command: str, flags: str, python: str = sys.executable) -> tuple[float, float]:
     """Seconds, and the peak of the memory that all its processes hold, sampled every 50 ms."""
     code = f"import sys; from gnuradio.dam.cli import {command}; sys.exit({command}())"
     start, peak = time.perf_counter(), 0.0
     with subprocess.Popen(
-        [sys.executable, "-c", code, "--quiet", *flags.split()], stdout=subprocess.DEVNULL
+        [python, "-c", code, "--quiet", *flags.split()], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as process:
         while process.poll() is None:
             peak = max(peak, _resident(process.pid))
-            time.sleep(0.05)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.05)
     if process.returncode:
         raise RuntimeError(f"{command} {flags} failed")
     return time.perf_counter() - start, peak
@@ -36,28 +38,23 @@ def _measure(command: str, flags: str) -> tuple[float, float]:
 
 _GROWTH = {
     "--frames 100": ("--antennas 640", "--pilots 300", "--taps 500", "--frames 1000"),
+    "--frames 30 --pilots 240 --estimator refined --beamformer robust": ("--users 10",),
     "--frames 30 --estimator tracked --beamformer fractional --speed 1.4": (
         "--antennas 640",
         "--pilots 300",
         "--taps 500",
-        "--frames 300",
     ),
-    "--frames 30 --waveform ofdm --code ldpc": (
-        "--antennas 640",
-        "--pilots 500",
-        "--taps 500",
-        "--frames 300",
-    ),
+    "--frames 30 --waveform ofdm --code ldpc": ("--antennas 640", "--pilots 500", "--taps 500"),
 }
 
 
 def run() -> None:
     for base, changes in _GROWTH.items():
         heading(f"`dam_loop {base}`, and", "time", "ratio", "peak memory", "ratio")
-        seconds, memory = _measure("dam_loop", base)
+        seconds, memory = measure("dam_loop", base)
         row("nothing more", duration(seconds), "", f"{memory:.0f} MB", "")
         for flags in changes:
-            longer, larger = _measure("dam_loop", f"{base} {flags}")
+            longer, larger = measure("dam_loop", f"{base} {flags}")
             row(
                 f"`{flags}`",
                 duration(longer),
@@ -71,5 +68,5 @@ def paper_sweep() -> None:
     heading("`dam_sweep paper --trials 1000`", "time", "peak memory, all processes")
     for label, flags in (("`--paper-methods`", "--paper-methods"), ("with refined and robust too", "")):
         with tempfile.TemporaryDirectory() as folder:
-            seconds, memory = _measure("dam_sweep", f"paper --trials 1000 --out {folder} {flags}")
+            seconds, memory = measure("dam_sweep", f"paper --trials 1000 --out {folder} {flags}")
         row(label, duration(seconds), f"{memory:.0f} MB")

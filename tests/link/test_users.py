@@ -23,7 +23,7 @@ FOUR = dam.Scenario(antennas=16, taps=20, users=4, pilots=80, frame_symbols=6000
         {},
         {"estimator": "refined", "beamformer": "fractional", "powers": "worst"},
         {"estimator": "refined", "beamformer": "robust", "chains": 6, "phase_bits": 3, "channel": "cdl-b"},
-        {"estimator": "refined", "waveform": "ofdm", "carriers": 256, "frame_symbols": 12000},
+        {"estimator": "refined", "waveform": "ofdm", "carriers": 256, "frame_symbols": 50000},
     ],
     ids=str,
 )

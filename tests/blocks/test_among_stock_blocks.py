@@ -35,6 +35,9 @@ def qpsk(count):
         {"waveform": "ofdm", "carriers": 256},
         {"waveform": "ofdm", "carriers": 256, "retrain_every": 4, "speed": 30},
         {"waveform": "strongest-path"},
+        {"waveform": "strongest-path", "equaliser": 16, "known_every": 16},
+        {"waveform": "dft-s-ofdm", "carriers": 256, "amplifier": "rapp", "code": "ldpc"},
+        {"waveform": "dam-ofdm", "carriers": 128, "beamformer": "fractional", "estimator": "refined"},
         {"amplifier": "rapp", "phase_noise": "tr38803", "known_every": 8, "code": "ldpc"},
         {"speed": 30, "estimator": "tracked", "known_every": 16, "symbol_rate": 20e6},
     ],
@@ -47,7 +50,7 @@ def test_the_separate_blocks_and_the_one_block_are_the_same_link(changes):
     graph.msg_connect(link, "result", results, "store")
     finish(graph)
     # The receiver block cannot know that its carrier is the sender's, so it also seeks that where it can.
-    tolerance = 0.5 if scenario.known_every or scenario.waveform == "ofdm" else 0.03
+    tolerance = 0.5 if scenario.frame.known_every else 0.03
     for name in ("nmse_db", "sinr_db", "predicted_sinr_db", "perfect_rate", "bits"):
         assert len(column(results, name)) == 4 and column(run.results, name) == pytest.approx(
             column(results, name), abs=tolerance

@@ -99,3 +99,13 @@ def test_tracking_holds_a_walking_ue_within_2_db():
 
     walking = sinr(1.4, "tracked")
     assert walking > sinr(0, "tracked") - 2 and walking > sinr(1.4, "refined") + 1
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_every_waveform_delivers_its_blocks_through_motion_and_hardware(waveform):
+    hardware = {"amplifier": "rapp", "phase_noise": "r1-163984", "converter_bits": 8, "known_every": 16}
+    scenario = dam.Scenario(
+        waveform=waveform, antennas=8, taps=16, paths=2, speed=10, code="ldpc", frame_symbols=3000, **hardware
+    )
+    result = one_frame(scenario).result
+    assert result["blocks"] and not result["block_errors"]

@@ -50,7 +50,8 @@ def paired_lead(own: Array, rival: Array) -> dict[str, float]:
 
 
 def goodput_rows(cases: Sequence[Case], points: Sequence[Point], results: Results) -> list[Row]:
-    rows, goodputs = [], []
+    rows: list[Row] = []
+    goodputs = []
     for number, (base, uplink_db) in enumerate(cases):
         tested = np.array([values for key, values in results.items() if key[:2] == (number, "goodput")]).T
         for index, point in enumerate(points):
@@ -69,7 +70,7 @@ def goodput_rows(cases: Sequence[Case], points: Sequence[Point], results: Result
             means = {name: float(results[number, name][index]) for name in (*FIGURES, "worst_leakage_db")}
             row = head | interval("goodput", each) | {k: v for k, v in means.items() if not math.isnan(v)}
             if "beamformer" in row:
-                row["beamformer"] = list(BEAMFORMERS)[round(row["beamformer"])]
+                row["beamformer"] = list(BEAMFORMERS)[round(means["beamformer"])]
             rows.append(row)
             goodputs.append(each)
     for row, own in zip(rows, goodputs, strict=True):

@@ -117,7 +117,7 @@ class Equaliser:
         correlation = np.concatenate([half[:0:-1].conj(), half])
 
         def column(lag: int) -> Array:
-            return correlation[width - 1 - lag : 2 * width - 1 - lag]
+            return np.asarray(correlation[width - 1 - lag : 2 * width - 1 - lag])
 
         energies = np.full(width, half[0].real)
         for _ in range(_STEPS):

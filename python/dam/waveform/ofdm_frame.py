@@ -210,7 +210,7 @@ class OfdmFrame(Frame):
             [spectrum[..., self.carriers - below :], spectrum[..., : len(self.used) - below]], axis=-1
         )
         used *= np.float32(len(self.used) ** 0.5 / self.carriers)
-        return used
+        return np.asarray(used)
 
     @cached_property
     def preamble(self) -> Array:

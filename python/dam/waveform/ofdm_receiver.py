@@ -235,7 +235,7 @@ class OfdmReceiver:
             np.copyto(means, frame.known_grid, where=~frame.is_data)
             variances *= frame.is_data
             sent, doubts = frame.spread(means), self._carrier_variances(variances)
-            errors = heard - gains * sent
+            errors: Array = heard - gains * sent
             if energy(errors) < MISFIT * noise * errors.size:
                 errors *= sent.conj()
                 errors -= gains * doubts

@@ -27,6 +27,8 @@ _HEAD_MARGIN = 30
 _USUAL_CLOCK = 30e-6
 # A gain whose power changes by this factor within a frame gives each symbol a variance of its own.
 _FADED = 2
+# Following the clock must leave under this share of the error.
+_CLEARLY_LESS = 0.9
 
 
 @dataclass(frozen=True)
@@ -209,14 +211,23 @@ class Receiver:
 
     def track(self, lock: Lock, clock: bool = True, dc: bool = False) -> Reception:
         """The body, by its known symbols. With `dc`, what is left of the radio's own DC is removed too."""
+        start = lock.start + self.frame.data_start * self._sps
+        if not clock:
+            return self._body(lock, start, self._sps, dc)
+        fitted, plain = self._clock(lock.samples, start), (float(round(start)), 1.0)
+        if self._sps > 1:
+            return self._body(lock, *fitted, dc)
+        # Samples at the symbol rate alias, so they are interpolated only where that clearly pays.
+        if not self._misfit(lock.samples, *fitted) < _CLEARLY_LESS * self._misfit(lock.samples, *plain):
+            return self._body(lock, *plain, dc)
+        # What an echo does to the clock's fit, an equaliser may undo better without it.
+        timings = (fitted, plain) if self._reach else (fitted,)
+        receptions = [self._body(lock, *timing, dc) for timing in timings]
+        return min(receptions, key=lambda one: float(np.mean(one.variance)))
+
+    def _body(self, lock: Lock, start: float, step: float, dc: bool) -> Reception:
+        """From the sample time of its first symbol, and the samples from one to the next."""
         frame, sps, every, known = self.frame, self._sps, self.frame.known_every, self.frame.known
-        start, step = lock.start + frame.data_start * sps, float(sps)
-        if clock:
-            fitted = self._clock(lock.samples, start)
-            # Samples at the symbol rate alias, so they are interpolated only where that clearly pays.
-            plain = (float(round(start)), step)
-            pays = sps > 1 or self._misfit(lock.samples, *fitted) < 0.9 * self._misfit(lock.samples, *plain)
-            start, step = fitted if pays else plain
         before = self._reach + frame.data_start if self._reach else 0
         around = self._read(lock.samples, start - before * step, before + frame.body + self._reach, step)
         heard, lags = around[before : before + frame.body], tuple[int, ...]()

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.checks import Array
 from ..basics.units import power
-from ..waveform.receiver import Lock, Receiver, Reception, likeness
+from ..waveform.receiver import Lock, Receiver, Reception, head_correlation
 from ..waveform.shaping import REACH
 from .carrier import Recording
 from .settings import AudioSettings
@@ -41,7 +41,7 @@ class Listener:
             heard = self._recording.symbols_since(self.scanned)
             if len(heard) < len(head):
                 return None
-            heights = likeness(heard, head, 0)[0]
+            heights = head_correlation(heard, head, 0)[0]
             levels = sliding_window_view(power(heard), len(head)).mean(axis=1)
             sighted = np.flatnonzero(heights > _SIGNIFICANT * (levels + 1e-9 * levels.max()))
             if not len(sighted):
@@ -66,7 +66,7 @@ class Listener:
             return None
         readings = earliest + np.arange(4) * sps / 4
         heards = [self._recording.symbols(first, count, clock) for first in readings]
-        heights = np.array([likeness(heard, built, 0)[0] for heard in heards])
+        heights = np.array([head_correlation(heard, built, 0)[0] for heard in heards])
         phase, symbol = np.unravel_index(heights.argmax(), heights.shape)
         heard = heards[phase][symbol : symbol + len(built)]
         if not heights.max() > _SIGNIFICANT * np.mean(power(heard)):

@@ -15,7 +15,7 @@ from .modulation import MISFIT, Constellation
 from .ofdm_frame import OfdmFrame
 from .ofdm_gains import fitted_gains, smoothed_gains
 from .ofdm_phase import between, without_leaks
-from .receiver import MAX_OFFSET, Reception, likeness
+from .receiver import MAX_OFFSET, Reception, head_correlation
 from .shaping import peak
 
 # With fewer known values than this in the body, the head's help to measure the noise.
@@ -66,7 +66,7 @@ class OfdmReceiver:
         """`samples` start with the frame. Unless it is `synchronous`, the sender has a carrier of its own."""
         frame = self.frame
         start = samples[: frame.data_start + frame.guard]
-        lag = int(likeness(start, frame.preamble, 0 if synchronous else MAX_OFFSET)[0].argmax())
+        lag = int(head_correlation(start, frame.preamble, 0 if synchronous else MAX_OFFSET)[0].argmax())
         samples = excerpt(samples, lag - self._early, lag + frame.data_start + frame.body)
         scale = peak(np.ascontiguousarray(samples)) or 1.0
         samples = samples * np.float32(1 / scale)

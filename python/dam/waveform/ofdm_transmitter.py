@@ -174,7 +174,9 @@ class OfdmTransmitter(Transmitter):
             return None
         lags = np.arange(passage.length) - passage.latency
         slopes = delay_responses(lags, frame.used, frame.carriers)
-        arrived: Array = np.cumsum(passage.whole(np.ones((1, 1), np.complex64)) @ self.beams(0) * slopes, axis=0)
+        arrived: Array = np.cumsum(
+            passage.whole(np.ones((1, 1), np.complex64)) @ self.beams(0) * slopes, axis=0
+        )
         gains, values = arrived[-1].copy(), self._carriers(built, range(frame.symbols + 1))
 
         steady = frame.in_time(values * (gains * self._turns.conj()))

@@ -62,7 +62,7 @@ class Reception:
         return replace(self, symbols=self.symbols[:count], variance=variance)
 
 
-def likeness(samples: Array, head: Array, max_offset: float) -> tuple[Array, Array]:
+def head_correlation(samples: Array, head: Array, max_offset: float) -> tuple[Array, Array]:
     """For each start in `samples`: the energy along `head` at the best carrier offset, and that offset."""
     count, size = len(samples) - len(head) + 1, scipy.fft.next_fast_len(len(samples))
     side = math.ceil(max_offset * 1.5 * len(head))
@@ -104,7 +104,7 @@ class Receiver:
         if not frame.known_every:
             return self._by_head_alone(samples)
         head = samples[: frame.data_start + frame.guard]
-        heights, offsets = likeness(head, frame.preamble, 0 if synchronous else MAX_OFFSET)
+        heights, offsets = head_correlation(head, frame.preamble, 0 if synchronous else MAX_OFFSET)
         lag = int(heights.argmax())
         lock = None if synchronous else self.lock(samples[None], lag, offsets[lag], ("data",))
         reception = self.track(lock or Lock(samples[None], lag, 0.0, "data"), clock=lock is not None)

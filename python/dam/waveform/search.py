@@ -11,7 +11,7 @@ from ..basics.checks import Array
 from ..basics.units import energy, power
 from .frame import Frame
 from .modulation import Constellation
-from .receiver import Reception, likeness
+from .receiver import Reception, head_correlation
 
 # A head that explains this share of its samples needs no second opinion: a cyclic prefix's false peak
 # explains at most a quarter.
@@ -48,7 +48,9 @@ class FrameSearch:
         if not np.isfinite(running[-1]):
             raise ValueError(f"the samples near index {max(first, 0)} hold NaN or infinite values")
         windows = running[len(head) :] - running[:count]
-        return np.asarray(likeness(samples, head, max_offset)[0] / (windows + 1e-9 * running[-1] + 1e-300))
+        return np.asarray(
+            head_correlation(samples, head, max_offset)[0] / (windows + 1e-9 * running[-1] + 1e-300)
+        )
 
     def find(self, hint: int | None) -> Place | None:
         """The next frame, or None until more samples have come. A `hint` is believed unless a head is found
@@ -117,7 +119,7 @@ def sent_place(sent: Backlog, due: int, symbols: Array) -> int:
     running = np.concatenate([[0], np.cumsum(power(held), dtype=float)])
     windows = running[len(probe) :] - running[: -len(probe)]
     heights = (
-        likeness(held, probe, 0)[0] * energy(probe) / (windows + 1e-9 * running[-1] + 1e-300)
+        head_correlation(held, probe, 0)[0] * energy(probe) / (windows + 1e-9 * running[-1] + 1e-300)
         if least
         else windows * 0
     )

@@ -5,10 +5,13 @@ import literal
 import numpy as np
 import plain_paths
 import pytest
+import scipy.signal
 from gnuradio import dam
 from gnuradio.dam import _kernel
 from gnuradio.dam.basics.pulses import overlaps
+from gnuradio.dam.estimation.continuous import continuous_paths
 from gnuradio.dam.precoding import fractional_weights
+from literal_users import path_sinrs
 
 
 def scene(seed, antennas=32, paths=5):
@@ -19,10 +22,34 @@ def scene(seed, antennas=32, paths=5):
     return dam.Csi(taps, np.arange(50), 1e-3, model=dam.Paths(gains, delays))
 
 
-def true_sinr_db(paths, precoder):
-    pulses = literal.raised_cosine(np.arange(-60, 200) - (paths.delays[:, None] + precoder.delays)[..., None])
-    arrivals = np.abs(np.einsum("pd,pdn->n", paths.gains @ precoder.weights, pulses)) ** 2
-    return literal.db(arrivals.max() / (arrivals.sum() - arrivals.max() + 1e-3))
+def true_sinr_db(paths, precoder, noise=1e-3):
+    return literal.db(path_sinrs([paths], [precoder], noise)[0])
+
+
+def lead_over(rival, paths, csi, noise, most=None):
+    ours, theirs = (dam.design(csi, name, 1, noise, max_taps=most) for name in ("fractional", rival))
+    return true_sinr_db(paths, ours, noise) - true_sinr_db(paths, theirs, noise)
+
+
+def filtered(seed, response):
+    """A direct path and weak early ones on an uncalibrated array, behind a filter at quarter symbols.
+
+    The direct one is not half way between two taps, where a sharp filter leaves no trace on them.
+    """
+    rng = np.random.default_rng(seed)
+    gains = literal.gaussian(rng, 6, 32) * np.r_[1, [0.2] * 5][:, None]
+    delays = rng.uniform(7.65, 8.35) + np.r_[0, rng.exponential(0.7, 5)]
+    paths = dam.Paths(
+        np.concatenate([gains * value for value in response]),
+        np.concatenate([delays + step / 4 for step in range(len(response))]),
+    )
+    return paths.scaled(1 / np.linalg.norm(paths.taps(30, 0.5)))
+
+
+def estimated(paths, method, pilots, snr_db, seed, num_taps=30):
+    taps = paths.taps(num_taps, 0.5)
+    received, pilot = literal.train(np.random.default_rng(seed), taps * len(taps) ** 0.5, pilots, snr_db)
+    return dam.Estimator(pilot, num_taps, method, 1 / len(taps))(received / len(taps) ** 0.5)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -62,6 +89,90 @@ def test_bare_taps_and_edited_taps_get_paths_of_their_own():
     assert true_sinr_db(other.model, dam.design(csi, "fractional")) > 29
 
 
+@pytest.mark.parametrize(("method", "lead_db"), [("bomp", 2), ("omp", -0.3), ("ls", 2)])
+def test_it_keeps_up_with_mmse_on_an_estimate_that_has_no_paths(method, lead_db):
+    leads = []
+    for seed in range(4):
+        paths = scene(seed).model
+        leads.append(lead_over("mmse", paths, estimated(paths, method, 60, 10, seed, 50), 1e-3))
+    assert min(leads) > lead_db
+
+
+FILTERS = {
+    "sharp": scipy.signal.firwin(25, 0.27),
+    "causal": scipy.signal.lfilter(*scipy.signal.butter(4, 0.27), np.eye(24)[0]),
+    "rippled": [0.15j, 0, 0, 1, 0, 0, 0, 0, -0.1],
+}
+
+
+@pytest.mark.parametrize("shape", FILTERS)
+@pytest.mark.parametrize("method", ["refined", "ls", "bare taps"])
+@pytest.mark.parametrize("most", [None, 10])
+def test_it_keeps_up_with_robust_behind_a_filter(shape, method, most):
+    leads = []
+    for seed in range(2):
+        paths = filtered(seed, FILTERS[shape])
+        csi = paths.taps(30, 0.5) if method == "bare taps" else estimated(paths, method, 60, 20, seed)
+        leads.append(lead_over("robust", paths, csi, 1e-4, most))
+    assert np.mean(leads) > -1
+
+
+@pytest.mark.parametrize("most", [None, 20, 8])
+def test_a_beam_with_an_echo_is_not_trusted_between_the_taps(most):
+    """The model and the truth have the same taps, and differ between them along that beam."""
+    echoed, lone = literal.gaussian(np.random.default_rng(0), 2, 32) / 8
+    truth = dam.Paths(np.array([echoed, 0.4 * echoed, lone]), np.array([10, 11, 20.5]))
+    guess = np.array([9.5, 10.35, 11.2]), np.array([0.4, 0.8, 0.2])
+    rest = [1, 0.4] @ literal.raised_cosine(np.arange(30) - truth.delays[:2, None])
+    rest -= guess[1] @ literal.raised_cosine(np.arange(30) - guess[0][:, None])
+    model = dam.Paths(
+        np.vstack([np.outer(np.r_[guess[1], rest], echoed), lone]), np.r_[guess[0], np.arange(30), 20.5]
+    )
+    told, trusting = (
+        dam.Csi(truth.taps(30, 0.5), np.arange(30), 1e-4, error, model=model) for error in (1e-9, 0)
+    )
+    assert lead_over("robust", truth, told, 1e-4, most) > 0  # the lone path's half delay still pays
+    assert lead_over("robust", truth, trusting, 1e-4, most) < -3
+
+
+@pytest.mark.parametrize("true_delay", [5, 20])
+def test_it_steers_clear_of_a_path_whose_delay_is_in_doubt(true_delay):
+    """The sure path alone, with the other nulled, has the SINR ||sure||^2 (1 - overlap) / noise."""
+    sure, doubtful = literal.gaussian(np.random.default_rng(0), 2, 32)
+    doubtful += 0.7 * sure
+    truth = dam.Paths(np.array([sure, doubtful]), np.array([12.4, true_delay]))
+    model = dam.Paths(np.array([sure, doubtful / 2, doubtful / 2]), np.array([12.4, 5, 20]))
+    taps = model.taps(30, 0.5)
+    csi = dam.Csi(taps, np.arange(30), 0.01, np.linalg.norm(taps - truth.taps(30, 0.5)) ** 2, model=model)
+    alone = np.linalg.norm(sure) ** 2 - abs(np.vdot(doubtful, sure)) ** 2 / np.linalg.norm(doubtful) ** 2
+    assert true_sinr_db(truth, dam.design(csi, "fractional"), 0.01) == pytest.approx(
+        literal.db(alone / 0.01), abs=0.3
+    )
+
+
+@pytest.mark.parametrize("rolloff", [0.05, 0.5])
+@pytest.mark.parametrize("given", ["confined", "cancelled", "bare"])
+def test_a_channel_cut_to_its_window_is_served_better_than_by_whole_delays(rolloff, given):
+    gains, delays = literal.gaussian(np.random.default_rng(1), 3, 16) / 7, np.array([0.4, 13.7, 28.5])
+    outside = np.r_[-100:0, 30:130]
+    tails = literal.raised_cosine(outside[:, None] - delays, rolloff) @ gains
+    truth = dam.Paths(np.vstack([gains, -tails]), np.r_[delays, outside])
+    model = {"confined": dam.Paths(gains, delays), "cancelled": truth, "bare": None}[given]
+    taps = truth.taps(30, rolloff)
+    csi = dam.Csi(taps, np.arange(30), 1e-4, model=model, rolloff=rolloff, confined=given != "cancelled")
+    ours, whole = (
+        path_sinrs([truth], [dam.design(csi, one)], 1e-4, rolloff) for one in ("fractional", "robust")
+    )
+    assert ours > whole
+
+
+@pytest.mark.parametrize("rolloff", [0, 0.3, 1])
+def test_paths_fitted_to_exact_taps_give_those_taps(rolloff):
+    taps = filtered(0, FILTERS["causal"]).taps(30, rolloff)
+    paths = continuous_paths(dam.Csi(taps, np.arange(30), rolloff=rolloff))
+    assert literal.error(paths.taps(30, rolloff), taps) < 1e-20
+
+
 def test_messages_keep_fractional_delays_and_paths_with_gnuradio():
     csi = scene(2)
     precoder = dam.design(csi, "fractional", max_taps=8)
@@ -74,15 +185,20 @@ def test_messages_keep_fractional_delays_and_paths_with_gnuradio():
     )
 
 
-def test_a_long_channels_iterated_weights_are_the_solved_ones(monkeypatch):
+@pytest.mark.parametrize("alias_errors", [None, np.array([0, 0.01, 0.3, 5])])
+@pytest.mark.parametrize("positions", [np.arange(2, 30, 0.5), np.array([4.2, 4.9, 11, 17.3, 25.5])])
+def test_one_ues_direct_solution_is_the_joint_solvers(monkeypatch, alias_errors, positions):
     rng = np.random.default_rng(3)
-    paths = dam.Paths(literal.gaussian(rng, 6, 4), rng.uniform(3, 95, 6))
-    truth, sinrs = dam.Csi(paths.taps(100, 0.5), np.arange(100), 1.0, model=paths), []
+    paths = dam.Paths(literal.gaussian(rng, 6, 4) / 5, rng.uniform(3, 28, 6))
+    problem, arrivals = fractional_weights.PathProblem([paths], 0.5, 0.01, alias_errors), []
     monkeypatch.setattr(fractional_weights, "_FEW_UNKNOWNS", 0)
     for cost in (0, np.inf):
         monkeypatch.setattr(fractional_weights, "_ITERATION_COST", cost)
-        sinrs.append(literal.db(dam.sinr(truth, dam.design(truth, "fractional", 30, max_taps=40), 1)))
-    assert 0 < abs(sinrs[0] - sinrs[1]) < 0.1
+        weights = fractional_weights.best_weights(problem, [positions])[0]
+        arrivals.append(
+            np.sum(paths.gains @ weights * literal.raised_cosine(paths.delays[:, None] - positions))
+        )
+    assert arrivals[0] != arrivals[1] and 1 - arrivals[0] == pytest.approx(1 - arrivals[1], rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -39,11 +39,21 @@ def trusted_paths(csi: Csi) -> Paths:
     what lies between them. The paths are then the taps, on whole delays.
     """
     if csi.model is not None:
-        return csi.model
+        return _within_window(csi, csi.model) if csi.error_power else csi.model
     # `refined` lists its paths and leaves out their model when it has already found another pulse.
     if csi.paths is not None or not _can_fit(csi):
         return Paths.from_taps(csi.taps)
-    return _completed(csi, _fit(csi, STAGES))
+    return _within_window(csi, _completed(csi, _fit(csi, STAGES)))
+
+
+def _within_window(csi: Csi, paths: Paths) -> Paths:
+    """A path beyond the window was fitted to one end of its pulse, so only its taps are kept."""
+    num_taps = csi.taps.shape[1]
+    beyond = (paths.delays < 0) | (paths.delays > num_taps - 1)
+    already_cut = (paths.delays[beyond] % 1 == 0).any()  # by `Csi.frozen`
+    if already_cut or not beyond.any():
+        return paths
+    return _joined(paths.only(~beyond), paths.only(beyond).taps(num_taps, csi.rolloff))
 
 
 def _can_fit(csi: Csi) -> bool:
@@ -69,5 +79,9 @@ def _completed(csi: Csi, fit: Csi) -> Paths:
         return fitted
     if fit.model is None:
         return Paths.from_taps(csi.taps)
-    rest = Paths.from_taps(left)
-    return Paths(np.concatenate([fitted.gains, rest.gains]), np.concatenate([fitted.delays, rest.delays]))
+    return _joined(fitted, left)
+
+
+def _joined(paths: Paths, taps: Array) -> Paths:
+    rest = Paths.from_taps(taps)
+    return Paths(np.concatenate([paths.gains, rest.gains]), np.concatenate([paths.delays, rest.delays]))

@@ -46,6 +46,10 @@ _MOST_LOADING = 1e30
 _POWER_ROUNDS = 3
 # Leakage to a UE counts at least this much, however little power it gets, so that it keeps a beam.
 _LEAST_SHARE = 1e-6
+# Whether UEs can be parted is tried at these frequencies, in cycles a symbol: any with no pattern would do.
+_PROBES = (-0.31, 0.07, 0.43)
+# Channels of unit size are independent there if their singular values are above this.
+_INDEPENDENT = 1e-6
 # A UE that keeps under this share of its energy behind the phase shifters is out of their reach.
 _UNREACHABLE = 1e-20
 
@@ -142,8 +146,8 @@ def design_joint(
 
     served = {user: Estimate(csi) for user, csi in enumerate(known) if _reachable(csi, basis)}
     estimates = list(served.values())
-    if len(served) > antennas:
-        _warn_of_crowding(len(served), antennas)
+    if len(served) > 1 and (parted := _separable(estimates, basis)) < len(served):
+        _warn_of_crowding(len(served), parted)
 
     def beams(shares: Array) -> list[Precoder]:
         """Each with the whole power, when leakage to each UE counts as its entry in `shares`."""
@@ -221,14 +225,20 @@ def _reachable(csi: Csi, basis: Array | None) -> bool:
     return energy(basis.T @ csi.taps) > _UNREACHABLE * energy(csi.taps)
 
 
+def _separable(estimates: Sequence[Estimate], basis: Array | None) -> int:
+    """How many of the UEs zero forcing could serve at once."""
+    tones = np.exp(-2j * np.pi * np.outer(np.arange(estimates[0].csi.taps.shape[1]), _PROBES))
+    channels = np.array([one.csi.taps @ tones * one.energy**-0.5 for one in estimates]).transpose(2, 0, 1)
+    return int(np.linalg.matrix_rank(channels if basis is None else channels @ basis, _INDEPENDENT).max())
+
+
 @cache
-def _warn_of_crowding(users: int, antennas: int) -> None:
+def _warn_of_crowding(users: int, parted: int) -> None:
     """Once, however many frames are designed."""
     log.warning(
-        "%d antennas cannot part %d UEs, so they interfere with each other; serve at most %d at once",
-        antennas,
+        "the antennas can part only %d of the %d UEs, so they interfere; serve fewer UEs, or add antennas",
+        parted,
         users,
-        antennas,
     )
 
 

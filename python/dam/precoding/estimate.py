@@ -34,19 +34,21 @@ _ECHO_SOURCES = 32
 # The rest were measured on filtered, ray-traced and measured channels. Too much error gives up what half
 # delays gain, about 1 dB, where too little can cost 20 dB.
 # Within a symbol of its source, an echo goes with an error of this many times its energy.
-_NEAR_ERROR = 3
+_NEAR_ERROR = 2
 # That falls off inside this many symbols, where it mostly just moves the source.
 _MERGED = 0.5
 # Inside this many symbols, a path in just the same beam is a true reflection, as from the ground, and counts
 # only this share. One whose beam differs by the last share is a piece of something diffuse, and counts fully.
-_REFLECTION, _REFLECTION_SHARE, _DIFFUSE = 0.7, 0.02, 1 / 3
+_REFLECTION, _REFLECTION_SHARE, _DIFFUSE = 0.7, 0.002, 1 / 3
 # Further off, up to this many symbols, a faint echo is a filter's ringing. Moving the source hides the rest
 # of the filter from the taps, so the error is this many times greater.
-_FAR, _FAR_ERROR = 4, 30
+_FAR, _FAR_ERROR = 4, 70
 # But one with over this share of the source's energy is a path of its own, which the taps resolve.
-_RINGING = 0.005
+_RINGING = 0.002
+# Paths this close in delay are fitted together, so each takes this share of the others' relative error.
+_NEARBY, _NEARBY_ERROR = 1.2, 0.3
 # A filter acts on every path, even where no echo shows, so each takes this share of the mean error too.
-_SHARED_ERROR = 0.03
+_SHARED_ERROR = 0.1
 
 
 class Estimate:
@@ -118,6 +120,8 @@ class Estimate:
         shares = _echo_errors(correlation, apart, sizes[:, None] / sizes[sources])
         errors = sizes * shares.max(axis=1)
         errors[sources] += sizes @ shares
+        nearby = (apart < _NEARBY).astype(float)
+        errors += _NEARBY_ERROR * sizes * (nearby @ errors[sources]) / (nearby @ sizes[sources]).clip(sizes)
         errors += _SHARED_ERROR * sizes * errors.sum() / sizes.sum()
         return np.asarray(beams * np.sqrt(np.minimum(errors, sizes))[:, None])
 
@@ -129,7 +133,7 @@ def _echo_errors(correlation: Array, apart: Array, relative: Array) -> Array:
     path's energy over the source's.
     """
     near = _NEAR_ERROR * np.minimum(apart / _MERGED, 1) ** 2
-    diffuse = np.minimum(_REFLECTION_SHARE + (1 - correlation) / _DIFFUSE, 1)
+    diffuse = np.minimum(_REFLECTION_SHARE + ((1 - correlation) / _DIFFUSE) ** 2, 1)
     far = _FAR_ERROR / (1 + (np.minimum(relative, 1) / _RINGING) ** 2)
     errors = np.where(apart < _REFLECTION, near * diffuse, np.where(apart < 1, near, far))
     # Squaring the correlation again keeps other paths' sidelobes from counting as echoes.

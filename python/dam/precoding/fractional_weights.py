@@ -12,7 +12,8 @@ from .. import _kernel
 from ..basics.checks import Array
 from ..basics.pulses import overlaps, pulse_reach, pulse_rows
 from ..propagation.paths import Paths
-from .spectra import RIDGE, Spectra
+from .joint_mmse import RIDGE, JointMmse
+from .spectra import Spectra
 
 # A pulse's tail is followed for this many symbols.
 TAIL = 8
@@ -38,11 +39,17 @@ class PathProblem(NamedTuple):
     def latest(self) -> float:
         return max(float(one.delays.max()) for one in self.channels)
 
+    @property
+    def worst_alias_error(self) -> float:
+        return 0.0 if self.alias_errors is None else float(self.alias_errors.max())
 
-def best_weights(
-    problem: PathProblem, positions: Sequence[Array], start: Sequence[Array] | None = None
-) -> list[Array]:
-    """As `Spectra.weights`. One UE's system is often small enough to solve directly, which is faster."""
+    def solver(self, lags: int) -> JointMmse:
+        """For responses that are at most `lags` symbols long."""
+        return JointMmse(Spectra.of_paths(self.channels, self.rolloff, lags), self.loading, self.alias_errors)
+
+
+def best_weights(problem: PathProblem, positions: Sequence[Array]) -> list[Array]:
+    """As `JointMmse.weights`. One UE's system is often small enough to solve directly, which is faster."""
     first = min(math.floor(problem.earliest - max(one.max() for one in positions)), 0) - TAIL
     last = max(math.ceil(problem.latest - min(one.min() for one in positions)), 0) + TAIL
     lags, paths = range(first, last + 1), problem.channels[0]
@@ -62,8 +69,7 @@ def best_weights(
             return [found]
         if count * min(beams * count, len(lags)) < _ITERATION_COST:
             return [_solved(problem, positions[0], lags)]
-    spectra = Spectra.of_paths(problem.channels, problem.rolloff, len(lags))
-    return spectra.weights(positions, problem.loading, problem.alias_errors, start)
+    return problem.solver(len(lags)).weights(positions)
 
 
 def _solved(problem: PathProblem, positions: Array, lags: range) -> Array:

@@ -15,16 +15,18 @@ from .estimate import Estimate
 MAX_PHASE_BITS = 16
 # A column with under this share of its size outside the others' span adds no beam.
 _DEPENDENT = 1e-6
-# A column starts from so many steps of the power method, and then climbs for so many.
-_POWER_STEPS, _STEPS = 3, 9
-# So many columns are fitted again, so many times, with the others held. Later ones hold too little to matter.
-_REFITTED, _SWEEPS = 16, 3
+# The main directions are found so many times, each time with the UEs weighted by what they kept before.
+_REWEIGHTINGS = 3
+# Up to so many columns are fitted together, for so many sweeps. Later ones hold too little to matter.
+_FITTED_TOGETHER, _SWEEPS = 16, 20
+# A column by itself climbs for so many steps. Those fitted together are rounded so many times over.
+_STEPS, _PASSES = 4, 2
 # A UE that has kept nothing yet counts as having kept this share.
 _LEAST_KEPT = 0.02
 # A column must have this share of its energy outside the others, or the chains would send much to cancel.
 _LEAST_FRESH = 0.01
 # A column is rounded to the grid of phases from so many common phases, and the best is kept.
-_ROUNDINGS = 8
+_ROUNDINGS = 16
 # Directions with under this share of a UE's energy are not worth a phase shifter's notice.
 _FAINT = 1e-4
 
@@ -44,15 +46,23 @@ def phase_shifters(csis: Sequence[Csi], chains: int, phase_bits: int | None = No
         return spare[:, :chains]
     wanted = np.hstack(channels)
     owners = np.repeat(np.arange(len(channels)), [one.shape[1] for one in channels])
-    analog = np.zeros((antennas, 0), complex)
-    basis = analog
+    analog = _fitted_together(wanted, owners, min(chains, wanted.shape[1], _FITTED_TOGETHER))
+    for turn in range(_PASSES):
+        for chain in range(analog.shape[1]):
+            others = np.linalg.qr(np.delete(analog, chain, axis=1))[0]
+            left = _still_wanted(wanted, owners, others)
+            candidates = _rounded(_climbed(analog[:, chain], left, others), levels)
+            if turn:  # it is on the grid by now, and may be the best
+                candidates = np.column_stack([analog[:, chain], candidates])
+            analog[:, chain] = _best_column(candidates, left, others, spare)
+    basis = np.linalg.qr(analog)[0]
     while analog.shape[1] < chains:
-        column = _next_column(wanted, owners, basis, levels, None, spare)
+        left = _still_wanted(wanted, owners, basis)
+        start = _phases(left[:, power(left).sum(axis=0).argmax()])
+        column = _best_column(_rounded(_climbed(start, left, basis), levels), left, basis, spare)
+        fresh = _outside(_outside(column, basis), basis)
         analog = np.column_stack([analog, column])
-        basis = np.column_stack([basis, _unit(_outside(_outside(column, basis), basis))])
-    for chain in list(range(min(chains, wanted.shape[1], _REFITTED))) * _SWEEPS:
-        others = np.linalg.qr(np.delete(analog, chain, axis=1))[0]
-        analog[:, chain] = _next_column(wanted, owners, others, levels, analog[:, chain], spare)
+        basis = np.column_stack([basis, fresh / np.linalg.norm(fresh)])
     return analog
 
 
@@ -84,55 +94,81 @@ def _directions(csi: Csi) -> Array:
     estimate = Estimate(csi)
     if estimate.has_model:  # the taps miss some of a path that lies between two
         gains, delays = estimate.paths.gains, estimate.paths.delays
-        covariance = gains.conj().T @ overlaps(delays, delays, csi.rolloff) @ gains
+        correlation = overlaps(delays, delays, csi.rolloff)
+        span, parts = np.linalg.qr(gains.conj().T)
+        covariance = parts @ correlation @ parts.conj().T
     else:
-        covariance = csi.taps.conj() @ csi.taps.T
+        span, parts = np.linalg.qr(csi.taps.conj())
+        covariance = parts @ parts.conj().T
     strengths, beams = np.linalg.eigh(covariance / np.trace(covariance).real)
     kept = strengths > min(_FAINT, strengths[-1] / 2)
-    return np.asarray(beams[:, kept] * np.sqrt(strengths[kept]))
+    return np.asarray(span @ beams[:, kept] * np.sqrt(strengths[kept]))
 
 
-def _next_column(
-    wanted: Array, owners: Array, basis: Array, levels: int | None, start: Array | None, spare: Array
-) -> Array:
-    """The column that adds the most to the orthonormal `basis`. It is never worse than `start`."""
-    left = _outside(wanted, basis)
-    # The rate goes with the log of what a UE keeps, so those that have kept the least count the most.
-    kept = 1 - np.bincount(owners, power(left).sum(axis=0))
-    left = left / np.sqrt(np.maximum(kept, 0) + _LEAST_KEPT)[owners]
-    tried = [] if start is None else [start]
-    column = start
-    if column is None:
-        column = left[:, power(left).sum(axis=0).argmax()]
-        for _ in range(_POWER_STEPS):
-            column = _unit(left @ (left.conj().T @ column))
-        column = np.exp(1j * np.angle(column))
+def _weights(wanted: Array, owners: Array, basis: Array) -> Array:
+    """For each column of `wanted`. The rate goes with the log of what a UE keeps inside the orthonormal
+    `basis`, so those that have kept the least count the most."""
+    kept = np.bincount(owners, power(basis.conj().T @ wanted).sum(axis=0))
+    return np.asarray((kept + _LEAST_KEPT)[owners] ** -0.5)
+
+
+def _still_wanted(wanted: Array, owners: Array, basis: Array) -> Array:
+    return np.asarray(_outside(wanted, basis) * _weights(wanted, owners, basis))
+
+
+def _fitted_together(wanted: Array, owners: Array, count: int) -> Array:
+    """(antennas, count) of any phase: alternating least squares on ||wanted - analog digital||^2, from the
+    phases of the main directions."""
+    weights = np.ones(len(owners))
+    for _ in range(_REWEIGHTINGS if owners.any() else 1):
+        target = wanted * weights
+        main = np.linalg.svd(target, full_matrices=False)[0][:, :count]
+        weights = np.sqrt(weights * _weights(wanted, owners, main))  # half a step, or they would swing
+    analog = _phases(main)
+    for _ in range(_SWEEPS):
+        adjoint = analog.conj().T
+        digital = np.linalg.solve(adjoint @ analog + _DEPENDENT * np.eye(count), adjoint @ target)
+        gram, pulls = digital @ digital.conj().T, target @ digital.conj().T
+        np.fill_diagonal(gram, 0)
+        for chain in range(count):
+            analog[:, chain] = _phases(pulls[:, chain] - analog @ gram[:, chain])
+    return analog
+
+
+def _climbed(column: Array, left: Array, basis: Array) -> Array:
+    """Moves a column's phases to gather more of `left`, which lies outside the orthonormal `basis`."""
     for _ in range(_STEPS):
-        # The column is free to hold anything that the other chains can take away again.
-        fresh = _outside(column, basis)
-        pull = left @ (left.conj().T @ column)
+        fresh, pull = _outside(column, basis), left @ (left.conj().T @ column)
         ideal = pull * (energy(fresh) / (np.vdot(column, pull).real or 1))
-        column = np.exp(1j * np.angle(ideal + column - fresh))
+        # The column is free to hold anything that the other chains can take away again.
+        column = _phases(ideal + column - fresh)
+    return column
+
+
+def _rounded(column: Array, levels: int | None) -> Array:
+    """(antennas, several): the column on the grid of phases, from several common phases."""
     if levels is None:
-        tried.append(column)
-    else:
-        steps = np.angle(column) * levels / (2 * np.pi) + np.arange(_ROUNDINGS)[:, None] / _ROUNDINGS
-        tried.extend(np.exp(2j * np.pi * np.round(steps) / levels))
-    columns = np.array(tried).T
-    sizes = power(_outside(columns, basis)).sum(axis=0)
-    usable = sizes > _LEAST_FRESH * len(columns)
+        return column[:, None]
+    steps = np.angle(column)[:, None] * levels / (2 * np.pi) + np.arange(_ROUNDINGS) / _ROUNDINGS
+    return np.asarray(np.exp(2j * np.pi * np.round(steps) / levels))
+
+
+def _best_column(candidates: Array, left: Array, basis: Array, spare: Array) -> Array:
+    """The one that gathers the most of `left`; or one of `spare`, if none adds a beam to `basis`."""
+    sizes = power(_outside(candidates, basis)).sum(axis=0)
+    usable = sizes > _LEAST_FRESH * len(candidates)
     if not usable.any():
         return np.asarray(spare[:, power(_outside(spare, basis)).sum(axis=0).argmax()])
-    gathered = power(left.conj().T @ columns[:, usable]).sum(axis=0) / sizes[usable]
-    return np.asarray(columns[:, usable][:, gathered.argmax()])
+    gathered = power(left.conj().T @ candidates[:, usable]).sum(axis=0) / sizes[usable]
+    return np.asarray(candidates[:, usable][:, gathered.argmax()])
+
+
+def _phases(values: Array) -> Array:
+    return np.asarray(np.exp(1j * np.angle(values)))
 
 
 def _outside(vectors: Array, basis: Array) -> Array:
     return np.asarray(vectors - basis @ (basis.conj().T @ vectors))
-
-
-def _unit(vector: Array) -> Array:
-    return np.asarray(vector / (np.linalg.norm(vector) or 1))
 
 
 def _independent_beams(antennas: int, levels: int | None) -> Array:

@@ -11,6 +11,7 @@ from ..basics.checks import Array
 from ..basics.units import energy
 from ..propagation.filters import low_rank
 from .error_covariance import LEAST_LOADING
+from .joint_mmse import JointMmse
 from .precoder import Precoder, aligning
 from .request import Request
 from .spectra import Spectra
@@ -38,7 +39,7 @@ def mmse_weights(
     if len(taps) == 1:
         return [_for_one(taps[0], positions[0], loading)]
     size = taps.shape[2] + max(int(np.ptp(one)) for one in positions)
-    return Spectra.of_taps(taps, size).weights(positions, max(loading, LEAST_LOADING), start=start)
+    return JointMmse(Spectra.of_taps(taps, size), max(loading, LEAST_LOADING)).weights(positions, start)
 
 
 def _for_one(taps: Array, positions: Array, loading: float) -> Array:

@@ -32,6 +32,10 @@ class Request(NamedTuple):
     def antennas(self) -> int:
         return len(self.estimates[0].csi.taps)
 
+    def strength(self, user: int) -> float:
+        """The energy of a UE's taps at the antennas, on the scale of `taps`."""
+        return self.estimates[user].energy * self.scales[user] ** 2
+
     def seen(self, user: int, rows: Array) -> Array:
         """A UE's (any, antennas) vectors, on the scale and in the coordinates of `taps`."""
         scaled = rows * self.scales[user]

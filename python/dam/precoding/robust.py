@@ -8,6 +8,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.units import energy, power, total_power
 from .error_covariance import ErrorCovariance
+from .joint_mmse import JointMmse
 from .mmse import mmse_weights
 from .precoder import Precoder, aligning
 from .request import Request
@@ -20,6 +21,8 @@ _LEAK = 0.02
 _POOR_LINK = 0.1
 # Delays stand in for each other, so only one in so many is dropped at a time, and the rest adapt.
 _DROP_ONE_IN = 5
+# With several UEs each solution takes far longer, and the smaller steps gain nothing.
+_DROP_FASTER = 2
 # With an error above this share of the taps' energy, one beam may do better than aligning them.
 _LARGE_ERROR = 0.05
 
@@ -43,9 +46,10 @@ def whole_delays(
     users, beams, num_taps = taps.shape
     positions, start = _useful_positions(taps, loading, max_delay)
     weights = mmse_weights(taps, positions, loading, start)
+    one_in = _DROP_ONE_IN if users == 1 else _DROP_FASTER
     while max(map(len, positions)) > budget:
         for user in range(users):
-            count = max(budget, len(positions[user]) * (_DROP_ONE_IN - 1) // _DROP_ONE_IN)
+            count = max(budget, len(positions[user]) * (one_in - 1) // one_in)
             kept = np.sort(np.argsort(-total_power(weights[user]))[:count])
             positions[user], weights[user] = positions[user][kept], weights[user][:, kept]
         weights = mmse_weights(taps, positions, loading, weights)
@@ -83,11 +87,11 @@ def _merit(taps: Array, user: int, positions: Array, weights: Array, loading: fl
 def _useful_positions(taps: Array, loading: float, max_delay: int) -> tuple[list[Array], list[Array]]:
     """Where each UE's filter of unlimited length has its weight, and that filter's weights there."""
     num_taps = taps.shape[2]
-    filters = Spectra.of_taps(taps, 2 * num_taps + max_delay // 2).unlimited(loading)
+    filters = JointMmse(Spectra.of_taps(taps, 2 * num_taps + max_delay // 2), loading).unlimited()
     before = (len(filters) - num_taps) // 2
     positions, weights = [], []
     for user, own in enumerate(taps):
-        shares, strengths = np.roll(total_power(filters[:, user].T), before), total_power(own)
+        shares, strengths = np.roll(total_power(filters[:, user].T).astype(float), before), total_power(own)
         strength = strengths.sum() or 1
         # The window must be worth its signal as well as its weight, or a deep fade would draw it away.
         worth = shares / (shares.sum() or 1)

@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The MMSE filters of any number of UEs, on any delays. docs/users.md has the equations."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from ..basics.checks import Array
+from ..basics.pulses import overlaps
+from .spectra import Filters, Spectra, padded
+
+# Half-symbol delays can make signals that the pulse does not pass; this much power is charged for them.
+RIDGE = 1e-6
+# Conjugate gradients stop when the last so many steps have removed under this share of each UE's error.
+_LAST_STEPS, _SETTLED = 3, 1e-3
+_MOST_STEPS = 200
+# Signals that the pulse passes more weakly than this are not boosted further by the preconditioner.
+_OVERLAP_FLOOR = 0.05
+# Between these loadings, single precision resolves that share, and takes half the time.
+_SINGLE_FROM, _SINGLE_TO = 1e-4, 1e4
+
+
+class JointMmse:
+    """Each UE's filter minimises its error:
+
+        ||its response - one clean arrival||^2 + ||what the others hear||^2 + loading * power sent
+
+    alias_errors: (beams,), a further loading on the power that is sent to what the taps do not show.
+    """
+
+    def __init__(self, spectra: Spectra, loading: float, alias_errors: Array | None = None) -> None:
+        precision = np.float32 if _SINGLE_FROM < loading < _SINGLE_TO else np.float64
+        self._spectra, self._loading = spectra, loading
+        self._values = spectra.values.astype(np.result_type(precision, np.complex64), order="C", copy=False)
+        self._pulse = spectra.pulse.astype(precision)
+        self._alias_errors = None if alias_errors is None else alias_errors.astype(precision)
+
+    def unlimited(self) -> Array:
+        """The filters of unlimited length: regularised zero forcing at each frequency.
+
+        Returns (aliases * size, UEs, beams): row k is at position k / aliases, and the rows go round.
+        """
+        aliases, size, users, beams = self._values.shape
+        trusted = self._values
+        if aliases > 1:
+            # Outside the pulse's band nothing is sent, so a smooth fall there keeps the filters short.
+            room = max((1 - self._spectra.rolloff) / 2, 1e-9)
+            fall = np.clip((1 - np.abs(self._spectra.frequencies)) / room, 0, 1)
+            trusted = trusted * (np.sin(np.pi / 2 * fall) ** 2).astype(self._pulse.dtype)
+        if self._alias_errors is not None:
+            taps = self._channel.sum(axis=0)
+            trusted = taps + (trusted - taps) * (self._loading / (self._loading + self._alias_errors))
+        matched = trusted.conj()
+        if users == 1:
+            gram = (matched * self._channel).real.sum(axis=(0, 3), keepdims=True)
+            filters = matched * (1 / (gram + self._loading))
+        else:
+            gram = (matched @ self._channel.swapaxes(2, 3)).sum(axis=0) + self._loading * np.eye(users)
+            filters = np.linalg.inv(gram).astype(matched.dtype) @ matched
+        return _in_time(filters.reshape(aliases * size, users, beams))
+
+    def weights(self, positions: Sequence[Array], start: Sequence[Array] | None = None) -> list[Array]:
+        """Each UE's best (beams, positions) weights. start: weights that are nearly right."""
+        filters = Filters(self._spectra, positions, self._values.dtype)
+
+        def normal(weights: Array) -> Array:
+            return filters.correlated(self._pull(filters.spectra(weights))) + RIDGE * self._loading * weights
+
+        wanted = filters.correlated(self._matched.copy())
+        first = np.zeros_like(wanted) if start is None else padded(start).astype(wanted.dtype)
+        found = _conjugate_gradients(normal, wanted, first, self._preconditioner(positions)).astype(complex)
+        return [found[user, : len(places)].T for user, places in enumerate(positions)]
+
+    def worth_of_more(self, positions: Sequence[Array], weights: Sequence[Array]) -> Array:
+        """(aliases * size, UEs), on the rows of `unlimited`: how much a further delay at each place would
+        take off the error, with these weights held."""
+        filters = Filters(self._spectra, positions, self._values.dtype)
+        slope = self._matched - self._pull(filters.spectra(padded(weights).astype(self._values.dtype)))
+        rows = _in_time(slope.reshape(-1, *slope.shape[2:])) * len(slope)
+        steps = (rows.reshape(-1, rows.shape[2]) @ self._inverse_covariance).reshape(rows.shape)
+        return np.asarray((rows.conj() * steps).real.sum(axis=2))
+
+    @cached_property
+    def _channel(self) -> Array:
+        return np.asarray(self._pulse * self._values)
+
+    @cached_property
+    def _matched(self) -> Array:
+        return self._channel.conj()
+
+    @cached_property
+    def _inverse_covariance(self) -> Array:
+        """(beams, beams). It would solve for one delay alone, and nearly does for far-apart ones."""
+        _, size, _, beams = self._values.shape
+        covariance = self._channel.reshape(-1, beams).T @ self._matched.reshape(-1, beams) / size
+        return np.linalg.inv(covariance + self._loading * np.eye(beams)).astype(self._values.dtype)
+
+    def _preconditioner(self, positions: Sequence[Array]) -> Callable[[Array], Array]:
+        """Undoes the channels' covariance over the beams, and the overlap of pulses under a symbol apart."""
+        if len(self._values) == 1:
+            return lambda residual: residual @ self._inverse_covariance
+        count, real = max(map(len, positions)), self._pulse.dtype
+        inverses = np.zeros((len(positions), count, count), real)
+        for inverse, places in zip(inverses, positions, strict=True):
+            overlap = overlaps(places, places, self._spectra.rolloff) + _OVERLAP_FLOOR * np.eye(len(places))
+            inverse[: len(places), : len(places)] = np.linalg.inv(overlap.astype(real))
+        return lambda residual: (inverses @ (residual @ self._inverse_covariance).view(real)).view(
+            residual.dtype
+        )
+
+    def _pull(self, sent: Array) -> Array:
+        """The normal equations' matrix, times filters' spectra. `sent` is overwritten."""
+        pulled = (sent @ self._channel.swapaxes(2, 3)).sum(axis=0) @ self._matched
+        if self._alias_errors is None:
+            sent *= self._loading * self._pulse
+        else:
+            sent *= self._pulse
+            on_taps = sent.sum(axis=0) * self._alias_errors
+            sent *= self._loading + self._alias_errors
+            sent -= self._pulse * on_taps
+        pulled += sent
+        return np.asarray(pulled)
+
+
+def _in_time(spectra: Array) -> Array:
+    return np.asarray(scipy.fft.fft(spectra, axis=0, norm="forward", overwrite_x=True))
+
+
+def _conjugate_gradients(
+    normal: Callable[[Array], Array], wanted: Array, found: Array, precondition: Callable[[Array], Array]
+) -> Array:
+    """Solves normal(found) = wanted for each UE, all in step. Arrays are (UEs, delays, beams)."""
+
+    def dot(left: Array, right: Array) -> Array:
+        return np.array([np.vdot(a, b).real for a, b in zip(left, right, strict=True)])[:, None, None]
+
+    def ratio(above: Array, below: Array) -> Array:
+        return np.asarray(above / np.where(below > 0, below, np.inf))
+
+    residual = wanted - normal(found)
+    reached = dot(wanted + residual, found).astype(float)  # 1 less the error
+    direction = precondition(residual)
+    slope, gains = dot(residual, direction), []
+    for _ in range(_MOST_STEPS):
+        pushed = normal(direction)
+        step = ratio(slope, dot(direction, pushed))
+        found += step * direction
+        residual -= step * pushed
+        gains.append(step * slope)
+        reached += gains[-1]
+        # A faint UE's error stays near 1, so there its distance from 1 counts.
+        room = np.maximum(reached * (1 - reached), np.finfo(float).eps * reached)
+        if len(gains) >= _LAST_STEPS and (sum(gains[-_LAST_STEPS:]) <= _SETTLED * room).all():
+            break
+        steepest, before = precondition(residual), slope
+        slope = dot(residual, steepest)
+        direction = steepest + ratio(slope, before) * direction
+    return found

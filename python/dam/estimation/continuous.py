@@ -77,9 +77,7 @@ def _completed(csi: Csi, fit: Csi) -> Paths:
     left = csi.taps - fitted.taps(csi.taps.shape[1], csi.rolloff)
     if len(fitted.delays) and energy(left * _tap_weights(csi)) < _MISFIT * csi.error_power:
         return fitted
-    if fit.model is None:
-        return Paths.from_taps(csi.taps)
-    return _joined(fitted, left)
+    return Paths.from_taps(csi.taps) if fit.model is None else _joined(fitted, left)
 
 
 def _joined(paths: Paths, taps: Array) -> Paths:

@@ -20,6 +20,9 @@ from .taps import significant_taps
 # A model whose taps miss the CSI's by this share of their energy was left behind when a program changed them.
 _STALE_MODEL = 0.05
 
+# A greater error than this share is mostly motion or missed paths, which leave the weak parts true.
+_MOST_NOISE = 0.007
+
 # A path split between two delays shows as an error of at least this share of the energy.
 _SPLIT_ERROR = 0.02
 # Fewer antennas see alike beams by chance.
@@ -58,6 +61,11 @@ class Estimate:
         self.csi = csi
         self.energy = energy(csi.taps)
         self.error = number("error_power", csi.error_power)
+
+    @property
+    def noise_share(self) -> float:
+        """The share of the CSI's energy that may be only noise."""
+        return min(self.error / self.energy, _MOST_NOISE)
 
     @cached_property
     def has_model(self) -> bool:
@@ -106,6 +114,8 @@ class Estimate:
         paths, last_tap = self.paths, self.csi.taps.shape[1] - 1
         if self.has_model and not self.error:
             return paths.gains[:0]
+        if not (paths.delays % 1).any():  # only taps are known
+            return paths.gains
         sizes = total_power(paths.gains.T)
         # Paths on whole delays outside the window only cancel the others' tails.
         cancelling = (paths.delays % 1 == 0) & ((paths.delays < 0) | (paths.delays > last_tap))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import total_power
+from ..basics.units import energy, total_power
 from ..propagation.paths import Paths
 from .error_covariance import ErrorCovariance
 from .fractional_delays import POOR_LINK, with_any_delays, with_few_delays
@@ -23,6 +23,8 @@ _LEAST_LOADING = 1e-9
 _FAINT_PATHS = 3e-3
 # So are those that hold under this share of the CSI's error, which are mostly noise.
 _NOISY_PATHS = 0.01
+# But not if the error between the taps is over this share of the channel: they are then a filter's ringing.
+_FILTERED = 0.01
 # Directions of the channel that together hold under this share of it get no weight, and so leak nothing.
 _FAINT_BEAMS = 0.05
 # An error between the taps of under this share of the loading is not worth its time.
@@ -52,11 +54,12 @@ def _problem(request: Request, covariance: ErrorCovariance) -> tuple[PathProblem
     floors = [min(loading, POOR_LINK * request.strength(user)) for user in range(len(request.taps))]
     for user, estimate in enumerate(request.estimates):
         paths = Paths(covariance.shrunk(request.seen(user, estimate.paths.gains)), estimate.paths.delays)
-        noisy = _NOISY_PATHS * min(estimate.error / estimate.energy, POOR_LINK) * request.strength(user)
-        spare = max(_FAINT_PATHS * floors[user], noisy)
-        channels.append(paths.only(all_but_weakest(total_power(paths.gains.T), spare)))
         rows = covariance.shrunk(request.seen(user, estimate.alias_errors))
         errors.append(rows[total_power(rows.T) > _SLIGHT_ERROR * loading])
+        spare = _FAINT_PATHS * floors[user]
+        if energy(rows) < _FILTERED * request.strength(user):
+            spare = max(spare, _NOISY_PATHS * estimate.noise_share * request.strength(user))
+        channels.append(paths.only(all_but_weakest(total_power(paths.gains.T), spare)))
     basis = _spanning_beams(channels, _FAINT_BEAMS * min(floors))
     error_rows, alias_errors = np.concatenate(errors) @ basis, None
     if len(error_rows):

@@ -20,10 +20,8 @@ from .taps import all_but_weakest
 # The weakest delays are left out while what they could leak is under this share of the noise.
 _LEAK = 0.01
 # So are those that hold under this share of the CSI's error: they follow its noise more than the channel.
-_ERROR_SHARE = 0.15
-# That stops once the error between the taps is this many times the loading, along any beam.
-_GREAT_DOUBT = 30
-# Noise or error counts there as at most this share of the signal, so that a poor link keeps its paths.
+_ERROR_SHARE = 0.05
+# Noise counts there as at most this share of the signal, so that a poor link keeps its paths.
 POOR_LINK = 0.1
 # A filter is solved again if cutting it has lost this many times what its weakest delays may.
 _TOLERATED_CUT = 3
@@ -50,7 +48,6 @@ def with_any_delays(request: Request, problem: PathProblem) -> Choice | None:
     first, solver = _solver(request, problem)
     filters = np.roll(solver.unlimited(), -2 * first, axis=0)
     size, width = len(filters) // 2, min(2 * request.max_delay - 1, len(filters))
-    in_doubt = problem.worst_alias_error > _GREAT_DOUBT * problem.loading
     positions, weights, solve_again = [], [], False
     for user, (channel, estimate) in enumerate(zip(problem.channels, request.estimates, strict=True)):
         shares = total_power(filters[:, user].T).astype(float)
@@ -64,9 +61,8 @@ def with_any_delays(request: Request, problem: PathProblem) -> Choice | None:
         start = int(np.argmax(np.convolve(worth, np.ones(width), "valid")))
 
         spare = _LEAK * min(problem.loading / strength, POOR_LINK)
-        noisy = _ERROR_SHARE * min(estimate.error / estimate.energy, POOR_LINK)
-        # Where half delays are in doubt, the weak whole ones must do their work.
-        dropped = spare if in_doubt or width * size >= _LARGEST_SOLVE else max(spare, noisy)
+        noisy = _ERROR_SHARE * estimate.noise_share
+        dropped = spare if width * size >= _LARGEST_SOLVE else max(spare, noisy)
         kept = start + all_but_weakest(shares[start : start + width], dropped)
         if len(kept) > request.budget:
             return None

@@ -57,6 +57,18 @@ def after_each_frame(link, action):
     link._report = lambda outcome, *more: (report(outcome, *more), action(outcome))
 
 
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.from_long(value), pmt.PMT_F))
+
+
+def tags_of(sink, key):
+    return [(t.offset, pmt.to_python(t.value)) for t in sink.tags() if pmt.symbol_to_string(t.key) == key]
+
+
+def post(block, port, message):
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
 def column(debug, name):
     return np.array(
         [pmt.to_python(pmt.dict_ref(message, pmt.intern(name), pmt.PMT_NIL)) for message in stored(debug)]

@@ -11,22 +11,10 @@ import pytest
 from gnuradio import blocks, dam, digital, gr
 from gnuradio.dam.blocks.graph import GraphFailed
 from support import ROOT, finish, python, run, stored, wait_until
-from wiring import after_each_frame, column, wired
+from wiring import after_each_frame, column, post, tag, tags_of, wired
 
 SMALL = dam.Scenario(antennas=4, taps=6, paths=2, pilots=20, frame_symbols=500, snr_db=40)
 HEAD, LENGTH = 12 + 128, 12 + 128 + 500 + 12
-
-
-def tag(offset, key, value):
-    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.from_long(value), pmt.PMT_F))
-
-
-def tags_of(sink, key):
-    return [(t.offset, pmt.to_python(t.value)) for t in sink.tags() if pmt.symbol_to_string(t.key) == key]
-
-
-def post(block, port, message):
-    block.to_basic_block()._post(pmt.intern(port), message)
 
 
 def link(graph, symbols, frames, scenario=SMALL, **other):

@@ -240,9 +240,7 @@ class receiver(Block):
                     "lost", "no frame is found in its input; check that both ends have the same scenario"
                 )
             return
-        # A stock block may hold a few samples back, so the guard's end is not waited for.
-        spare = min((frame.guard - place.lag) // 2, _INTERPOLATION + int(_MOST_CLOCK * frame.body))
-        end = place.start + place.lag + frame.data_start + frame.body + (spare if frame.known_every else 0)
+        end = place.start + place.lag + frame.data_start + frame.body + self._after_body(place)
         self._nearly = 0 < end - search.samples.end < min(_HELD_BACK, frame.body)
         if search.samples.end < end and not (self._nearly and self.input_ended()):
             return
@@ -269,6 +267,14 @@ class receiver(Block):
         self._deliver(reception.first(count), number, span, tags)
         search.passed(place)
         self._place, self._more = None, True
+
+    def _after_body(self, place: Place) -> int:
+        """The guard's samples that are of use. No more are waited for, as a stock block may hold some back."""
+        frame = self._frame
+        left = frame.guard - place.lag
+        if self._scenario.equaliser:
+            return left
+        return min(left // 2, _INTERPOLATION + int(_MOST_CLOCK * frame.body)) if frame.known_every else 0
 
     def _deliver(self, reception: Reception, number: int, span: Span | None, tags: list[Tag]) -> None:
         data, count = self._frame.data, len(reception.symbols)

@@ -27,7 +27,7 @@ parameters:
   default: '256'
   hide: none
 - id: frame_symbols
-  label: Symbols a frame
+  label: Symbols per frame
   dtype: raw
   default: None
   hide: ${ 'part' if frame_symbols is None else 'none' }
@@ -54,7 +54,7 @@ parameters:
   default: 1e6
   hide: none
 - id: frequency
-  label: Carrier (Hz)
+  label: Carrier frequency (Hz)
   dtype: real
   default: 3.5e9
   hide: ${ ('none') if True or speed or phase_noise != 'none' else 'all' }
@@ -76,7 +76,9 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
-  hide: ${ ('none') if estimator != 'tracked' or True or series_step or speed is not None else 'all' }
+  category: Methods
+  hide: ${ ('none') if (estimator != 'tracked' or True or series_step or speed is not None) or ('bomp' != 'tracked'
+    or True or series_step or speed is not None) else 'all' }
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -95,6 +97,7 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  category: Methods
   hide: ${ ('none') if 'dam' in ('dam', 'dam-ofdm') else 'all' }
 - id: sps
   label: Samples a symbol
@@ -175,8 +178,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: ${ ('part') if estimator != 'perfect' and 'dam' in ('dam', 'strongest-path') or pilot not in ('bpsk', 'qpsk',
-    'zadoff-chu') else 'all' }
+  hide: ${ ('part') if (estimator != 'perfect' and 'dam' in ('dam', 'strongest-path') or pilot not in ('bpsk', 'qpsk',
+    'zadoff-chu')) or (estimator != 'perfect' and 'dam' in ('dam', 'strongest-path') or 'bpsk' not in ('bpsk', 'qpsk',
+    'zadoff-chu')) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int

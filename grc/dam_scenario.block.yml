@@ -27,7 +27,7 @@ parameters:
   default: '30'
   hide: none
 - id: frame_symbols
-  label: Symbols a frame
+  label: Symbols per frame
   dtype: raw
   default: None
   hide: ${ 'part' if frame_symbols is None else 'none' }
@@ -71,7 +71,9 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
-  hide: ${ ('none') if estimator != 'tracked' or False or series_step or speed is not None else 'all' }
+  category: Methods
+  hide: ${ ('none') if (estimator != 'tracked' or False or series_step or speed is not None) or ('bomp' != 'tracked'
+    or False or series_step or speed is not None) else 'all' }
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -90,6 +92,7 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  category: Methods
   hide: ${ ('none') if waveform in ('dam', 'dam-ofdm') else 'all' }
 - id: panel
   label: 'Panel (empty: a line)'
@@ -122,8 +125,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: ${ ('part') if estimator != 'perfect' and waveform in ('dam', 'strongest-path') or pilot not in ('bpsk',
-    'qpsk', 'zadoff-chu') else 'all' }
+  hide: ${ ('part') if (estimator != 'perfect' and waveform in ('dam', 'strongest-path') or pilot not in ('bpsk',
+    'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform in ('dam', 'strongest-path') or 'bpsk' not in
+    ('bpsk', 'qpsk', 'zadoff-chu')) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -161,7 +165,7 @@ parameters:
   category: Array and frame
   hide: part
 - id: frequency
-  label: Carrier (Hz)
+  label: Carrier frequency (Hz)
   dtype: real
   default: 28e9
   category: Array and frame

@@ -16,11 +16,11 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
 - id: joint
-  label: Weights
+  label: Joint weights
   dtype: bool
   default: 'True'
   options: ['True', 'False']
-  option_labels: [Joint, Each UE alone]
+  option_labels: ['Yes', 'No']
   hide: ${ 'none' if scenario.users > 1 else 'all' }
 
 inputs:

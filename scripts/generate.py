@@ -83,10 +83,14 @@ def _parameter(name: str, declared: Setting, tab: str, fixed: Mapping[str, Any])
     shown = "'part'"
     if declared.main:
         shown = f"'part' if {name} is None else 'none'" if declared.none else "'none'"
-    else:
+    if not declared.main or declared.kind == "method":
         field["category"] = tab
     if declared.applies:
-        shown = f"({shown}) if {_with_values(declared.applies.test, fixed)} else 'all'"
+        test = _with_values(declared.applies.test, fixed)
+        # A field that its own value hid could never be changed back.
+        if (at_default := _with_values(test, {name: default})) != test:
+            test = f"({test}) or ({at_default})"
+        shown = f"({shown}) if {test} else 'all'"
     return field | {"hide": f"${{ {shown} }}" if " " in shown else shown.strip("'")}
 
 

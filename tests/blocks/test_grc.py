@@ -120,6 +120,7 @@ def test_the_editor_flags_bad_values(tmp_path):
         ("dam_radio_link", "sps", "1"),
         ("dam_transmitter", "scenario", "5"),
         ("dam_pilot_source", "frames", "-1"),
+        ("dam_receiver", "user", "1"),
     ]
     flagged = in_editor(
         f"print(json.dumps([str(place(kind, **{{name: value}})[1]) for kind, name, value in {cases}]))",
@@ -128,10 +129,20 @@ def test_the_editor_flags_bad_values(tmp_path):
     assert all(name in errors for (_, name, _), errors in zip(cases, flagged, strict=True))
 
 
+def test_the_methods_are_on_their_tab_and_no_field_hides_itself(tmp_path):
+    code = """
+block, _ = place("dam_scenario", estimator="'tracked'")
+fields = block.params["estimator"], block.params["beamformer"]
+print(json.dumps([[field.category, field.hide] for field in fields]))
+"""
+    assert in_editor(code, tmp_path) == [["Methods", "none"]] * 2
+
+
 def test_every_example_has_a_test_here():
     names = {
         "loop",
         "first_link",
+        "four_ues",
         "send_file",
         "send_coded_file",
         "own_methods",
@@ -230,6 +241,19 @@ def test_the_first_example_runs(tmp_path):
     assert in_window("first_link", tmp_path, code) == 8000
 
 
+def test_the_four_ues_example_switches_between_joint_weights_and_each_ues_own(tmp_path):
+    code = """
+        from wiring import after_each_frame, column
+        after_each_frame(graph.link, lambda outcome: graph.set_joint(False))
+        graph.start()
+        wait_until(lambda: application.processEvents() or results.num_messages() >= 8)
+        graph.stop(), graph.wait()
+        print(json.dumps([column(results, name)[:8].tolist() for name in ("user", "sinr_db")]))
+    """
+    users, levels = in_window("four_ues", tmp_path, code)
+    assert users == [0, 1, 2, 3] * 2 and min(levels[:4]) > np.mean(levels[4:]) + 3
+
+
 def test_a_new_block_takes_the_flowgraphs_scenario_and_a_bad_setting_is_one_line(tmp_path):
     code = """
 scenario, errors = place("dam_scenario", antennas="8", pilots="0")
@@ -283,7 +307,7 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
     code = """
         pictures = blocks.message_debug()
         graph.msg_connect(graph.angles, "pdu", pictures, "store")
-        lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100, errors=100)
+        lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100, exponent=100)
         taps = {name: blocks.vector_sink_f(length) for name, length in lengths.items()}
         for name, tap in taps.items():
             graph.connect(getattr(graph, name), tap)

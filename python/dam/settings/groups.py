@@ -90,7 +90,7 @@ class LinkSettings(Group):
     )
     frame_symbols: int | None = setting(
         None,
-        "Symbols a frame",
+        "Symbols per frame",
         "data symbols in a frame",
         kind="int",
         least=1,
@@ -127,7 +127,7 @@ class LinkSettings(Group):
     )
     frequency: float = setting(
         28e9,
-        "Carrier",
+        "Carrier frequency",
         "the carrier",
         unit="Hz",
         above=True,

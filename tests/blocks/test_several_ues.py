@@ -139,8 +139,8 @@ def test_precoder_messages_in_any_order_send_the_sum_of_eq_2():
     symbols = literal.gaussian(rng, 2, 600)
     messages = [dam.precoder_to_pmt(precoders[user], 4, user=user) for user in (1, 0)]
     wanted = sum(
-        np.outer(np.roll(np.r_[scenario.frame.preamble, data, np.zeros(24)], delay), weights)
-        for precoder, data in zip(precoders, symbols, strict=True)
+        np.outer(np.roll(np.r_[frame.preamble, data, np.zeros(24)], delay), weights)
+        for precoder, frame, data in zip(precoders, scenario.frames, symbols, strict=True)
         for delay, weights in zip(precoder.delays, precoder.weights.T, strict=True)
     )
     assert transmitted(scenario, messages, symbols, "precoder") == pytest.approx(wanted, abs=1e-5)

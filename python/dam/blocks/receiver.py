@@ -151,8 +151,8 @@ class receiver(Block):
     ) -> None:
         chosen = scenario_of(scenario, settings)
         super().__init__("receiver", [np.complex64] * (2 if reference else 1), Delivery.ports(soft_bits))
-        self._scenario, self._frame, self._receiver = chosen, chosen.frame, frame_receiver(chosen)
-        self._user = whole("user", user, 0, chosen.users - 1)
+        self._scenario, self._user = chosen, whole("user", user, 0, chosen.users - 1)
+        self._frame, self._receiver = chosen.frames[self._user], frame_receiver(chosen, self._user)
         self._delivery = Delivery(self, chosen, constellation, soft_bits)
         self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
         reach = MAX_OFFSET if chosen.frame.known_every else 0.0
@@ -269,7 +269,7 @@ class receiver(Block):
         self._place, self._more = None, True
 
     def _after_body(self, place: Place) -> int:
-        """The guard's samples that are of use. No more are waited for, as a stock block may hold some back."""
+        """The guard's samples that are of use. No more are awaited, as a stock block may hold some back."""
         frame = self._frame
         left = frame.guard - place.lag
         if self._scenario.equaliser:

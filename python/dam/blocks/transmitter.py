@@ -241,7 +241,7 @@ class transmitter(Precoding):
         for user, (sender, own) in enumerate(zip(senders, symbols, strict=True)):
             if first == 0:
                 warn_of_own_symbols(scenario, own, user, has_constellation=False)
-            built, level, weakening = powered(self._frame, own, limited=design is not None)
+            built, level, weakening = powered(scenario.frames[user], own, limited=design is not None)
             frames.append(built)
             fields: dict[str, Any] = {"user": user_label(scenario, user), "symbol_power": level}
             fields |= design or {"given": True}

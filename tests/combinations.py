@@ -6,8 +6,11 @@ import warnings
 import numpy as np
 from gnuradio import dam
 from gnuradio.dam.settings.declare import settings_of
+from gnuradio.dam.settings.files import FileSettings
 
 DECLARED = settings_of(dam.Scenario)
+# Options for reading a file mean something for its layout alone, so they are not mixed at random.
+MIXED = [name for name in DECLARED if name not in settings_of(FileSettings)]
 SMALL = {"antennas": 8, "taps": 16, "pilots": 48, "frame_symbols": 1500, "paths": 3, "snr_db": 15.0}
 # Text has no range to draw from, and a few ranges reach far past any use.
 LISTED = {
@@ -61,7 +64,7 @@ def made(settings):
     return scenario
 
 
-def drawn(seed, count, among=DECLARED, suits=lambda scenario: True):
+def drawn(seed, count, among=MIXED, suits=lambda scenario: True):
     """`count` settings with random values, which together make a scenario that `suits`; or None."""
     rng, names = np.random.default_rng(seed), list(among)
     for _ in range(2000):

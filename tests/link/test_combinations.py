@@ -4,16 +4,13 @@ import zlib
 
 import numpy as np
 import pytest
-from combinations import DECLARED, SMALL, drawn, made, simulated, values
+from combinations import DECLARED, MIXED, SMALL, drawn, made, simulated, values
 from gnuradio import dam
 from gnuradio.dam.settings.declare import settings_of
-from gnuradio.dam.settings.files import FileSettings
 from gnuradio.dam.settings.groups import HardwareSettings
 from gnuradio.dam.settings.unused import applies, unused
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-# Options for reading a file mean something for its layout alone, so they are not mixed at random.
-MIXED = [name for name in DECLARED if name not in settings_of(FileSettings)]
 
 
 def figures(run):

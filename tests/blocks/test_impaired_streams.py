@@ -17,6 +17,7 @@ IMPAIRED = [
     {"chains": 2, "phase_bits": 1, "antennas": 6},
     {"delay_spread_ns": 20, "rolloff": 0.05, "snr_db": 60},
     {"speed": 60, "symbol_rate": 5e6},
+    {"converter_bits": 3, "seed": 2},
 ]
 
 

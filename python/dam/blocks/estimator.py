@@ -10,8 +10,8 @@ from ..basics.checks import Array
 from ..basics.methods import Method
 from ..basics.units import db
 from ..io.messages import csi_to_pmt, training_to_pmt
-from ..link.burst_noise import ROUNDING, fits_exactly, named_noise, noise_excess, shows_a_gain
-from ..link.burst_search import BurstSearch, Fit
+from ..link.burst_noise import ROUNDING, named_noise, noise_excess, shows_a_gain
+from ..link.burst_search import BurstSearch, Fit, fits_exactly
 from ..link.estimation import ChannelEstimator, frame_estimator
 from ..link.pilots import frame_pilots
 from ..settings.scenario import Scenario

@@ -7,7 +7,7 @@ from ..basics.units import from_db, ratio, watts
 from ..io.channels import scenario_links
 from ..io.file_links import FileLinks
 from ..settings.scenario import Scenario
-from .burst_search import Fit
+from .burst_search import Fit, fits_exactly
 
 # A fit that leaves less than this share has met only rounding.
 ROUNDING = 1e-9
@@ -16,15 +16,6 @@ _DEVIATIONS = 6
 # A burst may be this many times as strong as its mean, by its pilots' chance correlations and, on a channel
 # that lasts, by fading too.
 _STRONGEST, _STRONGEST_FADING = 3.0, 30.0
-
-
-def fits_exactly(scenario: Scenario) -> bool:
-    """Whether a burst is the pilots through K still taps, and noise, and at most an interferer's tone.
-
-    Otherwise a fit also leaves the hardware's distortion, the pulses outside the window, or the motion.
-    """
-    ends_are_clean = scenario.ue_hardware.linear and scenario.hardware.linear and scenario.hardware.steady
-    return ends_are_clean and scenario.confined and not scenario.speed
 
 
 def named_noise(scenario: Scenario) -> float:

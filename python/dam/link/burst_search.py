@@ -31,6 +31,12 @@ _DEVIATIONS = 8
 _DIRECTIONS = 4
 # With fewer samples to spare, anything fits.
 _LEAST_SPARE = 3
+# A start one sample later is preferred unless its fit leaves more by these shares of a sample's power, or
+# of its noise.
+_LATER_SIGNAL, _LATER_NOISE = 0.03, 0.25
+# Silence fits better than a distorted sample does. Then the preference is this share of what a start that
+# is too late would leave of its last sample.
+_LATER_DISTORTED = 0.15
 
 
 class Fit(NamedTuple):
@@ -41,6 +47,15 @@ class Fit(NamedTuple):
     noise: float
     share: float
     significant: bool
+
+
+def fits_exactly(scenario: Scenario) -> bool:
+    """Whether a burst is the pilots through K still taps, and noise, and at most an interferer's tone.
+
+    Otherwise a fit also leaves the hardware's distortion, the pulses outside the window, or the motion.
+    """
+    ends_are_clean = scenario.ue_hardware.linear and scenario.hardware.linear and scenario.hardware.steady
+    return ends_are_clean and scenario.confined and not scenario.speed
 
 
 class BurstSearch:
@@ -145,5 +160,9 @@ class BurstSearch:
         windows = self._without_tone(windows)
         totals = power(windows).sum(axis=(1, 2))
         left = totals - power(windows @ self._basis(frame).T).sum(axis=(1, 2))
-        reward = max(0.03 * totals.max() / length, 0.25 * left.min() / self.spare)
+        level, noise = totals.max() / length, left.min() / self.spare
+        reward = max(_LATER_SIGNAL * level, _LATER_NOISE * noise)
+        if not fits_exactly(self._scenario):
+            unexplained = 1 - energy(self._basis(frame)[:, -1])
+            reward = max(reward, _LATER_DISTORTED * level * unexplained)
         return self.fit(first + int(np.argmin(left - reward * np.arange(len(left)))), frame)

@@ -128,43 +128,41 @@ class CarrierBeams:
             sizes = np.sqrt(carrier_powers(strength / noise, self._spread) / np.maximum(strength, 1e-30))
             return np.asarray(responses.conj() * sizes.astype(np.float32))
         rows = responses.transpose(2, 0, 1).astype(complex)
-        gram = rows @ rows.conj().transpose(0, 2, 1)
-        shares, mixing, heard = self._shared(gram, errors, noise)
+        shares, beams, heard = self._shared(rows, errors, noise)
         wanted = np.diagonal(heard, axis1=1, axis2=2)
         sinrs = wanted * shares / (heard @ shares - wanted * shares + errors * (1 - shares) + noise)
         powers = np.array([carrier_powers(column, self._spread) for column in sinrs.T]).T * shares
-        beams = rows.conj().transpose(0, 2, 1) @ (mixing * np.sqrt(powers)[:, None])
-        return np.asarray(beams.transpose(2, 1, 0), np.complex64)
+        return np.asarray((beams * np.sqrt(powers)[:, None]).transpose(2, 1, 0), np.complex64)
 
-    def _shared(self, gram: Array, errors: Array, noise: float) -> tuple[Array, Array, Array]:
+    def _shared(self, rows: Array, errors: Array, noise: float) -> tuple[Array, Array, Array]:
         """Each UE's share of the power, and what `_zero_forcing` gives for them.
 
         For a goal, powers are fitted to the beams, and beams to the equivalent uplink's powers, in turn.
         """
         uplink, tried = np.full(len(errors), 1 / len(errors)), []
         for _ in range(_POWER_ROUNDS):
-            mixing, heard = _zero_forcing(gram, uplink, noise + float(uplink @ errors))
+            beams, heard = _zero_forcing(rows, uplink, noise + float(uplink @ errors))
             if self._goal is None:
-                return uplink, mixing, heard
+                return uplink, beams, heard
             wanted = np.exp(np.log(np.diagonal(heard, axis1=1, axis2=2) + _LEAST_NOISE * noise).mean(axis=0))
             unwanted = np.where(np.eye(len(errors)), 0, heard.mean(axis=0) + errors[:, None])
             coupling = Coupling(wanted / noise, unwanted / noise)
             shares = self._goal.shares(coupling)
-            tried.append((self._goal.score(coupling.sinrs(shares)), (shares, mixing, heard)))
+            tried.append((self._goal.score(coupling.sinrs(shares)), (shares, beams, heard)))
             uplink = np.maximum(coupling.uplink_shares(shares), _LEAST_SHARE)
         return max(tried, key=lambda one: one[0])[1]
 
 
-def _zero_forcing(gram: Array, shares: Array, loading: float) -> tuple[Array, Array]:
+def _zero_forcing(rows: Array, shares: Array, loading: float) -> tuple[Array, Array]:
     """The MMSE receivers of the uplink in which the UEs send these `shares`, as beams of unit power.
 
-    gram: (carriers, UEs, UEs), H H^H. Returns the mixing, such that the beams are H^H mixing, and the power
-    that each UE (row) hears of each beam.
+    rows: (carriers, UEs, rank), each carrier's H. Returns the (carriers, rank, UEs) beams, and the power that
+    each UE (row) hears of each.
     """
-    mixing = np.linalg.inv(gram + np.diag(loading / shares))
-    heard = gram @ mixing
-    sizes = np.maximum(np.sum(mixing.conj() * heard, axis=1, keepdims=True).real, 1e-300)
-    return mixing / np.sqrt(sizes), power(heard) / sizes
+    adjoint = rows.conj().transpose(0, 2, 1)
+    beams = adjoint @ np.linalg.inv(rows @ adjoint + np.diag(loading / shares))
+    beams /= np.maximum(np.linalg.norm(beams, axis=1, keepdims=True), 1e-150)
+    return beams, power(rows @ beams)
 
 
 def _basis(gains: Sequence[Array], analog: Array | None) -> Array:

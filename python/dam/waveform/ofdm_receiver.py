@@ -20,6 +20,8 @@ from .shaping import peak
 
 # With fewer known values than this in the body, the head's help to measure the noise.
 _ENOUGH_KNOWN = 200
+# So many symbols' gains show their own noise, in the upper half of their spectrum.
+_ENOUGH_SYMBOLS = 16
 # Steps in which the data refine the gains, until one moves them by under this share of the noise.
 _STEPS, _PROGRESS = 4, 0.005
 # A common gain that stays within this share of the noise of its mean is taken to be steady.
@@ -148,7 +150,9 @@ class OfdmReceiver:
         seen = np.sum(values * expected.conj(), axis=1) / sizes
         errors = energy(values - seen[:, None] * expected) + energy(head - gains[frame.head_places])
         noise = max(errors / (values.size - len(seen) + len(head) - 1), 1e-30)
-        told = None if len(seen) >= _ENOUGH_KNOWN else noise / float(sizes.mean())
+        # A lone known value leaves no error to measure, so the tracker must then find the noise by itself.
+        alone = frame.known_a_symbol == 1 and len(seen) >= _ENOUGH_SYMBOLS
+        told = None if alone or len(seen) >= _ENOUGH_KNOWN else noise / float(sizes.mean())
         common, taken = followed_gains(seen.astype(np.complex64), told)
         common, taken = self._unless_steady(common, taken, noise / float(sizes.mean()))
         return common, taken / frame.known_a_symbol, noise / (float(power(gains).mean()) or 1)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, power
+from ..basics.units import db, power, total_power
 from ..estimation.csi import Csi
 from .powers import GOALS, Coupling
 
@@ -113,7 +113,7 @@ class CarrierBeams:
         served = np.flatnonzero(responses.any(axis=(1, 2)))
         beams = np.zeros_like(responses)
         if len(served):
-            scale = float(np.abs(responses).max())
+            scale = float(np.abs(responses.view(np.float32)).max())
             noise = max(self._noise / scale**2, _LEAST_NOISE)
             found = self._designed(
                 responses[served] / np.float32(scale), self._errors[served] / scale**2, noise
@@ -124,7 +124,7 @@ class CarrierBeams:
     def _designed(self, responses: Array, errors: Array, noise: float) -> Array:
         """For a transmit power of 1."""
         if len(responses) == 1:
-            strength = power(responses[0]).sum(axis=0, dtype=float)
+            strength = total_power(responses[0]).astype(float)
             sizes = np.sqrt(carrier_powers(strength / noise, self._spread) / np.maximum(strength, 1e-30))
             return np.asarray(responses.conj() * sizes.astype(np.float32))
         rows = responses.transpose(2, 0, 1).astype(complex)

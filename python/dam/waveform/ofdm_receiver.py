@@ -36,7 +36,7 @@ _OFFSET_SAMPLES = 32768
 _SMALL_OFFSET, _CLEARLY_LESS = 0.002, 0.8
 # Gains whose fit took under this share of the noise have nothing to gain from the data, unless the body's
 # noise is this many times the head's, which shows that they change.
-_SETTLED, _CHANGING = 0.005, 1.3
+_SETTLED, _CHANGING = 0.01, 1.3
 # Variances within this share of each other are reported as one.
 _EVEN = 0.05
 
@@ -129,10 +129,10 @@ class OfdmReceiver:
         gains, delays = fitted_gains(frame, places, np.concatenate([head, seen.ravel()]))
         common, taken, noise = self._common_gains(heard, gains, head)
 
-        windows = self._levelled(windows, common, (np.arange(frame.symbols) + 0.5) * frame.carriers, noise)
+        levelled = self._levelled(windows, common, (np.arange(frame.symbols) + 0.5) * frame.carriers, noise)
         expected = frame.known_of(gains * self._turns.conj()) * known
-        windows, also_taken = without_leaks(frame, windows, expected)
-        heard = self._carriers(windows)
+        cleaned, also_taken = without_leaks(frame, levelled, expected)
+        heard = heard if cleaned is windows else self._carriers(cleaned)
         if also_taken:
             seen = frame.known_of(heard) * known.conj()
             gains = gains * np.complex64(np.vdot(frame.known_of(gains), seen) / energy(frame.known_of(gains)))
@@ -169,6 +169,8 @@ class OfdmReceiver:
     @staticmethod
     def _levelled(windows: Array, common: Array, times: Array, noise: float) -> Array:
         """Divided by a gain that is `common` at these times. `noise` is against the signal."""
+        if (common == 1).all():
+            return windows
         mean = common.mean()
         if power(common - mean).mean() <= _STEADY * noise * power(mean):
             return np.asarray(windows * (1 / mean))
@@ -226,6 +228,8 @@ class OfdmReceiver:
             moved = energy(change - gains) / change.size
             if left < misfit * (1 - chance):
                 noise = max(noise * left / misfit, 1e-14)
+            # Where the decisions were sure and the noise is as it was, the next step would find the same.
+            moved *= max(1 - worth, moved / noise)
             gains, misfit = change, left
             if moved < _PROGRESS * noise:
                 break

@@ -13,7 +13,7 @@ import scipy.fft
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import pulse_reach, tone
-from ..basics.units import power, total_power
+from ..basics.units import energy, power, total_power
 from ..estimation.csi import Csi
 from ..precoding.carriers import CarrierBeams, delay_responses
 from ..precoding.design import design
@@ -86,7 +86,7 @@ class OfdmTransmitter(Transmitter):
         cover = np.convolve(profile, np.hanning(frame.prefix + 3)[1:-1] ** 0.25, "same")
         self.delay = min(max(int(cover.argmax()) - frame.prefix, 0), csi.taps.shape[1] - 1)
         self._turns = tone(-self.delay / frame.carriers, frame.used[0], len(frame.used))
-        sent = float(power(schedule[0][user]).sum(dtype=float)) / len(frame.used)
+        sent = energy(schedule[0][user]) / len(frame.used)
         self.precoder = replace(_like(csi, sent), analog=analog)
         self._rendered: tuple[Array | None, Array | None, dict[int, Array]] = None, None, {}
 

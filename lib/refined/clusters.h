@@ -95,7 +95,8 @@ void renew_noise(scene& sc)
         double freedom = 0;
         for (index n = 0; n < sc.samples; ++n)
             freedom += sc.antennas * sc.noise * sc.whitener.re(n)[n];
-        freedom = std::max(freedom + sc.spare_count - 2.0 * sc.rays.size(), 0.5 * freedom);
+        freedom = std::max(freedom + sc.spare_count - sc.rays.size() * sc.panel->unknowns() / 2.0,
+                           0.5 * freedom);
         const double left = sc.noise * sc.noise * sum_of(sums);
         const double next = std::max((left + sc.spare_energy) / freedom, sc.least_noise);
         if (std::abs(next - sc.noise) < noise_settled * sc.noise)

@@ -63,10 +63,10 @@ DAM_CONSTANT(double, sidelobe_loss, 0.8)
 
 /// A joint step costs the cube of their number.
 DAM_CONSTANT(int, most_rays, 96)
-/// A ray has two complex unknowns, and needs twice as many samples.
-DAM_CONSTANT(int, samples_a_ray, 4)
 /// Added to the log of the number of places, since angle and delay are searched between them too.
 DAM_CONSTANT(double, ray_margin, 2)
+/// Added for each unknown that a ray has beyond a line's four: half the log of a usual price.
+DAM_CONSTANT(double, unknown_price, 1.5)
 /// Peaks tried in one search, plus half the rays already there.
 DAM_CONSTANT(int, rays_a_search, 12)
 /// A line array's first sidelobe is 13 dB down, so weaker peaks wait for the next search.
@@ -75,7 +75,8 @@ DAM_CONSTANT(double, ray_sidelobe, 0.05)
 DAM_CONSTANT(double, beam_sidelobe, 0.25)
 /// A ray's climb ends on a rise of less than this share.
 DAM_CONSTANT(double, ray_settled, 0.02)
-/// Times M^2: the precision of a step in angle, which should be about one beam.
+/// Times the square of an axis's length: the precision of a step in angle, which should be about
+/// one beam.
 DAM_CONSTANT(double, angle_prior, 0.25)
 /// The precision of a step in delay, which should be about half a tap.
 DAM_CONSTANT(double, delay_prior, 4)
@@ -116,7 +117,7 @@ DAM_CONSTANT(double, rolloff_hint, 3)
 /// Taps within which clusters of one direction may be patching a single path's shape.
 DAM_CONSTANT(double, patch_reach, 3)
 /// The squared cosine above which two clusters share a direction.
-DAM_CONSTANT(double, patch_likeness, 0.5)
+DAM_CONSTANT(double, patch_correlation, 0.5)
 /// Clusters for this share of the samples also hint at a wrong pulse.
 DAM_CONSTANT(double, saturated_share, 0.7)
 /// The evidence by which another roll-off must win; some twenty are tried.
@@ -126,12 +127,12 @@ DAM_CONSTANTS(first_rolloffs, 0.0, 0.25, 0.5, 0.75, 1.0)
 /// A smaller change moves a tap by less than -60 dB.
 DAM_CONSTANT(double, finest_rolloff, 0.002)
 
-// ---- Doubt about delays
+// ---- Averaging over delays
 
 /// Rays this many taps apart are one bundle however strong they are.
 DAM_CONSTANT(double, bundle_reach, 0.05)
-/// A ray's doubt in delay, in taps, for each unit of its gain's relative doubt.
-DAM_CONSTANT(double, delay_doubt, 1.5)
+/// A ray's uncertainty in delay, in taps, for each unit of its gain's relative error.
+DAM_CONSTANT(double, delay_uncertainty, 1.5)
 /// Taps; atoms further apart are no longer alike.
 DAM_CONSTANT(double, widest_bundle, 0.3)
 /// Steps of a bundle's climb to a candidate delay.
@@ -144,6 +145,8 @@ DAM_CONSTANT(double, summit_settled, 0.05)
 DAM_CONSTANT(double, flattest_summit, 2)
 /// The log of how much likelier another bundle's delay is than any other.
 DAM_CONSTANT(double, shared_delay_bonus, 2.5)
+/// The energy of a pulse's slope, for a delay on a tap, where the taps fix it least.
+DAM_CONSTANT(double, slope_energy, 1.3)
 /// A rival delay is climbed if the grid shows this share of the present one's height,
 DAM_CONSTANT(double, rival_share, 0.65)
 /// less this,
@@ -156,10 +159,13 @@ DAM_CONSTANT(double, rival_ridge, 0.8)
 DAM_CONSTANT(double, same_summit, 0.2)
 /// A candidate with less probability is left out.
 DAM_CONSTANT(double, negligible, 1e-3)
-/// A ray's gain, angle and delay take two complex values of noise, and more where rays overlap.
-DAM_CONSTANT(double, ray_freedom, 2.4)
+/// The complex values of noise that each of a ray's unknowns takes: a half, and more where rays
+/// overlap.
+DAM_CONSTANT(double, unknown_freedom, 0.6)
 /// What a find must earn besides when no path is certain.
 DAM_CONSTANT(double, lone_price, 2.5)
+/// What a ray must earn besides when no other has its delay: noise has more such places to offer.
+DAM_CONSTANT(double, lone_ray_price, 5)
 /// The worth at which a path is half certain.
 DAM_CONSTANT(double, certain_worth, 14)
 /// The worth that the best cluster in pure noise often reaches.
@@ -173,7 +179,8 @@ DAM_CONSTANT(double, least_heard, 0.1)
 
 // ---- The field
 
-/// Rays within this many beams and one tap are neighbours.
+/// Rays within one tap are neighbours if they are within this many beams on a line, or on a panel
+/// within a disc that holds as many beams.
 DAM_CONSTANT(double, crowd_beams, 5)
 /// A ray is crowded if its neighbours have this share of its power.
 DAM_CONSTANT(double, crowd_share, 0.25)
@@ -189,10 +196,14 @@ DAM_CONSTANT(double, largest_field, 5e9)
 DAM_CONSTANT(double, field_weight, 0.75)
 /// of which it gets half when it has absorbed this many rays.
 DAM_CONSTANT(double, half_absorbed, 4)
+/// Its share falls by e when its evidence is this far behind the rays', for each ray absorbed,
+DAM_CONSTANT(double, field_lag, 8)
+/// and it is given up when this far behind.
+DAM_CONSTANT(double, hopeless_field, 12)
 /// Updates of the map; more would fit it to the noise.
 DAM_CONSTANT(int, field_passes, 3)
-/// The share of a beam's power that its neighbour is expected to have.
-DAM_CONSTANT(double, beam_memory, 0.5)
+/// The beams over which one beam's power is spread. On a line its neighbour then gets half as much.
+DAM_CONSTANT(double, smoothed_beams, 3)
 /// Every beam starts with this share of the mean, so that none is ruled out.
 DAM_CONSTANT(double, field_floor, 0.02)
 /// The worth with which a ray stays a ray against the field.

@@ -4,7 +4,7 @@
 // search, so echoes far too weak to be rays or clusters can be told from noise.
 #pragma once
 
-#include "hedge.h"
+#include "posterior.h"
 
 namespace gr::dam
 {

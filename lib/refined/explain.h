@@ -55,19 +55,9 @@ bool adopt(scene& sc, scene trial)
 estimate posterior(scene sc, const std::vector<bundle>& bundles)
 {
     estimate out;
-    add_hedged_rays(sc, bundles, out);
+    add_averaged_rays(sc, bundles, out);
     add_clusters_and_faint(sc, out);
     return out;
-}
-
-void mix(estimate& out, const estimate& other, double weight)
-{
-    for (cdouble& gain : out.gains)
-        gain *= 1 - weight;
-    for (const cdouble gain : other.gains)
-        out.gains.push_back(gain * weight);
-    out.delays.insert(out.delays.end(), other.delays.begin(), other.delays.end());
-    out.error += weight * (other.error - out.error);
 }
 
 /// Fits the blank scene `sc`. It may come to point at `other_pulse`.
@@ -79,7 +69,7 @@ estimate explain(scene& sc, delay_table& other_pulse)
     sc = first_clusters(blank, few_pilots);
     const bool doubted = sc.uses(refined_stage::rolloff) && pulse_in_doubt(sc);
     scene other = doubted ? fit_rolloff(sc, blank, other_pulse) : scene{};
-    if (sc.antennas >= antennas_for_rays && sc.uses(refined_stage::rays)) {
+    if (sc.panel->elements >= antennas_for_rays && sc.uses(refined_stage::rays)) {
         compete(sc);
         if (other.table)
             compete(other);
@@ -102,22 +92,20 @@ estimate explain(scene& sc, delay_table& other_pulse)
         bundles = weigh_delays(sc);
     }
 
+    if (sc.uses(refined_stage::shared_delays))
+        share_delays(sc, bundles);
     estimate out = posterior(sc, bundles);
     field map(sc);
     if (sc.uses(refined_stage::field) && map.crowded >= crowded_for_field && !few_antennas &&
-        sc.antennas * std::pow(sc.samples, 3) < largest_field) {
-        index absorbed = 0;
-        const estimate diffuse = map.solve(absorbed);
-        // The two make different errors, so a mixture beats either.
-        mix(out, diffuse, field_weight * absorbed / (absorbed + half_absorbed));
-    }
+        sc.antennas * std::pow(sc.samples, 3) < largest_field)
+        map.mix_into(out, evidence(sc));
 
     if (sc.uses(refined_stage::grid) &&
         (few_antennas || sc.clusters.size() > sc.rays.size() / rays_a_cluster)) {
         scene gridded = clusters_on_grid(blank);
         const double lead = evidence(gridded) - evidence(sc);
         if (lead > -hopeless_grid)
-            mix(out, posterior(gridded, {}), 1 / (1 + std::exp(-lead)));
+            out.mix(posterior(gridded, {}), 1 / (1 + std::exp(-lead)));
         if (lead > 0)
             sc = std::move(gridded);
     }
@@ -140,14 +128,13 @@ refined_result solve_refined(const delay_table& table, const cdouble* received,
     if (energy == 0)
         return result;
 
-    scene sc = blank_scene(table, y, unit, request);
+    const panel_shape panel(antennas, request.rows, request.polarisations);
+    scene sc = blank_scene(table, panel, y, unit, request);
     delay_table other_pulse;
     const estimate found = explain(sc, other_pulse);
     result.detected = sc.surest() > detected_worth;
     const matrix gains = import_rows(found.gains.data(), found.delays.size(), antennas, gain);
-    matrix pulses(gains.rows, table.taps);
-    for (index p = 0; p < gains.rows; ++p)
-        interpolate(sc.table->pulses, found.delays[p], pulses, p);
+    const matrix pulses = pulses_at(found.delays, table.taps, sc.table->rolloff);
     export_rows(times(transposed(gains), pulses), 1, taps);
     result.delays = found.delays, result.rolloff = sc.table->rolloff;
     result.gains.resize(found.gains.size());
@@ -155,11 +142,18 @@ refined_result solve_refined(const delay_table& table, const cdouble* received,
     result.error_power = found.error * gain * gain;
     if (!sc.noise_known)
         result.noise_power = sc.noise * unit * unit;
-    for (const ray& r : sc.rays)
-        result.paths.push_back(
-            {r.delay, std::remainder(r.frequency, 2 * pi), antennas * std::norm(r.gain * gain)});
+    for (const ray& r : sc.rays) {
+        refined_path path{r.delay, std::remainder(r.frequency[0], 2 * pi),
+                          panel.elements * r.power() * gain * gain,
+                          std::remainder(r.frequency[1], 2 * pi)};
+        if (index(request.rows) >
+            panel.length[1]) // one column, whose only axis runs from row to row
+            std::swap(path.frequency, path.row_frequency);
+        result.paths.push_back(path);
+    }
+    const double none = std::nan("");
     for (const cluster& c : sc.clusters)
-        result.paths.push_back({c.delay, std::nan(""), antennas * c.variance * gain * gain});
+        result.paths.push_back({c.delay, none, antennas * c.variance * gain * gain, none});
     return result;
 }
 

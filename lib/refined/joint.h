@@ -23,7 +23,8 @@ joint_clusters solve_joint(const delay_table& table, const cdouble* received, in
 
     refined_request request;
     request.noise_power = noise_power;
-    const scene sc = clusters_by_cooling(blank_scene(table, y, unit, request));
+    const panel_shape any_array(antennas, 1, 1);
+    const scene sc = clusters_by_cooling(blank_scene(table, any_array, y, unit, request));
     const double gain = unit / table.scale;
     for (const cluster& c : sc.clusters) {
         const index user = user_at(table, c.delay);

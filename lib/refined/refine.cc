@@ -38,10 +38,18 @@ refined_result refiner::solve(const cdouble* received, std::size_t antennas, dou
                               double spare_energy, double spare_count, unsigned stages,
                               cdouble* estimate) const
 {
-    if (antennas == 0)
+    return solve(received, {antennas, noise_power, spare_energy, spare_count, stages}, estimate);
+}
+
+refined_result refiner::solve(const cdouble* received, const refined_request& request,
+                              cdouble* estimate) const
+{
+    if (request.antennas == 0)
         throw std::invalid_argument("received has no antennas");
-    return active_kernels().refine(
-        *d_table, received, {antennas, noise_power, spare_energy, spare_count, stages}, estimate);
+    if (request.rows == 0 || request.polarisations == 0 || request.polarisations > 2 ||
+        request.antennas % (request.rows * request.polarisations))
+        throw std::invalid_argument("the antennas are not whole rows of one or two polarisations");
+    return active_kernels().refine(*d_table, received, request, estimate);
 }
 
 cluster_finder::cluster_finder(const cdouble* x, std::size_t users, std::size_t taps,

@@ -2,12 +2,13 @@
 // What the stages of the refined estimator share.
 //
 // With phi(t) the pilot as heard through a path of delay t, antenna m receives the row
-//     y_m = sum_rays gain e^(j frequency m) phi(delay) + sum_clusters g_m phi(delay) + noise,
-// where each cluster's g_m are independent Gaussians. Clusters and noise together are coloured
-// noise of covariance C, against which the rays are fitted.
+//     y_m = sum_rays gain_p a_m(frequency) phi(delay) + sum_clusters g_m phi(delay) + noise,
+// where p is its polarisation, a is a plane wave, and each cluster's g_m are independent Gaussians.
+// Clusters and noise together are coloured noise of covariance C, against which the rays are
+// fitted.
 #pragma once
 
-#include "table.h"
+#include "panel.h"
 
 namespace gr::dam
 {
@@ -15,9 +16,13 @@ namespace
 {
 
 struct ray {
-    double frequency, delay;
-    cdouble gain;
-    double variance = 0; ///< of the gain
+    spatial_frequency frequency;
+    double delay;
+    polarised_gain gain = {};
+    double variance = 0; ///< of each gain
+
+    /// At one element, over its polarisations.
+    double power() const { return std::norm(gain[0]) + std::norm(gain[1]); }
 };
 
 struct cluster {
@@ -26,28 +31,40 @@ struct cluster {
     double rho = 1;   ///< its whitened energy over that of noise
 };
 
-/// A plane wave about the array's centre into out[row], and its derivative into out[slope].
-void steer(double frequency, matrix& out, index row, index slope = -1)
+/// (rays, elements): each ray's plane wave.
+matrix unit_waves(const panel_shape& panel, const std::vector<ray>& rays)
 {
-    const double centre = (out.cols - 1) / 2.0;
-    const cdouble turn = std::polar(1.0, frequency);
-    cdouble value = std::polar(1.0, -frequency * centre);
-    for (index m = 0; m < out.cols; ++m, value *= turn) {
-        out.set(row, m, value);
-        if (slope >= 0)
-            out.set(slope, m, value * cdouble(0, m - centre));
-    }
+    matrix waves(rays.size(), panel.elements);
+    for (index r = 0; r < waves.rows; ++r)
+        panel.steer(rays[r].frequency, waves, r);
+    return waves;
 }
 
-/// Each ray's plane wave times its gain.
-matrix waves_of(const std::vector<ray>& rays, index antennas)
+/// (rays, antennas): each ray's plane wave times its gains.
+matrix waves_of(const panel_shape& panel, const std::vector<ray>& rays)
 {
-    matrix waves(rays.size(), antennas), unit(1, antennas);
+    const index elements = panel.elements;
+    matrix waves(rays.size(), panel.polarisations * elements), unit(1, elements);
     for (index r = 0; r < waves.rows; ++r) {
-        steer(rays[r].frequency, unit, 0);
-        add_row(waves, r, rays[r].gain, unit, 0);
+        panel.steer(rays[r].frequency, unit, 0);
+        for (index p = 0; p < panel.polarisations; ++p) {
+            const cdouble gain = rays[r].gain[p];
+#pragma omp simd
+            for (index m = 0; m < elements; ++m)
+                waves.set(r, p * elements + m, gain * unit(0, m));
+        }
     }
     return waves;
+}
+
+/// `left` times one polarisation's rows of the (antennas, any) matrix `a`.
+matrix times_polarisation(const factor& left, const matrix& a, index polarisation)
+{
+    if (left.depth == a.rows)
+        return times(left, a, false);
+    matrix part(left.depth, a.cols);
+    std::copy_n(a.re(polarisation * left.depth), part.values.size(), part.values.data());
+    return times(left, part, false);
 }
 
 /// The real part of sum_r a[r, c] conj(b[r, c]), for each column c.
@@ -91,6 +108,7 @@ inline double log_det_of(const matrix& factor)
 
 struct scene {
     const delay_table* table = nullptr;
+    const panel_shape* panel = nullptr;
     const matrix* received = nullptr; ///< (M, N)
     index antennas = 0, samples = 0;
     double noise = 0, least_noise = 0;
@@ -130,12 +148,18 @@ struct scene {
         return bounded(delay) == delay && (!on_grid || delay == std::floor(delay));
     }
 
+    /// A ray's energy in all the samples, over the noise power.
+    double ray_snr(const ray& r) const
+    {
+        return r.power() * panel->elements * table->typical_energy / noise;
+    }
+
     /// What the most certain ray or cluster is worth; noise alone seldom reaches 10.
     double surest() const
     {
         double worth = 0;
         for (const ray& r : rays)
-            worth = std::max(worth, std::norm(r.gain) / r.variance - std::log(antennas));
+            worth = std::max(worth, r.power() / r.variance - std::log(panel->elements));
         for (const cluster& c : clusters)
             worth = std::max(worth, c.worth);
         return worth;
@@ -145,7 +169,7 @@ struct scene {
     {
         residual = *received;
         if (!rays.empty())
-            accumulate(residual, -1, transposed(waves_of(rays, antennas)),
+            accumulate(residual, -1, transposed(waves_of(*panel, rays)),
                        rows_at(table->atoms, rays), 0, antennas);
     }
 
@@ -222,20 +246,25 @@ struct scene {
         return sum_of(column_dots(whitened(residual), residual));
     }
 
+    double spare_log_likelihood() const
+    {
+        return -spare_count * std::log(noise) - spare_energy / noise;
+    }
+
     double log_likelihood() const
     {
-        return -antennas * log_det - misfit() - spare_count * std::log(noise) -
-               spare_energy / noise;
+        return -antennas * log_det - misfit() + spare_log_likelihood();
     }
 };
 
 /// A scene that explains nothing yet. `y` is the received samples over `unit`, and not all zero.
-scene blank_scene(const delay_table& table, const matrix& y, double unit,
+scene blank_scene(const delay_table& table, const panel_shape& panel, const matrix& y, double unit,
                   const refined_request& request)
 {
     const double energy = energy_of(y);
     scene sc{};
-    sc.table = &table, sc.received = &y, sc.antennas = y.rows, sc.samples = y.cols;
+    sc.table = &table, sc.panel = &panel, sc.received = &y, sc.antennas = y.rows,
+    sc.samples = y.cols;
     sc.noise_known = request.noise_power >= 0, sc.stages = request.stages;
     if (!sc.noise_known)
         sc.spare_energy = request.spare_energy / unit / unit, sc.spare_count = request.spare_count;

@@ -3,7 +3,7 @@
 // assumed, so several are tried and the evidence chooses.
 #pragma once
 
-#include "rays.h"
+#include "refit.h"
 
 namespace gr::dam
 {
@@ -17,9 +17,7 @@ double evidence(const scene& sc)
     double sum = sc.log_likelihood();
     for (const cluster& c : sc.clusters)
         sum -= cluster_price + (sc.on_grid ? 0 : 0.5 * std::log1p(c.variance * per_power));
-    for (const ray& r : sc.rays)
-        sum -= ray_price(sc) + 2 * std::log1p(std::norm(r.gain) * per_power / fine_ray);
-    return sum;
+    return sum - rays_cost(sc, sc.rays);
 }
 
 void keep_better(scene& sc, scene other)
@@ -124,11 +122,9 @@ bool pulse_in_doubt(const scene& sc)
     if (!count)
         return false;
     const auto fit = [&](double rolloff) {
-        matrix pulses(count, sc.table->taps);
+        matrix pulses = pulses_at(delays_of(sc.clusters), sc.table->taps, rolloff);
         for (index p = 0; p < count; ++p)
-            for (index k = 0; k < pulses.cols; ++k)
-                pulses.re(p)[k] = std::sqrt(sc.clusters[p].variance) *
-                                  raised_cosine(k - sc.clusters[p].delay, rolloff);
+            scale_row(pulses, p, std::sqrt(sc.clusters[p].variance));
         const matrix factor = covariance_root(times(plain(pulses), sc.table->pilot), sc.noise),
                      root = inverse_root(factor);
         return -sc.antennas * log_det_of(factor) -
@@ -146,7 +142,7 @@ bool pulse_in_doubt(const scene& sc)
     for (index i = 0; i < count; ++i)
         for (index j = 0; j < i; ++j)
             alike += std::abs(sc.clusters[i].delay - sc.clusters[j].delay) < patch_reach &&
-                     std::norm(gram(i, j)) > patch_likeness * gram.re(i)[i] * gram.re(j)[j];
+                     std::norm(gram(i, j)) > patch_correlation * gram.re(i)[i] * gram.re(j)[j];
     return alike >= 2 || count >= saturated_share * sc.samples;
 }
 

@@ -29,11 +29,26 @@ inline index user_at(const delay_table& table, double delay)
     return std::clamp<index>((delay + margin + 0.5) / user_stride(table), 0, table.users - 1);
 }
 
-inline double raised_cosine(double t, double rolloff)
+/// (delays, K): the taps of a path at each delay.
+matrix pulses_at(const std::vector<double>& delays, index taps, double rolloff)
 {
-    const auto sinc = [](double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); };
-    const double x = 2 * rolloff * t, below = 1 - x * x;
-    return sinc(t) * (std::abs(below) < 1e-8 ? pi / 4 : std::cos(pi / 2 * x) / below);
+    std::vector<double> values(delays.size() * taps);
+    raised_cosines(delays.data(), delays.size(), 0, taps, rolloff, values.data(), nullptr);
+    matrix pulses(delays.size(), taps);
+    for (index p = 0; p < pulses.rows; ++p)
+        std::copy_n(&values[p * taps], taps, pulses.re(p));
+    return pulses;
+}
+
+/// Of rays or clusters.
+template <typename Items>
+std::vector<double> delays_of(const Items& items)
+{
+    std::vector<double> delays;
+    delays.reserve(items.size());
+    for (const auto& item : items)
+        delays.push_back(item.delay);
+    return delays;
 }
 
 delay_table tabulate(const matrix& pilot, index users, double scale, double rolloff)
@@ -41,27 +56,26 @@ delay_table tabulate(const matrix& pilot, index users, double scale, double roll
     delay_table table;
     table.users = users, table.taps = pilot.rows / users, table.samples = pilot.cols;
     table.pilot = pilot, table.scale = scale, table.rolloff = rolloff, table.real = is_real(pilot);
-    const index rows = (table.taps - 1 + 2 * margin) * oversampling + 1;
-    std::vector<double> pulse(rows);
-    for (index i = 0; i < rows; ++i)
-        pulse[i] = raised_cosine(double(i) / oversampling, rolloff);
-    table.pulses = matrix(rows, table.taps);
-    for (index i = 0; i < rows; ++i)
-        for (index k = 0; k < table.taps; ++k)
-            table.pulses.re(i)[k] = pulse[std::abs(i - (k + margin) * oversampling)];
+    const index stride = user_stride(table);
+    table.atoms = matrix((users * stride - 1) * oversampling + 1, table.samples);
 
-    // The pulses are real, so both halves of the pilot's rows go through one real product.
-    // Each UE's pulses meet only its own pilot, so none reaches into the next UE's window.
-    const index user_rows = user_stride(table) * oversampling;
-    table.atoms = matrix((users - 1) * user_rows + rows, table.samples);
+    // Delays that are whole taps apart have the same pulse, shifted. These are the last ones'.
+    std::vector<double> last_delays(oversampling);
+    for (index phase = 0; phase < oversampling; ++phase)
+        last_delays[phase] = stride - 1 - margin + double(phase) / oversampling;
+    const matrix pulses = pulses_at(last_delays, table.taps + stride - 1, rolloff);
+
+    // The pulses are real, so both halves of the pilot's rows go through one real product. Each
+    // UE's pulses meet only its own pilot, so none reaches into the next UE's window.
     offsets tap(table.taps), row(table.taps);
     for (index k = 0; k < table.taps; ++k)
         tap[k] = k, row[k] = 2 * k * pilot.half;
     for (index u = 0; u < users; ++u)
-        multiply(product<double>{table.pulses.re(0), 2 * table.pulses.half, tap.data(),
-                                 pilot.re(u * table.taps), row.data(),
-                                 table.atoms.re(u * user_rows), 2 * pilot.half, rows,
-                                 (table.real ? 1 : 2) * pilot.half, table.taps});
+        for (index phase = 0; phase < oversampling; ++phase)
+            multiply(product<double>{
+                pulses.re(phase) + stride - 1, -1, tap.data(), pilot.re(u * table.taps), row.data(),
+                table.atoms.re(u * stride * oversampling + phase), 2 * pilot.half * oversampling,
+                phase ? stride - 1 : stride, (table.real ? 1 : 2) * pilot.half, table.taps});
     table.typical_energy = energy_of(pilot) / pilot.rows;
     table.search = matrix(table.samples, table.atoms.rows / search_step + 1);
     for (index g = 0; g < table.search.cols; ++g)
@@ -81,18 +95,24 @@ delay_table tabulate_pilot(const cdouble* x, index users, index taps, index samp
 void interpolate(const matrix& table, double delay, matrix& out, index row, index slope = -1)
 {
     constexpr int points = 6;
-    constexpr double denominators[points] = {-120, 24, -12, 12, -24, 120};
+    constexpr double scales[points] = {-1. / 120, 1. / 24, -1. / 12, 1. / 12, -1. / 24, 1. / 120};
     const double place = (delay + margin) * oversampling;
     const index first = index(place) - 2;
-    double value[points], derivative[points];
+    // Each weight is the product of the distances to the points before it, and to those after it.
+    double value[points], derivative[points], before = 1, before_slope = 0;
+    DAM_UNROLL
     for (int i = 0; i < points; ++i) {
-        value[i] = 1 / denominators[i], derivative[i] = 0;
-        for (int j = 0; j < points; ++j) {
-            if (j != i) {
-                derivative[i] = derivative[i] * (place - first - j) + value[i] * oversampling;
-                value[i] *= place - first - j;
-            }
-        }
+        value[i] = before, derivative[i] = before_slope;
+        before_slope = before_slope * (place - first - i) + before * oversampling;
+        before *= place - first - i;
+    }
+    double after = 1, after_slope = 0;
+    DAM_UNROLL
+    for (int i = points - 1; i >= 0; --i) {
+        derivative[i] = (derivative[i] * after + value[i] * after_slope) * scales[i];
+        value[i] *= after * scales[i];
+        after_slope = after_slope * (place - first - i) + after * oversampling;
+        after *= place - first - i;
     }
     for (index c = 0; c < 2 * table.half; c += lanes<double>) {
         vdouble sum = {}, rise = {};

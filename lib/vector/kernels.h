@@ -18,6 +18,7 @@
 #include <cmath>
 #include <cstring>
 #include <limits>
+#include <memory>
 #include <new>
 #include <numeric>
 #include <stdexcept>
@@ -119,7 +120,6 @@ struct delay_table {
     double typical_energy = 0; ///< of an atom
     bool real = false;         ///< X is, and so is every atom and covariance
     matrix pilot;              ///< X
-    matrix pulses;             ///< (one UE's delays, K)
     matrix atoms;              ///< (delays, N): each pulse times X
     matrix search;             ///< (N, searched delays): the conjugates of some of the atoms
 };

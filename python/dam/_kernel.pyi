@@ -99,7 +99,15 @@ class Bomp:
 class Refiner:
     def __init__(self, matrix: _Array, rolloff: float, /) -> None: ...
     def solve(
-        self, received: _Array, noise_power: float, spare_energy: float, spare_count: float, stages: int, /
+        self,
+        received: _Array,
+        noise_power: float,
+        spare_energy: float,
+        spare_count: float,
+        stages: int,
+        rows: int,
+        polarisations: int,
+        /,
     ) -> tuple[_Array, _Array, tuple[_Array, _Array, float], float, float, bool]: ...
 
 class ClusterFinder:

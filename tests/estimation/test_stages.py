@@ -38,11 +38,12 @@ WHERE_IT_MATTERS = {
     "rays": (drawn(), 15, 10, 1.0, 20, 0.2),
     "rays_first": (drawn(array="uncalibrated"), 8, 10, 1.0, 150, 0.02),
     "relocate": (drawn(), 8, 10, 1.0, 150, 0.05),
-    "hedge": (drawn(), 8, 10, 1.0, 100, 0.05),
+    "average_delays": (drawn(), 8, 10, 1.0, 100, 0.05),
     "faint": (drawn(antennas=1), 30, -5, 1.0, 200, 0.05),
     "field": (dense, 30, 0, 1.0, 15, None),
     "grid": (drawn(antennas=4, on_grid=True), 30, 10, 1.0, 100, 0.03),
     "echoes": (echoing, 30, 10, 1.0, 20, 0.2),
+    "shared_delays": (drawn(), 15, 10, 1.0, 30, None),
 }
 
 
@@ -87,12 +88,14 @@ def test_a_real_pilots_shortcuts_give_the_plain_version(draw, noise):
     assert literal.error(plain.refined(received, pilot, 50, noise).taps, kernel.taps) < 1e-6
 
 
-def test_the_field_buys_accuracy_on_a_dense_channel():
-    errors = [[literal.error(csi.taps, h) for csi in pair] for h, _, _, pair in estimates("field", 15)]
-    assert np.diff(literal.db(np.mean(errors, axis=0))) > 0.7
+@pytest.mark.parametrize(("stage", "least_db"), [("field", 0.7), ("shared_delays", 0.25)])
+def test_the_stage_buys_accuracy(stage, least_db):
+    trials = estimates(stage, WHERE_IT_MATTERS[stage][4])
+    errors = [[literal.error(csi.taps, h) for csi in pair] for h, _, _, pair in trials]
+    assert np.diff(literal.db(np.mean(errors, axis=0))) > least_db
 
 
-@pytest.mark.parametrize("stage", [stage for stage in STAGES if stage != "field"])
+@pytest.mark.parametrize("stage", [stage for stage in STAGES if WHERE_IT_MATTERS[stage][5]])
 def test_each_other_stage_buys_rate(stage):
     _, _, snr_db, _, count, least = WHERE_IT_MATTERS[stage]
 
@@ -116,6 +119,6 @@ def test_echoes_are_not_sought_along_a_beam_that_is_mostly_noise():
     rng, errors = np.random.default_rng(0), []
     for _ in range(30):
         received, pilot = literal.train(rng, h := literal.channel(rng), 15, -10)
-        estimators = (Refined(pilot + 0j, 50, 1.0, 0.5, kept) for kept in (STAGES, STAGES[:-1]))
+        estimators = (Refined(pilot + 0j, 50, 1.0, 0.5, kept) for kept in (STAGES, set(STAGES) - {"echoes"}))
         errors.append([literal.error(estimate(received).taps, h) for estimate in estimators])
-    assert STAGES[-1] == "echoes" and np.diff(literal.db(np.mean(errors, axis=0))) > -0.05
+    assert np.diff(literal.db(np.mean(errors, axis=0))) > -0.05

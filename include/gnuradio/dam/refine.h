@@ -16,18 +16,21 @@ namespace gr::dam
 struct delay_table;
 
 struct refined_path {
-    double delay;     ///< in taps
-    double frequency; ///< radians from one antenna to the next; NaN if the path is no plane wave
-    double power;     ///< summed over the antennas
+    double delay; ///< in taps
+    /// The spatial frequency, in radians from column to column; NaN if the path is no plane wave.
+    double frequency;
+    double power;             ///< summed over the antennas
+    double row_frequency = 0; ///< likewise, from row to row
 };
 
 /// The estimator's optional stages, as bits. Each can be left out to see what it buys.
 namespace refined_stage
 {
 constexpr unsigned second_start = 1, noise_starts = 2, rolloff = 4, rays = 8, rays_first = 16,
-                   relocate = 32, hedge = 64, faint = 128, field = 256, grid = 512, echoes = 1024,
-                   all = 2047;
-}
+                   relocate = 32, average_delays = 64, faint = 128, field = 256, grid = 512,
+                   echoes = 1024, shared_delays = 2048, all = 4095;
+constexpr unsigned hedge = average_delays; ///< another name for it
+} // namespace refined_stage
 
 /// What the estimator is told beside the samples.
 struct refined_request {
@@ -36,6 +39,8 @@ struct refined_request {
     /// Further values that hold only noise, which help to estimate it.
     double spare_energy = 0, spare_count = 0;
     unsigned stages = refined_stage::all;
+    /// The antennas are a flat panel's, numbered by polarisation, then row, then column.
+    std::size_t rows = 1, polarisations = 1;
 };
 
 struct refined_result {
@@ -69,6 +74,10 @@ public:
     refined_result solve(const std::complex<double>* received, std::size_t antennas,
                          double noise_power, double spare_energy, double spare_count,
                          unsigned stages, std::complex<double>* estimate) const;
+
+    /// The same for any panel.
+    refined_result solve(const std::complex<double>* received, const refined_request& request,
+                         std::complex<double>* estimate) const;
 
 private:
     std::shared_ptr<const delay_table> d_table;

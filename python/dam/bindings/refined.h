@@ -11,7 +11,7 @@ namespace gr::dam
 
 inline py::tuple solve_refined(const refiner& self, const input<cdouble>& received,
                                double noise_power, double spare_energy, double spare_count,
-                               unsigned stages)
+                               unsigned stages, std::size_t rows, std::size_t polarisations)
 {
     require(received.ndim() == 2 && received.shape(1) == py::ssize_t(self.samples()));
     const py::ssize_t antennas = received.shape(0);
@@ -20,13 +20,15 @@ inline py::tuple solve_refined(const refiner& self, const input<cdouble>& receiv
     refined_result r;
     {
         py::gil_scoped_release unlocked;
-        r = self.solve(received.data(), antennas, noise_power, spare_energy, spare_count, stages,
+        r = self.solve(received.data(),
+                       {std::size_t(antennas), noise_power, spare_energy, spare_count, stages, rows,
+                        polarisations},
                        out);
     }
-    output<double> paths({py::ssize_t(r.paths.size()), py::ssize_t(3)});
+    output<double> paths({py::ssize_t(r.paths.size()), py::ssize_t(4)});
     double* to = paths.mutable_data();
     for (const refined_path& p : r.paths)
-        *to++ = p.delay, *to++ = p.frequency, *to++ = p.power;
+        *to++ = p.delay, *to++ = p.frequency, *to++ = p.row_frequency, *to++ = p.power;
     const py::ssize_t count = r.delays.size();
     const auto model = py::make_tuple(output<cdouble>({count, antennas}, r.gains.data()),
                                       output<double>(count, r.delays.data()), r.rolloff);

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What an estimator knows about a channel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.units import power
 from ..propagation.channel import Channel
+from ..propagation.panel import Panel
 from ..propagation.paths import Paths
 
 # A frame asks for each UE's channel many times, and a Channel keeps what it has worked out.
@@ -19,19 +20,31 @@ _channel = lru_cache(maxsize=32)(Channel)
 class FoundPaths:
     """The paths behind a refined estimate, strongest first; each field is (paths,).
 
-    delays are in taps. angles_deg assume a half-wavelength linear array, and are NaN for a path that
-    is no plane wave on one. powers are summed over the antennas.
+    delays are in taps. angles_deg are azimuths and elevations_deg elevations, as `Panel.angles` gives them
+    for the declared array; both are NaN for a path that is no plane wave on it. powers are summed over the
+    antennas.
     """
 
     delays: Array
     angles_deg: Array
     powers: Array
+    elevations_deg: Array = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.elevations_deg):  # as a line gives them
+            object.__setattr__(self, "elevations_deg", np.where(np.isnan(self.angles_deg), np.nan, 0.0))
+
+    @classmethod
+    def on_panel(cls, panel: Panel, delays: Array, spatial_frequencies: Array, powers: Array) -> "FoundPaths":
+        """From paths in any order. spatial_frequencies: (paths, 2), within +-pi, or NaN."""
+        order = (-powers).argsort()
+        azimuths, elevations = np.degrees(panel.angles(spatial_frequencies[order]))
+        return cls(delays[order], azimuths, powers[order], elevations)
 
     @classmethod
     def ranked(cls, delays: Array, frequencies: Array, powers: Array) -> "FoundPaths":
-        """frequencies: in radians from one antenna to the next, within +-pi."""
-        order = (-powers).argsort()
-        return cls(delays[order], np.degrees(np.arcsin(-frequencies[order] / np.pi)), powers[order])
+        """On a line. frequencies: spatial, in radians from one antenna to the next, within +-pi."""
+        return cls.on_panel(Panel.line(2), delays, np.outer(frequencies, [1, 0]), powers)
 
 
 # Not frozen: that would add a tenth to the time of a BOMP call.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, shaped, whole
 from ..basics.methods import Method, checked_method, is_own
+from ..propagation.panel import Panel, checked_panel, panel_of
 from .bomp import Bomp
 from .csi import Csi
 from .ls import LeastSquares
@@ -24,7 +25,7 @@ ESTIMATORS: dict[str, Callable[[Setup], Solver]] = {
     "bomp": lambda s: Bomp(s.pilot, s.num_taps, s.noise_power, s.sparsity, s.epsilon),
     "omp": lambda s: Omp(s.pilot, s.num_taps, s.noise_power, s.sparsity),
     "ls": lambda s: LeastSquares(s.pilot, s.num_taps, s.noise_power),
-    "refined": lambda s: Refined(s.pilot, s.num_taps, s.noise_power, s.rolloff),
+    "refined": lambda s: Refined(s.pilot, s.num_taps, s.noise_power, s.rolloff, panel=s.panel),
 }
 
 
@@ -42,10 +43,12 @@ def checked_options(method: Method, given: Setup, most_steps: int) -> tuple[Meth
             raise ValueError(f"epsilon applies only to bomp, not to {method}")
         epsilon = number("epsilon", epsilon)
     rolloff = number("rolloff", given.rolloff, 0, 1)
-    return method, Setup(given.pilot, given.num_taps, noise, sparsity, epsilon, rolloff)
+    return method, given._replace(noise_power=noise, sparsity=sparsity, epsilon=epsilon, rolloff=rolloff)
 
 
-def checked_samples(name: str, value: ArrayLike, samples: int, **outer_axes: int) -> Array:
+def checked_samples(
+    name: str, value: ArrayLike, samples: int, panel: Panel | None, **outer_axes: int
+) -> Array:
     """(..., antennas, samples), row-major, in complex64 if it came in single precision."""
     received = shaped(name, value, **outer_axes, antennas=MAX_ANTENNAS, samples=2**62)
     if received.shape[-1] != samples:
@@ -53,6 +56,8 @@ def checked_samples(name: str, value: ArrayLike, samples: int, **outer_axes: int
             f"received has shape {received.shape}, but this pilot needs (antennas, {samples}): "
             "the N samples that follow its first K - 1 symbols"
         )
+    if panel:
+        panel_of(panel, received.shape[-2])
     single = received.dtype.newbyteorder("=") in (np.complex64, np.float32)
     return np.require(received, np.complex64 if single else np.complex128, ["C", "A"])
 
@@ -68,6 +73,7 @@ class Estimator:
     epsilon: the paper's rule for "bomp": go on while the residual norm falls by more than this.
         With neither, a step must remove more than noise would.
     rolloff: of the raised-cosine pulse that "refined" assumes.
+    panel: the array, on which "refined" seeks plane waves; None is a line. The others need no geometry.
     """
 
     def __init__(
@@ -80,25 +86,29 @@ class Estimator:
         *,
         epsilon: float | None = None,
         rolloff: float = 0.5,
+        panel: Panel | str | None = None,
     ) -> None:
         num_taps = whole("num_taps", num_taps, 1, MAX_TAPS)
         symbols = checked_pilot(pilot, num_taps)
         self._samples = len(symbols) - num_taps + 1
         method, setup = checked_options(
             method,
-            Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff),
+            Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff, checked_panel(panel)),
             min(num_taps, self._samples),
         )
         self._solver = OwnEstimator(method, setup) if is_own(method) else ESTIMATORS[str(method)](setup)
+        self._panel = setup.panel
         self._shortcut = self._solver.kernel.one if isinstance(self._solver, Bomp) else None
 
     def __call__(self, received: ArrayLike) -> Csi:
         """received: (antennas, N), in either memory order. complex64 gives complex64 taps."""
         if self._shortcut and (solved := self._shortcut(received)):
+            if self._panel:
+                panel_of(self._panel, len(solved[0]))
             return Csi(*solved)
-        return self._solver(checked_samples("received", received, self._samples))
+        return self._solver(checked_samples("received", received, self._samples, self._panel))
 
     def batch(self, frames: ArrayLike, threads: int = 1) -> list[Csi]:
         """The estimate of each of `frames`, (frames, antennas, N), worked on `threads` threads."""
-        stack = checked_samples("frames", frames, self._samples, frames=2**62)
+        stack = checked_samples("frames", frames, self._samples, self._panel, frames=2**62)
         return self._solver.many(stack, min(whole("threads", threads, 1, 1024), len(stack)))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..basics.checks import MAX_TAPS, Array, whole
 from ..basics.methods import Method, is_own
+from ..propagation.panel import Panel, checked_panel
 from .csi import Csi
 from .estimator import ESTIMATORS, checked_options, checked_samples
 from .joint_refined import JointRefined
@@ -36,24 +37,28 @@ class JointEstimator:
         *,
         epsilon: float | None = None,
         rolloff: float = 0.5,
+        panel: Panel | str | None = None,
     ) -> None:
         num_taps = whole("num_taps", num_taps, 1, MAX_TAPS)
         symbols = checked_pilots(pilots, num_taps)
         users, self._samples = len(symbols), symbols.shape[1] - num_taps + 1
         most_steps = min(users * num_taps, self._samples)
         method, setup = checked_options(
-            method, Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff), most_steps
+            method,
+            Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff, checked_panel(panel)),
+            most_steps,
         )
         if pair := twins(symbols):
             warnings.warn(
                 f"UEs {pair[0]} and {pair[1]} send the same pilot, so their channels cannot be told apart",
                 stacklevel=2,
             )
+        self._panel = setup.panel
         self._solve = OwnJointEstimator(method, setup) if is_own(method) else _built_in(str(method), setup)
 
     def __call__(self, received: ArrayLike) -> list[Csi]:
         """received: (antennas, N). Gives a Csi for each UE, in the order of the pilots."""
-        return self._solve(checked_samples("received", received, self._samples))
+        return self._solve(checked_samples("received", received, self._samples, self._panel))
 
 
 def _built_in(method: str, setup: Setup) -> Callable[[Array], list[Csi]]:
@@ -63,6 +68,8 @@ def _built_in(method: str, setup: Setup) -> Callable[[Array], list[Csi]]:
         return lambda received: [alone(received)]
     joined = joined_matrix(setup.pilot, setup.num_taps)
     if method == "refined":
-        return JointRefined(joined.reshape(users, setup.num_taps, -1), setup.noise_power, setup.rolloff)
+        return JointRefined(
+            joined.reshape(users, setup.num_taps, -1), setup.noise_power, setup.rolloff, setup.panel
+        )
     solver = ESTIMATORS[method](setup._replace(pilot=joined, num_taps=len(joined)))
     return lambda received: solver.each_user(received, users)

@@ -12,6 +12,7 @@ from .. import _kernel
 from ..basics.checks import Array, finite
 from ..basics.pulses import pulse_rows
 from ..basics.units import energy
+from ..propagation.panel import Panel
 from .csi import Csi
 from .refined import Refined, check_taps, real_if_possible
 
@@ -89,10 +90,13 @@ class _Fit(NamedTuple):
 class JointRefined:
     """matrices: (UEs, K, N), each UE's pilot matrix X. There are at least two UEs."""
 
-    def __init__(self, matrices: Array, noise_power: float | None, rolloff: float) -> None:
+    def __init__(
+        self, matrices: Array, noise_power: float | None, rolloff: float, panel: Panel | None = None
+    ) -> None:
         users, num_taps, samples = matrices.shape
         check_taps(num_taps)
         self._matrices, self._noise_power, self._rolloff = real_if_possible(matrices), noise_power, rolloff
+        self._panel = panel
         # A fixed random projection shortens any pilots alike; cutting them short might leave a UE out.
         self._shortener = None
         enough = max(math.ceil(_START_SAMPLES_A_TAP * users * num_taps), _LEAST_START_SAMPLES)
@@ -136,7 +140,7 @@ class JointRefined:
                 if user in fits and not fits[user].stale(residual, level, whiten, whitened):
                     continue
                 alone = residual + known[user].taps @ matrix
-                csi = Refined(whitened, len(matrix), level, self._rolloff)(whiten(alone))
+                csi = Refined(whitened, len(matrix), level, self._rolloff, panel=self._panel)(whiten(alone))
                 known[user], residual = Interferer.from_csi(csi, matrix), alone - csi.taps @ matrix
                 fits[user], settled = _Fit(csi, residual), False
             if self._noise_power is None:

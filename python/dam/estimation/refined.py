@@ -8,6 +8,7 @@ import numpy as np
 from .. import _kernel
 from ..basics.checks import Array, finite
 from ..basics.units import energy
+from ..propagation.panel import Panel, panel_of
 from ..propagation.paths import Paths
 from .csi import Csi, FoundPaths, strongest_first
 from .solver import Solver, dense_matrix
@@ -21,11 +22,12 @@ STAGES = (
     "rays",
     "rays_first",
     "relocate",
-    "hedge",
+    "average_delays",
     "faint",
     "field",
     "grid",
     "echoes",
+    "shared_delays",
 )
 
 
@@ -42,7 +44,7 @@ def real_if_possible(values: Array) -> Array:
 
 
 class Refined(Solver):
-    """`stages` leaves some out, to measure what they buy."""
+    """`stages` leaves some out, to measure what they buy. With no `panel` the antennas are a line."""
 
     def __init__(
         self,
@@ -51,11 +53,12 @@ class Refined(Solver):
         noise_power: float | None,
         rolloff: float,
         stages: Collection[str] = STAGES,
+        panel: Panel | None = None,
     ) -> None:
         check_taps(num_taps)
         matrix = dense_matrix(real_if_possible(pilot), num_taps, "refined")
         self._noise_power = -1 if noise_power is None else noise_power
-        self._rolloff = rolloff
+        self._rolloff, self._panel = rolloff, panel
         self._stages = sum(1 << STAGES.index(stage) for stage in stages)
         # A pilot longer than K has only K directions that carry the channel; the rest is noise.
         self._basis = None
@@ -65,12 +68,19 @@ class Refined(Solver):
         self._kernel = _kernel.Refiner(matrix, rolloff)
 
     def __call__(self, received: Array) -> Csi:
+        panel = panel_of(self._panel, len(received))
         kept, spare = received, 0.0
         if self._basis is not None:
             kept = finite("received", received) @ self._basis
             spare = energy(received - kept @ self._basis.conj().T)
         taps, found, (gains, places, rolloff), noise, error, detected = self._kernel.solve(
-            kept, self._noise_power, spare, received.size - kept.size, self._stages
+            kept,
+            self._noise_power,
+            spare,
+            received.size - kept.size,
+            self._stages,
+            panel.rows,
+            panel.polarisations,
         )
         # Paths fitted with another pulse say little of what ours would give between the taps.
         model = Paths(gains, places) if rolloff == self._rolloff else None
@@ -80,7 +90,7 @@ class Refined(Solver):
             noise,
             error,
             detected,
-            FoundPaths.ranked(*found.T),
+            FoundPaths.on_panel(panel, found[:, 0], found[:, 1:3], found[:, 3]),
             model,
             self._rolloff,
         )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.checks import Array
+from ..propagation.panel import Panel
 from .csi import Csi
 from .pilots import MAX_DENSE_ENTRIES, pilot_matrix
 
@@ -24,6 +25,7 @@ class Setup(NamedTuple):
     sparsity: int | None = None
     epsilon: float | None = None
     rolloff: float = 0.5
+    panel: Panel | None = None
 
 
 def dense_matrix(pilot: Array, num_taps: int, method: str) -> Array:

@@ -56,7 +56,7 @@ def renew_noise(scene: Scene) -> None:
     for _ in range(0 if scene.noise_known else c.NOISE_PASSES):
         kept = scene.noise * scene.whitener()
         freedom = scene.antennas * np.trace(kept).real
-        freedom = max(freedom + scene.spare[1] - 2 * len(scene.rays), freedom / 2)
+        freedom = max(freedom + scene.spare[1] - len(scene.rays) * scene.panel.unknowns / 2, freedom / 2)
         noise = max(
             (np.sum(np.abs(scene.residual @ kept) ** 2) + scene.spare[0]) / freedom, scene.least_noise
         )
@@ -70,9 +70,8 @@ def search_clusters(scene: Scene) -> tuple[Array, Array]:
     whitened = scene.table.grid_atoms @ scene.whitener()
     s = inner(whitened, scene.table.grid_atoms).real
     usable = scene.searchable() & (s * scene.noise > c.UNHEARD)
-    return s, usable * np.mean(np.abs(scene.residual @ whitened.conj().T) ** 2, axis=0) / np.where(
-        usable, s, 1
-    )
+    heard = np.mean(np.abs(scene.residual @ whitened.conj().T) ** 2, axis=0)
+    return s, np.divide(heard, s, out=np.zeros_like(s), where=usable)
 
 
 def _add(scene: Scene) -> bool:
@@ -87,7 +86,7 @@ def _add(scene: Scene) -> bool:
     for tried, g in enumerate(sorted(peaks, key=lambda g: -rho[g])):
         if tried >= c.CLUSTERS_A_SEARCH + len(scene.clusters) // 2:
             break
-        price = max(added * c.SIDELOBE_LOSS * worths[g], c.CLUSTER_PRICE)
+        price = max(c.SIDELOBE_LOSS * worths[g], c.CLUSTER_PRICE) if added else c.CLUSTER_PRICE
         added |= _settle(scene, scene.table.grid[g], price, c.CLIMB_MOVES)
     return added
 

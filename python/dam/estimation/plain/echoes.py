@@ -41,9 +41,8 @@ def add_echoes(scene: Scene, out: Estimate) -> None:
         along = inner(rest, beam)
         rest = rest - np.outer(along, beam)
         nearness = np.exp(-np.abs(grid[:, None] - np.round(2 * out.delays) / 2) / c.ECHO_REACH)
-        profile = (
-            np.average(nearness, axis=1, weights=np.abs(along) ** 2) + c.ECHO_FLOOR
-        ) * scene.searchable()
+        profile = np.average(nearness, axis=1, weights=np.abs(along) ** 2) + c.ECHO_FLOOR
+        profile[~scene.searchable()] = 0
         echoes += np.outer(_gains(scene, profile / profile.sum(), beam.conj() @ left), beam)
     listed = inner(echoes, echoes).real * scene.table.typical > c.LEAST_ECHO * scene.noise
     out.add(grid[listed], echoes[listed])

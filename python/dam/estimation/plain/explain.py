@@ -13,8 +13,10 @@ from . import constants as c
 from .clusters import fit_clusters
 from .dense import crowded, fit_field
 from .echoes import add_echoes
-from .hedge import posterior, relocated, weigh_delays
-from .rays import add_rays, converge_rays, step_rays
+from .panel import PanelShape
+from .posterior import posterior, relocated, share_delays, weigh_delays
+from .rays import add_rays
+from .refit import converge_rays, step_rays
 from .scene import Array, Estimate, Scene, Table
 from .starts import first_clusters, fit_rolloff, pulse_in_doubt, rays_first
 
@@ -25,11 +27,12 @@ EVERY_STAGE = (
     "rays",
     "rays_first",
     "relocate",
-    "hedge",
+    "average_delays",
     "faint",
     "field",
     "grid",
     "echoes",
+    "shared_delays",
 )
 
 
@@ -71,7 +74,7 @@ def _explain(blank: Scene) -> tuple[Scene, Estimate]:
     )
     scene = first_clusters(blank, few_pilots)
     other = fit_rolloff(scene, blank) if "rolloff" in stages and pulse_in_doubt(scene) else None
-    if antennas >= c.ANTENNAS_FOR_RAYS and "rays" in stages:
+    if blank.panel.elements >= c.ANTENNAS_FOR_RAYS and "rays" in stages:
         for one in filter(None, (scene, other)):
             _compete(one)
     if other and other.evidence() > scene.evidence() + c.OTHER_PULSE_PRICE:
@@ -88,11 +91,12 @@ def _explain(blank: Scene) -> tuple[Scene, Estimate]:
             break
         scene, bundles = trial, weigh_delays(trial)
 
+    if "shared_delays" in stages:
+        share_delays(scene, bundles)
     out = posterior(scene, bundles)
     affordable = antennas * blank.samples**3 < c.LARGEST_FIELD
     if "field" in stages and crowded(scene) >= c.CROWDED_FOR_FIELD and many_antennas and affordable:
-        diffuse, absorbed = fit_field(scene)
-        out = _mixed(out, diffuse, c.FIELD_WEIGHT * absorbed / (absorbed + c.HALF_ABSORBED))
+        out = _mixed(out, *fit_field(scene))
     if "grid" in stages and (not many_antennas or len(scene.clusters) > len(scene.rays) // c.RAYS_A_CLUSTER):
         gridded = first_clusters(replace(blank, on_grid=True), blank.samples < blank.table.taps)
         if (lead := gridded.evidence() - scene.evidence()) > -c.HOPELESS_GRID:
@@ -110,8 +114,9 @@ def refined(
     noise_power: float | None,
     rolloff: float = 0.5,
     stages: Collection[str] = EVERY_STAGE,
+    panel: dam.Panel | None = None,
 ) -> Any:
-    """The `dam.Csi` for (antennas, N) samples."""
+    """The `dam.Csi` for (antennas, N) samples. With no `panel` the antennas are a line."""
     matrix = np.array([pilot[num_taps - 1 - k : len(pilot) - k] for k in range(num_taps)], complex)
     kept, spare = received.astype(complex), (0.0, 0.0)
     if matrix.shape[1] > num_taps:  # only K directions carry the channel; the rest is noise
@@ -127,8 +132,9 @@ def refined(
         )
     least = c.NOISE_FLOOR_SHARE * size / len(kept)
     noise = max((size + spare[0]) / received.size if noise_power is None else noise_power, least)
+    shape = PanelShape(panel or dam.Panel.line(len(received)))
     scene, out = _explain(
-        Scene(Table(matrix, rolloff), kept, kept, noise, least, noise_power is not None, spare, stages)
+        Scene(Table(matrix, rolloff), shape, kept, kept, noise, least, noise_power is not None, spare, stages)
     )
     taps = out.gains.T @ scene.table.pulses(out.delays)
     return dam.Csi(

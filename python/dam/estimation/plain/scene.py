@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import constants as c
-
-Array = NDArray[Any]
+from .panel import Array as Array
+from .panel import PanelShape
 
 
 def inner(a: Array, b: Array) -> Any:
@@ -39,14 +38,26 @@ class Table:
         return np.asarray((self.atoms(np.add(delays, 1e-5)) - self.atoms(np.add(delays, -1e-5))) / 2e-5)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ray:
-    """A plane wave: `frequency` radians from one antenna to the next. `variance` is its gain's."""
+    """A plane wave. spatial_frequency: (axes,), in radians from one element to the next.
 
-    frequency: float
+    gain: (polarisations,), each of this `variance`.
+    """
+
+    spatial_frequency: Array
     delay: float
-    gain: complex = 0
+    gain: Array
     variance: float = 0
+
+    @property
+    def power(self) -> float:
+        return float(inner(self.gain, self.gain).real)
+
+    @property
+    def gain_prior(self) -> float:
+        """The precision of a prior as wide as the gains: it stops close rays from growing to cancel."""
+        return 1 / (self.power / len(self.gain) + self.variance)
 
 
 @dataclass(frozen=True)
@@ -80,6 +91,7 @@ class Scene:
     """One explanation of `received`. `spare` is the energy and the count of further noise-only values."""
 
     table: Table
+    panel: PanelShape
     received: Array
     residual: Array
     noise: float
@@ -104,8 +116,18 @@ class Scene:
         return float(np.mean(np.abs(self.residual) ** 2))
 
     @property
+    def further_unknowns_price(self) -> float:
+        """For a second angle and a second polarisation; a ray on a line has four unknowns."""
+        return float(c.UNKNOWN_PRICE * (self.panel.unknowns - 4))
+
+    @property
     def ray_price(self) -> float:
-        return math.log(self.antennas * self.table.taps) + c.RAY_MARGIN
+        return float(
+            math.log(self.panel.elements * self.table.taps) + c.RAY_MARGIN + self.further_unknowns_price
+        )
+
+    def ray_snr(self, ray: Ray) -> float:
+        return ray.power * self.panel.elements * self.table.typical / self.noise
 
     def bounded(self, delay: Any) -> Any:
         return np.clip(delay, -c.WINDOW_OVERHANG, self.table.taps - 1 + c.WINDOW_OVERHANG)
@@ -114,12 +136,14 @@ class Scene:
         grid = self.table.grid
         return np.asarray((self.bounded(grid) == grid) & ((grid % 1 == 0) | (not self.on_grid)))
 
-    def places(self) -> Array:
-        return np.arange(self.antennas) - (self.antennas - 1) / 2
+    def unit_waves(self, rays: Sequence[Ray]) -> Array:
+        """(rays, elements)."""
+        return self.panel.steer([ray.spatial_frequency for ray in rays])
 
-    def waves(self, rays: Sequence[Ray], with_gains: bool = True) -> Array:
-        waves = np.exp(1j * np.outer([ray.frequency for ray in rays], self.places()))
-        return np.asarray(waves * np.array([ray.gain if with_gains else 1 for ray in rays])[:, None])
+    def waves(self, rays: Sequence[Ray]) -> Array:
+        """(rays, antennas), with their gains."""
+        waves = [np.kron(ray.gain, wave) for ray, wave in zip(rays, self.unit_waves(rays), strict=True)]
+        return np.reshape(waves, (-1, self.antennas))
 
     def set_rays(self, rays: Iterable[Ray]) -> None:
         self.rays = tuple(rays)
@@ -137,25 +161,30 @@ class Scene:
     def misfit(self) -> float:
         return float(inner(self.residual @ self.whitener(), self.residual).sum().real)
 
+    def spare_log_likelihood(self) -> float:
+        return -self.spare[0] / self.noise - self.spare[1] * math.log(self.noise)
+
     def log_likelihood(self) -> float:
-        spare = self.spare[0] / self.noise + self.spare[1] * math.log(self.noise)
-        return float(-self.antennas * np.linalg.slogdet(self.covariance())[1] - self.misfit() - spare)
+        log_det = float(np.linalg.slogdet(self.covariance())[1])
+        return -self.antennas * log_det - self.misfit() + self.spare_log_likelihood()
+
+    def rays_cost(self, rays: Sequence[Ray]) -> float:
+        fineness = sum(math.log1p(self.ray_snr(ray) / c.FINE_RAY) for ray in rays)
+        return len(rays) * self.ray_price + self.panel.unknowns / 2 * fineness
 
     def evidence(self) -> float:
         """The log-likelihood less what each parameter costs; one that the data fixes finely costs more."""
         per_power = self.antennas * self.table.typical / self.noise
         prices = [
-            c.CLUSTER_PRICE + (not self.on_grid) * math.log1p(one.variance * per_power) / 2
+            c.CLUSTER_PRICE + (0 if self.on_grid else math.log1p(one.variance * per_power) / 2)
             for one in self.clusters
         ]
-        prices += [
-            self.ray_price + 2 * math.log1p(abs(ray.gain) ** 2 * per_power / c.FINE_RAY) for ray in self.rays
-        ]
-        return self.log_likelihood() - sum(prices)
+        return float(self.log_likelihood() - sum(prices) - self.rays_cost(self.rays))
 
     def surest(self) -> float:
-        rays = [abs(ray.gain) ** 2 / ray.variance - math.log(self.antennas) for ray in self.rays]
+        rays = [ray.power / ray.variance - math.log(self.panel.elements) for ray in self.rays]
         return max([0, *rays, *(cluster.worth for cluster in self.clusters)])
 
     def ray_error(self, ray: Ray) -> float:
-        return min(c.RAY_FREEDOM * self.noise / self.table.typical, self.antennas * abs(ray.gain) ** 2)
+        taken = c.UNKNOWN_FREEDOM * self.panel.unknowns * self.noise / self.table.typical
+        return float(min(taken, self.panel.elements * ray.power))

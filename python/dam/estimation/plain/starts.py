@@ -7,7 +7,8 @@ import numpy as np
 
 from . import constants as c
 from .clusters import fit_clusters, renew_noise
-from .rays import add_rays, step_rays
+from .rays import add_rays
+from .refit import step_rays
 from .scene import Array, Scene, Table, delays_of
 
 
@@ -64,7 +65,7 @@ def pulse_in_doubt(scene: Scene) -> bool:
             return True
     gains: Array = scene.residual @ scene.whitener() @ table.atoms(delays).conj().T
     gains /= np.linalg.norm(gains, axis=0)
-    alike = (np.abs(gains.conj().T @ gains) ** 2 > c.PATCH_LIKENESS) & (
+    alike = (np.abs(gains.conj().T @ gains) ** 2 > c.PATCH_CORRELATION) & (
         np.abs(delays[:, None] - delays) < c.PATCH_REACH
     )
     return bool(np.tril(alike, -1).sum() >= 2 or len(delays) >= c.SATURATED_SHARE * scene.samples)

@@ -1,14 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Doubt about delays, and the posterior mean that shares a doubtful path between its candidates."""
+"""The posterior mean, which averages a path over the delays that it may have."""
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from . import constants as c
 from .clusters import search_clusters
+from .refit import step_rays
 from .scene import Array, Cluster, Estimate, Ray, Scene, delays_of, inner
 
 
@@ -34,8 +35,8 @@ def _moved(scene: Scene, ray: Ray, to: Candidate) -> Ray:
 
 def weigh_delays(scene: Scene) -> list[Bundle]:
     bundles: list[Bundle] = []
-    for ray in sorted(scene.rays, key=lambda ray: -abs(ray.gain)):
-        reach = min(c.BUNDLE_REACH + c.DELAY_DOUBT * ray.variance**0.5 / abs(ray.gain), c.WIDEST_BUNDLE)
+    for ray in sorted(scene.rays, key=lambda ray: -ray.power):
+        reach = min(c.BUNDLE_REACH + c.DELAY_UNCERTAINTY * (ray.variance / ray.power) ** 0.5, c.WIDEST_BUNDLE)
         if near := [bundle for bundle in bundles if abs(bundle.delay - ray.delay) < reach]:
             near[0].rays.append(ray)
         else:
@@ -73,19 +74,17 @@ def _candidates(scene: Scene, bundle: Bundle, others: list[float]) -> list[Candi
                 break
             delay = scene.bounded(delay + np.clip(step, -c.SUMMIT_STEP, c.SUMMIT_STEP))
         shared = any(abs(other - best[0]) < bundle.reach for other in others)
-        return best[0], best[1] + shared * c.SHARED_DELAY_BONUS, best[2]
+        return best[0], best[1] + (c.SHARED_DELAY_BONUS if shared else 0), best[2]
 
     peaks, atoms = [climb(bundle.delay)], table.grid_atoms
-    levels = (
-        scene.searchable()
-        * np.abs(inner(heard, atoms)) ** 2
-        / (size * inner(atoms @ whitener, atoms).real + 1)
-    )
+    levels = np.abs(inner(heard, atoms)) ** 2 / (size * inner(atoms @ whitener, atoms).real + 1)
+    levels[~scene.searchable()] = 0
     enough = max(c.RIVAL_SHARE * peaks[0][1] - c.RIVAL_SLACK, c.LEAST_RIVAL)
     for g in range(1, len(levels) - 1):
         if levels[g] > enough and levels[g] >= c.RIVAL_RIDGE * max(levels[g - 1], levels[g + 1]):
             found = climb(table.grid[g])
-            peaks += [found] * all(abs(peak[0] - found[0]) >= c.SAME_SUMMIT for peak in peaks)
+            if all(abs(peak[0] - found[0]) >= c.SAME_SUMMIT for peak in peaks):
+                peaks.append(found)
     weights = np.exp(np.array([peak[1] for peak in peaks]) - max(peak[1] for peak in peaks))
     weights /= weights.sum()
     rivals = [
@@ -97,7 +96,7 @@ def _candidates(scene: Scene, bundle: Bundle, others: list[float]) -> list[Candi
 
 def relocated(scene: Scene, bundles: list[Bundle]) -> Scene | None:
     """With the bundles that clearly belong elsewhere moved there, or None if there are none."""
-    moves: dict[Any, Any] = {}
+    moves: dict[Ray, Ray] = {}
     for bundle in bundles:
         best = max(bundle.candidates, key=lambda candidate: candidate.weight)
         if best.weight > c.RELOCATION_ODDS * bundle.candidates[0].weight:
@@ -107,6 +106,23 @@ def relocated(scene: Scene, bundles: list[Bundle]) -> Scene | None:
     return trial if moves else None
 
 
+def share_delays(scene: Scene, bundles: list[Bundle]) -> None:
+    """Draws each bundle's rays towards its strongest one's delay, by the odds that they are one path's."""
+    ties, before = [], scene.rays
+    for strongest, *others in (bundle.rays for bundle in bundles):
+        for ray in others:
+            variance = sum(one.variance / (2 * c.SLOPE_ENERGY * one.power) for one in (strongest, ray))
+            height = c.SHARED_DELAY_BONUS - (ray.delay - strongest.delay) ** 2 / (2 * variance)
+            odds = math.exp(height) / math.sqrt(2 * math.pi * variance)
+            tie = np.zeros(len(before))
+            tie[[before.index(strongest), before.index(ray)]] = 1, -1
+            ties.append(tie * math.sqrt(odds / (2 * variance)))
+    if ties:
+        step_rays(scene, np.array(ties))
+        for bundle in bundles:
+            bundle.rays = [scene.rays[before.index(ray)] for ray in bundle.rays]
+
+
 def _belief(scene: Scene, worth: float, usual: float) -> float:
     """The probability that a find is real, where `usual` is what noise often reaches."""
     alone = c.LONE_PRICE / (1 + math.exp(min(scene.surest() - c.CERTAIN_WORTH, 50) / 2))
@@ -114,16 +130,15 @@ def _belief(scene: Scene, worth: float, usual: float) -> float:
 
 
 def posterior(scene: Scene, bundles: list[Bundle]) -> Estimate:
-    antennas, spread, error = scene.antennas, [], 0.0
+    spread, error = [], 0.0
     for bundle in bundles:
+        usual = scene.ray_price - c.RAY_MARGIN + (c.LONE_RAY_PRICE if len(bundle.rays) == 1 else 0)
         for ray in bundle.rays:
-            real = _belief(
-                scene, abs(ray.gain) ** 2 * antennas * scene.table.typical / scene.noise, scene.ray_price - 2
-            )
+            real = _belief(scene, scene.ray_snr(ray), usual)
             error += scene.ray_error(ray)
-            for candidate in bundle.candidates if "hedge" in scene.stages else [Candidate(0, 1, 1)]:
+            for candidate in bundle.candidates if "average_delays" in scene.stages else [Candidate(0, 1, 1)]:
                 there, weight = _moved(scene, ray, candidate), real * candidate.weight
-                error += antennas * abs(there.gain) ** 2 * weight * (1 - weight)
+                error += scene.panel.elements * there.power * weight * (1 - weight)
                 spread.append(replace(there, gain=there.gain * weight))
     out, rest = Estimate(delays_of(spread), scene.waves(spread), error), replace(scene)
     if scene.clusters:
@@ -164,7 +179,7 @@ def _faint(scene: Scene) -> list[Cluster]:
         / scene.table.taps
         * np.exp(np.minimum(antennas * (rho * edge / (1 + edge) - np.log1p(edge)), 30))
     )
-    chances = (rho > 0) * odds / (1 + odds)
+    chances = np.where(rho > 0, odds / (1 + odds), 0)
     # Neighbouring delays see the same energy, and must not each claim it.
     shares = chances / np.maximum(np.convolve(chances, np.ones(3), "same"), 1)
     return [

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Doubt about delays. A short pilot can look alike at two delays, and a weak path hardly stands
+// Averaging over delays. A short pilot can look alike at two delays, and a weak path hardly stands
 // out at any. The estimate with the least mean error spreads such a path over its candidates.
 #pragma once
 
-#include "rays.h"
+#include "refit.h"
 
 namespace gr::dam
 {
@@ -28,15 +28,15 @@ std::vector<bundle> bundle_rays(const scene& sc)
 {
     offsets order(sc.rays.size());
     std::iota(order.begin(), order.end(), 0);
-    const auto doubt = [&](index r) {
-        return std::sqrt(sc.rays[r].variance / std::norm(sc.rays[r].gain));
+    const auto relative_error = [&](index r) {
+        return std::sqrt(sc.rays[r].variance / sc.rays[r].power());
     };
-    std::sort(order.begin(), order.end(), [&](index a, index b) {
-        return std::norm(sc.rays[a].gain) > std::norm(sc.rays[b].gain);
-    });
+    std::sort(order.begin(), order.end(),
+              [&](index a, index b) { return sc.rays[a].power() > sc.rays[b].power(); });
     std::vector<bundle> bundles;
     for (const index r : order) {
-        const double reach = std::min(bundle_reach + delay_doubt * doubt(r), widest_bundle);
+        const double reach =
+            std::min(bundle_reach + delay_uncertainty * relative_error(r), widest_bundle);
         auto near = std::find_if(bundles.begin(), bundles.end(), [&](const bundle& b) {
             return std::abs(b.delay - sc.rays[r].delay) < reach;
         });
@@ -55,7 +55,7 @@ std::vector<bundle> weigh_delays(const scene& sc)
     const index count = bundles.size();
     if (!count)
         return bundles;
-    const matrix waves = waves_of(sc.rays, sc.antennas), atoms = rows_at(sc.table->atoms, sc.rays);
+    const matrix waves = waves_of(*sc.panel, sc.rays), atoms = rows_at(sc.table->atoms, sc.rays);
     matrix spatial(count, sc.antennas);
     for (index b = 0; b < count; ++b)
         for (const index r : bundles[b].rays)
@@ -137,7 +137,7 @@ std::vector<bundle> weigh_delays(const scene& sc)
 
 inline ray moved(const scene& sc, ray r, const candidate& to)
 {
-    r.delay = sc.bounded(r.delay + to.shift), r.gain *= to.factor;
+    r.delay = sc.bounded(r.delay + to.shift), r.gain = r.gain * to.factor;
     return r;
 }
 
@@ -160,6 +160,32 @@ bool relocate(scene& sc, const std::vector<bundle>& bundles)
     return any;
 }
 
+/// Draws each bundle's rays towards its strongest one's delay, by the odds that they are one
+/// path's. An error in a delay lies along the ray's own beam, where it leaks most.
+void share_delays(scene& sc, const std::vector<bundle>& bundles)
+{
+    const auto delay_variance = [&](index r) {
+        return sc.rays[r].variance / (2 * slope_energy * sc.rays[r].power());
+    };
+    std::vector<delay_tie> ties;
+    for (const bundle& b : bundles) {
+        for (index i = 1; i < index(b.rays.size()); ++i) {
+            delay_tie tie{b.rays[0], b.rays[i], 0};
+            const double variance = delay_variance(tie.first) + delay_variance(tie.second),
+                         odds = std::exp(shared_delay_bonus -
+                                         std::pow(tie.difference(sc.rays), 2) / (2 * variance)) /
+                                std::sqrt(2 * pi * variance);
+            // This leaves the share 1 / (1 + odds) of the difference.
+            tie.precision = odds / (2 * variance);
+            ties.push_back(tie);
+        }
+    }
+    if (!ties.empty()) {
+        step_rays(sc, ties);
+        sc.renew_scatter();
+    }
+}
+
 /// An estimate as paths, each with a gain on every antenna, and its taps' expected squared error.
 struct estimate {
     std::vector<double> delays;
@@ -176,14 +202,27 @@ struct estimate {
         gains.resize(held + vectors.rows * vectors.cols);
         export_rows(vectors, 1, gains.data() + held);
     }
+
+    /// Becomes the mixture in which `other` has this share.
+    void mix(const estimate& other, double weight)
+    {
+        if (weight == 0)
+            return;
+        for (cdouble& gain : gains)
+            gain *= 1 - weight;
+        for (const cdouble gain : other.gains)
+            gains.push_back(gain * weight);
+        delays.insert(delays.end(), other.delays.begin(), other.delays.end());
+        error += weight * (other.error - error);
+    }
 };
 
-/// A ray's gain, angle and delay take two complex values' worth of noise, and a little more where
-/// rays overlap. What a cluster at its delay adds to that, the cluster's own error undoes.
+/// Each of a ray's unknowns takes some noise. What a cluster at its delay adds to that, the
+/// cluster's own error undoes.
 inline double ray_error(const scene& sc, const ray& r)
 {
-    return std::min(ray_freedom * sc.noise / sc.table->typical_energy,
-                    sc.antennas * std::norm(r.gain));
+    return std::min(unknown_freedom * sc.panel->unknowns() * sc.noise / sc.table->typical_energy,
+                    sc.panel->elements * r.power());
 }
 
 /// The probability that a find of this worth is real, where `usual` is what noise often reaches.
@@ -197,28 +236,28 @@ inline double belief(const scene& sc, double worth, double usual)
 
 /// Adds the posterior mean and variance of the rays, and leaves in `sc` what that mean does not
 /// explain.
-void add_hedged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& out)
+void add_averaged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& out)
 {
     if (sc.rays.empty())
         return;
     std::vector<ray> spread;
     const std::vector<candidate> staying{{0, 1, 1}};
     for (const bundle& b : bundles) {
+        const double usual = ray_price(sc) - ray_margin + (b.rays.size() == 1 ? lone_ray_price : 0);
         for (const index r : b.rays) {
             const ray& found = sc.rays[r];
-            const double real = belief(
-                sc, std::norm(found.gain) * sc.antennas * sc.table->typical_energy / sc.noise,
-                ray_price(sc) - 2);
+            const double real = belief(sc, sc.ray_snr(found), usual);
             out.error += ray_error(sc, found);
-            for (const candidate& c : sc.uses(refined_stage::hedge) ? b.candidates : staying) {
+            for (const candidate& c :
+                 sc.uses(refined_stage::average_delays) ? b.candidates : staying) {
                 spread.push_back(moved(sc, found, c));
                 const double weight = real * c.weight;
-                out.error += sc.antennas * std::norm(spread.back().gain) * weight * (1 - weight);
-                spread.back().gain *= weight;
+                out.error += sc.panel->elements * spread.back().power() * weight * (1 - weight);
+                spread.back().gain = spread.back().gain * weight;
             }
         }
     }
-    out.add(spread, waves_of(spread, sc.antennas));
+    out.add(spread, waves_of(*sc.panel, spread));
     if (!sc.clusters.empty()) {
         std::swap(sc.rays, spread);
         sc.subtract_rays();
@@ -261,7 +300,7 @@ void add_clusters_and_faint(scene& sc, estimate& out)
     matrix atoms = rows_at(sc.table->atoms, all);
     for (index p = 0; p < atoms.rows; ++p)
         scale_row(atoms, p, all[p].variance);
-    const matrix pulses = rows_at(sc.table->pulses, all);
+    const matrix pulses = pulses_at(delays_of(all), sc.table->taps, sc.table->rolloff);
     const matrix cross = times(adjoint(atoms), pulses), wiener = sc.filters(cross);
     out.add(all,
             times(transposed(sc.filters(transpose(atoms, true))), transpose(sc.residual, false)));

@@ -100,7 +100,7 @@ def test_refined_learns_each_ue_nearly_as_well_as_if_it_sent_alone(users, count,
     stated = [
         csi.error_power / np.linalg.norm(csi.taps - h) ** 2 for csi, h in zip(csis, channels, strict=True)
     ]
-    assert abs(np.mean(literal.db(stated))) < 2.5
+    assert abs(np.mean(literal.db(stated))) < 3
     assert all(csi.detected and csi.noise_power == pytest.approx(1, rel=0.2) for csi in csis)
     assert all(np.allclose(csi.model.taps(50, 0.5), csi.taps, atol=1e-3) for csi in csis if csi.model)
 

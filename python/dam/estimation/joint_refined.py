@@ -14,17 +14,17 @@ from ..basics.pulses import pulse_rows
 from ..basics.units import energy
 from ..propagation.panel import Panel
 from .csi import Csi
-from .refined import Refined, check_taps, real_if_possible
+from .refined import Refined, check_taps, product, real_if_possible
 
 # The first fit needs more samples than the UEs have distinct delays, and costs their square. It is given
 # this many for each tap of each UE, or `_LEAST_START_SAMPLES`.
 _START_SAMPLES_A_TAP = 0.25
 _LEAST_START_SAMPLES = 64
 # A UE is fitted again once the others' estimates have moved its matched filters by this share of their noise,
-# which is worth about 0.4 dB of its error.
-_STALE_SHARE = 0.1
-# Likewise once an unknown noise power has changed by this factor.
-_STALE_NOISE = 1.25
+# which is worth about 0.6 dB of its error.
+_STALE_SHARE = 0.15
+# Likewise once an unknown noise power has changed by this factor. Too low a one makes false clusters.
+_STALE_NOISE = 1.05
 # A fit with clusters for more than this share of the samples has taken noise for paths.
 _SATURATED_SHARE = 0.5
 # Two passes are usual; four serve where the UEs have more paths than there are pilots.
@@ -71,7 +71,7 @@ class Whitener:
 
     def __call__(self, signals: Array) -> Array:
         """signals: (any, N), as samples or a pilot matrix."""
-        return np.asarray(signals - signals @ self._adjoint @ self._shadow)
+        return np.asarray(signals - product(product(signals, self._adjoint), self._shadow))
 
 
 class _Fit(NamedTuple):
@@ -80,11 +80,11 @@ class _Fit(NamedTuple):
     csi: Csi
     residual: Array
 
-    def stale(self, residual: Array, noise_power: float, whiten: Whitener, whitened_matrix: Array) -> bool:
+    def stale(self, residual: Array, noise_power: float, matrix: Array) -> bool:
         if not 1 / _STALE_NOISE < noise_power / self.csi.noise_power < _STALE_NOISE:
             return True
-        moved = energy(whiten(residual - self.residual) @ whitened_matrix.conj().T)
-        return moved > _STALE_SHARE * len(residual) * noise_power * energy(whitened_matrix)
+        moved = energy(product(residual - self.residual, matrix.conj().T))
+        return moved > _STALE_SHARE * len(residual) * noise_power * energy(matrix)
 
 
 class JointRefined:
@@ -127,7 +127,11 @@ class JointRefined:
         known, noise = self._start(samples)
         # With no signal at all there are no clusters either, and any noise power whitens them.
         least_noise = _NOISE_FLOOR * energy(samples) / len(samples) or 1.0
-        residual = samples - sum(one.taps @ matrix for one, matrix in zip(known, self._matrices, strict=True))
+        residual = samples - sum(
+            product(one.taps, matrix) for one, matrix in zip(known, self._matrices, strict=True)
+        )
+        if self._noise_power is None and noise:  # the start saw fewer samples, and tends to overfit them
+            noise = max(noise, _noise_from_residual(residual, known, noise))
         # The strongest go first, so that the weakest are fitted against the best knowledge of the others.
         order = np.argsort([-energy(one.clusters) for one in known], kind="stable").tolist()
         fits: dict[int, _Fit] = {}
@@ -135,13 +139,14 @@ class JointRefined:
             settled, level = True, max(noise, least_noise)
             for user in order:
                 matrix = self._matrices[user]
-                whiten = Whitener(known[:user] + known[user + 1 :], level)
-                whitened = whiten(matrix)
-                if user in fits and not fits[user].stale(residual, level, whiten, whitened):
+                if user in fits and not fits[user].stale(residual, level, matrix):
                     continue
-                alone = residual + known[user].taps @ matrix
-                csi = Refined(whitened, len(matrix), level, self._rolloff, panel=self._panel)(whiten(alone))
-                known[user], residual = Interferer.from_csi(csi, matrix), alone - csi.taps @ matrix
+                whiten = Whitener(known[:user] + known[user + 1 :], level)
+                alone = residual + product(known[user].taps, matrix)
+                csi = Refined(whiten(matrix), len(matrix), level, self._rolloff, panel=self._panel)(
+                    whiten(alone)
+                )
+                known[user], residual = Interferer.from_csi(csi, matrix), alone - product(csi.taps, matrix)
                 fits[user], settled = _Fit(csi, residual), False
             if self._noise_power is None:
                 noise = _noise_from_residual(residual, known, level)

@@ -43,6 +43,13 @@ def real_if_possible(values: Array) -> Array:
     return values if values.imag.any() else np.ascontiguousarray(values.real)
 
 
+def product(signals: Array, matrix: Array) -> Array:
+    """signals @ matrix. NumPy would make a real `matrix` complex, and take twice as long."""
+    if signals.dtype != complex or matrix.dtype != float:
+        return np.asarray(signals @ matrix)
+    return np.asarray((matrix.T @ np.ascontiguousarray(signals.T).view(float)).view(complex).T)
+
+
 class Refined(Solver):
     """`stages` leaves some out, to measure what they buy. With no `panel` the antennas are a line."""
 
@@ -71,8 +78,9 @@ class Refined(Solver):
         panel = panel_of(self._panel, len(received))
         kept, spare = received, 0.0
         if self._basis is not None:
-            kept = finite("received", received) @ self._basis
-            spare = energy(received - kept @ self._basis.conj().T)
+            kept = product(finite("received", received), self._basis)
+            if self._noise_power < 0:
+                spare = energy(received - product(kept, self._basis.conj().T))
         taps, found, (gains, places, rolloff), noise, error, detected = self._kernel.solve(
             kept,
             self._noise_power,

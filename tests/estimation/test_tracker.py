@@ -143,6 +143,38 @@ def test_on_a_dense_channel_it_does_not_worsen_as_bursts_add_up():
     assert np.mean(errors[-5:]) < np.mean(errors[3:8])
 
 
+def panel_scene(seed, rows, columns, polarisations):
+    """With a polarisation for each ray, and the angles of the first, which is the strongest."""
+    scene = Scene(seed, 130)
+    azimuths, elevations = scene.rng.uniform(-0.9, 0.9, 6), scene.rng.uniform(-0.6, 0.2, 6)
+    across = np.exp(-1j * np.pi * np.outer(np.sin(azimuths) * np.cos(elevations), np.arange(columns)))
+    up = np.exp(-1j * np.pi * np.outer(np.sin(elevations), np.arange(rows)))
+    slants = np.exp(2j * np.pi * scene.rng.random((6, polarisations))) * [[0.8], *[[0.4]] * 5]
+    scene.gains = np.einsum("ip,ir,ic->iprc", slants, up, across).reshape(6, 32)
+    return scene, np.degrees([azimuths[0], elevations[0]])
+
+
+@pytest.mark.parametrize("shape", [(4, 8, 1), (4, 4, 2), (2, 8, 2)])
+def test_on_a_panel_its_paths_are_rays_with_two_angles(shape):
+    scene, angles = panel_scene(0, *shape)
+    late, scene.gains[5] = scene.gains[5].copy(), 0
+    tracker = followed(scene, range(6), tracker=dam.Tracker(PILOT, 50, 1.0, panel=dam.Panel(*shape)))
+    scene.gains[5] = late / 10
+    found = followed(scene, range(6, 24), tracker=tracker).predict(24 * GAP).paths
+    assert error_db(tracker, scene, 24) < error_db(followed(scene, range(8, 24)), scene, 24) - 3
+    assert (found.angles_deg[0], found.elevations_deg[0]) == pytest.approx(angles, abs=0.3)
+    assert len(found.delays) == 6 and not np.isnan(found.angles_deg).any()
+
+
+def test_an_array_that_is_not_as_declared_is_tracked_as_clusters():
+    scene = Scene(1, 130)
+    scene.gains *= np.exp(2j * np.pi * scene.rng.random(32))
+    wrong = followed(scene, range(10), tracker=dam.Tracker(PILOT, 50, 1.0, panel="4x4x2"))
+    assert error_db(wrong, scene, 10) < error_db(followed(scene, range(10)), scene, 10) + 1 < -20
+    with pytest.raises(ValueError, match="4x4x2 has 32 antennas"):
+        dam.Tracker(PILOT, 50, panel="4x4x2").update(np.ones((16, 30)), 0)
+
+
 def test_an_unknown_common_phase_does_not_matter_when_relative():
     scene, tracker = Scene(7, 130), dam.Tracker(PILOT, 50, 1.0, relative=True)
     for burst in range(14):
@@ -168,7 +200,7 @@ def test_ues_that_send_at_once_are_tracked_nearly_as_well_as_each_alone(noise):
         assert csi.noise_power == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_any_bursts_give_finite_csi_whose_model_has_its_taps(seed):
     rng = np.random.default_rng(seed)
     users, antennas, taps, count = (

@@ -67,9 +67,9 @@ class FittedPaths:
     @cached_property
     def found(self) -> FoundPaths:
         guess = self._fit.guess
-        wrapped = np.full(len(guess.delays), np.nan)
-        wrapped[: guess.rays] = (guess.spatial_frequencies[:, 0] + np.pi) % (2 * np.pi) - np.pi
-        return FoundPaths.ranked(guess.delays, wrapped, self._powers)
+        wrapped = np.full((len(guess.delays), 2), np.nan)
+        wrapped[: guess.rays] = (guess.spatial_frequencies + np.pi) % (2 * np.pi) - np.pi
+        return FoundPaths.on_panel(self._fit.window.panel, guess.delays, wrapped, self._powers)
 
     def error_power(self, ahead: float) -> float:
         """The fit's noise, its Dopplers' error over `ahead` symbols, and what the paths fail to explain."""
@@ -213,8 +213,10 @@ def _first_guess(estimate: Csi, panel: Panel) -> Guess:
     found = estimate.paths
     assert found is not None
     order = np.argsort(np.isnan(found.angles_deg[:MOST_PATHS]), kind="stable")
-    angles = found.angles_deg[order]
-    spatial_frequencies = panel.spatial_frequencies(np.radians(angles[~np.isnan(angles)]))
+    rays = order[~np.isnan(found.angles_deg[order])]
+    spatial_frequencies = panel.spatial_frequencies(
+        np.radians(found.angles_deg[rays]), np.radians(found.elevations_deg[rays])
+    )
     variances = found.powers[order] / len(estimate.taps)
     return Guess(found.delays[order], np.zeros(len(order)), spatial_frequencies, variances)
 

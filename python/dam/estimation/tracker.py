@@ -130,7 +130,12 @@ class JointTracker:
     def _estimates(self, samples: Array) -> list[Csi]:
         """From this burst alone."""
         estimator = JointEstimator(
-            self._pilots.symbols, self._num_taps, "refined", self._noise_power, rolloff=self._rolloff
+            self._pilots.symbols,
+            self._num_taps,
+            "refined",
+            self._noise_power,
+            rolloff=self._rolloff,
+            panel=self._panel,
         )
         return estimator(samples)
 

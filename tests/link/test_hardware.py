@@ -169,3 +169,10 @@ def test_a_link_that_loses_every_block_delivers_nothing(code):
     )
     assert lost["block_errors"] == lost["blocks"] > 1 and lost["delivered_bits"] == 0
     assert whole["block_errors"] == 0 and whole["delivered_bits"] == whole["bits"] > 39000
+
+
+def test_a_fine_converter_does_not_clip_a_chain_that_carries_all_the_power():
+    samples = np.zeros((1000, 64), np.complex64)
+    samples[:, 0] = np.random.default_rng(0).normal(size=(1000, 2)) @ [1, 1j] / 2**0.5
+    sent = base_front_end(dam.Scenario(converter_bits=16), 4).modulate(samples.copy(), 1 / 8)
+    assert literal.error(sent, samples) < 1e-7

@@ -162,3 +162,14 @@ def test_the_random_models_rays_are_plane_waves_on_the_panel():
     elevations = np.degrees(np.arcsin(-np.angle(up[:, 0, 0, 0]) / np.pi))
     assert -40 < elevations.min() < -30 and 0 < elevations.max() < 10
     assert np.ptp(np.abs(gains[:, 0, 0, 0] / gains[:, 1, 0, 0])) > 1
+
+
+@pytest.mark.parametrize("changes", [{}, {"users": 2, "pilots": 40}], ids=str)
+def test_the_links_estimator_knows_its_panel(changes):
+    scenario = dam.Scenario(panel="8x8", estimator="refined", pilots=20).replace(**changes)
+    errors = []
+    for frame in range(4):
+        (truth, *_), burst, (csi, *_) = Link(scenario).train(frame)
+        as_a_line = dam.JointEstimator(frame_pilots(scenario, frame), 50, "refined", scenario.noise_power)
+        errors.append([dam.nmse(one.taps, truth.taps) for one in (csi, as_a_line(burst[49:].T)[0])])
+    assert np.mean(errors, axis=0)[0] < np.mean(errors, axis=0)[1] / 2

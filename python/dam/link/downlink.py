@@ -20,6 +20,9 @@ from .ends import Columns, Direction, Sampler, base_front_end, ue_front_end
 from .shortcut import through_one_filter
 from .waveforms import frame_receiver
 
+# In carrier spacings, or OFDM's usual one for a single carrier: an offset that leaks under -40 dB.
+_NEGLIGIBLE_OFFSET = 0.005
+
 
 def sending_truth(scenario: Scenario, truth: Csi) -> Csi:
     """The channel when the downlink frame starts."""
@@ -159,4 +162,7 @@ def receive_frames(
 ) -> list[Reception]:
     """What each UE makes of the frame. `truths` are of the pilot's time."""
     samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built))
-    return [frame_receiver(scenario, user).receive(row) for user, row in enumerate(samples.T)]
+    # A UE's search for its carrier is left out where there is no offset to find.
+    span = scenario.carriers if "carriers" in scenario.scheme.uses else Scenario.carriers
+    synchronous = scenario.hardware.coherent and scenario.doppler * span < _NEGLIGIBLE_OFFSET
+    return [frame_receiver(scenario, user).receive(row, synchronous) for user, row in enumerate(samples.T)]

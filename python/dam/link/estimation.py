@@ -21,6 +21,7 @@ def frame_estimator(scenario: Scenario, frame: int) -> JointEstimator:
         scenario.told_noise,
         scenario.steps,
         rolloff=scenario.pulse_rolloff,
+        panel=scenario.geometry,
     )
 
 

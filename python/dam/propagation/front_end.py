@@ -22,6 +22,8 @@ from .oscillator import PhaseNoise
 _INTERFERER = 0.1234
 # Chain m leaks at the phase 2 pi m^2 times this, so that the leaks form no beam.
 _GOLDEN_RATIO = 0.618
+# Up to this many bits, rounding costs more than the clipping of a strong chain does.
+_COARSE_BITS = 8
 
 
 class FrontEnd:
@@ -54,7 +56,9 @@ class FrontEnd:
         if not level:
             return samples
         if (bits := hardware.converter_bits) is not None:
-            convert(samples, bits, self._full_scale or level * best_full_scale(bits))
+            # One chain may carry the power of all. Fine converters spend half of their spare bits on that.
+            headroom = min(samples.shape[1], 2 ** max(bits - _COARSE_BITS, 0)) ** 0.5
+            convert(samples, bits, self._full_scale or level * headroom * best_full_scale(bits))
         if hardware.iq_image_db is not None:
             # Unequal I and Q gains add a conjugate of the signal.
             samples += np.float32(from_db(hardware.iq_image_db / 2)) * samples.conj()

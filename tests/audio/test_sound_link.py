@@ -54,6 +54,17 @@ def test_neither_latency_nor_clocks_cost_anything(seed):
     assert run.link.counts["soundings"] == 3
 
 
+def test_a_long_sounding_is_read_on_the_speakers_clock():
+    """It lasts 6,144 symbols, over which the clocks part by more than one."""
+    run = prepared(card={"snr_db": 35, "clock_ppm": 200}, antennas=4, pilots=1024).go(1)
+    assert sinrs(run)[0] > 30
+
+
+def test_the_prediction_allows_for_echoes_past_the_window():
+    run = prepared(responses(4, 0.25), {"snr_db": 40}, antennas=4).go(3)
+    assert run.rows[0]["predicted_sinr_db"] == pytest.approx(sinrs(run).mean(), abs=1.5)
+
+
 def test_the_sounding_gives_each_speakers_own_response():
     """Speaker m has one arrival, 7 m symbols late, so that its tap is its gain times the carrier's turn."""
     room, gains = np.zeros((85, 3)), np.array([1, -0.7, 0.5])
@@ -194,6 +205,19 @@ def test_a_fault_that_the_link_survives_gets_one_warning(room, change, words, ca
     run = prepared(room).go(6, change)
     assert all(row["delivered"] for row in run.rows)
     assert len(caplog.records) == 1 and words in caplog.text
+
+
+def test_a_gain_that_sinks_within_each_sounding_is_named(caplog):
+    """By 6 dB a second from each one's start, however loud it is."""
+    starts = {}
+
+    def sinking(run, heard):
+        start = starts.setdefault(run.link.counts["soundings"], run.link.heard)
+        seconds = (run.link.heard + np.arange(len(heard)) - start) / RATE
+        return heard * 10 ** (-0.3 * np.minimum(seconds, 1.5))
+
+    prepared(pilots=512).go(1, sinking)
+    assert "gain control" in caplog.text
 
 
 @pytest.mark.parametrize("snr_db", [8, 25, np.inf])

@@ -158,7 +158,9 @@ def panel_scene(seed, rows, columns, polarisations):
 def test_on_a_panel_its_paths_are_rays_with_two_angles(shape):
     scene, angles = panel_scene(0, *shape)
     late, scene.gains[5] = scene.gains[5].copy(), 0
-    tracker = followed(scene, range(6), tracker=dam.Tracker(PILOT, 50, 1.0, panel=dam.Panel(*shape)))
+    tracker = followed(scene, range(2), tracker=dam.Tracker(PILOT, 50, 1.0, panel=dam.Panel(*shape)))
+    assert error_db(tracker, scene, 2) < -20
+    followed(scene, range(2, 6), tracker=tracker)
     scene.gains[5] = late / 10
     found = followed(scene, range(6, 24), tracker=tracker).predict(24 * GAP).paths
     assert error_db(tracker, scene, 24) < error_db(followed(scene, range(8, 24)), scene, 24) - 3

@@ -85,7 +85,7 @@ def run_versus(options: argparse.Namespace) -> None:
 
 
 def _goodput(options: argparse.Namespace, curve: str, folder: Path, scenarios: Sequence[Scenario]) -> None:
-    points, about = versus.CURVES[curve], {"sweep": "versus", "trials": options.trials, "curve": curve}
+    points, about = versus.CURVES[curve], {"sweep": "versus", "curve": curve}
     measure, keys = partial(versus.versus_point, points=points), versus.keys(options.trials)
     with _measured(options, folder, scenarios, about, measure, len(points), keys) as (cases, results):
         rows = goodput_rows(cases, points, results)
@@ -125,7 +125,7 @@ def _print_costs(contest: str, rows: Sequence[Row]) -> None:
 
 
 def _errors(options: argparse.Namespace, curve: str, folder: Path, scenarios: Sequence[Scenario]) -> None:
-    about, points = {"sweep": "versus", "trials": options.trials, "curve": curve}, len(versus_errors.POINTS)
+    about, points = {"sweep": "versus", "curve": curve}, len(versus_errors.POINTS)
     measure, keys = versus_errors.errors_point, versus_errors.KEYS
     with _measured(options, folder, scenarios, about, measure, points, keys) as (cases, results):
         versus_errors.write_errors(folder, cases, results, _title(cases[0], options.trials, "channel"))

@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None) -> int:
         "--frames",
         type=COUNT,
         metavar="COUNT",
-        help="channels a point (default 1000; 30 for versus and speed)",
+        help="channels a point (default 1000; 16 for versus and speed)",
     )
     parser.add_argument("--workers", type=COUNT, metavar="COUNT", help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -75,7 +75,7 @@ def main(arguments: Sequence[str] | None) -> int:
     add_flags(parser, *SCENARIO_GROUPS)
     options = parser.parse_intermixed_args(arguments)
     options.setting = options.setting.lower()
-    usual = 30 if options.setting in ("versus", "speed") else 1000
+    usual = 16 if options.setting in ("versus", "speed") else 1000
     options.trials = whole("trials", usual if options.trials is None else options.trials, 1, MAX_TRIALS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)

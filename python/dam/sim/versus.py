@@ -19,7 +19,7 @@ from .equal_terms import split_draws, uplink_snr_db
 from .runner import MAX_TRIALS, Key
 from .versus_costs import Cost
 from .versus_rates import modulation_for, promised_bits
-from .versus_trial import Heard, Trial
+from .versus_trial import Trial
 from .versus_tuning import Choice, climb
 
 HARDWARE: dict[str, dict[str, str]] = {
@@ -33,11 +33,13 @@ LEAKAGE_LIMIT_DB = -28
 # On a channel where the tuned back-off leaks too much, it rises in these steps, at most so many times.
 _BACKOFF_STEP_DB, _BACKOFF_STEPS = 0.25, 40
 TUNING_CHANNELS = 4
-# Their pilots and noise are seeded from here, past those of every test.
+# The spectrum is measured on so many of them, with an amplifier or with at most so many carriers.
+_WATCHED_CHANNELS, _FEW_CARRIERS = 2, 512
+# The tuning channels' pilots and noise are seeded from here, past those of every test.
 _FIRST_TUNING_NUMBER = MAX_TRIALS
 # The data symbols that are sent of each frame. Real hardware takes much longer to simulate.
-_SENT = {"ideal": 30_000, "amplifier": 12_000}
-_SENT_WITH_PHASE_NOISE = 24_000
+_SENT = {"ideal": 24_000, "amplifier": 9_000}
+_SENT_WITH_PHASE_NOISE = 18_000
 # A code rate is chosen for this much more noise than was heard, or for this many times the RMS change of
 # the SINR from one frame to the next, if that is more.
 _MARGIN_DB, _MARGIN_CHANGES = 0.5, 2.0
@@ -58,7 +60,8 @@ SIDES = {
     "dam-8": Side("DAM, 8 delays", {"waveform": "dam", "max_taps": 8, "equaliser": 0}),
     "dam-ofdm": Side("DAM-OFDM", {"waveform": "dam-ofdm", "beamformer": "fractional"}),
     "ofdm": Side("OFDM", {"waveform": "ofdm"}, rival=True),
-    "dft-s-ofdm": Side("DFT-s-OFDM", {"waveform": "dft-s-ofdm"}, rival=True),
+    # An echo that misses this one's prefix ruins a few symbols, which costs more than its SINR shows.
+    "dft-s-ofdm": Side("DFT-s-OFDM", {"waveform": "dft-s-ofdm", "prefix": 1}, rival=True),
     # One delay that may lie between two samples is one beam, with the UE's clock locked to its path.
     "strongest-path": Side("one beam", {"waveform": "dam", "beamformer": "fractional", "max_taps": 1}, True),
 }
@@ -113,13 +116,13 @@ def choices(point: Point, uplink_db: float, users: int) -> dict[str, Choice]:
     fixed, hardware = SIDES[point.side].fixed, HARDWARE[point.hardware]
     waveform, wanders = WAVEFORMS[fixed["waveform"]], "phase_noise" in hardware
     windows = tuple(2**step for step in range(8))
-    wanted = max(10 ** ((15 - uplink_db) / 20), users / 2)
+    wanted = max(10 ** ((16 - uplink_db) / 20), users / 2)
     table = {"pilot_windows": Choice(windows, min(windows, key=lambda one: abs(math.log(one / wanted))))}
     if "amplifier" in hardware:
-        table = {"backoff_db": Choice((0, 2, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17), 7)} | table
+        table = {"backoff_db": Choice((0, 2, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17), 8)} | table
     if "carriers" in waveform.uses:
-        sizes = tuple(2**step for step in range(7, 14))
-        table["carriers"] = Choice(sizes, 4096 if waveform.per_carrier else 512)
+        sizes = (128, 256, 512, 1024, 2048, 4096, 8192)
+        table["carriers"] = Choice(sizes, 8192 if waveform.per_carrier else 1024)
         prefixes = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 5 / 4)
         table["prefix"] = Choice(prefixes, 1 / 2 if waveform.per_carrier else 1 / 16)
         table["known_every"] = Choice((8, 16, 32, 64, 128, 512), 64 if wanders else 512)
@@ -142,7 +145,6 @@ class Contestant:
         self._base, self._point, self._uplink_dbm = base, point, base.uplink_dbm + uplink_db - own_db
         self.draws = split_draws(base, links, TUNING_CHANNELS, channels)
         self._modulations = [[modulation_for(_USUAL_SINR_DB)] * base.users for _ in self.draws.tuning]
-        self._probed: dict[tuple[Any, ...], list[tuple[Trial, list[Heard]]]] = {}
         self.chosen = climb(choices(point, uplink_db, base.users), self._merit)
 
     def trial(
@@ -154,34 +156,33 @@ class Contestant:
         settings["uplink_dbm"] = self._uplink_dbm
         return Trial(self._base, truths, number, settings, _SENT.get(point.hardware, _SENT_WITH_PHASE_NOISE))
 
+    def _tuning_trials(self, chosen: Mapping[str, Any]) -> list[Trial]:
+        return [self.trial(one, _FIRST_TUNING_NUMBER + n, chosen) for n, one in enumerate(self.draws.tuning)]
+
     def _merit(self, chosen: dict[str, Any]) -> float:
         """The goodput that Shannon's formula promises or, if it leaks too much, minus the excess in dB."""
-        trials = [
-            self.trial(truths, _FIRST_TUNING_NUMBER + n, chosen) for n, truths in enumerate(self.draws.tuning)
-        ]
-        # Only an amplifier makes the spectrum depend much on the channel.
-        watched = trials if "backoff_db" in chosen else trials[:1]
-        _, width, leakage = np.mean([trial.signal() for trial in watched], axis=0)
-        if leakage > LEAKAGE_LIMIT_DB:
-            return float(LEAKAGE_LIMIT_DB - leakage)
-        probed = [
-            (trial, trial.probe(0, names)) for trial, names in zip(trials, self._modulations, strict=True)
-        ]
-        self._probed[tuple(chosen.values())] = probed
-        self._modulations = [[one.scenario.modulation for one in heard] for _, heard in probed]
-        width = width if "backoff_db" in chosen else trials[0].nominal_width
-        bits = np.mean([sum(promised_bits(one.sinr_db) for one in heard) for _, heard in probed])
-        return trials[0].goodput(float(bits), width)
+        trials, bits = self._tuning_trials(chosen), 0.0
+        width = trials[0].nominal_width
+        # Only an amplifier, or the edges of OFDM's symbols, put power outside the pulse's band.
+        if "backoff_db" in chosen or chosen.get("carriers", math.inf) <= _FEW_CARRIERS:
+            _, spread, leakage = np.mean([trial.signal() for trial in trials[:_WATCHED_CHANNELS]], axis=0)
+            if leakage > LEAKAGE_LIMIT_DB:
+                return float(LEAKAGE_LIMIT_DB - leakage)
+            width = max(width, spread)
+        for number, trial in enumerate(trials):
+            heard = trial.probe(0, self._modulations[number])
+            self._modulations[number] = [one.scenario.modulation for one in heard]
+            bits += sum(promised_bits(one.sinr_db) for one in heard)
+        return trials[0].goodput(bits / len(trials), width)
 
     def _margin_db(self) -> float:
-        changes = [
-            later.sinr_db - first.sinr_db
-            for trial, heard in self._probed.get(tuple(self.chosen.values()), ())
-            for first, later in zip(
-                heard, trial.send(1, [{"modulation": one.scenario.modulation} for one in heard]), strict=True
+        changes = []
+        for trial, modulations in zip(self._tuning_trials(self.chosen), self._modulations, strict=True):
+            first, second = (
+                trial.send(frame, [{"modulation": name} for name in modulations]) for frame in (0, 1)
             )
-        ]
-        return max(_MARGIN_DB, _MARGIN_CHANGES * float(np.sqrt(np.mean(np.square(changes or [0])))))
+            changes += [later.sinr_db - earlier.sinr_db for earlier, later in zip(first, second, strict=True)]
+        return max(_MARGIN_DB, _MARGIN_CHANGES * float(np.sqrt(np.mean(np.square(changes)))))
 
     def _tested(self, number: int, margin_db: float) -> dict[str, float]:
         """A frame that leaks too much even so may not be sent, and delivers nothing."""
@@ -197,7 +198,9 @@ class Contestant:
         heard = trial.scored(trial.probe(0, self._modulations[0]), margin_db)
         reports, used = [one.report for one in heard], trial.whole
         bits = sum(report["delivered_bits"] for report in reports) / len(heard[0].sent)
-        settings = {name: getattr(used, name) for name in chosen if name in FIGURES}
+        settings = {
+            name: getattr(used, name) for name in (*chosen, *SIDES[self._point.side].fixed) if name in FIGURES
+        }
         if used.delay_beamformer is not None:
             settings |= {
                 "beamformer": list(BEAMFORMERS).index(str(used.beamformer)),

@@ -15,7 +15,7 @@ _SMOOTHING = 65
 # many standard deviations over the noise.
 _FIRST_BAND, _BAND_GROWTH, _SIGNIFICANT = 4, 1.6, 2.5
 # Among so many bands one often passes by chance, so together they must reach this log-likelihood ratio.
-_EVIDENCE, _SURE = 5.0, 0.999
+_EVIDENCE, _SURE = 9.0, 0.999
 # A gain under this share of its mean is silence, and not a fade.
 _DEEPEST_FADE = 1e-4
 

@@ -12,10 +12,12 @@ from ..basics.units import energy, power
 from .following import wiener_filtered
 from .ofdm_frame import OfdmFrame
 
-# Each pass sees the leak that the last one left. The fifth gains under 0.02 dB.
+# Each pass sees the leak that the last one left.
 _PASSES = 4
 # A first pass that would explain under this share of the known carriers' error is not worth the others.
 _WORTHWHILE = 0.02
+# Fewer known carriers cannot show a spectrum, and a false one would cost decibels.
+_LEAST_KNOWN = 64
 
 
 def between(values: Array, times: Array, count: int) -> Array:
@@ -41,7 +43,7 @@ def without_leaks(frame: OfdmFrame, windows: Array, expected: Array) -> tuple[Ar
     starts = np.arange(0, windows.size - step + 1, step)
     change, taken, cleaned = np.zeros(len(starts), np.complex64), 0.0, windows
     errors = np.zeros_like(expected)
-    for _ in range(_PASSES if strength else 0):
+    for _ in range(_PASSES if strength and count >= _LEAST_KNOWN else 0):
         heard = np.take_along_axis(scipy.fft.fft(cleaned), bins, axis=1) * np.float32(scale)
         errors = heard - expected + np.float32(taken) * errors
         spectrum = np.zeros_like(windows)

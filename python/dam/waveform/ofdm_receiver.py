@@ -28,7 +28,7 @@ _STEPS, _PROGRESS = 4, 0.005
 _STEADY = 0.002
 # Following a steady gain fits this many complex values to the noise: its size, its phase and their drift. A
 # difference counts once it is this many standard deviations over what noise would give.
-_STEADY_FREEDOM, _DEVIATIONS = 2, 3
+_STEADY_FREEDOM, _DEVIATIONS = 2, 6
 # The head and this many samples give the carrier offset. Phase noise would blur a longer look.
 _OFFSET_SAMPLES = 32768
 # An offset of under this many carriers is left to the phase tracker. A larger one is taken out only if that

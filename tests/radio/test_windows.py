@@ -152,3 +152,19 @@ def test_the_code_carries_a_file_6_db_under_the_12_that_qpsk_needs(tmp_path):
         )["summary"]["sinr_db"]
         < 6
     )
+
+
+@pytest.mark.parametrize("link", ["", f"{WIDE} --symbol-rate 25M --ideal --no-calibration --channel cdl-d"])
+def test_a_panel_reaches_the_estimator_and_its_recording(tmp_path, link):
+    files = f"--record {tmp_path}/r --csi {tmp_path}/live.npz"
+    summary(tmp_path, f"{link} --panel 3x3 --estimator refined --frames 1 --frame-symbols 8000 {files}")
+    meta = tmp_path / "r.sigmf-meta"
+
+    def replayed():
+        assert command("dam_estimate", meta, "--out", tmp_path / "again.npz") == 0
+        return np.load(tmp_path / "again.npz")["taps"][0]
+
+    live = np.load(tmp_path / "live.npz")["taps"][0]
+    assert literal.error(replayed(), live) < 1e-8
+    meta.write_text(meta.read_text().replace('"3x3"', '""'))
+    assert literal.error(replayed(), live) > 1e-7

@@ -20,7 +20,17 @@ from .sync.listener import PilotListener
 from .sync.training import Training
 
 Found = tuple[Csi, float, float]
-_TRAINING_FIELDS = ("taps", "sps", "rolloff", "estimator", "max_offset", "phases", "sparsity", "skew")
+_TRAINING_FIELDS = (
+    "taps",
+    "sps",
+    "rolloff",
+    "estimator",
+    "max_offset",
+    "phases",
+    "sparsity",
+    "skew",
+    "panel",
+)
 
 
 def stream_metadata(training: Training, length: int, period: int, slack: int) -> dict[str, Any]:
@@ -41,7 +51,12 @@ def simulation_metadata(scenario: Scenario) -> dict[str, Any]:
     label = method_label(scenario.estimator)
     estimator = {"perfect": "bomp", "tracked": "refined"}.get(label, label)
     fields = {"taps": scenario.taps, "sps": 1, "rolloff": scenario.pulse_rolloff, "estimator": estimator}
-    return fields | {"sparsity": scenario.steps, "noise_power": scenario.told_noise, "framed": True}
+    return fields | {
+        "sparsity": scenario.steps,
+        "noise_power": scenario.told_noise,
+        "framed": True,
+        "panel": scenario.panel,
+    }
 
 
 def frame_notes(scenario: Scenario, frame: int) -> dict[str, Any]:
@@ -120,5 +135,6 @@ def _framed(
             settings.get("estimator", "bomp"),
             *options,
             rolloff=settings.get("rolloff", 0.5),
+            panel=settings.get("panel") or None,
         )
         yield estimator(held[settings["taps"] - 1 : len(pilot)].T), start, 0.0

@@ -32,6 +32,7 @@ def link_training(link: RadioLink) -> Training:
         64,
         link.steps,
         link.skew,
+        link.panel,
     )
 
 

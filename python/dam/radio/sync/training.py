@@ -26,6 +26,7 @@ class Training:
     pilot: x[1-K] .. x[N-1]. max_offset: of the carrier, in cycles a symbol.
     phases: the symbol clock is placed to one part in this many of a symbol.
     skew: the symbols, beyond a half, by which one antenna may hear later than another; None fits no skews.
+    panel: the array, as 4x8x2; empty for a line.
     """
 
     pilot: Array
@@ -37,6 +38,7 @@ class Training:
     phases: int = 1
     sparsity: int | None = None
     skew: int | None = None
+    panel: str = ""
 
     def __post_init__(self) -> None:
         whole("taps", self.taps, 1, MAX_SEARCHED_TAPS)
@@ -54,7 +56,15 @@ class Training:
             )
 
     def _make(self, pilot: Array) -> Estimator:
-        return Estimator(pilot, self.taps, self.estimator, None, self.sparsity, rolloff=self.rolloff)
+        return Estimator(
+            pilot,
+            self.taps,
+            self.estimator,
+            None,
+            self.sparsity,
+            rolloff=self.rolloff,
+            panel=self.panel or None,
+        )
 
     @cached_property
     def steady(self) -> Estimator:

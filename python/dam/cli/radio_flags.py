@@ -81,7 +81,9 @@ def chosen_roles(options: argparse.Namespace) -> list[str]:
 
 def chosen_link(options: argparse.Namespace) -> RadioLink:
     settings = given_settings(options, RadioLink)
-    link = scenario_from({"antennas": RadioLink.antennas} | settings, RadioLink)
+    # A channel file may have far more antennas than a radio, so it does not set their number.
+    usual = {} if settings.get("panel") else {"antennas": RadioLink.antennas}
+    link = scenario_from(usual | settings, RadioLink)
     if options.radio == "emulated" and "timeout" not in settings:
         link = link.replace(timeout=_emulated_timeout(link))
     warn_of_flags(settings, link)

@@ -43,7 +43,7 @@ def test_weights_and_delays_are_the_literal_ones(scheme, seed):
         found, literal_users.beamformers(taps, scheme, 2, 4e-15, 0.1), strict=True
     ):
         assert one.delays.tolist() == delays.tolist()
-        assert literal.error(one.weights, weights) < (1e-3 if scheme == "mmse" else 1e-20)
+        assert literal.error(one.weights, weights) < (1e-5 if scheme == "mmse" else 1e-20)
 
 
 def test_zero_forcing_leaves_no_interference_on_grid():

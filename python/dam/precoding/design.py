@@ -21,8 +21,8 @@ from .hybrid import chain_basis, check_chains, phase_shifters, seen_through
 from .mmse import mmse
 from .mrt import mrt
 from .own import own_precoders
-from .powers import GOALS, POWERS, Coupling, Goal
-from .precoder import MAX_DELAYS, Precoder, checked_analog
+from .powers import GOALS, POWERS, with_best_powers
+from .precoder import MAX_DELAYS, Precoder, checked_analog, with_power
 from .request import Request
 from .robust import robust
 from .strongest import strongest_beam
@@ -42,10 +42,6 @@ BEAMFORMERS: dict[str, Callable[[Request], list[Precoder]]] = {
 MAX_JOINT_VALUES = 2**21
 # Noise this far above the signal changes no beam, and more would overflow.
 _MOST_LOADING = 1e30
-# Beams and unequal powers are fitted to each other so many times. More gain under 0.1% of the rate.
-_POWER_ROUNDS = 3
-# Leakage to a UE counts at least this much, however little power it gets, so that it keeps a beam.
-_LEAST_SHARE = 1e-6
 # Whether UEs can be parted is tried at these frequencies, in cycles a symbol: any with no pattern would do.
 _PROBES = (-0.31, 0.07, 0.43)
 # Channels of unit size are independent there if their singular values are above this.
@@ -144,36 +140,31 @@ def design_joint(
     if basis is not None and basis.shape[1] == antennas:
         basis = None  # every weight can be sent
 
-    served = {user: Estimate(csi) for user, csi in enumerate(known) if _reachable(csi, basis)}
+    served = {user: one for user, one in enumerate(map(Estimate, known)) if _reachable(one, basis)}
     estimates = list(served.values())
     if len(served) > 1 and (parted := _separable(estimates, basis)) < len(served):
         _warn_of_crowding(len(served), parted)
 
-    def beams(shares: Array) -> list[Precoder]:
-        """Each with the whole power, when leakage to each UE counts as its entry in `shares`."""
-        if is_own(scheme):
-            found = own(tx_power)
-        else:
-            taps, scales, size = _weighted_taps(estimates, shares, basis)
-            loading = min(noise_power / tx_power / size, _MOST_LOADING)
-            request = Request(estimates, taps, scales, loading, basis, threshold, budget, reach)
-            found = [_at_antennas(one, basis) for one in BEAMFORMERS[str(scheme)](request)]
-        return [one.scaled(math.sqrt(tx_power / (one.power or tx_power))) for one in found]
-
-    @cache
-    def own(power: float) -> list[Precoder]:
-        seen = [one.csi if basis is None else seen_through(one.csi, basis) for one in estimates]
-        found = own_precoders(load_method(scheme), seen, power, noise_power)
-        return [_at_antennas(one, basis) for one in found]
+    def beams(shares: Sequence[float]) -> list[Precoder]:
+        """Of any power, when leakage to each UE counts as its entry in `shares`."""
+        taps, scales, size = _weighted_taps(estimates, shares, basis)
+        loading = min(noise_power / tx_power / size, _MOST_LOADING)
+        request = Request(estimates, taps, scales, loading, basis, threshold, budget, reach)
+        return [_at_antennas(one, basis) for one in BEAMFORMERS[str(scheme)](request)]
 
     if not served:
         precoders = []
-    elif goal is not None:
-        precoders = _with_best_powers(beams, estimates, noise_power, goal)
     elif is_own(scheme):
-        precoders = own(tx_power)
+        seen = [one.csi if basis is None else seen_through(one.csi, basis) for one in estimates]
+        found = own_precoders(load_method(scheme), seen, tx_power, noise_power)
+        precoders = own = [_at_antennas(one, basis) for one in found]
+        if goal is not None:
+            precoders = with_best_powers(lambda _: own, estimates, tx_power, noise_power, goal)
+    elif goal is not None:
+        precoders = with_best_powers(beams, estimates, tx_power, noise_power, goal)
     else:
-        precoders = [one.scaled(len(served) ** -0.5) for one in beams(np.full(len(served), 1 / len(served)))]
+        share = 1 / len(served)
+        precoders = [with_power(one, share * tx_power) for one in beams([share] * len(served))]
     by_user = dict(zip(served, precoders, strict=True))
     everyone = [by_user.get(user) or _silent(antennas) for user in range(len(known))]
     return everyone if shifters is None else [replace(one, analog=shifters) for one in everyone]
@@ -219,10 +210,10 @@ def _shifters(
     return None if chains is None else phase_shifters(csis, chains, phase_bits)
 
 
-def _reachable(csi: Csi, basis: Array | None) -> bool:
+def _reachable(estimate: Estimate, basis: Array | None) -> bool:
     if basis is None:
-        return energy(csi.taps) > 0
-    return energy(basis.T @ csi.taps) > _UNREACHABLE * energy(csi.taps)
+        return estimate.energy > 0
+    return energy(basis.T @ estimate.csi.taps) > _UNREACHABLE * estimate.energy
 
 
 def _separable(estimates: Sequence[Estimate], basis: Array | None) -> int:
@@ -243,28 +234,15 @@ def _warn_of_crowding(users: int, parted: int) -> None:
 
 
 def _weighted_taps(
-    estimates: Sequence[Estimate], shares: Array, basis: Array | None
+    estimates: Sequence[Estimate], shares: Sequence[float], basis: Array | None
 ) -> tuple[Array, list[float], float]:
     """A request's taps and scales, and the energy that they had before it was made 1."""
-    size = sum(one.energy * share for one, share in zip(estimates, shares.tolist(), strict=True))
-    scales = [math.sqrt(share) * size**-0.5 for share in shares.tolist()]
-    taps = np.array([one.csi.taps * scale for one, scale in zip(estimates, scales, strict=True)])
+    size = sum(one.energy * share for one, share in zip(estimates, shares, strict=True))
+    scales = [math.sqrt(share) * size**-0.5 for share in shares]
+    taps = np.empty((len(estimates), *estimates[0].csi.taps.shape), complex)
+    for own, one, scale in zip(taps, estimates, scales, strict=True):
+        np.multiply(one.csi.taps, scale, out=own)
     return taps if basis is None else basis.T @ taps, scales, size
-
-
-def _with_best_powers(
-    beams: Callable[[Array], list[Precoder]], estimates: Sequence[Estimate], noise_power: float, goal: Goal
-) -> list[Precoder]:
-    """Fits powers to the beams, and beams to the powers of the equivalent uplink, in turn."""
-    uplink, tried = np.full(len(estimates), 1 / len(estimates)), []
-    for _ in range(_POWER_ROUNDS):
-        precoders = beams(uplink)
-        coupling = Coupling.predicted(estimates, precoders, noise_power)
-        shares = goal.shares(coupling)
-        shared = [one.scaled(share**0.5) for one, share in zip(precoders, shares, strict=True)]
-        tried.append((goal.score(coupling.sinrs(shares)), shared))
-        uplink = np.maximum(coupling.uplink_shares(shares), _LEAST_SHARE)
-    return max(tried, key=lambda one: one[0])[1]
 
 
 def _at_antennas(precoder: Precoder, basis: Array | None) -> Precoder:

@@ -14,7 +14,10 @@ from .spectra import Filters, Spectra, padded
 # Half-symbol delays can make signals that the pulse does not pass; this much power is charged for them.
 RIDGE = 1e-6
 # Conjugate gradients stop when the last so many steps have removed under this share of each UE's error.
-_LAST_STEPS, _SETTLED = 3, 1e-3
+_LAST_STEPS, _SETTLED = 3, 2e-3
+# A step takes longer with more UEs, so that share grows with their number, up to this. It costs 0.03 dB.
+_SETTLED_MOST = 0.02
+_SETTLED_EXACTLY = 1e-5
 _MOST_STEPS = 200
 # Signals that the pulse passes more weakly than this are not boosted further by the preconditioner.
 _OVERLAP_FLOOR = 0.05
@@ -61,8 +64,13 @@ class JointMmse:
             filters = np.linalg.inv(gram).astype(matched.dtype) @ matched
         return _in_time(filters.reshape(aliases * size, users, beams))
 
-    def weights(self, positions: Sequence[Array], start: Sequence[Array] | None = None) -> list[Array]:
-        """Each UE's best (beams, positions) weights. start: weights that are nearly right."""
+    def weights(
+        self, positions: Sequence[Array], start: Sequence[Array] | None = None, exact: bool = False
+    ) -> list[Array]:
+        """Each UE's best (beams, positions) weights.
+
+        start: weights that are nearly right. exact: go on until the weights settle, not just their SINR.
+        """
         filters = Filters(self._spectra, positions, self._values.dtype)
 
         def normal(weights: Array) -> Array:
@@ -70,7 +78,10 @@ class JointMmse:
 
         wanted = filters.correlated(self._matched.copy())
         first = np.zeros_like(wanted) if start is None else padded(start).astype(wanted.dtype)
-        found = _conjugate_gradients(normal, wanted, first, self._preconditioner(positions)).astype(complex)
+        settled = _SETTLED_EXACTLY if exact else min(_SETTLED * len(positions), _SETTLED_MOST)
+        found = _conjugate_gradients(normal, wanted, first, self._preconditioner(positions), settled).astype(
+            complex
+        )
         return [found[user, : len(places)].T for user, places in enumerate(positions)]
 
     def worth_of_more(self, positions: Sequence[Array], weights: Sequence[Array]) -> Array:
@@ -129,7 +140,11 @@ def _in_time(spectra: Array) -> Array:
 
 
 def _conjugate_gradients(
-    normal: Callable[[Array], Array], wanted: Array, found: Array, precondition: Callable[[Array], Array]
+    normal: Callable[[Array], Array],
+    wanted: Array,
+    found: Array,
+    precondition: Callable[[Array], Array],
+    settled: float,
 ) -> Array:
     """Solves normal(found) = wanted for each UE, all in step. Arrays are (UEs, delays, beams)."""
 
@@ -152,7 +167,7 @@ def _conjugate_gradients(
         reached += gains[-1]
         # A faint UE's error stays near 1, so there its distance from 1 counts.
         room = np.maximum(reached * (1 - reached), np.finfo(float).eps * reached)
-        if len(gains) >= _LAST_STEPS and (sum(gains[-_LAST_STEPS:]) <= _SETTLED * room).all():
+        if len(gains) >= _LAST_STEPS and (sum(gains[-_LAST_STEPS:]) <= settled * room).all():
             break
         steepest, before = precondition(residual), slope
         slope = dot(residual, steepest)

@@ -25,21 +25,26 @@ _LARGEST_SYSTEM = 1500
 
 def mmse(request: Request) -> list[Precoder]:
     positions = [significant_taps(own, request.threshold, request.budget) for own in request.taps]
-    weights = mmse_weights(request.taps, positions, request.loading)
+    weights = mmse_weights(request.taps, positions, request.loading, exact=True)
     return [aligning(*one) for one in zip(positions, weights, strict=True)]
 
 
 def mmse_weights(
-    taps: Array, positions: Sequence[Array], loading: float, start: Sequence[Array] | None = None
+    taps: Array,
+    positions: Sequence[Array],
+    loading: float,
+    start: Sequence[Array] | None = None,
+    exact: bool = False,
 ) -> list[Array]:
     """Eq. 11 for each UE's taps at its rising `positions`, with what the others hear as interference.
 
-    taps: (UEs, beams, K). loading: noise power over transmit power. start: weights that are nearly right.
+    taps: (UEs, beams, K). loading: noise power over transmit power. See `JointMmse.weights` for the rest.
     """
     if len(taps) == 1:
         return [_for_one(taps[0], positions[0], loading)]
     size = taps.shape[2] + max(int(np.ptp(one)) for one in positions)
-    return JointMmse(Spectra.of_taps(taps, size), max(loading, LEAST_LOADING)).weights(positions, start)
+    solver = JointMmse(Spectra.of_taps(taps, size), max(loading, LEAST_LOADING))
+    return solver.weights(positions, start, exact)
 
 
 def _for_one(taps: Array, positions: Array, loading: float) -> Array:

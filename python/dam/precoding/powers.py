@@ -14,13 +14,17 @@ from ..basics.checks import Array
 from ..basics.pulses import pulse_reach
 from ..basics.units import power
 from .estimate import Estimate
-from .precoder import Precoder
+from .precoder import Precoder, with_power
 from .spectra import Spectra
 
 # No link counts as cleaner than this ratio of noise to signal, so that no noise at all can be asked for.
 _LEAST_NOISE = 1e-12
 # The search for the greatest sum stops when no share moves by more than this, or after so many steps.
 _SETTLED, _MOST_STEPS = 1e-5, 500
+# Beams and powers are fitted to each other so many times.
+_ROUNDS = 3
+# Leakage to a UE counts at least this much, however little power it gets, so that it keeps a beam.
+_LEAST_SHARE = 1e-6
 
 
 class Coupling(NamedTuple):
@@ -50,7 +54,7 @@ class Coupling(NamedTuple):
         wanted = np.diagonal(heard.max(axis=0))
         leaked = np.outer([one.error / len(csi.taps) for one in estimates], [one.power for one in precoders])
         unwanted = np.maximum(heard.sum(axis=0).T - np.diag(wanted), 0) + leaked
-        noise = max(noise_power, _LEAST_NOISE * wanted.max())
+        noise = max(noise_power, _LEAST_NOISE * wanted.max()) or 1.0
         return cls(np.maximum(wanted / noise, _LEAST_NOISE), unwanted / noise)
 
     def sinrs(self, shares: Array) -> Array:
@@ -100,3 +104,25 @@ GOALS = {
     "worst": Goal(best_worst, lambda sinrs: float(sinrs.min())),
 }
 POWERS = ("equal", *GOALS)
+
+
+def with_best_powers(
+    beams: Callable[[Sequence[float]], list[Precoder]],
+    estimates: Sequence[Estimate],
+    tx_power: float,
+    noise_power: float,
+    goal: Goal,
+) -> list[Precoder]:
+    """Fits powers to the beams, and beams to the powers of the equivalent uplink, in turn.
+
+    beams: the precoders, of any power, when leakage to each UE counts as its given share.
+    """
+    uplink, tried = np.full(len(estimates), 1 / len(estimates)), []
+    for _ in range(_ROUNDS):
+        precoders = [with_power(one, tx_power) for one in beams(uplink.tolist())]
+        coupling = Coupling.predicted(estimates, precoders, noise_power)
+        shares = goal.shares(coupling)
+        shared = [one.scaled(share**0.5) for one, share in zip(precoders, shares, strict=True)]
+        tried.append((goal.score(coupling.sinrs(shares)), shared))
+        uplink = np.maximum(coupling.uplink_shares(shares), _LEAST_SHARE)
+    return max(tried, key=lambda one: one[0])[1]

@@ -81,6 +81,12 @@ def unaligned(precoder: Precoder) -> Precoder:
     return Precoder(np.zeros(1, np.int64), weights, analog=precoder.analog)
 
 
+def with_power(precoder: Precoder, power: float) -> Precoder:
+    """Scaled to send `power`, unless it sends nothing."""
+    sent = precoder.power
+    return precoder.scaled((power / sent) ** 0.5) if sent > 0 else precoder
+
+
 def aligning(positions: Array, weights: Array, dropped: tuple[int, ...] = ()) -> Precoder:
     """The precoder that makes what lies at the rising `positions` arrive together."""
     return Precoder(positions[-1] - positions, weights, dropped)

@@ -36,9 +36,11 @@ class JointMmse:
     def __init__(self, spectra: Spectra, loading: float, alias_errors: Array | None = None) -> None:
         precision = np.float32 if _SINGLE_FROM < loading < _SINGLE_TO else np.float64
         self._spectra, self._loading = spectra, loading
-        self._values = spectra.values.astype(np.result_type(precision, np.complex64), order="C", copy=False)
-        self._pulse = spectra.pulse.astype(precision)
-        self._alias_errors = None if alias_errors is None else alias_errors.astype(precision)
+        self._values: Array = spectra.values.astype(
+            np.result_type(precision, np.complex64), order="C", copy=False
+        )
+        self._pulse: Array = spectra.pulse.astype(precision)
+        self._alias_errors: Array | None = None if alias_errors is None else alias_errors.astype(precision)
 
     def unlimited(self) -> Array:
         """The filters of unlimited length: regularised zero forcing at each frequency.
@@ -74,7 +76,8 @@ class JointMmse:
         filters = Filters(self._spectra, positions, self._values.dtype)
 
         def normal(weights: Array) -> Array:
-            return filters.correlated(self._pull(filters.spectra(weights))) + RIDGE * self._loading * weights
+            pulled = filters.correlated(self._pull(filters.spectra(weights)))
+            return np.asarray(pulled + RIDGE * self._loading * weights)
 
         wanted = filters.correlated(self._matched.copy())
         first = np.zeros_like(wanted) if start is None else padded(start).astype(wanted.dtype)

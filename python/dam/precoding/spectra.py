@@ -74,7 +74,7 @@ class Filters:
         if self._on_grid:
             self._cells = steps.astype(int) % (aliases * size), np.nonzero(self._used)[0]
         else:
-            self._tones = np.zeros((users, counts.max(), aliases * size), dtype)
+            self._tones: Array = np.zeros((users, counts.max(), aliases * size), dtype)
             self._tones[self._used] = _tones(steps / aliases, aliases, size)
             self._adjoint = self._tones.conj() / size
 

@@ -2,9 +2,11 @@
 
 import itertools
 
+import literal
 import numpy as np
 import pytest
 from gnuradio import dam
+from gnuradio.dam.cli import estimate
 
 PANEL = dam.Panel(2, 3, 2)
 HEADER = "delay_ns,gain_db,phase_deg,angle_deg,Elevation (deg)\n"
@@ -55,3 +57,25 @@ def test_what_does_not_fit_the_panel_is_refused(tmp_path):
     ):
         with pytest.raises(ValueError, match=cause):
             dam.load_channels(path, **options)
+
+
+def test_dam_estimate_gains_from_knowing_the_panel(tmp_path):
+    rng, pilot, panel = np.random.default_rng(0), dam.make_pilot(40, 16), dam.Panel(8, 8)
+    taps = np.zeros((64, 16), complex)
+    taps[:, [5, 7, 10]] = panel.steering([0.3, -0.7, 0.1], [0.5, -0.2, -0.6]).T
+    samples = np.array([np.pad(np.convolve(pilot, row), 150) for row in taps])
+    np.save(tmp_path / "r.npy", samples + literal.gaussian(rng, *samples.shape))
+    np.save(tmp_path / "p.npy", pilot)
+    flags = f"{tmp_path}/r.npy --pilot {tmp_path}/p.npy --taps 16 --quiet --out {tmp_path}/c.npz".split()
+
+    def error(*more):
+        assert estimate.main([*flags, "--estimator", "refined", *more]) == 0
+        (found,) = np.load(tmp_path / "c.npz")["taps"]
+        match = max(abs(np.vdot(np.roll(found, shift, axis=1), taps)) for shift in range(16))
+        return 1 - (match / np.linalg.norm(found) / np.linalg.norm(taps)) ** 2
+
+    assert error("--panel", "8x8") < error() / 2
+    with pytest.raises(ValueError, match="4x4 has 16 antennas, but the samples have 64"):
+        estimate.main([*flags, "--panel", "4x4"])
+    with pytest.warns(UserWarning, match="--panel has no effect"):
+        estimate.main([*flags, "--panel", "8x8"])

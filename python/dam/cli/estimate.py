@@ -18,7 +18,9 @@ from ..io.captures.recording import Recording
 from ..io.captures.slips import belies_its_type, find_slip
 from ..io.csi_file import CSI_ENDINGS, CsiWriter
 from ..io.files import check_format, check_writable
+from ..propagation.panel import checked_panel, panel_of
 from ..radio.replay import estimates, stored_settings
+from ..settings.unused import warn_unused
 from ..sim.drawing import check_picture
 from ..sim.frame_plot import note_profile, plot_profiles
 from .flags import COUNT, QUANTITY
@@ -68,6 +70,12 @@ def main(arguments: Sequence[str] | None) -> int:
         help=f"{', '.join(ESTIMATORS)}, or your own as module:name (default bomp)",
     )
     parser.add_argument(
+        "--panel",
+        metavar="SHAPE",
+        help="the array's rows, columns and polarisations for refined, as 8x8 or 4x8x2 (default: the "
+        "metadata's, else a line)",
+    )
+    parser.add_argument(
         "--variable", default="", metavar="NAME", help="the array of samples in a .mat or .npz file"
     )
     parser.add_argument(
@@ -99,7 +107,7 @@ def main(arguments: Sequence[str] | None) -> int:
     settings = stored_settings(recording)
     settings |= {
         name: value
-        for name in ("taps", "sps", "rolloff", "estimator", "max_offset")
+        for name in ("taps", "sps", "rolloff", "estimator", "max_offset", "panel")
         if (value := getattr(options, name)) is not None
     }
     if "foreign_estimator" in settings and not options.estimator:
@@ -110,6 +118,10 @@ def main(arguments: Sequence[str] | None) -> int:
         )
     if (options.estimator or "bomp").lower() not in STEPWISE:
         settings["sparsity"] = None
+    panel_of(checked_panel(settings.get("panel") or None), recording.channels)
+    method = settings.get("estimator", "bomp").lower()
+    if options.panel and method != "refined":
+        warn_unused("--panel", "to the refined estimator")
     if options.pilot:
         settings["pilot"] = read_pilot(options.pilot)
     if "taps" not in settings or not ("pilot" in settings or settings.get("framed")):

@@ -288,8 +288,11 @@ INTERRUPTIONS = {
 
 
 @pytest.mark.parametrize("how", INTERRUPTIONS)
-def test_the_link_goes_on_after_an_interruption(how):
-    run = wired(LINK.replace(frame_symbols=2003), 0)
+@pytest.mark.parametrize(
+    "changes", [{}, pytest.param({"users": 2, "phase_noise_deg": 0.5}, marks=pytest.mark.slow)], ids=str
+)
+def test_the_link_goes_on_after_an_interruption(how, changes):
+    run = wired(LINK.replace(frame_symbols=2003, **changes), 0)
     run.graph.start()
     try:
         for _ in range(4):

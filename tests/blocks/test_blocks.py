@@ -10,6 +10,7 @@ import pmt
 import pytest
 from gnuradio import blocks, dam, digital, gr
 from gnuradio.dam.blocks.graph import GraphFailed
+from gnuradio.dam.estimation.csi import FoundPaths
 from support import ROOT, finish, python, run, stored, wait_until
 from wiring import after_each_frame, column, post, tag, tags_of, wired
 
@@ -270,6 +271,13 @@ def test_csi_message_keeps_shape_and_order_and_sends_only_used_taps():
         and again.support.tolist() == csi.support.tolist()
         and again.taps == pytest.approx(csi.taps, abs=1e-6)
     )
+
+
+def test_csi_message_keeps_what_a_beamformer_and_a_plot_need():
+    found = FoundPaths(*np.array([[1.5], [20.0], [1.0], [-10.0]]))
+    csi = dam.Csi(np.ones((4, 6)), np.arange(6), paths=found, rolloff=0.2, confined=True)
+    again = dam.csi_from_pmt(dam.csi_to_pmt(csi, 0))[0]
+    assert (again.rolloff, again.confined, again.paths.elevations_deg.tolist()) == (0.2, True, [-10])
 
 
 def test_scheme_power_and_alignment_change_while_it_runs():

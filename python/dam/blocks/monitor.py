@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..basics.checks import Array
+from ..basics.checks import Array, whole
 from ..estimation.csi import Csi
-from ..io.messages import MAX_FRAME, VERSION, Pmt, csi_from_pmt, from_pmt, index_in, precoder_from_pmt, to_pmt
+from ..io.messages import MAX_FRAME, VERSION, Pmt, csi_from_pmt, field_in, from_pmt, precoder_from_pmt, to_pmt
 from ..link.scoring import score_frame
 from ..link.waveforms import frame_transmitters, given_transmitters
 from ..settings.scenario import Scenario
@@ -53,8 +53,7 @@ class monitor(ScenarioBlock):
 
     def _note(self, port: str, message: Pmt) -> None:
         """Messages are read only once all have come, which keeps that work away from the estimator's."""
-        if (frame := index_in(message, "frame", MAX_FRAME)) is None:
-            raise ValueError("it has no frame")
+        frame = whole("frame", field_in(message, "frame"), 0, MAX_FRAME)
         user = user_of(self._scenario, message)
         self._add(port, user, message, frame)
         if port == "frame":
@@ -102,17 +101,16 @@ class monitor(ScenarioBlock):
         self, applied: list[Pmt], csis: list[Csi]
     ) -> tuple[list[Transmitter], list[float], dict[str, Any]]:
         """Each UE's sender and its symbols' power, and how the transmitter came by them."""
-        scenario, fields = self._scenario, [from_pmt(message) for message in applied]
+        scenario = self._scenario
         precoders = [precoder_from_pmt(message)[0] for message in applied]
-        levels = [float(own.get("symbol_power", 1)) for own in fields]
-        design = {name: fields[0][name] for name in ("align", "joint", "given") if name in fields[0]}
+        levels = [float(field_in(message, "symbol_power", 1)) for message in applied]
+        usual = {"align": True, "joint": True, "given": False}
+        design = {name: field_in(applied[0], name, value) for name, value in usual.items()}
         moving = any(csi.model and csi.model.top_doppler for csi in csis)
-        if design.get("given") or not (scenario.scheme.per_carrier or moving):
+        if design["given"] or not (scenario.scheme.per_carrier or moving):
             return given_transmitters(scenario, precoders), levels, design
         # One precoder does not tell all that was sent where the beams follow carriers or motion.
-        senders = frame_transmitters(
-            scenario, csis, design.get("align", True), joint=design.get("joint", True)
-        )
+        senders = frame_transmitters(scenario, csis, design["align"], joint=design["joint"])
         for user, (precoder, sender) in enumerate(zip(precoders, senders, strict=True)):
             levels[user] *= precoder.power / (sender.precoder.power or 1)
         return senders, levels, design

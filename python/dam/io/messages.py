@@ -119,23 +119,20 @@ def user_field(user: int | None) -> dict[str, int]:
     return {} if user is None else {"user": whole("user", user, 0, MAX_USERS - 1)}
 
 
-def index_in(message: Pmt, name: str, most: int) -> int | None:
-    """One whole number in a message, or None if it has no such field. The rest is not read."""
+def field_in(message: Pmt, name: str, default: Any = None) -> Any:
+    """One field of a message, without the work of reading the rest."""
     import pmt
 
-    rest = message
-    while pmt.is_pair(rest) and pmt.is_pair(entry := pmt.car(rest)):
-        if pmt.eq(pmt.car(entry), pmt.intern(name)):
-            return whole(name, _value(pmt.cdr(entry)), 0, most)
-        rest = pmt.cdr(rest)
-    if not pmt.is_null(rest):
-        raise ValueError("it is not a PMT dictionary")
-    return None
+    if not pmt.is_dict(message):
+        return from_pmt(message).get(name, default)
+    item = pmt.dict_ref(message, pmt.intern(name), pmt.PMT_NIL)
+    return default if pmt.is_null(item) else _value(item)
 
 
 def user_from_pmt(message: Pmt) -> int | None:
     """Whose message it is, counted from 0. None if it does not say, as on a link with one UE."""
-    return index_in(message, "user", MAX_USERS - 1)
+    user = field_in(message, "user")
+    return None if user is None else whole("user", user, 0, MAX_USERS - 1)
 
 
 def training_to_pmt(received: Array, pilots: Array, frame: int) -> Pmt:
@@ -207,11 +204,19 @@ def csi_from_pmt(message: Pmt) -> tuple[Csi, int]:
     taps = np.zeros((antennas, num_taps), np.complex64)
     taps[:, support] = _matrix(fields, "taps", antennas, len(support))
     noise, error = (number(name, fields.get(name, 0.0)) for name in ("noise_power", "error_power"))
-    names = ("path_delays", "path_angles_deg", "path_powers")
-    paths = FoundPaths(*(_vector(fields, name, "f") for name in names)) if set(names) <= set(fields) else None
+    paths = _found_paths(fields)
     model, rolloff = _model(fields, antennas, num_taps), number("rolloff", fields.get("rolloff", 0.5), 0, 1)
     detected, confined = bool(fields.get("detected", True)), bool(fields.get("confined", False))
     return Csi(taps, support, noise, error, detected, paths, model, rolloff, confined), frame
+
+
+def _found_paths(fields: dict[str, Any]) -> FoundPaths | None:
+    names = ["path_delays", "path_angles_deg", "path_powers"]
+    if not set(names) <= set(fields):
+        return None
+    if "path_elevations_deg" in fields:
+        names.append("path_elevations_deg")
+    return FoundPaths(*(_vector(fields, name, "f") for name in names))
 
 
 def _model(fields: dict[str, Any], antennas: int, num_taps: int) -> Paths | None:

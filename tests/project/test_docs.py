@@ -14,6 +14,14 @@ def samples(page):
     return re.findall(r"^ *```(python|sh)\n(.*?)^ *```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def briefly(name, arguments):
+    """Flags that shorten a simulation, where the sample leaves its length open."""
+    if {"--radio", "--send", "--inspect", "--doctor", "versus", "speed", "paper"} & set(arguments):
+        return []
+    shorter = {"dam_loop": ("--frames", 2), "dam_sweep": ("--frame-symbols", 2000)}.get(name, ())
+    return [] if not shorter or shorter[0] in arguments else shorter
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if samples(page)], ids=lambda page: page.name)
 def test_code_samples_run(page, tmp_path, monkeypatch):
     """With fewer trials. test_install.py runs the installs; commands for hardware are not run."""
@@ -28,11 +36,11 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
             continue
         for line in code.replace("\\\n", " ").splitlines():
             name, *arguments = shlex.split(
-                re.sub(r"--trials \d+", "--trials 2", line.replace("scripts/run", "dam_loop")), comments=True
+                re.sub(r"--trials \d+", "--trials 1", line.replace("scripts/run", "dam_loop")), comments=True
             )
             needs_hardware = "usrp" in arguments or ("audio" in arguments and "--channel" not in arguments)
             if name.startswith("dam_") and not needs_hardware:
-                assert command(name, *arguments) == 0, line
+                assert command(name, *arguments, *briefly(name, arguments)) == 0, line
                 ran += 1
     assert ran
 

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import blocks, dam, digital, gr
 from gnuradio.dam.link.frames import frame_symbols
 from support import finish
-from wiring import wired
+from wiring import Cut, wired
 
 LINK = dam.Scenario(antennas=16, taps=12, paths=3, frame_symbols=600, snr_db=25, seed=3)
 POINTS = digital.constellation_qpsk()
@@ -43,6 +43,12 @@ def test_a_setting_that_the_symbols_pass_by_gets_one_warning(changes, symbols, o
         warnings.simplefilter("always")
         run(LINK.replace(seed=3, **changes), 2, symbols, apart, **options)
     assert [str(one.message).split()[0] for one in caught if "has no effect" in str(one.message)] == named
+
+
+def test_lost_samples_are_not_blamed_on_the_settings(caplog):
+    parts = wired(LINK, 4, downlink=[Cut(LINK.frame.length + 300, 33, tags=True)])
+    finish(parts.graph)
+    assert "likely cause" not in caplog.text
 
 
 def test_the_noise_power_matters_only_among_the_separate_blocks():

@@ -15,6 +15,7 @@ from ..settings.scenario import Scenario
 from ..settings.unused import warn_once
 from ..waveform.modulation import MODULATIONS
 from .base import Block
+from .internals import EndDetector
 
 # A link is judged on this many frames at a time, so that one poor channel raises no alarm.
 _JUDGED_FRAMES = 16
@@ -22,6 +23,8 @@ _JUDGED_FRAMES = 16
 _CLEAN = 1e-3
 # The transmitter's own choices are blamed for a rate this many bits a symbol under that with perfect CSI.
 _FAR_UNDER = 1.0
+# A few frames this many dB under their prediction have lost samples, which is no fault of the settings.
+_DAMAGED_DB = 10.0
 
 
 def warn_of_own_symbols(scenario: Scenario, symbols: Array, user: int, has_constellation: bool) -> None:
@@ -57,6 +60,8 @@ class Adviser:
         self._results: list[Mapping[str, Any]] = []
         self._bounds_db: list[float] = []
         self._has_judged = False
+        block.announce("ended")
+        self._ended = EndDetector(block, "ended")
 
     def note(
         self,
@@ -75,13 +80,15 @@ class Adviser:
             self._has_judged = True
 
     def conclude(self) -> None:
-        """A run too short to have been judged is judged on what it had."""
-        if self._results and not self._has_judged:
+        """A run that ends by itself before it was judged is judged on what it had."""
+        if self._ended and self._results and not self._has_judged:
             self._judge()
 
     def _judge(self) -> None:
         assert self._case is not None
-        (scenario, design), summary = self._case, summarise(self._results)
+        whole = [one for one in self._results if one["sinr_db"] > one["predicted_sinr_db"] - _DAMAGED_DB]
+        (scenario, design), results = self._case, self._results
+        summary = summarise(whole if 2 * len(whole) > len(results) else results)
         if self._decoded_later:
             summary |= {"ber": 0.0, "block_error_rate": 0.0}
         trouble = diagnose(_as_sent(scenario, self._results), summary, self._bounds_db)

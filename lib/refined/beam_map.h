@@ -55,15 +55,24 @@ public:
 
     double operator()(index beam, index column) const { return d_levels[beam * width + column]; }
 
-    /// Whether the beam reaches `least`, which has `width` values, in any column.
-    bool reaches(index beam, const buffer<float>& least) const
+    /// Calls `visit(beam, column)` wherever the level reaches the column's entry in `least`.
+    template <typename Visit>
+    void each_reaching(const buffer<float>& least, Visit visit) const
     {
-        const float* levels = &d_levels[beam * width];
-        float above = -1;
-#pragma omp simd reduction(max : above)
-        for (index g = 0; g < width; ++g)
-            above = std::max(above, levels[g] - least[g]);
-        return above >= 0;
+        for (index g = 0; g < width; g += lanes<float>) {
+            const vec<float> enough = load(&least[g]), none = {};
+            if (total<float>(load(&high[g]) >= enough ? none + 1 : none) == 0)
+                continue;
+            for (index beam = 0; beam < d_size; ++beam) {
+                const float* levels = &d_levels[beam * width + g];
+                unsigned reached = 0;
+#pragma omp simd reduction(| : reached)
+                for (int lane = 0; lane < int(lanes<float>); ++lane)
+                    reached |= levels[lane] >= least[g + lane] ? 1u << lane : 0;
+                for (; reached; reached &= reached - 1)
+                    visit(beam, g + __builtin_ctz(reached));
+            }
+        }
     }
 
 private:

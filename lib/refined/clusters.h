@@ -112,13 +112,50 @@ struct cluster_search {
 
     explicit cluster_search(const scene& sc)
     {
-        const matrix filters = sc.filters(sc.table->search);
-        s = column_dots(filters, sc.table->search);
-        rho = column_dots(times(plain(sc.scatter), filters), filters);
-        rho.resize(filters.cols);
-        for (index g = 0; g < filters.cols; ++g)
+        const matrix& atoms = sc.table->search;
+        if (sc.table->real) {
+            sum_real(sc);
+        } else {
+            const matrix filters = sc.filters(atoms);
+            s = column_dots(filters, atoms);
+            rho = column_dots(times(plain(sc.scatter), filters), filters);
+        }
+        rho.resize(atoms.cols);
+        for (index g = 0; g < atoms.cols; ++g)
             rho[g] =
                 sc.searchable(g) && s[g] * sc.noise > unheard ? rho[g] / s[g] / sc.antennas : 0;
+    }
+
+private:
+    /// The same sums from the real halves alone, in strips of delays that stay in the cache.
+    void sum_real(const scene& sc)
+    {
+        constexpr index strip = 32;
+        const matrix& atoms = sc.table->search;
+        const index samples = sc.samples;
+        buffer<double> filters(samples * strip), heard(samples * strip);
+        offsets along(samples), in_atoms(samples), in_strip(samples);
+        for (index n = 0; n < samples; ++n)
+            along[n] = n, in_atoms[n] = 2 * n * atoms.half, in_strip[n] = n * strip;
+        s.resize(atoms.half), rho.resize(atoms.half);
+        for (index first = 0; first < atoms.half; first += strip) {
+            const index width = std::min(strip, atoms.half - first);
+            multiply(product<double>{sc.whitener.re(0), 2 * sc.whitener.half, along.data(),
+                                     atoms.re(0) + first, in_atoms.data(), filters.data(), strip,
+                                     samples, width, samples});
+            multiply(product<double>{sc.scatter.re(0), 2 * sc.scatter.half, along.data(),
+                                     filters.data(), in_strip.data(), heard.data(), strip, samples,
+                                     width, samples});
+            for (index g = 0; g < width; g += lanes<double>) {
+                vdouble own = {}, all = {};
+                for (index n = 0; n < samples; ++n) {
+                    const vdouble filter = load(&filters[n * strip + g]);
+                    own += filter * load(atoms.re(n) + first + g),
+                        all += filter * load(&heard[n * strip + g]);
+                }
+                store(&s[first + g], own), store(&rho[first + g], all);
+            }
+        }
     }
 };
 
@@ -136,7 +173,8 @@ bool add_clusters(scene& sc)
     // A peak that shrinks once stronger ones are in was their sidelobe, and waits for the next
     // search.
     bool added = false;
-    for (index i = 0; i < std::min<index>(peaks.size(), clusters_a_search + sc.clusters.size() / 2);
+    for (index i = 0; i < std::min<index>(peaks.size(), clusters_a_search * sc.table->users +
+                                                            sc.clusters.size() / 2);
          ++i) {
         const double price = added ? sidelobe_loss * cluster_worth(rho[peaks[i]], sc.antennas) : 0;
         added |= settle_cluster(sc, sc.search_delay(peaks[i]), std::max(price, cluster_price),

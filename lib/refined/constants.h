@@ -54,7 +54,7 @@ DAM_CONSTANT(double, cluster_price, 4)
 DAM_CONSTANT(double, staying_share, 0.75)
 /// A climb ends on a change in log-likelihood under this.
 DAM_CONSTANT(double, cluster_settled, 0.1)
-/// Peaks tried in one search, plus half the clusters already there.
+/// Peaks tried in one search for each UE, plus half the clusters already there.
 DAM_CONSTANT(int, clusters_a_search, 4)
 /// A peak that keeps less than this share once stronger ones are in was their sidelobe.
 DAM_CONSTANT(double, sidelobe_loss, 0.8)
@@ -116,7 +116,7 @@ DAM_CONSTANT(double, rolloff_probe, 0.1)
 DAM_CONSTANT(double, rolloff_hint, 3)
 /// Taps within which clusters of one direction may be patching a single path's shape.
 DAM_CONSTANT(double, patch_reach, 3)
-/// The squared cosine above which two clusters share a direction.
+/// The squared cosine above which two clusters, or two rays, share a direction.
 DAM_CONSTANT(double, patch_correlation, 0.5)
 /// Clusters for this share of the samples also hint at a wrong pulse.
 DAM_CONSTANT(double, saturated_share, 0.7)
@@ -184,9 +184,14 @@ DAM_CONSTANT(double, least_heard, 0.1)
 DAM_CONSTANT(double, crowd_beams, 5)
 /// A ray is crowded if its neighbours have this share of its power.
 DAM_CONSTANT(double, crowd_share, 0.25)
-/// The field is fitted from this many crowded rays on.
+/// The field is fitted from this many crowded rays on,
 DAM_CONSTANT(int, crowded_for_field, 5)
-/// From this many, second opinions cost much and change little.
+/// if the clusters and the weak rays are at least this many.
+DAM_CONSTANT(int, weak_for_field, 3)
+/// A weak ray's SNR is under this, which is some five times a ray's price.
+DAM_CONSTANT(double, weak_ray, 60)
+/// From this many crowded rays the field is always fitted, and second opinions cost much and change
+/// little.
 DAM_CONSTANT(int, crowded_is_dense, 10)
 /// Past this, more rays cost more time than they are worth: the field describes them better.
 DAM_CONSTANT(int, crowded_is_full, 36)

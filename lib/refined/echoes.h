@@ -45,10 +45,10 @@ matrix echo_gains(const scene& sc, const std::vector<double>& profile, const mat
         score += profile[g] * std::norm(match(0, g));
     if (score < sc.noise * sc.table->typical_energy)
         return {};
-    matrix atoms = transpose(search, true);
-    for (index g = 0; g < atoms.rows; ++g)
-        scale_row(atoms, g, std::sqrt(profile[g]));
-    const matrix shape = times(adjoint(atoms), atoms);
+    matrix weighted = transpose(search, true);
+    for (index g = 0; g < weighted.rows; ++g)
+        scale_row(weighted, g, profile[g]);
+    const matrix shape = times(plain(search), weighted, sc.table->real);
 
     // Each level of echo power is weighed by its evidence, against none at all.
     double top = -sc.samples * std::log(sc.noise) - energy_of(heard) / sc.noise, sum = 1;
@@ -79,13 +79,14 @@ void add_echoes(const scene& sc, estimate& out)
     if (!count)
         return;
     matrix rest = import_rows(out.gains.data(), count, sc.antennas, 1), atoms(count, sc.samples),
-           left = *sc.received, echoes(places, sc.antennas);
+           left = *sc.received;
+    matrix beams(most_echo_beams, sc.antennas), echoes(most_echo_beams, places);
     for (index p = 0; p < count; ++p)
         interpolate(sc.table->atoms, out.delays[p], atoms, p);
     accumulate(left, -1, transposed(rest), atoms, 0, sc.antennas);
     const double least = std::max(strong_beam * energy_of(rest),
                                   known_beam * sc.antennas * sc.noise / sc.table->typical_energy);
-    for (int beams = 0; beams < most_echo_beams; ++beams) {
+    for (index b = 0; b < most_echo_beams; ++b) {
         index strongest = 0;
         double size = 0;
         for (index p = 0; p < count; ++p)
@@ -101,16 +102,23 @@ void add_echoes(const scene& sc, estimate& out)
         }
         const matrix gains =
             echo_gains(sc, echo_profile(sc, out, along), times(conjugated(beam), left));
-        for (index g = 0; g < gains.cols; ++g)
-            add_row(echoes, g, gains(0, g), beam, 0);
+        if (gains.rows)
+            add_row(beams, b, 1, beam, 0), add_row(echoes, b, 1, gains, 0);
     }
+    // The beams are orthonormal, so an echo's energy is that of its gains along them.
+    const std::vector<double> energies = column_dots(echoes, echoes);
+    std::vector<cluster> listed;
+    matrix listed_gains(places, most_echo_beams);
     for (index g = 0; g < places; ++g) {
-        if (dot(echoes, g, echoes, g).real() * sc.table->typical_energy > least_echo * sc.noise) {
-            out.delays.push_back(sc.search_delay(g));
-            for (index m = 0; m < sc.antennas; ++m)
-                out.gains.push_back(echoes(g, m));
+        if (energies[g] * sc.table->typical_energy > least_echo * sc.noise) {
+            for (index b = 0; b < most_echo_beams; ++b)
+                listed_gains.set(listed.size(), b, echoes(b, g));
+            listed.push_back({sc.search_delay(g), 0});
         }
     }
+    factor in_use = plain(listed_gains);
+    in_use.rows = listed.size();
+    out.add(listed, times(in_use, beams));
 }
 
 } // namespace

@@ -25,7 +25,7 @@ void compete(scene& sc)
         const bool added = field(sc).crowded < crowded_is_full && add_rays(sc, false);
         if (sc.rays.empty())
             return;
-        if (!added && round > 0 && sc.clusters.empty())
+        if (!added && sc.clusters.empty())
             return;
         step_rays(sc);
         fit_clusters(sc, 0);
@@ -78,10 +78,9 @@ estimate explain(scene& sc, delay_table& other_pulse)
     if (other.table && evidence(other) > evidence(sc) + other_pulse_price)
         sc = std::move(other), blank.table = sc.table;
 
-    // With few pilots, a wrong first choice can spread one path over several wrong delays.
     const bool dense = field(sc).crowded >= crowded_is_dense;
     if (!sc.rays.empty() && !dense && few_pilots && !few_antennas &&
-        sc.uses(refined_stage::rays_first))
+        sc.uses(refined_stage::rays_first) && may_be_spread(sc))
         adopt(sc, rays_first(blank));
     std::vector<bundle> bundles = weigh_delays(sc);
     for (int attempt = 0; attempt < relocations && !dense && sc.uses(refined_stage::relocate);
@@ -96,7 +95,7 @@ estimate explain(scene& sc, delay_table& other_pulse)
         share_delays(sc, bundles);
     estimate out = posterior(sc, bundles);
     field map(sc);
-    if (sc.uses(refined_stage::field) && map.crowded >= crowded_for_field && !few_antennas &&
+    if (sc.uses(refined_stage::field) && map.worth_fitting() && !few_antennas &&
         sc.antennas * std::pow(sc.samples, 3) < largest_field)
         map.mix_into(out, evidence(sc));
 

@@ -31,6 +31,17 @@ public:
         }
     }
 
+    /// In a dense channel the finds go on down to the noise. A few strong rays that happen to lie
+    /// close together are no field.
+    bool worth_fitting() const
+    {
+        const index weak = d_sc.clusters.size() +
+                           std::count_if(d_rays.begin(), d_rays.end(),
+                                         [&](const ray& r) { return d_sc.ray_snr(r) < weak_ray; });
+        return crowded >= crowded_is_dense ||
+               (crowded >= crowded_for_field && weak >= weak_for_field);
+    }
+
     /// Fits the map, and mixes its estimate into `out`. Rays that still stand out from it stay
     /// rays. `evidence` is the scene's, which the map's has to approach.
     void mix_into(estimate& out, double evidence)

@@ -219,9 +219,10 @@ struct estimate {
 
 /// Each of a ray's unknowns takes some noise. What a cluster at its delay adds to that, the
 /// cluster's own error undoes.
-inline double ray_error(const scene& sc, const ray& r)
+inline double ray_error(const scene& sc, const ray& r, bool shares_delay = false)
 {
-    return std::min(unknown_freedom * sc.panel->unknowns() * sc.noise / sc.table->typical_energy,
+    const index unknowns = sc.panel->unknowns() - (shares_delay ? 1 : 0);
+    return std::min(unknown_freedom * unknowns * sc.noise / sc.table->typical_energy,
                     sc.panel->elements * r.power());
 }
 
@@ -247,7 +248,8 @@ void add_averaged_rays(scene& sc, const std::vector<bundle>& bundles, estimate& 
         for (const index r : b.rays) {
             const ray& found = sc.rays[r];
             const double real = belief(sc, sc.ray_snr(found), usual);
-            out.error += ray_error(sc, found);
+            out.error +=
+                ray_error(sc, found, r != b.rays[0] && sc.uses(refined_stage::shared_delays));
             for (const candidate& c :
                  sc.uses(refined_stage::average_delays) ? b.candidates : staying) {
                 spread.push_back(moved(sc, found, c));

@@ -156,7 +156,7 @@ std::vector<peak> find_peaks(const scene& sc, bool against_white)
             const cluster& c = sc.clusters[g - grid.cols];
             at.delay = c.delay, at.lift = 1 / std::max(1 - c.variance * s[g], 1e-12);
         }
-        // No ray is worth more than it takes.
+        // The first test is a bound on the second, and needs no logarithm.
         if (const double taken = seen.high[g] / unit(g);
             taken * at.lift > near && promising(at, taken))
             least[g] = beam_sidelobe * seen.high[g];
@@ -168,21 +168,17 @@ std::vector<peak> find_peaks(const scene& sc, bool against_white)
             for (index axis = 0; axis < panel.axes; ++axis)
                 if (level < seen(panel.next_beam(b, axis, step), g))
                     return false;
-            if (g < grid.cols && level / s[g] < seen(b, g + step) / s[g + step] &&
+            if (g < grid.cols && level * s[g + step] < seen(b, g + step) * s[g] &&
                 sc.searchable(g + step))
                 return false;
         }
         return true;
     };
     std::vector<peak> peaks;
-    for (index b = 0; b < size; ++b) {
-        if (!seen.reaches(b, least))
-            continue;
-        for (index g = 0; g < count; ++g)
-            if (seen(b, g) >= least[g] && is_summit(b, g) &&
-                promising(columns[g], seen(b, g) / unit(g)))
-                peaks.push_back({seen(b, g) / unit(g), b, columns[g]});
-    }
+    seen.each_reaching(least, [&](index b, index g) {
+        if (is_summit(b, g) && promising(columns[g], seen(b, g) / unit(g)))
+            peaks.push_back({seen(b, g) / unit(g), b, columns[g]});
+    });
     std::sort(peaks.begin(), peaks.end(),
               [](const peak& a, const peak& b) { return a.taken > b.taken; });
     return peaks;

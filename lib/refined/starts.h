@@ -96,6 +96,21 @@ scene clusters_on_grid(scene blank)
     return first_clusters(blank, blank.samples < blank.table->taps);
 }
 
+/// With few pilots, a wrong first choice can spread one path over several wrong delays. That leaves
+/// clusters, or rays in one beam at different delays.
+bool may_be_spread(const scene& sc)
+{
+    if (!sc.clusters.empty())
+        return true;
+    const matrix products = wave_products(unit_waves(*sc.panel, sc.rays));
+    for (index i = 0; i < products.rows; ++i)
+        for (index j = 0; j < i; ++j)
+            if (std::abs(sc.rays[i].delay - sc.rays[j].delay) > widest_bundle &&
+                std::pow(products.re(i)[j] / sc.panel->elements, 2) > patch_correlation)
+                return true;
+    return false;
+}
+
 /// The strongest plane waves, against white noise, before any cluster.
 scene rays_first(scene sc)
 {

@@ -26,6 +26,12 @@ def crowded(scene: Scene) -> int:
     return int(np.sum(vouched > c.CROWD_SHARE * powers))
 
 
+def worth_a_field(scene: Scene) -> bool:
+    """In a dense channel the finds go on down to the noise; a few strong rays close together are no field."""
+    weak = len(scene.clusters) + len([ray for ray in scene.rays if scene.ray_snr(ray) < c.WEAK_RAY])
+    return bool(crowded(scene) >= (c.CROWDED_FOR_FIELD if weak >= c.WEAK_FOR_FIELD else c.CROWDED_IS_DENSE))
+
+
 def _smooth(scene: Scene, rows: Array) -> Array:
     """(any, beams), circularly along each axis with a two-sided exponential."""
     lengths, beams = scene.panel.lengths, scene.panel.beams(scene.panel.lengths)

@@ -11,14 +11,14 @@ from gnuradio import dam
 
 from . import constants as c
 from .clusters import fit_clusters
-from .dense import crowded, fit_field
+from .dense import crowded, fit_field, worth_a_field
 from .echoes import add_echoes
 from .panel import PanelShape
 from .posterior import posterior, relocated, share_delays, weigh_delays
 from .rays import add_rays
 from .refit import converge_rays, step_rays
 from .scene import Array, Estimate, Scene, Table
-from .starts import first_clusters, fit_rolloff, pulse_in_doubt, rays_first
+from .starts import first_clusters, fit_rolloff, may_be_spread, pulse_in_doubt, rays_first
 
 EVERY_STAGE = (
     "second_start",
@@ -39,9 +39,9 @@ EVERY_STAGE = (
 def _compete(scene: Scene) -> None:
     """Rays take what they can from the clusters, round by round, until the evidence stops rising."""
     before = -math.inf
-    for turn in range(c.MOST_ROUNDS):
+    for _ in range(c.MOST_ROUNDS):
         added = crowded(scene) < c.CROWDED_IS_FULL and add_rays(scene, against_white=False)
-        if not scene.rays or (turn and not added and not scene.clusters):
+        if not scene.rays or (not added and not scene.clusters):
             return
         step_rays(scene)
         fit_clusters(scene, 0)
@@ -80,9 +80,15 @@ def _explain(blank: Scene) -> tuple[Scene, Estimate]:
     if other and other.evidence() > scene.evidence() + c.OTHER_PULSE_PRICE:
         scene, blank = other, replace(blank, table=other.table)
 
-    # With few pilots, a wrong first choice can spread one path over several wrong delays.
     sparse = crowded(scene) < c.CROWDED_IS_DENSE
-    if scene.rays and sparse and few_pilots and many_antennas and "rays_first" in stages:
+    if (
+        scene.rays
+        and sparse
+        and few_pilots
+        and many_antennas
+        and "rays_first" in stages
+        and may_be_spread(scene)
+    ):
         scene = _better(scene, rays_first(blank))
     bundles = weigh_delays(scene)
     for _ in range(c.RELOCATIONS if sparse and "relocate" in stages else 0):
@@ -95,7 +101,7 @@ def _explain(blank: Scene) -> tuple[Scene, Estimate]:
         share_delays(scene, bundles)
     out = posterior(scene, bundles)
     affordable = antennas * blank.samples**3 < c.LARGEST_FIELD
-    if "field" in stages and crowded(scene) >= c.CROWDED_FOR_FIELD and many_antennas and affordable:
+    if "field" in stages and worth_a_field(scene) and many_antennas and affordable:
         out = _mixed(out, *fit_field(scene))
     if "grid" in stages and (not many_antennas or len(scene.clusters) > len(scene.rays) // c.RAYS_A_CLUSTER):
         gridded = first_clusters(replace(blank, on_grid=True), blank.samples < blank.table.taps)

@@ -135,7 +135,7 @@ def posterior(scene: Scene, bundles: list[Bundle]) -> Estimate:
         usual = scene.ray_price - c.RAY_MARGIN + (c.LONE_RAY_PRICE if len(bundle.rays) == 1 else 0)
         for ray in bundle.rays:
             real = _belief(scene, scene.ray_snr(ray), usual)
-            error += scene.ray_error(ray)
+            error += scene.ray_error(ray, ray is not bundle.rays[0] and "shared_delays" in scene.stages)
             for candidate in bundle.candidates if "average_delays" in scene.stages else [Candidate(0, 1, 1)]:
                 there, weight = _moved(scene, ray, candidate), real * candidate.weight
                 error += scene.panel.elements * there.power * weight * (1 - weight)

@@ -16,16 +16,16 @@ def _unknowns(scene: Scene, ray: Ray) -> list[tuple[Array, Array, float, float]]
     panel, wave = scene.panel, scene.unit_waves([ray])[0]
     atom, slope = scene.table.atoms(ray.delay), scene.table.slopes(ray.delay)
     gains = [
-        (np.kron(part * unit, wave), atom, ray.gain_prior, (gain / part).real)
+        (np.outer(part * unit, wave).ravel(), atom, ray.gain_prior, (gain / part).real)
         for part in (1, 1j)
         for unit, gain in zip(np.eye(panel.polarisations), ray.gain, strict=True)
     ]
     # An angle should move by a beam or so, and a delay by half a tap.
     angles = [
-        (np.kron(ray.gain, 1j * places * wave), atom, c.ANGLE_PRIOR * length**2, 0.0)
+        (np.outer(ray.gain, 1j * places * wave).ravel(), atom, c.ANGLE_PRIOR * length**2, 0.0)
         for places, length in zip(panel.places, panel.lengths, strict=True)
     ]
-    return [*gains, *angles, (np.kron(ray.gain, wave), slope, c.DELAY_PRIOR, 0.0)]
+    return [*gains, *angles, (np.outer(ray.gain, wave).ravel(), slope, c.DELAY_PRIOR, 0.0)]
 
 
 def _stepped(scene: Scene, ray: Ray, step: Array) -> Ray:

@@ -142,8 +142,8 @@ class Scene:
 
     def waves(self, rays: Sequence[Ray]) -> Array:
         """(rays, antennas), with their gains."""
-        waves = [np.kron(ray.gain, wave) for ray, wave in zip(rays, self.unit_waves(rays), strict=True)]
-        return np.reshape(waves, (-1, self.antennas))
+        gains = np.reshape([ray.gain for ray in rays], (-1, self.panel.polarisations, 1))
+        return np.reshape(gains * self.unit_waves(rays)[:, None], (-1, self.antennas))
 
     def set_rays(self, rays: Iterable[Ray]) -> None:
         self.rays = tuple(rays)
@@ -185,6 +185,7 @@ class Scene:
         rays = [ray.power / ray.variance - math.log(self.panel.elements) for ray in self.rays]
         return max([0, *rays, *(cluster.worth for cluster in self.clusters)])
 
-    def ray_error(self, ray: Ray) -> float:
-        taken = c.UNKNOWN_FREEDOM * self.panel.unknowns * self.noise / self.table.typical
+    def ray_error(self, ray: Ray, shares_delay: bool = False) -> float:
+        unknowns = self.panel.unknowns - (1 if shares_delay else 0)
+        taken = c.UNKNOWN_FREEDOM * unknowns * self.noise / self.table.typical
         return float(min(taken, self.panel.elements * ray.power))

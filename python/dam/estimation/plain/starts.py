@@ -43,6 +43,14 @@ def first_clusters(blank: Scene, twice: bool) -> Scene:
     return max(fits, key=Scene.evidence)
 
 
+def may_be_spread(scene: Scene) -> bool:
+    """With few pilots, a wrong first choice can spread one path over several wrong delays. That leaves
+    clusters, or rays in one beam at different delays."""
+    waves, delays = scene.unit_waves(scene.rays), delays_of(scene.rays)
+    one_beam = np.abs(waves @ waves.conj().T / scene.panel.elements) ** 2 > c.PATCH_CORRELATION
+    return bool(scene.clusters or np.any(one_beam & (np.abs(delays[:, None] - delays) > c.WIDEST_BUNDLE)))
+
+
 def rays_first(blank: Scene) -> Scene:
     """The strongest plane waves, against white noise, before any cluster."""
     scene = replace(blank)

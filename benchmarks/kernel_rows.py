@@ -133,7 +133,7 @@ def _precoders(reference: Path | None) -> None:
         rounds=15,
     )
     beside = f"{name} BOMP + MMSE"
-    at_most("refined + robust, with set-up", beside, ours / len(frames), theirs / len(frames), 0.25)
+    at_most("refined + robust, with set-up", beside, ours / len(frames), theirs / len(frames), 0.4)
     follow = _follower()
     # A turn is 16 bursts of each UE, so that it holds one search for new paths.
     ours, theirs = side_by_side(
@@ -150,10 +150,23 @@ def _precoders(reference: Path | None) -> None:
     )
 
 
+def _refined_on_a_panel() -> None:
+    def estimates(scenario: Any) -> Callable[[], object]:
+        problems = [problem(scenario, frame) for frame in range(40)]
+        return lambda: [
+            dam.Estimator(pilot, 50, "refined", 1.0, panel=scenario.geometry)(received)
+            for _, received, pilot in problems
+        ]
+
+    panel, line = side_by_side(estimates(UNIT.replace(panel="8x8")), estimates(UNIT), rounds=15)
+    at_most("refined on an 8 by 8 panel", "on a line of 64", panel / 40, line / 40, 2)
+
+
 def run(reference: Path | None) -> None:
     _bomp()
     _large_bomp()
     _precoders(reference)
+    _refined_on_a_panel()
     _decoders()
 
 

@@ -41,11 +41,6 @@ class FoundPaths:
         azimuths, elevations = np.degrees(panel.angles(spatial_frequencies[order]))
         return cls(delays[order], azimuths, powers[order], elevations)
 
-    @classmethod
-    def ranked(cls, delays: Array, frequencies: Array, powers: Array) -> "FoundPaths":
-        """On a line. frequencies: spatial, in radians from one antenna to the next, within +-pi."""
-        return cls.on_panel(Panel.line(2), delays, np.outer(frequencies, [1, 0]), powers)
-
 
 # Not frozen: that would add a tenth to the time of a BOMP call.
 @dataclass(slots=True, eq=False)

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.link.frames import Link
 from gnuradio.dam.waveform.frame import Frame
-from gnuradio.dam.waveform.modulation import constellation
+from gnuradio.dam.waveform.modulation import ListedConstellation, constellation
 from gnuradio.dam.waveform.receiver import Receiver
 from gnuradio.dam.waveform.sparse_fit import residual_noise, sparse_fit
 
@@ -81,3 +81,13 @@ def test_the_sparse_fit_is_least_squares_on_the_true_taps():
     taps = sparse_fit(lambda tap: gram[:, tap], gram.diagonal().real, matrix.conj().T @ target, noise, 3, 20)
     assert np.flatnonzero(taps).tolist() == used
     assert taps[used] == pytest.approx(np.linalg.lstsq(matrix[:, used], target, rcond=None)[0])
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "256qam"])
+def test_soft_decisions_from_the_tables_are_those_of_bayes_rule_over_all_points(name):
+    rng, square = np.random.default_rng(0), constellation(name)
+    symbols = (rng.choice(square.points, 600) + gaussian(rng, 600, 0.1)).reshape(3, 200).astype(np.complex64)
+    variances = np.array([[0.1], [10**-0.5], [1]])
+    exact = ListedConstellation(square.points).expected(symbols, variances)
+    for found, wanted in zip(square.expected(symbols, variances), exact, strict=True):
+        assert found == pytest.approx(wanted, abs=0.06)

@@ -152,8 +152,11 @@ class receiver(Block):
         chosen = scenario_of(scenario, settings)
         super().__init__("receiver", [np.complex64] * (2 if reference else 1), Delivery.ports(soft_bits))
         self._scenario, self._user = chosen, whole("user", user, 0, chosen.users - 1)
-        self._frame, self._receiver = chosen.frames[self._user], frame_receiver(chosen, self._user)
-        self._delivery = Delivery(self, chosen, constellation, soft_bits)
+        self._frame, self._delivery = (
+            chosen.frames[self._user],
+            Delivery(self, chosen, constellation, soft_bits),
+        )
+        self._receiver = frame_receiver(chosen, self._user, self._delivery.points)
         self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
         reach = MAX_OFFSET if chosen.frame.known_every else 0.0
         self._search = FrameSearch(self._frame, reach)

@@ -13,6 +13,7 @@ from ..propagation.channel import Channel
 from ..propagation.filters import low_rank
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
+from ..waveform.modulation import Constellation
 from ..waveform.receiver import Reception
 from ..waveform.transmitter import Transmitter, antenna_pieces
 from .draws import Draw, generator
@@ -159,10 +160,13 @@ def receive_frames(
     truths: Sequence[Csi],
     senders: Sequence[Transmitter],
     built: Sequence[Array],
+    points: Constellation | None = None,
 ) -> list[Reception]:
     """What each UE makes of the frame. `truths` are of the pilot's time."""
     samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built))
     # A UE's search for its carrier is left out where there is no offset to find.
     span = scenario.carriers if "carriers" in scenario.scheme.uses else Scenario.carriers
     synchronous = scenario.hardware.coherent and scenario.doppler * span < _NEGLIGIBLE_OFFSET
-    return [frame_receiver(scenario, user).receive(row, synchronous) for user, row in enumerate(samples.T)]
+    return [
+        frame_receiver(scenario, user, points).receive(row, synchronous) for user, row in enumerate(samples.T)
+    ]

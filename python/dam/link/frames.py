@@ -120,7 +120,7 @@ class Link:
         truths, burst, csis = self.train(frame, scenario)
         senders = frame_transmitters(scenario, csis, align, joint=joint)
         built, levels, weakenings = zip(*map(powered, scenario.frames, symbols), strict=True)
-        heard = receive_frames(scenario, frame, truths, senders, built)
+        heard = receive_frames(scenario, frame, truths, senders, built, points)
         receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
         reports = [
             judge(scenario, reception, own, points) | {"frame": frame}

@@ -12,6 +12,7 @@ from ..precoding.hybrid import phase_shifters
 from ..precoding.precoder import Precoder, unaligned
 from ..precoding.renewal import Schedule, joint_renewals
 from ..settings.scenario import Scenario
+from ..waveform.modulation import Constellation
 from ..waveform.ofdm_transmitter import carrier_transmitters
 from ..waveform.transmitter import Transmitter
 from ..waveform.waveform import Demodulator
@@ -79,8 +80,11 @@ def frame_transmitter(
     return frame_transmitters(scenario, [csi], align, sps)[0]
 
 
-def frame_receiver(scenario: Scenario, user: int = 0) -> Demodulator:
-    return scenario.scheme.receiver(scenario.frames[user], scenario.equaliser, scenario.payload.points)
+def frame_receiver(scenario: Scenario, user: int = 0, points: Constellation | None = None) -> Demodulator:
+    """points: the data's constellation, if not the scenario's modulation."""
+    return scenario.scheme.receiver(
+        scenario.frames[user], scenario.equaliser, points or scenario.payload.points
+    )
 
 
 def given_transmitters(scenario: Scenario, precoders: Sequence[Precoder]) -> list[Transmitter]:

@@ -182,6 +182,16 @@ class ListedConstellation(Constellation):
             np.unpackbits(np.bitwise_xor(self.labels(symbols), self.labels(sent))).sum()
         )
 
+    def expected(self, symbols: Array, variance: float | Array) -> tuple[Array, Array]:
+        noises, moments = np.broadcast_to(variance, symbols.shape).ravel(), []
+        for part, noise in zip(self._pieces(symbols.ravel()), self._pieces(noises), strict=True):
+            distances = power(part[:, None] - self.points)
+            chances = np.exp((distances.min(axis=1, keepdims=True) - distances) / noise[:, None])
+            chances /= chances.sum(axis=1, keepdims=True)
+            moments.append([chances @ self.points, chances @ power(self.points)])
+        means, squares = np.concatenate(moments, axis=1).astype(np.complex64).reshape(2, *symbols.shape)
+        return means, np.maximum(squares.real - power(means), 0)
+
     def llrs(self, symbols: Array, variance: float | Array) -> Array:
         found = np.concatenate([_nearest_llrs(part, self.points) for part in self._pieces(symbols)])
         return np.asarray(found / np.asarray(variance, np.float32).reshape(-1, 1))

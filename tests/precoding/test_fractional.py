@@ -9,7 +9,7 @@ import scipy.signal
 from gnuradio import dam
 from gnuradio.dam import _kernel
 from gnuradio.dam.basics.pulses import overlaps
-from gnuradio.dam.estimation.continuous import continuous_paths
+from gnuradio.dam.estimation.continuous import continuous_paths, trusted_paths
 from gnuradio.dam.precoding import fractional_weights
 from literal_users import path_sinrs
 
@@ -173,6 +173,23 @@ def test_paths_fitted_to_exact_taps_give_those_taps(rolloff):
     taps = filtered(0, FILTERS["causal"]).taps(30, rolloff)
     paths = continuous_paths(dam.Csi(taps, np.arange(30), rolloff=rolloff))
     assert literal.error(paths.taps(30, rolloff), taps) < 1e-20
+
+
+def test_taps_of_another_pulse_are_trusted_on_whole_delays_only():
+    paths = scene(0).model
+    ours, other = (
+        trusted_paths(dam.Csi(paths.taps(50, rolloff), np.arange(50), error_power=1e-5))
+        for rolloff in (0.5, 0.2)
+    )
+    assert np.abs(paths.delays[:, None] - ours.delays).min(axis=1).max() < 0.01
+    assert not (other.delays % 1).any()
+
+
+def test_a_path_estimated_beyond_the_window_keeps_only_its_taps():
+    model = dam.Paths(literal.gaussian(np.random.default_rng(0), 2, 4), np.array([-0.6, 15.5]))
+    paths = trusted_paths(dam.Csi(model.taps(30, 0.5), np.arange(30), error_power=1e-3, model=model))
+    before = literal.raised_cosine(-1 - paths.delays) @ paths.gains
+    assert literal.error(paths.taps(30, 0.5), model.taps(30, 0.5)) < 1e-20 and np.abs(before).max() < 1e-3
 
 
 def test_messages_keep_fractional_delays_and_paths_with_gnuradio():

@@ -127,6 +127,19 @@ def test_each_choice_of_powers_wins_at_its_own_aim(scheme):
     assert np.ptp(fairest) < 0.02
 
 
+def test_the_best_worst_ue_on_a_flat_channel_is_that_of_the_uplink():
+    """By duality, the uplink's MMSE receivers with balanced powers reach the greatest common SINR."""
+    h = literal.gaussian(np.random.default_rng(0), 3, 3) * np.array([[10], [3], [1]])
+    shares = np.full(3, 1 / 3)
+    for _ in range(200):
+        inverse = np.linalg.inv((h.T * shares) @ h.conj() + 0.1 * np.eye(3))
+        best = 1 / (1 - shares * np.einsum("um,mn,un->u", h.conj(), inverse, h).real) - 1
+        shares = shares / best / np.sum(shares / best)
+    found = dam.design_joint(h[:, :, None], "mmse", 1, 0.1, powers="worst")
+    channels = [dam.Paths(row[None], np.zeros(1)) for row in h]
+    assert path_sinrs(channels, found, 0.1) == pytest.approx(best, rel=2e-3)
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("seed", range(12))
 def test_any_group_gets_finite_weights_of_the_whole_power(scheme, seed):

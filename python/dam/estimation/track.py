@@ -123,7 +123,9 @@ class _Weight:
             return
         self._correlation = _MEMORY * self._correlation + float(np.vdot(difference, held_error).real) / scale
         self._energy = _MEMORY * self._energy + energy(difference) / scale
-        best = self._correlation / (self._energy + _CAUTION * max(1 - noise / scale, 0))
+        # Parts that hardly differ cannot do much harm, whatever error they share.
+        at_risk = min(max(scale - noise, 0), energy(difference)) / scale
+        best = self._correlation / (self._energy + _CAUTION * at_risk)
         self.value = 0.0 if best < _LEAST_SHARE else 1.0 if best > 1 - _LEAST_SHARE else best
 
 

@@ -73,6 +73,8 @@ def test_slow_samples_are_no_overflow_though_the_next_window_then_has_no_tag():
         (first.start + 8 + PERIOD, len(first)),
     ]
     assert not counts
+    radio.now = radio.asked[-1].stop + 300_000
+    assert not control.check()
 
 
 def test_a_window_that_lacks_its_start_is_blamed_on_the_host():

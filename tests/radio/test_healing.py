@@ -94,6 +94,7 @@ def test_a_channel_that_slips_is_named_and_costs_no_packet(tmp_path, capsys):
         ("--snr-db -40 --timeout 0.05", ["no pilot was heard"]),
         ("--downlink-gain-db -70 --timeout 0.15", ["has not reported", "base station's transmit gain"]),
         ("--downlink-gain-db -23", ["packets failed their CRCs", "more transmit gain at the base station"]),
+        ("--late-chance 0.6 --timeout 0.15", ["bursts reached the radio late; raise lead_time at both"]),
         ("--no-calibration", ["packets failed their CRCs", "--calibration auto"]),
         ("--separate-ports", ["calibration failed", "port that transmits"]),
     ],
@@ -185,6 +186,15 @@ def test_a_shortfall_that_calibration_cannot_mend_is_accepted_but_a_further_one_
     detector.restart(mended=False)
     assert not any(detector.is_stale(15 + n % 3, 30) for n in range(500))
     assert any(detector.is_stale(2, 30) for _ in range(7))
+
+
+def test_a_link_that_stays_dead_is_measured_again_ever_less_often():
+    detector, alarms = StalenessDetector(7, 12), []
+    for report in range(300):
+        if detector.is_stale(-100 if report < 7 else -3, 30):
+            alarms.append(report)
+            detector.restart(mended=False)
+    assert np.diff(alarms).tolist() == [32, 64, 128]
 
 
 def test_single_bad_bursts_are_told_of_and_start_no_calibration():

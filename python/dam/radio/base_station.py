@@ -30,6 +30,8 @@ from .sync.training import Burst
 
 # One or two soundings may be lost by chance.
 _UNANSWERED_SOUNDINGS = 3
+# With this share of the bursts late, that is the likeliest cause of any failure.
+_TOO_MANY_LATE = 0.25
 
 
 class BaseStation(Sounder):
@@ -62,6 +64,9 @@ class BaseStation(Sounder):
 
     def advice(self) -> str:
         uplink, unanswered = super().advice(), self.peer.calibrator.unanswered
+        late, sent = self.counts["late_bursts"], self.counts["bursts_sent"]
+        if late > max(_TOO_MANY_LATE * sent, 1):
+            return f"{late} of {sent} bursts reached the radio late; raise lead_time at both ends"
         if self._health.mostly_bad:
             return uplink
         if unanswered >= _UNANSWERED_SOUNDINGS:

@@ -21,6 +21,8 @@ _NOTICE, _FIRST_NOTICE = 0.002, 0.2
 # An overflow ends a window, and nothing says so. This long after its end, or a quarter of the interval if
 # that is less, the next one is asked for.
 _OVERDUE = 0.005
+# That wait grows by the first factor when it proves too short, and shrinks by the second when it does not.
+_MORE_PATIENT, _LESS_PATIENT = 4.0, 0.9
 # A window that has not come is given up this long after its end.
 _GIVEN_UP = 0.1
 # A window may start this many samples from where it was asked for: a B210's is about 7 ticks late.
@@ -136,6 +138,7 @@ class Control:
         # Of the last window: the index after its end, and by how many samples it started late.
         self._ended_at: int | None = None
         self._lateness = 0
+        self._patience = 1.0
         self.window = range(0)
         self.clock: Clock | None = None
 
@@ -200,7 +203,11 @@ class Control:
             if not window.ended:
                 return []
             self._ended_at = self._open.popleft().span.stop
-            if not self._open:
+            if self._open:
+                # It was only slow, so the host is behind, and more windows would put it further behind.
+                self._patience = min(_MORE_PATIENT * self._patience, _GIVEN_UP / _OVERDUE)
+            else:
+                self._patience = max(_LESS_PATIENT * self._patience, 1.0)
                 self._ask(window.span.stop)
         if not window.whole:
             self._note_loss(window)
@@ -227,7 +234,7 @@ class Control:
                 return False
             link, now = self._station.link, self._radio.time_now()
             overdue = now - self.clock.time(self.window.stop)
-            if overdue <= min(_OVERDUE, link.period / link.symbol_rate / 4):
+            if overdue <= self._patience * min(_OVERDUE, link.period / link.symbol_rate / 4):
                 return False
             self._ask(self.window.stop)
             while now - self.clock.time(self._open[0].span.stop) > _GIVEN_UP:

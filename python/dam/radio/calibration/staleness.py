@@ -45,6 +45,8 @@ class StalenessDetector:
             self._usual_shortfall_db = min(usual, max(shortfall, 0))
             self._least_db = min(self._needed_db, max(self._least_db, sinr - _LOSS_DB))
             self._spell, self._in_a_row = [], 0
+            # A link that stays dead may have lost its calibration since its shortfall was accepted.
+            return bool(sinr < self._needed_db and shortfall > _LOSS_DB)
         return False
 
     @property

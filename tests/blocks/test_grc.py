@@ -113,6 +113,31 @@ print(json.dumps(made))
             assert declared <= set(re.findall(r"\w+", str(ports))), kind
 
 
+def test_the_editor_draws_a_port_for_each_ue(tmp_path):
+    code = """
+def streams(kind, **values):
+    block, errors = place(f"dam_{kind}", scenario="dam.Scenario(users=3)", **values)
+    sides = block.active_sinks, block.active_sources
+    return errors or ["".join(p.dtype[0] + p.key for p in side if p.domain == "stream") for side in sides]
+print(json.dumps([
+    streams("pilot_source"), streams("symbol_source"), streams("transmitter"),
+    streams("channel"), streams("channel", direction="downlink"),
+    streams("simulated_link"), streams("simulated_link", soft_bits="True"), streams("receiver", user="2"),
+]))
+"""
+    three = "c0c1c2"
+    assert in_editor(code, tmp_path) == [
+        ["", three],
+        ["", three],
+        [three, "c0"],
+        [three, "c0"],
+        ["c0", three],
+        [three, three],
+        [three, three + "f3f4f5"],
+        ["c0c1", "c0"],
+    ]
+
+
 def test_the_editor_flags_bad_values(tmp_path):
     cases = [
         ("dam_scenario", "antennas", "0"),

@@ -71,9 +71,9 @@ class Block(internals.Gateway):
         not say that it `needs` more: the scheduler would end it with its input."""
         self._watches = [internals.EndWatch(kind.itemsize) for kind in self._input_kinds[:ports]]
 
-    def input_ended(self) -> bool:
-        """Whether any watched input has ended, and all of it has been consumed."""
-        return any(watch.drained(self.nitems_read(port)) for port, watch in enumerate(self._watches))
+    def input_ended(self, left: int = 0) -> bool:
+        """Whether any watched input has ended, and all but `left` of its items have been consumed."""
+        return any(watch.drained(self.nitems_read(port) + left) for port, watch in enumerate(self._watches))
 
     def say_once(self, topic: str, text: str, *values: Any) -> None:
         if topic not in self._said:

@@ -18,7 +18,7 @@ from .advice import Adviser
 from .framing import FrameJoiner, ScenarioBlock, scenario_of, user_of
 
 _PORTS = ("truth", "csi", "applied", "frame")
-# A frame waits for the other receivers' reports until none has come for this many seconds.
+# Once its input has ended, it waits for the other receivers until no report has come for so many seconds.
 _PATIENCE = 10.0
 # Buffers hold far fewer symbols than this, so a receiver that is so far behind another is not connected.
 _FAR_BEHIND_SYMBOLS = 2**20
@@ -49,6 +49,7 @@ class monitor(ScenarioBlock):
             self.listen(port, partial(self._note, port))
         if chosen.users > 1:  # the first receiver to end must not cut off the others' last reports
             self.when_a_sender_ends(lambda: None)
+            self.watch_input()
         self.announce("result")
 
     def _note(self, port: str, message: Pmt) -> None:
@@ -129,7 +130,8 @@ class monitor(ScenarioBlock):
         """Frames go on without the receivers that have lost them, or that have fallen silent."""
         awaited = self._awaited()
         most = min(_FAR_BEHIND_SYMBOLS // self._scenario.frame.data + 2, _FAR_BEHIND_FRAMES)
-        if awaited and (len(awaited) > most or time.monotonic() > self._last_report + _PATIENCE):
+        is_over = time.monotonic() > self._last_report + _PATIENCE and self.input_ended(left=1)
+        if awaited and (len(awaited) > most or is_over):
             self._unheard |= awaited[min(awaited)]
             self.say_once(
                 "unheard",

@@ -82,6 +82,8 @@ class Point(NamedTuple):
     users: int | None = None
 
 
+# Known symbols that are sparser than these look as good on a lucky frame, and lose the others.
+_WITH_PHASE_NOISE = Choice((8, 16, 32, 64, 128), 64)
 WEAK_UPLINK_DB = -10
 _FEW_SIDES = ("dam", "dam-8", "ofdm")
 CURVES: dict[str, list[Point]] = {
@@ -125,12 +127,12 @@ def choices(point: Point, uplink_db: float, users: int) -> dict[str, Choice]:
         table["carriers"] = Choice(sizes, 8192 if waveform.per_carrier else 1024)
         prefixes = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 5 / 4)
         table["prefix"] = Choice(prefixes, 1 / 2 if waveform.per_carrier else 1 / 16)
-        table["known_every"] = Choice((8, 16, 32, 64, 128, 512), 64 if wanders else 512)
+        table["known_every"] = _WITH_PHASE_NOISE if wanders else Choice((32, 64, 128, 512), 512)
     else:
         table["rolloff"] = Choice((0.05, 0.1, 0.2, 0.35), 0.05)
         table["beamformer"] = Choice(("fractional", "robust"), "fractional")
         table["equaliser"] = Choice((0, 16, 64), 16 if SIDES[point.side].rival else 0)
-        table["known_every"] = Choice((8, 16, 32, 64, 128, 512), 64) if wanders else Choice((0,), 0)
+        table["known_every"] = _WITH_PHASE_NOISE if wanders else Choice((0,), 0)
     return {name: choice for name, choice in table.items() if name not in fixed}
 
 

@@ -16,7 +16,8 @@ from .omp import Omp
 from .own import OwnEstimator
 from .pilots import checked_pilot
 from .refined import Refined
-from .solver import Setup, Solver
+from .solver import Setup as Setup
+from .solver import Solver
 
 STEPWISE = ("bomp", "omp")
 

@@ -56,7 +56,7 @@ def _zadoff_chu_pilots(users: int, pilots: int, num_taps: int) -> Array:
     times = np.arange(1 - num_taps, pilots)
     if pilots >= users * num_taps:
         shifts = pilots // users * np.arange(users)
-        return zadoff_chu(pilots)[(times - shifts[:, None]) % pilots]
+        return np.asarray(zadoff_chu(pilots)[(times - shifts[:, None]) % pilots])
     period = num_taps if users == 1 else _next_prime(max(pilots, num_taps, users + 1))
     lags = np.arange(1, num_taps)
 

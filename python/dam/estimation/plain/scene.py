@@ -127,7 +127,7 @@ class Scene:
         )
 
     def ray_snr(self, ray: Ray) -> float:
-        return ray.power * self.panel.elements * self.table.typical / self.noise
+        return float(ray.power * self.panel.elements * self.table.typical / self.noise)
 
     def bounded(self, delay: Any) -> Any:
         return np.clip(delay, -c.WINDOW_OVERHANG, self.table.taps - 1 + c.WINDOW_OVERHANG)
@@ -170,7 +170,7 @@ class Scene:
 
     def rays_cost(self, rays: Sequence[Ray]) -> float:
         fineness = sum(math.log1p(self.ray_snr(ray) / c.FINE_RAY) for ray in rays)
-        return len(rays) * self.ray_price + self.panel.unknowns / 2 * fineness
+        return float(len(rays) * self.ray_price + self.panel.unknowns / 2 * fineness)
 
     def evidence(self) -> float:
         """The log-likelihood less what each parameter costs; one that the data fixes finely costs more."""

@@ -129,8 +129,10 @@ class Link:
         powers = np.array(levels) * np.array(weakenings) ** 2
         results = score_frame(scenario, truths, csis, senders, reports, powers.tolist())
         precoders = [one.precoder.scaled(factor) for one, factor in zip(senders, weakenings, strict=True)]
-        rows = zip(truths, csis, precoders, results, receptions, reports, strict=True)
-        return [Outcome(*row, burst) for row in rows]
+        return [
+            Outcome(truths[u], csis[u], precoders[u], results[u], receptions[u], reports[u], burst)
+            for u in range(len(truths))
+        ]
 
     def run(
         self, frame: int, symbols: Array, points: Constellation | None = None, align: bool = True

@@ -9,8 +9,9 @@ from ..basics.checks import Array
 from ..basics.methods import Method, is_own
 from ..basics.units import power
 from ..estimation.csi import Csi
-from ..estimation.estimator import ESTIMATORS, Estimator, Setup
+from ..estimation.estimator import ESTIMATORS, Estimator
 from ..estimation.pilots import pilot_matrix, zadoff_chu
+from ..estimation.solver import Setup
 from ..precoding.carriers import water_filling
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario

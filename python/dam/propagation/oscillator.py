@@ -97,7 +97,7 @@ class PhaseNoise:
         """Its values `first` to `end`, with `hop` of them from one block to the next."""
         blocks = [_block(self, band, index, hop) for index in range(first // hop, (end - 1) // hop + 2)]
         hops = [early[hop:] + late[:hop] for early, late in pairwise(blocks)]
-        return np.concatenate(hops)[first % hop :][: end - first]
+        return np.asarray(np.concatenate(hops)[first % hop :][: end - first])
 
 
 @lru_cache(maxsize=32)

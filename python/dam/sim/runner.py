@@ -117,7 +117,9 @@ def _on_dask(study: Study, batches: list[range], address: str) -> Iterator[tuple
     try:
         import distributed
     except ImportError:
-        raise ImportError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+        raise ImportError(
+            "--scheduler needs Dask: apt install python3-distributed, or pip's dask[distributed]"
+        ) from None
 
     with distributed.Client(address, timeout=10) as client:
         try:

@@ -29,6 +29,11 @@ _USUAL_CLOCK = 30e-6
 _FADED = 2
 # Following the clock must leave under this share of the error.
 _CLEARLY_LESS = 0.9
+# A clock that drifts by under this many symbols in a frame is the sender's own. The sender has then aimed at
+# whole symbols, and they are left only for a misfit under this share.
+_LEAST_DRIFT, _FAR_LESS = 0.05, 0.5
+# A timing error that makes half of the misfit puts more than this share of it one symbol to either side.
+_NEIGHBOURS_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,13 @@ def head_correlation(samples: Array, head: Array, max_offset: float) -> tuple[Ar
     return heights.max(axis=0), offsets[heights.argmax(axis=0)]
 
 
+def _is_mistimed(heard: Array, head: Array) -> bool:
+    """Whether sampling between the symbols might do far better, by what the head's own gain leaves."""
+    rest = (heard - head * (np.vdot(head, heard) / energy(head)))[1:-1]
+    neighbours = abs(np.vdot(head[2:], rest)) ** 2 + abs(np.vdot(head[:-2], rest)) ** 2
+    return bool(neighbours > _NEIGHBOURS_SHARE * energy(head) * energy(rest))
+
+
 class Receiver:
     """For frames at `sps` samples a symbol; at 1 they have been through the matched filter already.
 
@@ -98,7 +110,8 @@ class Receiver:
     def receive(self, samples: Array, synchronous: bool = True) -> Reception:
         """`samples` start with the frame, at one a symbol; they may be changed.
 
-        Unless it is `synchronous`, the sender has a carrier and a clock of its own.
+        Unless it is `synchronous`, the sender has a carrier and a clock of its own. Saying that it is only
+        saves a search that would find nothing.
         """
         frame = self.frame
         if not frame.known_every:
@@ -106,6 +119,8 @@ class Receiver:
         head = samples[: frame.data_start + frame.guard]
         heights, offsets = head_correlation(head, frame.preamble, 0 if synchronous else MAX_OFFSET)
         lag = int(heights.argmax())
+        if synchronous and _is_mistimed(samples[lag:][: frame.data_start], frame.preamble):
+            return self.receive(samples, synchronous=False)
         lock = None if synchronous else self.lock(samples[None], lag, offsets[lag], ("data",))
         reception = self.track(lock or Lock(samples[None], lag, 0.0, "data"), clock=lock is not None)
         return replace(reception, lag=lag)
@@ -218,7 +233,9 @@ class Receiver:
         if self._sps > 1:
             return self._body(lock, *fitted, dc)
         # Samples at the symbol rate alias, so they are interpolated only where that clearly pays.
-        if not self._misfit(lock.samples, *fitted) < _CLEARLY_LESS * self._misfit(lock.samples, *plain):
+        drifts = abs(fitted[1] - 1) * self.frame.body > _LEAST_DRIFT
+        share = _CLEARLY_LESS if drifts else _FAR_LESS
+        if not self._misfit(lock.samples, *fitted) < share * self._misfit(lock.samples, *plain):
             return self._body(lock, *plain, dc)
         # What an echo does to the clock's fit, an equaliser may undo better without it.
         timings = (fitted, plain) if self._reach else (fitted,)

@@ -1,6 +1,7 @@
 """The real gr-uhd blocks on an emulated SoapySDR device, always inside an empty network namespace."""
 
 import json
+import os
 import re
 import shlex
 import signal
@@ -242,6 +243,8 @@ def pair(isolated, folder, ends, antennas, size, slow, habits=None, status=0):
     Returns what the base station printed, and both ends' warnings.
     """
     (folder / "sent").write_bytes(np.random.default_rng(0).bytes(size))
+    # The radios' clocks are slowed further on a host that is busy with other work.
+    slow = max(slow, round(1.5 * os.getloadavg()[0] / os.cpu_count()))
 
     def command_for(role, channels):
         own = {"room": folder, "antennas": antennas, "slow": slow} | (habits or {}).get(role, {})

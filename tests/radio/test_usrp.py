@@ -312,7 +312,7 @@ def test_each_recipe_carries_a_file_with_no_false_warning(isolated, tmp_path, mo
 def test_a_file_crosses_radios_that_overflow_slip_and_jump(isolated, tmp_path, model):
     habits = {"bs": {"overflow_every": 10, "jump": 25}, "ue": {"overflow_every": 10, "slip_every": 7}}
     warnings = pair(isolated, tmp_path, *recipe(model, "antennas"), 200_000, slow=3, habits=habits)[1]
-    true = ["samples were lost", "slipped by 3 samples", "measured again"]
+    true = ["samples were lost", "3 samples against the others", "measured again"]
     assert all(any(words in line for line in warnings) for words in true), warnings
     assert not [line for line in warnings if not re.search("|".join([*true, OF_THE_HOST.pattern]), line)]
 

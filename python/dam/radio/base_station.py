@@ -50,7 +50,7 @@ class BaseStation(Sounder):
             load_method(link.beamformer)
         self.peer = Peer(link, calibrator, send)
         self.has_file, self._compare = bool(send), compare
-        self._data_bursts = self._underflows = 0
+        self._data_bursts = self._known_faults = 0
         self._dropouts = DropoutDetector()
         self._advised = ""
 
@@ -213,8 +213,10 @@ class BaseStation(Sounder):
         noise_ratio = min(peer.noise_ratio, 1) if from_file else peer.noise_ratio
         if peer.calibrator.watch(reported_db, db(response_sinr(arrivals, noise_power * noise_ratio))):
             self.count("stale_calibration")
-        if self._underflows != self.counts["underflows"]:
-            self._underflows = self.counts["underflows"]
+        # Each of these spoils bursts too, and has its own warning.
+        known_faults = sum(self.counts[name] for name in ("underflows", "slips", "stale_calibration"))
+        if self._known_faults != known_faults:
+            self._known_faults = known_faults
             self._dropouts.forget()
         if reported_db is not None and (dropouts := self._dropouts.note(reported_db)):
             self.count("dropouts", "%s", dropouts)

@@ -40,6 +40,11 @@ def said(scenario):
             "between the paths",
             {"beamformer": "robust", "antennas": 8},
         ),
+        (
+            {"waveform": "strongest-path", "antennas": 4, "modulation": "64qam"},
+            "between the",
+            {"equaliser": 16},
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -22,7 +22,7 @@ from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags
 from ..sim.frame_plot import plot_frame
-from ..sim.records import describe, result_head
+from ..sim.records import describe, padding_note, result_head
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES, Run
 from ..sim.transfer import FileLost, transfer
 from .flags import drop_unused, flag, given, given_settings, scenario_from
@@ -172,6 +172,8 @@ def _simulate(options: argparse.Namespace) -> int:
     if first.results:
         _print_columns(first, columns, len(rivals) > 1)
         _print_notes(first)
+        if note := padding_note([scenario, *rivals.values()]):
+            print(f"\n{note}")
         if not status and (trouble := first.diagnosis(_as_flag)):
             log.warning("warning: %s", trouble)
     if options.plot and (outcome := shown.first):

@@ -22,7 +22,7 @@ from ..settings.unused import warn_of_flags
 from ..sim import paper
 from ..sim.curves import Row
 from ..sim.paper_figures import write_figures
-from ..sim.records import describe
+from ..sim.records import describe, padding_note
 from ..sim.runner import MAX_TRIALS
 from ..sim.setting_sweep import METHODS, SettingSweep, check_swept, combinations
 from ..sim.studies import finished, make_study
@@ -155,3 +155,5 @@ def _print_rows(sweep: SettingSweep, rows: list[Row]) -> None:
             "\nOFDM is measured at the same sample rate, so in a narrower band. Goodput and the plots are "
             "over the occupied band; the rates here are not."
         )
+    if note := padding_note(sweep.links_run):
+        print(note)

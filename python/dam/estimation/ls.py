@@ -9,12 +9,18 @@ from .bomp import Bomp
 from .csi import Csi, strongest_first
 from .solver import Solver, dense_matrix, split_users
 
+# A pilot with a singular value under this share of its largest leaves part of the band empty, as OFDM's does.
+# Inverting there would give only noise, so just the directions over the second share are kept.
+_GAP, _SOUNDED = 1e-4, 0.1
+
 
 class LeastSquares(Solver):
     """Y X^+: the least-squares fit, or with N < K the exact fit of least energy."""
 
     def __init__(self, pilot: Array, num_taps: int, noise_power: float | None) -> None:
-        self._inverse = np.linalg.pinv(dense_matrix(pilot, num_taps, "ls"), rcond=1e-10)
+        left, sizes, right = np.linalg.svd(dense_matrix(pilot, num_taps, "ls"), full_matrices=False)
+        kept = sizes > (_SOUNDED if sizes[-1] < _GAP * sizes[0] else 0) * sizes[0]
+        self._inverse = (right[kept].conj().T / sizes[kept]) @ left[:, kept].conj().T
         # BOMP leaves samples over even when N < K, from which to tell the noise and whether anyone sent.
         self._sparse = Bomp(pilot, num_taps, noise_power)
 

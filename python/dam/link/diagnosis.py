@@ -108,11 +108,13 @@ def _other_cause(
     interferer = scenario.hardware.interferer_db
     if interferer is not None and bound - db(1 + from_db(interferer)) < summary["sinr_db"] + 2 * _FAR_DB:
         return f"the interferer: lower {spell('interferer_db', None)}, or raise {spell('downlink_dbm', None)}"
-    if bound < needed:
-        return (
-            f"too little power, as even perfect beams would give {bound:.1f} dB and about {needed:.0f} is "
-            f"needed: raise {spell('downlink_dbm', None)} or {spell('antennas', None)}, or try {easier}"
-        )
+    weak = (
+        f"too little power, as even perfect beams would give {bound:.1f} dB and about {round(needed)} is "
+        f"needed: raise {spell('downlink_dbm', None)} or {spell('antennas', None)}, or try {easier}"
+    )
+    # More power is no cure for a link that is already far under what its power allows.
+    if bound < needed and (bound < 0 or summary["sinr_db"] > bound - 2 * _FAR_DB):
+        return weak
     turn = 2 * math.pi * scenario.doppler * scenario.block_symbols
     if turn > _STALE_TURN or scenario.series_step:
         cures = [f"shorter frames ({spell('frame_symbols', None)})"]
@@ -131,7 +133,8 @@ def _other_cause(
         )
     if scenario.users > scenario.antennas:
         return f"more UEs than the antennas can part: lower {spell('users', None)}"
-    if summary["predicted_sinr_db"] < perfect - _FAR_DB:
+    reached = db(2 ** (summary["rate"] / scenario.data_share) - 1)
+    if scenario.estimator != "perfect" and reached < perfect - _FAR_DB:
         better = (
             ""
             if scenario.estimator in ("refined", "tracked")
@@ -143,9 +146,17 @@ def _other_cause(
         )
     if perfect < bound - _FAR_DB:
         between = "paths" if scenario.users == 1 else "UEs"
-        other = "fractional" if scenario.beamformer == "robust" else "robust"
-        more = spell("antennas" if scenario.chains is None else "chains", None)
-        return (
-            f"interference between the {between}: try {spell('beamformer', other)}, more {more}, or {easier}"
-        )
-    return f"too little SINR on the weaker channels, as about {needed:.0f} dB is needed: try {easier}"
+        cures = [f"more {spell('antennas' if scenario.chains is None else 'chains', None)}"]
+        if applies(scenario, "equaliser") and not scenario.equaliser and scenario.users == 1:
+            cures.insert(0, spell("equaliser", 16))
+        if applies(scenario, "beamformer") and scenario.beamformer != "fractional":
+            cures.insert(
+                0, spell("beamformer", "fractional" if scenario.beamformer == "robust" else "robust")
+            )
+        return f"interference between the {between}: try {', '.join(cures)}, or {easier}"
+    if bound < needed:
+        return weak
+    return (
+        f"too little SINR on the weaker channels, as about {round(needed)} dB is needed: raise "
+        f"{spell('downlink_dbm', None)}, or try {easier}"
+    )

@@ -11,6 +11,7 @@ from ..basics.units import rms, watts
 from ..estimation.csi import Csi
 from ..propagation.channel import Channel
 from ..propagation.filters import low_rank
+from ..propagation.front_end import signal_levels
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
 from ..waveform.modulation import Constellation
@@ -96,7 +97,7 @@ def chain_pieces(
     level = None
     for piece in antenna_pieces(senders, built, to_chains):
         # The chains' gain is set on the frame's first piece, and then holds.
-        level = level or rms(piece)
+        level = level or rms(signal_levels(piece))
         yield front_end.modulate(piece, level) @ analog.T.astype(np.complex64)
 
 

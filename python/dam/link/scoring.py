@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.methods import is_own
 from ..basics.units import DB_LIMIT, db, from_db, ratio
 from ..estimation.csi import Csi
 from ..settings.scenario import Scenario
@@ -91,6 +92,8 @@ def score_frame(
         for level, report in zip(symbol_powers, reports, strict=True)
     ]
     sent = sum(sender.precoder.power * level for sender, level in zip(senders, levels, strict=True))
+    if is_own(scenario.beamformer):  # which may leave power unused, and would do so again
+        sent = scenario.downlink_power * sum(levels) / len(levels)
     as_sent = scenario
     if sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
         as_sent = scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.pulses import tone
-from ..basics.units import from_db, total_power
+from ..basics.units import from_db, power
 from .amplifier import amplify
 from .converter import best_full_scale, convert
 from .hardware import Hardware
@@ -24,6 +24,8 @@ _INTERFERER = 0.1234
 _GOLDEN_RATIO = 0.618
 # Up to this many bits, rounding costs more than the clipping of a strong chain does.
 _COARSE_BITS = 8
+# A gain control measures so many samples at a time, and skips those under this share of the loudest.
+_CONTROL_SAMPLES, _SILENT = 128, 0.25
 
 
 class FrontEnd:
@@ -91,6 +93,16 @@ class FrontEnd:
     def digitise(self, samples: Array) -> Array:
         """The receiver's converters. A gain control sets each chain's by all that it is given at once."""
         if (bits := self.hardware.converter_bits) is not None and len(samples):
-            levels = np.sqrt(total_power(samples.astype(complex)) / len(samples))
-            convert(samples, bits, self._full_scale or levels * best_full_scale(bits))
+            convert(samples, bits, self._full_scale or signal_levels(samples) * best_full_scale(bits))
         return samples
+
+
+def signal_levels(samples: Array) -> Array:
+    """(chains,): the RMS of (n, chains) samples, as a gain control finds it, which waits out any silence."""
+    starts = np.arange(0, max(len(samples) - _CONTROL_SAMPLES, 0) + 1, _CONTROL_SAMPLES)
+    powers = (
+        np.add.reduceat(power(samples.astype(complex)), starts)
+        / np.diff(starts, append=len(samples))[:, None]
+    )
+    totals = powers.sum(axis=1)
+    return np.asarray(np.sqrt(powers[totals >= _SILENT * totals.max()].mean(axis=0)))

@@ -292,7 +292,8 @@ class ChannelSettings(Group):
     speed: float | None = setting(
         None,
         "Speed",
-        "the UE's. Given, even as 0, one channel lasts from frame to frame",
+        "the UE's. Given, even as 0, one channel lasts from frame to frame. A file's own Doppler shifts "
+        "are taken to be those at 1",
         unit="m/s",
         most=1000,
         none="a new channel for each frame",

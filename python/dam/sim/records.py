@@ -2,6 +2,7 @@
 """A scenario as it is written into results: as JSON, and in words."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ..basics.methods import method_label
@@ -10,6 +11,8 @@ from ..settings.scenario import Scenario
 from ..version import __version__
 
 RESULT_VERSION = 1
+# A frame that could hold this many times its data is worth a word.
+_MOST_PADDED = 1.03
 
 
 def result_head(scenario: Scenario, frames: int | None, complete: bool) -> dict[str, Any]:
@@ -33,6 +36,17 @@ def settings_document(scenario: Scenario) -> dict[str, Any]:
     if scenario.snr_db == math.inf:
         document["snr_db"] = "inf"
     return document
+
+
+def padding_note(scenarios: Sequence[Scenario]) -> str:
+    """Empty, unless a frame ends in an OFDM symbol with much padding, which is charged."""
+    for scenario in scenarios:
+        if (full := scenario.filling(scenario.block_symbols).frame.data) > _MOST_PADDED * scenario.frame.data:
+            return (
+                f"{scenario.frame.data} data symbols leave the last OFDM symbol part empty, which lowers its "
+                f"rate and goodput; --frame-symbols {full} would fill it."
+            )
+    return ""
 
 
 def describe(scenario: Scenario, *left_out: str) -> str:

@@ -18,6 +18,8 @@ _STEPS = 4
 _LEAST_KNOWN = 64
 # Cutting halves what each fit learns from, so the evidence must be this many times a tap's.
 _CUT_EVIDENCE = 2.0
+# Data under this share of the head's power, for more than so many symbols at the end, are padding.
+_SILENT, _LEAST_SILENCE = 0.4, 32
 
 
 class Stretch(NamedTuple):
@@ -106,6 +108,16 @@ class Equaliser:
         errors[places] = values * np.float32(1 + noise) - symbols[places]
         errors[places] /= np.float32(1 + noise)
         return stretch._replace(taps=stretch.taps / gain), errors, worth + len(places), noise
+
+    def learnt(self, frame: Stretch) -> list[Stretch]:
+        """For the whole frame. The silence that pads a last frame teaches nothing, and is left out."""
+        levels = power(self._samples[self._reach :][: frame.end])
+        known_share = (len(self._places) - self._head) / max(frame.end - self._head, 1)
+        least = levels[: self._head].mean() * (_SILENT + (1 - _SILENT) * known_share)
+        # The silence starts where the sum of what the levels have over that is greatest.
+        end = self._head + int(np.argmax(np.cumsum(np.append(0, levels[self._head :] - least), dtype=float)))
+        *earlier, last = self.adapted(frame._replace(end=end) if frame.end - end > _LEAST_SILENCE else frame)
+        return [*earlier, last._replace(end=frame.end)]
 
     def adapted(self, stretch: Stretch) -> list[Stretch]:
         """Newton's steps on the mean square error, each of which chooses the taps afresh. The stretch is cut

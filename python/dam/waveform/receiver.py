@@ -137,7 +137,12 @@ class Receiver:
         if self._reach and abs(gain) > 1e-30:
             around = excerpt(samples, lag - self._reach, lag + frame.data_start + frame.body + self._reach)
             around = around * np.complex64(1 / gain)
-            first = from_head(around, self._reach, frame.preamble, self._equaliser)
+            # This head repeats, so it cannot tell lags beyond the guard from nearer ones.
+            beyond = self._reach - frame.guard
+            first = from_head(
+                around[beyond : len(around) - beyond], frame.guard, frame.preamble, self._equaliser
+            )
+            first = first._replace(taps=np.pad(first.taps, beyond))
             if stretches := self._learnt(around, frame.preamble, first):
                 head, symbols = np.split(equalised(around, stretches), [frame.data_start])
                 noise = energy(head - frame.preamble) / len(head)
@@ -152,7 +157,7 @@ class Receiver:
         places = np.r_[: len(head), len(head) + np.arange(frame.known_count) * frame.known_every]
         values = np.concatenate([head, frame.known])
         found = Equaliser(around, self._reach, places, values, len(head), self._points, self._equaliser)
-        stretches = found.adapted(first)
+        stretches = found.learnt(first)
         return stretches if any(one.lags for one in stretches) else []
 
     def _equalised(self, around: Array, kind: str) -> tuple[Array, tuple[int, ...]]:

@@ -196,6 +196,13 @@ def test_views_and_meters_show_one_ue():
         dam.receiver(THREE, user=3)
 
 
+def test_ues_that_drown_each_other_still_get_their_last_short_frame():
+    scenario = ONE.replace(users=8, antennas=1, taps=6, frame_symbols=100)
+    finish((run := wired(scenario, 1)).graph)
+    assert [len(sink.data()) for sink in run.all_got] == [100] * 8
+    assert column(run.results, "user").tolist() == list(range(8))
+
+
 def test_a_frame_that_one_ue_loses_is_scored_for_the_others(caplog):
     length = THREE.frame.length
     finish((run := wired(THREE, 4, downlink=[Cut(length, length, tags=True)])).graph)

@@ -236,6 +236,12 @@ class receiver(Block):
         frame, search, marks = self._frame, self._search, self._marks
         self._place = place = self._place or search.find(marks[0].place + self._slip if marks else None)
         if place is None:
+            # The search for a weak head may look past a short frame's end, where the last one has silence.
+            arrived = search.samples.end - marks[0].place - self._slip if marks else 0
+            self._nearly = arrived >= frame.data_start + frame.body
+            if self._nearly and self.input_ended():
+                search.samples.add(np.zeros(frame.length, np.complex64))
+                self._nearly, self._more = False, True
             while self._tags and self._tags[0][0] + self._slip < search.samples.first:
                 self._tags.popleft()
             if search.skipped[1] > 4 * frame.length + 100_000:

@@ -4,6 +4,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
+from gnuradio.dam.estimation.joint_refined import Interferer, Whitener
 
 METHODS = ("bomp", "omp", "ls", "refined")
 
@@ -103,6 +104,20 @@ def test_refined_learns_each_ue_nearly_as_well_as_if_it_sent_alone(users, count,
     assert abs(np.mean(literal.db(stated))) < 3
     assert all(csi.detected and csi.noise_power == pytest.approx(1, rel=0.2) for csi in csis)
     assert all(np.allclose(csi.model.taps(50, 0.5), csi.taps, atol=1e-3) for csi in csis if csi.model)
+
+
+def test_the_whitener_inverts_the_covariance_of_the_others_clusters():
+    rows = literal.gaussian(np.random.default_rng(0), 5, 12)
+    root = Whitener([Interferer(None, rows[:2]), Interferer(None, rows[2:])], 0.3)(np.eye(12, dtype=complex))
+    assert np.allclose(root @ root.conj().T, np.linalg.inv(np.eye(12) + rows.conj().T @ rows / 0.3))
+
+
+def test_a_ues_stated_error_counts_what_the_others_clusters_hide():
+    """Twenty clusters take half of 40 samples, which would otherwise make the figure 2 dB too low."""
+    channels, pilots, received = scene(4, 40, array="uncalibrated")
+    csis = dam.JointEstimator(pilots, 50, "refined", 1.0)(received)
+    actual = np.linalg.norm(np.array([csi.taps for csi in csis]) - channels) ** 2
+    assert abs(literal.db(sum(csi.error_power for csi in csis) / actual)) < 1
 
 
 def test_ues_may_take_turns():

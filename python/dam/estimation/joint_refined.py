@@ -25,8 +25,6 @@ _LEAST_START_SAMPLES = 64
 _STALE_SHARE = 0.15
 # Likewise once an unknown noise power has changed by this factor. Too low a one makes false clusters.
 _STALE_NOISE = 1.05
-# A fit with clusters for more than this share of the samples has taken noise for paths.
-_SATURATED_SHARE = 0.5
 # Two passes are usual; four serve where the UEs have more paths than there are pilots.
 _MOST_PASSES = 4
 _NOISE_FLOOR = cast(float, _kernel.refined_constants()["noise_floor_share"])
@@ -109,11 +107,8 @@ class JointRefined:
 
     def _start(self, received: Array) -> tuple[list[Interferer], float]:
         """Every UE as clusters alone, and the noise power."""
-        shortened = self._shortened(received)
         told = -1 if self._noise_power is None else self._noise_power
-        owners, delays, variances, noise = self._finder.solve(shortened, told)
-        if self._noise_power is None and len(owners) > _SATURATED_SHARE * shortened.shape[1]:
-            owners, delays, variances, noise = self._finder.solve(shortened, _noise_from_rank(received))
+        owners, delays, variances, noise = self._finder.solve(self._shortened(received), told)
         pulses = np.sqrt(variances)[:, None] * pulse_rows(delays, 0, self._matrices.shape[1], self._rolloff)
         rows = np.empty((len(owners), received.shape[1]), self._matrices.dtype)
         for user, matrix in enumerate(self._matrices):
@@ -155,19 +150,6 @@ class JointRefined:
         noise = noise if self._noise_power is None else self._noise_power
         csis = (fits[user].csi for user in range(len(known)))
         return [replace(csi, taps=csi.taps.astype(received.dtype), noise_power=noise) for csi in csis]
-
-
-def _noise_from_rank(received: Array) -> float:
-    """The noise power in the singular values that are no larger than noise would make them.
-
-    It is too high where the paths outnumber the antennas or the samples, which the passes then mend.
-    """
-    values = np.linalg.svd(received, compute_uv=False) ** 2
-    paths = np.arange(len(values))
-    rows, columns = received.shape[0] - paths, received.shape[1] - paths
-    levels = np.cumsum(values[::-1])[::-1] / (rows * columns)
-    largest_of_noise = levels * (np.sqrt(rows) + np.sqrt(columns)) ** 2
-    return float(levels[np.argmax(values <= largest_of_noise)])
 
 
 def _noise_from_residual(residual: Array, known: Sequence[Interferer], noise_power: float) -> float:

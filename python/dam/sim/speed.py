@@ -34,7 +34,7 @@ _USUAL_CYCLES = {"tracked": 0.3, "refined": 0.08}
 # Both UEs follow their gain by known symbols.
 _FIXED: dict[str, dict[str, Any]] = {
     "dam": {"rolloff": 0.05, "known_every": 128},
-    "ofdm": {"prefix": 0.75, "known_every": 128},
+    "ofdm": {"known_every": 128},
 }
 _SETTINGS = ("block_ms", "carriers", "retrain_every", "equaliser")
 
@@ -49,7 +49,11 @@ def _choices(base: Scenario, side: str, estimator: str) -> dict[str, Choice]:
     block = Choice(_BLOCKS, min(_BLOCKS, key=lambda one: abs(math.log(one / wanted))))
     own = {
         "dam": {"equaliser": Choice((0, 32), 0)},
-        "ofdm": {"carriers": Choice((512, 1024, 2048, 4096), 2048), "retrain_every": Choice((0, 7), 0)},
+        "ofdm": {
+            "carriers": Choice((256, 512, 1024, 2048, 4096), 2048),
+            "prefix": Choice((0.5, 0.75, 1, 1.25), 1),
+            "retrain_every": Choice((0, 7), 0),
+        },
     }
     return {"block": block} | own[side]
 

@@ -83,7 +83,7 @@ class Point(NamedTuple):
 
 
 # Known symbols that are sparser than these look as good on a lucky frame, and lose the others.
-_WITH_PHASE_NOISE = Choice((8, 16, 32, 64, 128), 64)
+_WITH_PHASE_NOISE = Choice((8, 16, 32, 64), 64)
 WEAK_UPLINK_DB = -10
 _FEW_SIDES = ("dam", "dam-8", "ofdm")
 CURVES: dict[str, list[Point]] = {
@@ -174,7 +174,7 @@ class Contestant:
         for number, trial in enumerate(trials):
             heard = trial.probe(0, self._modulations[number])
             self._modulations[number] = [one.scenario.modulation for one in heard]
-            bits += sum(promised_bits(one.sinr_db) for one in heard)
+            bits += sum(promised_bits(one.sinr_db, one.scenario.modulation) for one in heard)
         return trials[0].goodput(bits / len(trials), width)
 
     def _margin_db(self) -> float:

@@ -30,8 +30,8 @@ def effective_sinr_db(reception: Reception, sent: Array) -> float:
     return -db(float(errors * np.exp(np.log(variances).mean())))
 
 
-def promised_bits(sinr_db: float) -> float:
-    return min(math.log2(1 + from_db(sinr_db - _GAP_DB)), _MOST_RATE * MODULATIONS["256qam"])
+def promised_bits(sinr_db: float, modulation: str = "256qam") -> float:
+    return min(math.log2(1 + from_db(sinr_db - _GAP_DB)), _MOST_RATE * MODULATIONS[modulation])
 
 
 def modulation_for(sinr_db: float) -> str:
@@ -41,7 +41,7 @@ def modulation_for(sinr_db: float) -> str:
 def best_rate(reception: Reception, sent: Array, modulation: str, margin_db: float) -> float:
     """The highest code rate that would have lost no block in this frame, with `margin_db` more noise."""
     bits = MODULATIONS[modulation]
-    promise = promised_bits(effective_sinr_db(reception, sent) - margin_db)
+    promise = promised_bits(effective_sinr_db(reception, sent) - margin_db, modulation)
     low, high = np.clip((promise + np.array([-1, 1]) * _DOUBT_BITS) / bits, _LEAST_RATE, _MOST_RATE).tolist()
     if high == _MOST_RATE and _survives(reception, sent, modulation, high, margin_db):
         return _MOST_RATE

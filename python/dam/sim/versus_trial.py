@@ -25,6 +25,8 @@ from .versus_rates import best_rate, effective_sinr_db, modulation_for
 _WARM_UP = 8
 # Frames are numbered this far apart from one draw to the next, so that each has its own noise.
 _FRAMES_A_DRAW = 16
+# A modulation that is heard this much better than the next suits a coarse converter's steps, and is kept.
+_SUITS_DB = 2.0
 
 
 class Heard(NamedTuple):
@@ -92,7 +94,11 @@ class Trial:
         """An uncoded frame. If its SINRs ask for other modulations, it is sent again with those."""
         heard = self.send(frame, [{"modulation": name} for name in modulations])
         better = [modulation_for(one.sinr_db) for one in heard]
-        return heard if better == list(modulations) else self.send(frame, [{"modulation": m} for m in better])
+        if better == list(modulations):
+            return heard
+        again = self.send(frame, [{"modulation": name} for name in better])
+        pairs = zip(heard, again, strict=True)
+        return [first if first.sinr_db > second.sinr_db + _SUITS_DB else second for first, second in pairs]
 
     def scored(self, probes: Sequence[Heard], margin_db: float) -> list[Heard]:
         """Frame 1, with the modulation and code rate that suited each UE's `probes` of frame 0."""

@@ -139,6 +139,14 @@ def test_blocks_size_their_own_buffers():
     assert sizes[0] > 4096
 
 
+def test_buffers_keep_their_size_when_the_flowgraph_starts_again():
+    graph, source, sizes = gr.top_block(), dam.symbol_source(SMALL, 1), []
+    source.step = lambda inputs, outputs: sizes.append(len(outputs[0])) or -1
+    graph.connect(source, blocks.null_sink(8))
+    finish(graph), finish(graph)
+    assert sizes[0] == sizes[1] > 8192
+
+
 def test_the_uplink_never_runs_far_ahead():
     graph, pilots, sink = gr.top_block(), dam.pilot_source(SMALL), blocks.vector_sink_c()
     graph.connect(pilots, sink)

@@ -96,6 +96,11 @@ class Block(internals.Gateway):
             self.finish()
         except Exception as error:
             self.fail(error)
+        # The scheduler notes a buffer's size as its maximum, and at the next start ignores the minimum of
+        # any buffer that has one. A maximum under our minimum is the user's own.
+        for port in range(len(self._output_kinds)):
+            if self.max_output_buffer(port) >= self.min_output_buffer(port) > 0:
+                self.set_max_output_buffer(port, -1)
         return super().stop()
 
     @property

@@ -53,6 +53,17 @@ def test_compare_sets_dam_beside_one_beam_and_the_outputs_are_written(tmp_path, 
     assert (tmp_path / "room.png").stat().st_size > 20_000
 
 
+def test_a_run_that_delivers_nothing_fails(room, capsys):
+    flags = "--frames", 1, "--modulation", "256qam", "--snr-db", 10
+    assert "no frame was delivered" in refusal(capsys, "dam_loop", "--quiet", *room, *FLAGS, *flags)
+
+
+def test_frames_beside_a_file_is_one_warning(tmp_path, room, files, capsys):
+    (tmp_path / "sent").write_bytes(bytes(100))
+    loop(tmp_path, *room, *FLAGS, *files, "--frames", 1)
+    assert arrived(tmp_path) and capsys.readouterr().err.count("--frames has no effect") == 1
+
+
 def test_a_file_that_does_not_arrive_is_not_written(tmp_path, room, files, capsys):
     line = refusal(
         capsys,
@@ -80,6 +91,7 @@ def test_a_file_that_does_not_arrive_is_not_written(tmp_path, room, files, capsy
         ("--waveform ofdm", "only DAM"),
         ("--amplitude 2", "amplitude"),
         ("--freq 500", "the band is"),
+        ("--freq 7000", "holds nothing over 8000 Hz"),
         ("--symbol-rate 1700", "whole number"),
         ("--pilots 100", "at least as many"),
         ("--estimator refined", "estimator"),

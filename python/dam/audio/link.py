@@ -12,7 +12,6 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import db, energy, from_db
-from ..link.metrics import sinr
 from ..precoding.design import design
 from ..precoding.precoder import Precoder, unaligned
 from ..waveform.quality import measure
@@ -247,7 +246,9 @@ class AudioLink:
             ONE_BEAM: design(csi, "strongest", tx_power),
             UNALIGNED: unaligned(aligned),
         }
-        self._predicted_db = {name: db(sinr(csi, one, noise)) for name, one in self.precoders.items()}
+        self._predicted_db = {
+            name: db(survey.predicted_sinr(one, noise)) for name, one in self.precoders.items()
+        }
         self._best_db, self._bad_frames, self._must_sound = -math.inf, 0, False
         for watcher in self.survey_watchers:
             watcher(survey)

@@ -30,8 +30,11 @@ _INTERPOLATION = 64
 _HEARD_RMS = 0.02
 
 
-def read_responses(path: PathLike, audio_rate: int) -> Array:
-    """(samples, speakers) at `audio_rate`, from a WAV file with a channel for each speaker."""
+def read_responses(path: PathLike, audio_rate: int, highest: float = 0.0) -> Array:
+    """(samples, speakers) at `audio_rate`, from a WAV file with a channel for each speaker.
+
+    highest: the frequency in Hz that the file must reach.
+    """
     if file_head(path, 4) not in (b"RIFF", b"RIFX", b"RF64"):
         raise ValueError(
             f"{path} is not a WAV file; a room has a channel for each speaker's impulse response"
@@ -49,6 +52,11 @@ def read_responses(path: PathLike, audio_rate: int) -> Array:
     if not 0 < rate <= _MOST_RATE or not 0 < len(values) <= _MOST_SECONDS * rate:
         raise ValueError(
             f"{path} has {len(values)} samples at {rate} Hz, but needs some, and at most {_MOST_SECONDS} s"
+        )
+    if rate < 2 * highest:
+        raise ValueError(
+            f"{path} has {rate} samples a second, so it holds nothing over {rate / 2:g} Hz, but the band "
+            f"reaches {highest:g} Hz; lower --freq or --symbol-rate, or record the room at a higher rate"
         )
     responses = values.reshape(len(values), -1).astype(float)
     if values.dtype == np.uint8:

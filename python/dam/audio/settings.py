@@ -70,8 +70,8 @@ class AudioSettings(Group):
             raise ValueError(
                 f"audio_rate over symbol_rate is {sps:g}, but must be a whole number of at most {_MOST_SPS}"
             )
-        width = self.symbol_rate * (1 + self.rolloff)
-        low, high = self.frequency - width / 2, self.frequency + width / 2
+        low, high = self.band
+        width = high - low
         if low < _CLEARANCE * width or high > self.audio_rate / 2 - _CLEARANCE * width:
             raise ValueError(
                 f"the band is {low:g} to {high:g} Hz, but must lie well inside 0 to {self.audio_rate / 2:g} "
@@ -84,6 +84,12 @@ class AudioSettings(Group):
                 f"a frame holds {self.payload.capacity} bytes, but needs more than {OVERHEAD_BYTES}; raise "
                 "frame_symbols or code_rate"
             )
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency that is played, in Hz."""
+        width = self.symbol_rate * (1 + self.rolloff)
+        return self.frequency - width / 2, self.frequency + width / 2
 
     @property
     def sps(self) -> int:

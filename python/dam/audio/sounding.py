@@ -18,7 +18,9 @@ from ..basics.units import energy, power
 from ..estimation.csi import Csi
 from ..estimation.estimator import Estimator
 from ..estimation.pilots import zadoff_chu
+from ..link.metrics import aligned_response, sinr
 from ..precoding.precoder import Precoder
+from ..precoding.taps import response_sinr
 from .carrier import Recording, data_power, modulated
 from .faults import Fault
 from .settings import AudioSettings
@@ -27,6 +29,11 @@ from .settings import AudioSettings
 _PILOT_BOOST = 2.0
 # Clocks are sought this far apart.
 _MOST_CLOCK = 250e-6
+# The clock's error is stated as this many standard deviations. Two would do for white noise, but echoes that
+# outlast the chirp are not white.
+_CLOCK_DEVIATIONS = 3
+# A receiver's choice of sampling phase is searched in this many steps a symbol.
+_PHASES = 32
 # Taps before the first arrival, for its pulse's rise.
 _LEAD = 8
 # An arrival has this share of the strongest one's power, and this many times that of the taps before it.
@@ -50,18 +57,31 @@ class Survey:
     """What one sounding showed.
 
     csi: from each speaker's samples to the microphone's, with the microphone's noise.
+    halfway: (speakers, taps), the taps that a microphone sampled half a symbol later would have.
     start: the microphone's sample at which the burst met tap 0.
-    clock: the share by which the microphone's clock is the faster.
+    clock: the share by which the microphone's clock is the faster. clock_error: how far that may be out.
     gain: the power heard over the power played. gain_change: the last chirp's power over the second's.
     late_share: the power of the echoes that come after the taps, over the sounding's.
     """
 
     csi: Csi
+    halfway: Array
     start: int
     clock: float
+    clock_error: float
     gain: float
     gain_change: float
     late_share: float
+
+    def predicted_sinr(self, precoder: Precoder, noise_power: float) -> float:
+        """Linear, for a receiver that samples at the phase that suits it, as ours does."""
+        if precoder.fractional:  # its delays have set the phase already
+            return sinr(self.csi, precoder, noise_power)
+        # Two samples a symbol hold all of a raised cosine's band, so they can be interpolated.
+        both = np.column_stack([aligned_response(taps, precoder) for taps in (self.csi.taps, self.halfway)])
+        padded = np.pad(both, ((_LEAD, _LEAD), (0, 0)))
+        phases = scipy.signal.resample(padded.ravel(), _PHASES * len(padded)).reshape(-1, _PHASES).T
+        return max(response_sinr(arrivals, noise_power) for arrivals in phases)
 
     @property
     def has_silent_speaker(self) -> bool:
@@ -111,11 +131,18 @@ class Sounder:
         if not profile.max() > _LEAST_PEAK * np.median(profile):
             return None
         least = max(_ARRIVAL_SHARE * profile.max(), _OVER_FLOOR * np.median(profile[:before]))
-        first = int(np.argmax(profile >= min(least, profile[before]))) - _LEAD
-        # That is known only to within whole periods. The right one has all the chirps in it.
-        weights = np.maximum(np.roll(profile, -first) - np.median(profile), 0)
-        starts = range((peak - before + first) % period, count - period + 1, period)
-        start = max(starts, key=lambda one: float(weights @ summed[one : one + period])) - period
+        arrivals = np.flatnonzero(profile >= min(least, profile[before]))
+        # The profile is circular, so any arrival that follows a silence may be the first.
+        after_silence = arrivals[np.diff(arrivals, prepend=arrivals[-1] - period) > _LEAD]
+        firsts = np.union1d(arrivals[:1], after_silence) - _LEAD
+        # Each is known only to within whole periods. The right start has all the chirps of every arrival.
+        origin = peak - before
+        weights = np.maximum(profile - np.median(profile), 0)
+        weighted = summed * weights[(np.arange(count) - origin) % period]
+        starts = [
+            one for first in firsts for one in range((origin + first) % period, count - period + 1, period)
+        ]
+        start = max(starts, key=lambda one: float(weighted[one : one + period].sum())) - period
         return start if start + self.length + period + period // 4 <= len(heard) else None
 
     def _repeat(self, recording: Recording, start: int) -> tuple[float, Array, Array]:
@@ -153,20 +180,32 @@ class Sounder:
         signal, noise = energy(steady) / len(steady), energy(last - second) / (2 * period)
         noise = max(noise, _LEAST_NOISE * signal)
 
-        # (speakers, N): what each speaker's chirp would have given alone.
-        unmixed = (steady * self._combs[:, period:-period].conj()).reshape(speakers, speakers, period).mean(1)
-        deviation, amplitude = math.sqrt(noise / speakers), self._amplitude(level)
-        csi = self._estimator(unmixed / deviation).scaled(np.full(speakers, deviation / amplitude))
-        # A comb's shift in frequency has turned each tap by its delay.
-        turned = self._combs[:, :taps] / self._combs[:, :1]
-        csi = replace(csi, taps=csi.taps * turned, noise_power=noise, model=None)
+        amplitude = self._amplitude(level)
+        csi = self._estimate(steady, noise, amplitude)
+        later = recording.symbols(start + settings.sps / 2, self.length - period, clock)[period:]
+        halfway = self._estimate(later, noise, amplitude).taps
+        # The clock was read from the carrier's phase between two noisy chirps.
+        radians_apart = 2 * np.pi * settings.frequency / settings.symbol_rate * speakers * period
+        clock_error = _CLOCK_DEVIATIONS * math.sqrt(noise / abs(np.vdot(second, last))) / radians_apart
 
         quiet = min(
             noise, float(np.mean(power(recording.symbols(start - period * settings.sps, period // 2))))
         )
         late = float(np.mean(power(heard[self.length + taps :]))) - 2 * quiet
         gain = (signal - noise) / (speakers * amplitude**2)
-        return Survey(csi, start, clock, gain, energy(last) / energy(second), max(late, 0) / signal)
+        gain_change = energy(last) / energy(second)
+        return Survey(csi, halfway, start, clock, clock_error, gain, gain_change, max(late, 0) / signal)
+
+    def _estimate(self, steady: Array, noise: float, amplitude: float) -> Csi:
+        """steady: the symbols of all the chirps but the first and the last."""
+        period, speakers = self._settings.period, self._settings.antennas
+        # (speakers, N): what each speaker's chirp would have given alone.
+        unmixed = (steady * self._combs[:, period:-period].conj()).reshape(speakers, speakers, period).mean(1)
+        deviation = math.sqrt(noise / speakers)
+        csi = self._estimator(unmixed / deviation).scaled(np.full(speakers, deviation / amplitude))
+        # A comb's shift in frequency has turned each tap by its delay.
+        turned = self._combs[:, : self._settings.taps] / self._combs[:, :1]
+        return replace(csi, taps=csi.taps * turned, noise_power=noise, model=None)
 
     def why_unheard(self, recording: Recording, first: int) -> Fault:
         """For a burst that gave no survey: by how long the sound since sample `first` lasted."""

@@ -52,8 +52,8 @@ def _check_flags(options: argparse.Namespace) -> None:
     )
     if getattr(options, "waveform", "dam").lower() != "dam":
         raise ValueError(f"--waveform is {options.waveform}, but --radio audio sends only DAM")
-    if hasattr(options, "send"):
-        refuse_unused(options, "does not apply with a file: the run ends when the file is through", "frames")
+    if hasattr(options, "send") and options.frames is not None:
+        warn_unused("--frames", "with no file: this run ends when the file is through")
     used = {*_ALWAYS, "users", "waveform", *settings_of(AudioSettings)}
     is_simulated = hasattr(options, "channel")
     for name, value in vars(options).items():
@@ -70,7 +70,7 @@ def _check_flags(options: argparse.Namespace) -> None:
 
 
 def _room(options: argparse.Namespace, settings: AudioSettings, card: RoomSettings) -> Room:
-    responses = read_responses(options.channel, settings.audio_rate)
+    responses = read_responses(options.channel, settings.audio_rate, settings.band[1])
     if responses.shape[1] < settings.antennas:
         raise ValueError(
             f"{options.channel} has too few channels: {responses.shape[1]}, for {settings.antennas} "
@@ -123,7 +123,8 @@ def run_audio(options: argparse.Namespace) -> int:
         writer.close()
     summary = _summary(link, rows)
     if not status and not any(row["delivered"] for row in rows):
-        log.warning("warning: no frame was delivered: %s", link.likely_fault().value)
+        log.error("error: no frame was delivered: %s", link.likely_fault().value)
+        status = 1
     if options.json:
         described = asdict(settings) | (asdict(card) if card else {})
         described |= {name: getattr(options, name, "") for name in ("radio", "channel", *_DEVICES)}
@@ -178,6 +179,7 @@ def _summary(link: AudioLink, rows: Rows) -> dict[str, Any]:
         "sinr_db": schemes[DAM]["sinr_db"] if DAM in schemes else None,
         "seconds": link.heard / link.settings.audio_rate,
         "clock_ppm": link.survey.clock * 1e6 if link.survey else None,
+        "clock_error_ppm": link.survey.clock_error * 1e6 if link.survey else None,
         "bytes": link.transfer.bytes_received if link.transfer else None,
         "schemes": schemes,
     }
@@ -193,7 +195,8 @@ def _print_report(title: str, link: AudioLink, summary: dict[str, Any]) -> None:
     print(
         f"{summary['seconds']:.1f} s of sound, {link.counts['soundings']} soundings, "
         f"{link.counts['frames_lost']} frames not found; "
-        f"the microphone's clock is {summary['clock_ppm']:+.1f} ppm from the speakers'"
+        f"the microphone's clock is {summary['clock_ppm']:+.1f} +/- {summary['clock_error_ppm']:.1f} ppm "
+        "from the speakers'"
     )
     if link.transfer and link.transfer.complete:
         print(f"{link.transfer.size} bytes arrived whole")

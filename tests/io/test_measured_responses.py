@@ -127,3 +127,39 @@ def test_an_option_that_the_file_does_not_need_gets_one_warning(tmp_path, option
     taps, (said,) = load(tmp_path, responses, numbers, 11e6, **option)
     assert f"--{next(iter(option)).replace('_', '-')} has no effect" in said
     assert np.array_equal(taps, load(tmp_path, responses, numbers, 11e6)[0])
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_gaps_on_one_antenna_are_filled_and_staggered_combs_are_refused(tmp_path, blank):
+    numbers, rate = np.arange(-32, 32), 10e6
+    responses, wanted = scene(np.random.default_rng(0), 3, 4, numbers, rate)
+    responses[:, 1, 28:36] = responses[0, 2, [0, 20]] = blank
+    responses[:, 3] = wanted[:, 3] = 0
+    taps, said = load(tmp_path, responses, numbers, rate)
+    assert errors(taps, wanted).max() < 0.02 and not said
+    responses[:, 0::2, 1::2] = responses[:, 1::2, 0::2] = blank
+    with pytest.raises(ValueError, match="antenna 0 is zero or NaN on"):
+        load(tmp_path, responses, numbers, rate)
+
+
+@pytest.mark.parametrize(
+    ("count", "inner", "outer"), [(64, 1, 28), (64, 0, 26), (256, 2, 122), (1024, 3, 500)]
+)
+@pytest.mark.parametrize("stored", ["centred", "fft"])
+@pytest.mark.parametrize("given", ["centred", "fft"])
+def test_guards_in_the_middle_name_the_frequency_order(tmp_path, count, inner, outer, stored, given):
+    numbers, rate = np.arange(count) - count // 2, 1.3 * outer * STEP
+    responses, _ = scene(np.random.default_rng(0), 1, 2, numbers, rate)
+    responses[..., (abs(numbers) < inner) | (abs(numbers) > outer)] = 0
+    np.save(tmp_path / "h.npy", np.fft.ifftshift(responses, -1) if stored == "fft" else responses)
+    how = {"axes": "link,antenna,frequency", "frequency_step": STEP, "frequency_order": given}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        dam.load_channels(tmp_path / "h.npy", TAPS, rate, **how)
+    assert any("--frequency-order fft" in str(one.message) for one in caught) == (stored != given)
+
+
+def test_a_wav_file_is_refused_by_name(tmp_path):
+    (tmp_path / "room.wav").write_bytes(b"RIFF\n\0\0\0WAVEfmt ")
+    with pytest.raises(ValueError, match=r"is a WAV file.*--radio audio"):
+        dam.load_channels(tmp_path / "room.wav")

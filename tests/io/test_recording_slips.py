@@ -73,6 +73,25 @@ def test_the_reading_that_finds_a_frame_is_named_and_works(tmp_path, caplog, sto
     assert mismatch(taps * np.linalg.norm(CHANNEL) / np.linalg.norm(taps), CHANNEL) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("stored", "datatype"), [(PAIRS, "cf32_le"), ((PAIRS * 2**15).astype("<i2"), "ci16_le")]
+)
+@pytest.mark.parametrize("given", [1, 4])
+def test_a_wrong_channel_count_is_named_and_no_other_type(tmp_path, caplog, stored, datatype, given):
+    np.hstack([stored, stored[:, ::-1] * [1, -1]]).astype(stored.dtype).tofile(tmp_path / "r.dat")
+    assert run(tmp_path, tmp_path / "r.dat", "--datatype", datatype, "--channels", given) == 1
+    assert caplog.text.rstrip().endswith("give --channels 2") and "--datatype" not in caplog.text
+
+
+def test_floats_that_show_a_frame_as_integers_are_flagged(tmp_path, caplog):
+    PAIRS.tofile(tmp_path / "r.dat")
+    assert run(tmp_path, tmp_path / "r.dat", "--datatype", "ci32_le") == 0
+    assert "look like floats" in caplog.text and "--datatype cf32_le" in caplog.text
+    caplog.clear()
+    (PAIRS * 2**31).astype("<i4").tofile(tmp_path / "r.dat")
+    assert run(tmp_path, tmp_path / "r.dat", "--datatype", "ci32_le") == 0 and not caplog.text
+
+
 def test_a_wrong_type_in_metadata_is_named_and_noise_gets_no_false_cure(tmp_path, caplog):
     assert run(tmp_path, sigmf(tmp_path, "cf32_be")) == 1
     assert "as cf32_le, not cf32_be: correct its core:datatype" in caplog.text

@@ -15,7 +15,7 @@ from ..basics.checks import MAX_TAPS, Array, whole
 from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..io.arrays import read_pilot
 from ..io.captures.recording import Recording
-from ..io.captures.slips import belies_its_type, find_slip
+from ..io.captures.slips import belies_its_type, find_slip, floats_read_as_integers
 from ..io.csi_file import CSI_ENDINGS, CsiWriter
 from ..io.files import check_format, check_writable
 from ..propagation.panel import checked_panel, panel_of
@@ -152,6 +152,8 @@ def main(arguments: Sequence[str] | None) -> int:
         )
         return status or 1
     writer.close()
+    if doubt := floats_read_as_integers(recording):
+        log.warning("warning: %s", doubt)
     print(
         f"wrote {len(writer)} frames of {recording.channels} antennas "
         f"and {settings['taps']} taps to {options.out}"

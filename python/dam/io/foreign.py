@@ -10,6 +10,11 @@ _TABLE = "a CSV table with the columns delay_ns, gain_db, phase_deg and angle_de
 _NUMBER = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
 # name: (its start, its file's ending, the way out)
 _FOREIGN = {
+    "a WAV file": (
+        r"(?s)(?:RIFF|RIFX|RF64).{4}WAVE",
+        "",
+        "play through a room with dam_loop --radio audio --channel, or give a recording to dam_estimate",
+    ),
     "a Touchstone file": (
         r"(?:\s*!.*\n)*\s*(?:\[version\]|#(?:[ \t]+(?:[kmg]?hz|[syzgh]|ri|ma|db|r[ \t]+[\d.]+)\b){2,})",
         r"\.s\d+p",
@@ -40,4 +45,4 @@ def refuse_foreign(path: PathLike) -> None:
         if re.match(opening, start, re.IGNORECASE) or (
             ending and re.fullmatch(ending, Path(path).suffix.lower())
         ):
-            raise ValueError(f"{path} is {name}, which is not read: {cure}")
+            raise ValueError(f"{path} is {name}, which is not read as a channel: {cure}")

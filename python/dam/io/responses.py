@@ -8,12 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.checks import Array, finite
-from ..propagation.carriers import even_grid, filled
+from ..propagation.carriers import even_grid, filled, filled_by_antenna
 from ..settings.declare import number_text
 from ..settings.files import FileSettings
 from .first_path import arrivals
 from .layouts.arranged import Arranged
 from .unused_carriers import carriers_text, find_unused, named_carriers
+
+# An antenna's own gaps are filled if they are at most this share of the carriers that its link has.
+_MOST_OWN_GAPS = 0.25
+# An antenna 20 dB under its link's strongest may have been rounded to zero on any number of carriers.
+_FAINT_AMPLITUDE = 0.1
+# A band's middle lacks up to 5 carriers, or 2.5% of them (23 of 1,024 in Wi-Fi 6). Its guards are wider.
+_DC_CARRIERS, _DC_SHARE = 5, 0.025
 
 
 class Response(NamedTuple):
@@ -25,6 +32,10 @@ class Response(NamedTuple):
     spectrum: Array
     step: float
     arrivals: Array
+
+
+def _are_blank(values: Array) -> Array:
+    return np.asarray(np.isnan(values) | (values == 0))
 
 
 class Responses:
@@ -47,6 +58,8 @@ class Responses:
         used = {grid: self._used(links, np.frombuffer(grid, int)) for grid, links in links_on.items()}
         for part, (places, step) in zip(self._parts, grids, strict=True):
             kept = used[places.tobytes()]
+            if part.frequencies is None and not self._how.measured_carriers:
+                self._check_order(part.values, places, kept)
             yield from (self._response(link[:, kept], places[kept], step) for link in part.values)
         if self._band_edge < math.inf:
             self.notes.append(self._narrow_band())
@@ -90,17 +103,58 @@ class Responses:
             )
         return ~unused
 
+    def _check_order(self, links: Array, places: Array, kept: Array) -> None:
+        """Notes guard carriers in the middle of the band, where the wrong order of carriers puts them."""
+        live = np.sort(places[kept & ~_are_blank(links).all(axis=(0, 1))])
+        below, above = live[live < 0], live[live >= 0]
+        if not len(below) or not len(above):
+            return
+        gap = int(above[0] - below[-1]) - 1
+        at_edges = len(places) - int(np.ptp(live)) - 1
+        usual = max(_DC_CARRIERS, _DC_SHARE * len(places), np.median(np.diff(live)) * 2)
+        # The carriers about DC, which are then at the edges, are fewer than the guards.
+        if gap <= at_edges or (gap <= usual and not (at_edges and gap > 2 * at_edges)):
+            return
+        is_fft = self._how.frequency_order == "fft"
+        note = (
+            f"the {gap} carriers in the middle of the band are unused, as guard carriers are at its edges; "
+            + ("if they are guards, leave out" if is_fft else "if the first carrier is 0 Hz, give")
+            + " --frequency-order fft"
+        )
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _own_gaps_filled(self, values: Array, places: Array) -> Array:
+        """values: (antennas, carriers), where every carrier was measured on some antenna."""
+        blank = _are_blank(values)
+        peaks = np.abs(np.where(blank, 0, values)).max(axis=1)
+        # These zeros are values: of a dead or faint antenna, or on the user's word.
+        blank[peaks <= _FAINT_AMPLITUDE * peaks.max()] = False
+        if self._how.measured_carriers.strip().lower() == "all":
+            blank[:] = False
+        blank |= np.isnan(values)
+        values = finite("the response", np.where(blank, 0, values)).astype(complex)
+        for antenna, gaps in enumerate(blank):
+            if gaps.mean() > _MOST_OWN_GAPS:
+                raise ValueError(
+                    f"antenna {antenna} is zero or NaN on {gaps.sum()} of the {len(gaps)} carriers that "
+                    "others have, too many to interpolate; fill them in, or give --measured-carriers all if "
+                    "the zeros were measured"
+                )
+        return filled_by_antenna(values, places, blank) if blank.any() else values
+
     def _response(self, link: Array, places: Array, step: float) -> Response:
         # A carrier that is NaN or zero on every antenna was not measured, unless the whole link is silent.
-        measured = ~(np.isnan(link) | (link == 0)).all(axis=0)
+        measured = ~_are_blank(link).all(axis=0)
         if measured.sum() < 2:
             if np.isnan(link).any():
                 raise ValueError("a link holds nothing but NaN")
             measured[:] = True
-        values, places = finite("the response", link[:, measured]).astype(complex), places[measured]
+        places = places[measured]
         # A comb, such as every second carrier, is a whole response with a wider step.
         comb = int(np.gcd.reduce(places - places[0]))
         places, step = places // comb, step * comb
+        values = self._own_gaps_filled(link[:, measured], places)
         edge = min(-places.min(), places.max()) * step
         if values.any() and edge + step < self._pulse_edge:
             self._band_edge = min(self._band_edge, edge)

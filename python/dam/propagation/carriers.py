@@ -15,6 +15,8 @@ _OFF_GRID = 0.05
 _SPARSEST = 16
 # The delay profile is measured this many times, each with the gaps filled from the last.
 _ROUNDS = 3
+# One antenna's gap may be wide, and in the middle of the band, where it spoils the first profile most.
+_SHARED_ROUNDS = 6
 # Diagonal loading, -70 dB, keeps the covariance of a noiseless response invertible.
 _LOADING = 1e-7
 # Where more than this share of the carriers is followed by a gap, every path has strong images.
@@ -82,8 +84,33 @@ def filled(values: Array, places: Array, reach: int) -> Array:
         profile = prior * total_power(np.fft.ifft(out[:, span] * taper, 2 * count))
         prior[:] = 1
         correlation = np.fft.fft(profile / profile.sum())
-        for gap in np.split(wanted, np.flatnonzero(np.diff(wanted // (_NEIGHBOURS // 4))) + 1):
-            near = known[np.argsort(np.abs(known - gap.mean()))[:_NEIGHBOURS]]
-            covariance = correlation[near - near[:, None]] + _LOADING * np.eye(len(near))
-            out[:, gap] = out[:, near] @ np.linalg.solve(covariance, correlation[gap - near[:, None]])
+        _interpolate(out, known, wanted, correlation)
     return out
+
+
+def filled_by_antenna(values: Array, places: Array, missing: Array) -> Array:
+    """(antennas, carriers) `values` at `places`, with those that are `missing` on single antennas filled in.
+
+    The antennas share their paths' delays, so the profile is that of them all.
+    """
+    indices, count = places - places.min(), int(np.ptp(places)) + 1
+    out, taper = np.zeros((len(values), count), complex), np.blackman(count + 2)[1:-1]
+    out[:, indices] = np.where(missing, 0, values)
+    absent = np.setdiff1d(np.arange(count), indices)
+    for _ in range(_SHARED_ROUNDS):
+        profile = total_power(np.fft.ifft(out * taper, 2 * count))
+        correlation = np.fft.fft(profile / profile.sum())
+        if len(absent):
+            _interpolate(out, indices, absent, correlation)
+        for antenna in np.flatnonzero(missing.any(axis=1)):
+            gaps = missing[antenna]
+            _interpolate(out[antenna : antenna + 1], indices[~gaps], np.sort(indices[gaps]), correlation)
+    return np.asarray(out[:, indices])
+
+
+def _interpolate(out: Array, known: Array, wanted: Array, correlation: Array) -> None:
+    """Sets the rising `wanted` columns of `out` to their Wiener estimate. correlation: by lag in carriers."""
+    for gap in np.split(wanted, np.flatnonzero(np.diff(wanted // (_NEIGHBOURS // 4))) + 1):
+        near = known[np.argsort(np.abs(known - gap.mean()))[:_NEIGHBOURS]]
+        covariance = correlation[near - near[:, None]] + _LOADING * np.eye(len(near))
+        out[:, gap] = out[:, near] @ np.linalg.solve(covariance, correlation[gap - near[:, None]])

@@ -54,7 +54,12 @@ def _float_types(data: bytes) -> list[str]:
 
 
 def possible_types(data: bytes) -> list[str]:
-    """The sample types that these bytes could have, the likeliest first."""
+    """The sample types that these bytes could have, the likeliest first.
+
+    Floats keep their signs when they are read as integers, and so show a frame, but with wrong taps.
+    """
+    if any(data) and (floats := _float_types(data)):
+        return floats
     return list(dict.fromkeys([likely_type(data), *_float_types(data), *_INTEGERS]))
 
 

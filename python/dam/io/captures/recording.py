@@ -120,6 +120,11 @@ class Recording:
         return bool(self._raw)
 
     @property
+    def file_channels(self) -> int:
+        """Of the first file."""
+        return self._streams[0].channels
+
+    @property
     def datatype(self) -> str:
         return sigmf_type(self._streams[0].datatype)
 
@@ -133,15 +138,20 @@ class Recording:
                 return file.read(LOOKED_AT)
         return b""
 
-    def read_as(self, datatype: str, swap_iq: bool, most_samples: int | None) -> "Recording":
-        """The same files in another reading, or only their start."""
+    def read_as(
+        self, datatype: str, swap_iq: bool, most_samples: int | None, channels: int | None = None
+    ) -> "Recording":
+        """The same files in another reading, or only their start. channels: of each file."""
         other = copy.copy(self)
         other.swap_iq, other._most_samples = swap_iq, most_samples
-        if datatype != self.datatype:
+        if datatype != self.datatype or channels:
             other._streams = [
-                replace(stream, datatype=datatype) if isinstance(stream, ByteStream) else stream
+                replace(stream, datatype=datatype, channels=channels or stream.channels)
+                if isinstance(stream, ByteStream)
+                else stream
                 for stream in self._streams
             ]
+            other.channels = sum(stream.channels for stream in other._streams)
         return other
 
     def pieces(self) -> Iterator[tuple[int, Array]]:

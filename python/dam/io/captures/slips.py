@@ -4,6 +4,7 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,17 @@ _TRIED_VALUES = 2**21
 _LEAST_NOISE = 1e-14
 # Readings within 1 dB of the best tie, and the likelier is named. A real pilot is its own mirror image.
 _TIE = 0.8
+# The channel counts that are tried on a raw file.
+_USUAL_CHANNELS = (1, 2, 3, 4, 8, 16)
+
+
+class _Reading(NamedTuple):
+    """The arguments of `Recording.read_as`."""
+
+    datatype: str
+    swap_iq: bool
+    most_samples: int | None
+    channels: int | None = None
 
 
 def belies_its_type(recording: Recording) -> bool:
@@ -26,30 +38,64 @@ def belies_its_type(recording: Recording) -> bool:
     return floats and bool(recording.head) and recording.datatype not in possible_types(recording.head)
 
 
-def find_slip(recording: Recording, search: Callable[[Recording], Iterable[Csi]]) -> str:
-    """The cure, in words, if `search` finds a frame with I and Q swapped or in another sample type.
+def floats_read_as_integers(recording: Recording) -> str:
+    """A warning for samples that are said to be integers but look like floats; otherwise empty."""
+    if not recording.head or recording.datatype.startswith("cf"):
+        return ""
+    types = possible_types(recording.head)
+    if not all(datatype.startswith("cf") for datatype in types):
+        return ""
+    return (
+        f"the samples look like floats, not {recording.datatype}, and if so these estimates are wrong: "
+        + _type_cure(recording, types[0])
+    )
 
-    A wrong type can show a frame too, since it keeps each value's sign. So the cleanest reading is named.
-    """
+
+def _type_cure(recording: Recording, datatype: str) -> str:
+    return f"try --datatype {datatype}" if recording.is_raw else "correct its core:datatype"
+
+
+def _readings(recording: Recording) -> list[_Reading]:
+    """The likelier first."""
     types = possible_types(recording.head) if recording.head else []
-    start = _TRIED_VALUES // recording.channels
-    readings: list[tuple[str, bool, int | None]] = [(recording.datatype, not recording.swap_iq, None)]
+    start, swap_iq = _TRIED_VALUES // recording.channels, recording.swap_iq
+    readings = [_Reading(recording.datatype, not swap_iq, None)]
+    if recording.is_raw and types:
+        datatype = recording.datatype if recording.datatype in types else types[0]
+        files = max(recording.channels // recording.file_channels, 1)
+        readings += [
+            _Reading(datatype, swap_iq, _TRIED_VALUES // (files * count), count)
+            for count in _USUAL_CHANNELS
+            if count != recording.file_channels
+        ]
     for datatype in types:
         if datatype != recording.datatype:
             length = None if datatype == types[0] else start
-            readings += [(datatype, recording.swap_iq, length), (datatype, not recording.swap_iq, length)]
+            readings += [_Reading(datatype, swap_iq, length), _Reading(datatype, not swap_iq, length)]
+    return readings
+
+
+def find_slip(recording: Recording, search: Callable[[Recording], Iterable[Csi]]) -> str:
+    """The cure, in words, if `search` finds a frame with I and Q swapped, or another type or channel count.
+
+    A wrong type can show a frame too, since it keeps each value's sign. So the cleanest reading is named.
+    """
+    readings = _readings(recording)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         snrs = [_first_snr(search(recording.read_as(*reading))) for reading in readings]
     if not max(snrs):
         return ""
-    datatype, swap_iq, _ = next(
+    datatype, swap_iq, _, channels = next(
         one for one, snr in zip(readings, snrs, strict=True) if snr >= _TIE * max(snrs)
     )
     causes, cures = [], []
     if datatype != recording.datatype:
         causes.append(f"as {datatype}, not {recording.datatype}")
-        cures.append(f"try --datatype {datatype}" if recording.is_raw else "correct its core:datatype")
+        cures.append(_type_cure(recording, datatype))
+    if channels:
+        causes.append(f"with a channel count of {channels}, not {recording.file_channels}")
+        cures.append(f"give --channels {channels}")
     if swap_iq != recording.swap_iq:
         causes.append("with I and Q swapped, which mirrors the spectrum")
         cures.append("add --swap-iq" if swap_iq else "leave --swap-iq out")
@@ -57,10 +103,10 @@ def find_slip(recording: Recording, search: Callable[[Recording], Iterable[Csi]]
 
 
 def _first_snr(estimates: Iterable[Csi]) -> float:
-    """Of the first frame; 0 if there is none."""
+    """Of the first frame, for each antenna; 0 if there is none."""
     with contextlib.suppress(ValueError):  # a wrong type can give NaN
         for csi in estimates:
-            signal = energy(csi.taps.astype(complex))
+            signal = energy(csi.taps.astype(complex)) / len(csi.taps)
             if 0 < signal < np.inf:
                 return float(signal / max(csi.noise_power, _LEAST_NOISE * signal))
     return 0.0

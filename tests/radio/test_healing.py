@@ -105,6 +105,13 @@ def test_a_run_that_delivers_nothing_fails_and_says_what_to_change(tmp_path, cap
     assert all(words in text for words in said), text
 
 
+def test_another_radios_calibration_is_blamed(tmp_path, capsys):
+    bench(tmp_path, f"--frames 1 --save-calibration {tmp_path / 'other.json'}")
+    bench(tmp_path, f"--frames 2 --seed 3 --calibration {tmp_path / 'other.json'}", status=1)
+    text = capsys.readouterr().err
+    assert "other.json probably does not fit" in text and "--modulation" not in text
+
+
 def test_a_flag_given_in_vain_gets_one_warning_and_changes_nothing(tmp_path, capsys):
     vain = {"--rx-gain": 3, "--waveform": "ofdm", "--code-rate": 0.7, "--retries": 3}
     plain = bench(tmp_path, "--frames 1")

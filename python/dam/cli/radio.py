@@ -87,7 +87,10 @@ def run_radio(options: argparse.Namespace) -> int:
         log.error("error: %s", station_of(modems[roles[0]]).explained(failure))
         status = 1
     if status == 1:
-        advise_on_sinr(link, summary, heard, calibrated=getattr(options, "calibration", "") != "none")
+        is_measured = counts.get("bs", {}).get("calibrations", 0) > 0
+        advise_on_sinr(
+            link, summary, heard, "auto" if is_measured else getattr(options, "calibration", "auto")
+        )
     if writer is not None:
         writer.close()
     if options.json:

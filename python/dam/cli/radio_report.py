@@ -128,14 +128,25 @@ def nothing_delivered(link: RadioLink, roles: list[str], summary: dict[str, Any]
     return "no frame reached the UE well enough" if best_db < needed_sinr_db(link) - _HOPELESS_DB else ""
 
 
-def advise_on_sinr(link: RadioLink, summary: dict[str, Any], heard: LinkLog, calibrated: bool) -> None:
+def advise_on_sinr(link: RadioLink, summary: dict[str, Any], heard: LinkLog, calibration: str) -> None:
+    """calibration: the one in use at the end, which is auto, none or a file."""
     needed = needed_sinr_db(link)
     reached = summary.get("sinr_db", summary.get("predicted_sinr_db", needed))
     if reached >= needed:
         return
+    predicted = summary.get("predicted_sinr_db", reached)
+    if calibration not in ("auto", "none") and predicted >= max(needed, reached + _MARGIN_DB):
+        log.error(
+            "the SINR was %.1f dB where %.1f dB was predicted, so the calibration in %s probably does not "
+            "fit: phases change when a radio restarts or retunes; try --calibration auto",
+            reached,
+            predicted,
+            calibration,
+        )
+        return
     snrs = [row["snr_db"] for row in heard.levels or heard.received if not row["single_beam"]]
     cures = []
-    if not calibrated:
+    if calibration != "auto":
         cures.append("--calibration auto")
     if snrs and np.median(snrs) < needed + _MARGIN_DB:
         more_db = math.ceil(needed + _MARGIN_DB - max(float(np.median(snrs)), reached))

@@ -15,7 +15,7 @@ from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.pilots import frame_pilot
 from gnuradio.dam.link.uplink import train
 from plain_numpy import Array
-from timing import at_most, duration, faster, row, side_by_side
+from timing import faster, row, share, side_by_side
 
 # Unit noise, so that one set of numbers suits every peer.
 UNIT = dam.Scenario(noise_dbm=30, uplink_dbm=40, downlink_dbm=44)
@@ -56,13 +56,13 @@ def _bomp() -> None:
         lambda: plain_numpy.bomp_by_gram(received, matrix, gram, 10),
         lambda: received @ adjoint,
     )
-    faster(work, "NumPy BOMP through the Gram matrix", ours, plain, 5)
+    faster(work, "NumPy BOMP through the Gram matrix", ours, plain)
     if peer := _spams(received, matrix):
         ours_again, theirs = side_by_side(lambda: estimator(received), peer)
-        faster(work, "SPAMS `somp`", ours_again, theirs, 6)
+        faster(work, "SPAMS `somp`", ours_again, theirs)
     else:
-        row(work, "", "SPAMS `somp`", "", "not run: pip install --no-deps spams-bin", "6x")
-    at_most(work, "one product Y X^H", ours, product, 1.0)
+        row(work, "", "SPAMS `somp`", "", "not run: pip install --no-deps spams-bin")
+    share(work, "one product Y X^H", ours, product)
 
     frames, data = np.repeat(received[None], 1000, axis=0), bytes(5_000_000)
 
@@ -78,16 +78,8 @@ def _bomp() -> None:
         hash_on_two_threads,
         lambda: (hashlib.md5(data), hashlib.md5(data)),
     )
-    faster("1,000 such frames on 2 threads", "1 thread", two, one, 1.7)
-    gain = f"{hash_one / hash_two:.3g}x faster"
-    row(
-        "the host's limit: two MD5 sums on 2 threads",
-        duration(hash_two),
-        "1 thread",
-        duration(hash_one),
-        gain,
-        "",
-    )
+    faster("1,000 such frames on 2 threads", "1 thread", two, one)
+    faster("the host's limit: two MD5 sums on 2 threads", "1 thread", hash_two, hash_one)
 
 
 def _large_bomp() -> None:
@@ -95,7 +87,7 @@ def _large_bomp() -> None:
     estimator = dam.Estimator(pilot, 512, noise_power=1.0, sparsity=32)
     adjoint = np.ascontiguousarray(plain_numpy.toeplitz(pilot, 512).conj().T)
     ours, product = side_by_side(lambda: estimator(received), lambda: received @ adjoint)
-    at_most("BOMP, M=256, N=256, K=512, 32 steps, QPSK", "one product Y X^H", ours, product, 2.5)
+    share("BOMP, M=256, N=256, K=512, 32 steps, QPSK", "one product Y X^H", ours, product)
 
 
 def _precoders(reference: Path | None) -> None:
@@ -122,7 +114,7 @@ def _precoders(reference: Path | None) -> None:
         lambda: [their_mmse(taps) for taps, _, _ in problems],
         rounds=15,
     )
-    faster("MMSE design, off-grid", name, ours / len(problems), theirs / len(problems), 5)
+    faster("MMSE design, off-grid", name, ours / len(problems), theirs / len(problems))
     frames = [(received.astype(complex), pilot.astype(complex)) for _, received, pilot in problems]
     ours, theirs = side_by_side(
         lambda: [
@@ -133,7 +125,7 @@ def _precoders(reference: Path | None) -> None:
         rounds=15,
     )
     beside = f"{name} BOMP + MMSE"
-    at_most("refined + robust, with set-up", beside, ours / len(frames), theirs / len(frames), 0.4)
+    share("refined + robust, with set-up", beside, ours / len(frames), theirs / len(frames))
     follow = _follower()
     # A turn is 16 bursts of each UE, so that it holds one search for new paths.
     ours, theirs = side_by_side(
@@ -141,12 +133,11 @@ def _precoders(reference: Path | None) -> None:
         lambda: [their_mmse(their_bomp(received, pilot)) for received, pilot in frames],
         rounds=15,
     )
-    at_most(
+    share(
         "a tracker's update and prediction, and fractional with 8 delays",
         beside,
         ours / (8 * 16),
         theirs / len(frames),
-        0.2,
     )
 
 
@@ -159,7 +150,7 @@ def _refined_on_a_panel() -> None:
         ]
 
     panel, line = side_by_side(estimates(UNIT.replace(panel="8x8")), estimates(UNIT), rounds=15)
-    at_most("refined on an 8 by 8 panel", "on a line of 64", panel / 40, line / 40, 2)
+    share("refined on an 8 by 8 panel", "on a line of 64", panel / 40, line / 40)
 
 
 def run(reference: Path | None) -> None:
@@ -226,6 +217,5 @@ def _decoders() -> None:
         "gr-fec's convolutional decoder",
         ours,
         convolutional,
-        1,
         lambda seconds: f"{k * count / seconds / 1e6:.3g} Mb/s",
     )

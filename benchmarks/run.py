@@ -57,7 +57,7 @@ def main() -> None:
     if "link" in options.only:
         link_rows.run(options.older, options.sionna)
     if {"kernel", "streams"} & set(options.only):
-        heading("work", "measured", "beside", "measured", "ratio", "target")
+        heading("work", "measured", "beside", "measured", "ratio")
     if "kernel" in options.only:
         with threadpool_limits(1):
             kernel_rows.run(options.reference)

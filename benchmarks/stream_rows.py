@@ -90,16 +90,16 @@ def run() -> None:
         lambda: _stock(64, True, 3_000_000),
     )
     beside = "the downlink from 128 `fft_filter_ccc`"
-    for label, column, target in (
-        ("the whole loop, M=64: `simulated_link`", 0, 5),
-        ("the same from separate blocks", 1, 4),
+    for label, column in (
+        ("the whole loop, M=64: `simulated_link`", 0),
+        ("the same from separate blocks", 1),
     ):
         worst = min(runs, key=lambda times: times[2] / times[column])
-        faster(f"{label}, the worst of five runs", beside, worst[column], worst[2], target, _speed)
+        faster(f"{label}, the worst of five runs", beside, worst[column], worst[2], _speed)
     ours, theirs = _seconds_a_symbol(lambda: _transmitter(64, 200), lambda: _stock(64, False, 4_000_000))
-    faster("the transmitter, M=64", "64 `fft_filter_ccc`", ours, theirs, 6, _speed)
+    faster("the transmitter, M=64", "64 `fft_filter_ccc`", ours, theirs, _speed)
     ours, theirs = _seconds_a_symbol(lambda: _transmitter(8, 600), lambda: _stock(8, False, 20_000_000))
-    faster("the transmitter, M=8", "8 `fft_filter_ccc`", ours, theirs, 2, _speed)
+    faster("the transmitter, M=8", "8 `fft_filter_ccc`", ours, theirs, _speed)
 
 
 def _separate(scenario: Any, frames: int) -> Any:

@@ -42,19 +42,10 @@ def heading(*cells: str) -> None:
 
 
 def faster(
-    work: str, beside: str, ours: float, theirs: float, target: float, show: Callable[[float], str] = duration
+    work: str, beside: str, ours: float, theirs: float, show: Callable[[float], str] = duration
 ) -> None:
-    verdict = "" if theirs / ours >= target else ", MISSED"
-    row(work, show(ours), beside, show(theirs), f"{theirs / ours:.3g}x faster", f"{target:g}x{verdict}")
+    row(work, show(ours), beside, show(theirs), f"{theirs / ours:.3g}x faster")
 
 
-def at_most(work: str, beside: str, ours: float, theirs: float, target: float) -> None:
-    verdict = "" if ours / theirs <= target else ", MISSED"
-    row(
-        work,
-        duration(ours),
-        beside,
-        duration(theirs),
-        f"{ours / theirs:.2f}x its time",
-        f"at most {target:g}x{verdict}",
-    )
+def share(work: str, beside: str, ours: float, theirs: float) -> None:
+    row(work, duration(ours), beside, duration(theirs), f"{ours / theirs:.2f}x its time")

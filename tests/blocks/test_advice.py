@@ -72,3 +72,9 @@ def test_the_noise_power_matters_only_among_the_separate_blocks():
 def test_a_link_that_fails_names_the_cause_once(changes, frames, align, cause, apart, caplog):
     run(LINK.replace(**changes), frames, None, apart, align)
     assert [cause in record.message for record in caplog.records] == ([True] if cause else [])
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_weak_symbols_are_named_as_the_cause(apart, caplog):
+    run(LINK, 2, 0.02 * OWN, apart, constellation=POINTS)
+    assert "the symbols' power is 0.0004" in caplog.text

@@ -25,6 +25,8 @@ _CLEAN = 1e-3
 _FAR_UNDER = 1.0
 # A few frames this many dB under their prediction have lost samples, which is no fault of the settings.
 _DAMAGED_DB = 10.0
+# Symbols under this power are blamed for a link that fails.
+_WEAK_SYMBOLS = 0.25
 
 
 def warn_of_own_symbols(scenario: Scenario, symbols: Array, user: int, has_constellation: bool) -> None:
@@ -59,6 +61,7 @@ class Adviser:
         self._case: tuple[Scenario, Mapping[str, Any]] | None = None
         self._results: list[Mapping[str, Any]] = []
         self._bounds_db: list[float] = []
+        self._symbol_power = 1.0
         self._has_judged = False
         block.announce("ended")
         self._ended = EndDetector(block, "ended")
@@ -69,8 +72,10 @@ class Adviser:
         results: Sequence[Mapping[str, Any]],
         truths: Sequence[Csi],
         design: Mapping[str, Any],
+        symbol_power: float,
     ) -> None:
         """One frame. design: the transmitter's `align` and `joint`, or that its precoders were `given`."""
+        self._symbol_power = symbol_power
         if self._case != (scenario, design):
             self._case, self._results, self._bounds_db = (scenario, design), [], []
         self._results += results
@@ -95,7 +100,12 @@ class Adviser:
         self._results, self._bounds_db = [], []
         if trouble is None:
             return
-        if summary["rate"] < summary["perfect_rate"] - _FAR_UNDER and (cause := _by_design(scenario, design)):
+        cause = None
+        if 0 < self._symbol_power < _WEAK_SYMBOLS:
+            cause = f"that the symbols' power is {self._symbol_power:.2g}: scale them to a power of 1"
+        elif summary["rate"] < summary["perfect_rate"] - _FAR_UNDER:
+            cause = _by_design(scenario, design)
+        if cause:
             trouble = f"{trouble.partition(';')[0]}; the likely cause is {cause}"
         self._block.say_once("diagnosis", "%s", trouble)
 

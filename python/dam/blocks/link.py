@@ -90,9 +90,9 @@ class simulated_link(Precoding):
         for user, outcome in enumerate(outcomes):
             self._report(outcome, number, user_label(scenario, user))
             self._delivery.put(outcome.reception, [(0, FRAME, pmt.from_long(number)), *tags[user]], user)
-        self._adviser.note(
-            scenario, [one.result for one in outcomes], [one.truth for one in outcomes], design
-        )
+        power = max(float(np.vdot(own, own).real) / max(len(own), 1) for own in symbols)
+        results, truths = [one.result for one in outcomes], [one.truth for one in outcomes]
+        self._adviser.note(scenario, results, truths, design, power)
 
     def _report(self, outcome: Outcome, number: int, user: int | None) -> None:
         header = {"version": VERSION} | user_field(user)

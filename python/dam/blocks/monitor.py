@@ -96,7 +96,7 @@ class monitor(ScenarioBlock):
         results = [scored[user] for user in reports]
         for result in results:
             self.publish("result", partial(to_pmt, {"version": VERSION} | result))
-        self._adviser.note(scenario, results, truths, design)
+        self._adviser.note(scenario, results, truths, design, max(levels))
 
     def _as_sent(
         self, applied: list[Pmt], csis: list[Csi]

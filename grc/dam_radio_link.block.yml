@@ -100,7 +100,7 @@ parameters:
   category: Methods
   hide: ${ ('none') if 'dam' in ('dam', 'dam-ofdm') else 'all' }
 - id: sps
-  label: Samples a symbol
+  label: Samples per symbol
   dtype: int
   default: '2'
   category: Radio
@@ -393,7 +393,7 @@ parameters:
   hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
     'all' }
 - id: array
-  label: 'Array at the [None: the transmitter, unless it has one antenna]'
+  label: 'Base station''s end [None: the transmitter, unless it has one antenna]'
   dtype: raw
   default: None
   options:

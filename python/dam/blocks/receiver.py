@@ -13,7 +13,7 @@ import pmt
 from ..basics.backlog import Backlog
 from ..basics.checks import Array, whole
 from ..io.messages import VERSION, to_pmt, user_field
-from ..link.scoring import judge
+from ..link.scoring import count_errors
 from ..link.waveforms import frame_receiver
 from ..settings.scenario import Scenario
 from ..waveform.modulation import ListedConstellation
@@ -322,7 +322,7 @@ class receiver(Block):
                 warn_of_own_symbols(self._scenario, sent, self._user, has_constellation=True)
         header = {"version": VERSION, "frame": number} | user_field(user_label(self._scenario, self._user))
         listed = self._delivery.listed
-        self.publish("frame", lambda: to_pmt(header | judge(self._scenario, reception, sent, listed)))
+        self.publish("frame", lambda: to_pmt(header | count_errors(self._scenario, reception, sent, listed)))
         self._unscored, self._more = None, True
         return True
 

@@ -20,10 +20,11 @@ from ..io.csi_file import CsiWriter
 from ..settings.declare import settings_of
 from ..settings.unused import warn_of_flags, warn_unused
 from ..sim.records import RESULT_VERSION
+from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
 from ..version import __version__
 from ..waveform.receiver import Reception
 from .flags import flag, given_settings, refuse_unused
-from .results import DEFAULT_FRAMES, MAX_FRAMES, write_result
+from .results import write_result
 from .running import INTERRUPTED, log, print_table, progress_bar
 
 _DEVICES = ("device", "microphone")

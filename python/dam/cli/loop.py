@@ -24,8 +24,8 @@ from ..settings.declare import settings_of
 from ..settings.radio import Device, Impairments, RadioSettings
 from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..sim.drawing import check_picture
+from ..sim.simulation import DEFAULT_FRAMES
 from .flags import COUNT, QUANTITY, add_flags, drop_unused, flag, given
-from .results import DEFAULT_FRAMES
 from .running import Parser, stdout_kept
 
 _RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal")

@@ -22,10 +22,12 @@ from ..radio.usrp import open_usrp
 from ..settings.declare import number_text
 from ..settings.radio import Device
 from ..sim.frame_plot import plot_profiles
+from ..sim.records import result_head
+from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
 from .flags import given, given_settings
 from .radio_flags import chosen_impairments, chosen_link, chosen_roles
 from .radio_report import LinkLog, advise_on_sinr, nothing_delivered, print_report, summarise
-from .results import DEFAULT_FRAMES, MAX_FRAMES, result_head, write_result
+from .results import write_result
 from .running import INTERRUPTED, log, progress_bar
 
 _BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")

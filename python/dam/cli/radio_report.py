@@ -12,7 +12,7 @@ from ..io.csi_file import CsiWriter
 from ..radio.diagnosis import needed_sinr_db, uplink_snr_db
 from ..radio.radio_link import RadioLink
 from ..sim.frame_plot import note_profile
-from .results import MAX_FRAMES
+from ..sim.simulation import MAX_FRAMES
 from .running import log, print_table
 
 _NAMES = {"bs": "base station", "ue": "UE", "sounder": "sounder"}

@@ -6,10 +6,6 @@ import json
 from typing import Any
 
 from ..io.files import write_json
-from ..sim.records import result_head
-from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
-
-__all__ = ["DEFAULT_FRAMES", "MAX_FRAMES", "result_head", "write_result"]
 
 
 def write_result(options: argparse.Namespace, document: dict[str, Any]) -> None:

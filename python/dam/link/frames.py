@@ -24,7 +24,7 @@ from .downlink import receive_frames
 from .draws import Draw, generator
 from .ends import base_front_end
 from .estimation import ChannelEstimator
-from .scoring import judge, score_frame
+from .scoring import count_errors, score_frame
 from .uplink import heard_burst
 from .waveforms import frame_transmitters
 
@@ -123,7 +123,7 @@ class Link:
         heard = receive_frames(scenario, frame, truths, senders, built, points)
         receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
         reports = [
-            judge(scenario, reception, own, points) | {"frame": frame}
+            count_errors(scenario, reception, own, points) | {"frame": frame}
             for reception, own in zip(receptions, symbols, strict=True)
         ]
         powers = np.array(levels) * np.array(weakenings) ** 2

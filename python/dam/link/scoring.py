@@ -34,7 +34,7 @@ _SAME_POWER = 0.03
 _TURN_AN_INSTANT, _MOST_INSTANTS = 1.0, 8
 
 
-def judge(
+def count_errors(
     scenario: Scenario, reception: Reception, sent: Array | None, points: Constellation | None
 ) -> dict[str, Any]:
     """The receiver's report. Bits are those after the code, if there is one and the symbols are its own."""

@@ -66,7 +66,7 @@ class FileSettings(Group):
     )
     array: str | None = _file_setting(
         None,
-        "Array at the",
+        "Base station's end",
         "which end of the file's links is the base station's array",
         choices=("transmitter", "receiver"),
         none="the transmitter, unless it has one antenna",

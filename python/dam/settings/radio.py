@@ -15,7 +15,7 @@ _DROOPS_DB = {"b210": 2.0}
 class RadioSettings(Group):
     """Radio."""
 
-    sps: int = setting(2, "Samples a symbol", "samples a symbol", least=2, most=16)
+    sps: int = setting(2, "Samples per symbol", "samples per symbol", least=2, most=16)
     amplitude: float = setting(
         0.25,
         "UE amplitude",

@@ -11,7 +11,7 @@ from ..basics.checks import Array
 from ..estimation.csi import Csi
 from ..link.downlink import UeReceivers, propagate
 from ..link.frames import Link, frame_symbols, signal_of
-from ..link.scoring import judge
+from ..link.scoring import count_errors
 from ..link.waveforms import frame_receiver, frame_transmitters
 from ..settings.scenario import Scenario
 from ..waveform.receiver import Reception
@@ -43,7 +43,7 @@ class Heard(NamedTuple):
 
     @property
     def report(self) -> dict[str, Any]:
-        return judge(self.scenario, self.reception, self.sent, None)
+        return count_errors(self.scenario, self.reception, self.sent, None)
 
 
 class Trial:

@@ -10,7 +10,7 @@ from ..basics.checks import MAX_TAPS, Array, whole
 from ..basics.methods import Method, is_own
 from ..propagation.panel import Panel, checked_panel
 from .csi import Csi
-from .estimator import ESTIMATORS, checked_options, checked_samples
+from .estimator import ESTIMATORS, Estimator, checked_options, checked_samples
 from .joint_refined import JointRefined
 from .own import OwnJointEstimator
 from .pilots import checked_pilots, joined_matrix, twins
@@ -41,8 +41,8 @@ class JointEstimator:
     ) -> None:
         num_taps = whole("num_taps", num_taps, 1, MAX_TAPS)
         symbols = checked_pilots(pilots, num_taps)
-        users, self._samples = len(symbols), symbols.shape[1] - num_taps + 1
-        most_steps = min(users * num_taps, self._samples)
+        users, samples = len(symbols), symbols.shape[1] - num_taps + 1
+        most_steps = min(users * num_taps, samples)
         method, setup = checked_options(
             method,
             Setup(symbols, num_taps, noise_power, sparsity, epsilon, rolloff, checked_panel(panel)),
@@ -53,19 +53,30 @@ class JointEstimator:
                 f"UEs {pair[0]} and {pair[1]} send the same pilot, so their channels cannot be told apart",
                 stacklevel=2,
             )
-        self._panel = setup.panel
-        self._solve = OwnJointEstimator(method, setup) if is_own(method) else _built_in(str(method), setup)
+        self._solve: Callable[[ArrayLike], list[Csi]]
+        if users == 1 and not is_own(method):
+            alone = Estimator(
+                symbols[0],
+                num_taps,
+                method,
+                noise_power,
+                sparsity,
+                epsilon=epsilon,
+                rolloff=rolloff,
+                panel=panel,
+            )
+            self._solve = lambda received: [alone(received)]
+        else:
+            solve = OwnJointEstimator(method, setup) if is_own(method) else _built_in(str(method), setup)
+            self._solve = lambda received: solve(checked_samples("received", received, samples, setup.panel))
 
     def __call__(self, received: ArrayLike) -> list[Csi]:
         """received: (antennas, N). Gives a Csi for each UE, in the order of the pilots."""
-        return self._solve(checked_samples("received", received, self._samples, self._panel))
+        return self._solve(received)
 
 
 def _built_in(method: str, setup: Setup) -> Callable[[Array], list[Csi]]:
     users = len(setup.pilot)
-    if users == 1:
-        alone = ESTIMATORS[method](setup._replace(pilot=setup.pilot[0]))
-        return lambda received: [alone(received)]
     joined = joined_matrix(setup.pilot, setup.num_taps)
     if method == "refined":
         return JointRefined(

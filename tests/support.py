@@ -1,10 +1,12 @@
 """Running commands, scripts and flowgraphs from tests."""
 
+import functools
 import json
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import textwrap
 import time
 from pathlib import Path
@@ -94,9 +96,19 @@ def stored(debug):
     return [debug.get_message(n) for n in range(debug.num_messages())]
 
 
+@functools.cache
+def _editor_home():
+    return tempfile.TemporaryDirectory(prefix="grc-home-")
+
+
+def editor_environment(blocks=ROOT / "grc"):
+    """One scratch home serves all tests: in a new one, GRC takes ten seconds to read the stock blocks."""
+    return {"GRC_BLOCKS_PATH": str(blocks), "HOME": _editor_home().name}
+
+
 def grcc(flowgraph, folder, blocks=ROOT / "grc", interpreter=sys.executable, env=None):
     """Compiles a flowgraph, with no complaint, and returns its script."""
-    settings = {"GRC_BLOCKS_PATH": str(blocks), "HOME": str(folder)} | (env or {})
+    settings = editor_environment(blocks) | (env or {})
     done = run(interpreter, shutil.which("grcc"), "-o", folder, flowgraph, env=settings)
     assert "Traceback" not in done.stdout + done.stderr, done.stdout + done.stderr
     return folder / f"{flowgraph.stem}.py"

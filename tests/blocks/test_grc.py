@@ -21,7 +21,7 @@ from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.estimation import frame_estimator
 from gnuradio.dam.link.uplink import train
 from gnuradio.dam.link.waveforms import frame_precoder
-from support import ROOT, grcc, loop, python, run, wait_until
+from support import ROOT, editor_environment, grcc, loop, python, run, wait_until
 
 # test_install.py points this at an installed copy.
 SHARE = os.environ.get("DAM_TEST_SHARE")
@@ -49,10 +49,8 @@ def place(kind, **values):
 """
 
 
-def in_editor(code, home):
-    return json.loads(
-        python(EDITOR + code, env={"GRC_BLOCKS_PATH": str(BLOCKS), "HOME": str(home)}).stdout.splitlines()[-1]
-    )
+def in_editor(code):
+    return json.loads(python(EDITOR + code, env=editor_environment(BLOCKS)).stdout.splitlines()[-1])
 
 
 def compiled(name, folder):
@@ -63,7 +61,7 @@ def sinrs(text):
     return [float(value) for value in re.findall(r"\(sinr_db \. (\S+?)\)", text)]
 
 
-def test_every_block_is_made_from_its_defaults_with_the_ports_that_it_declares(tmp_path):
+def test_every_block_is_made_from_its_defaults_with_the_ports_that_it_declares():
     code = f"""
 made, SIZES = {{}}, dict(byte=1, float=4, complex=8)
 for kind in {list(DEFINITIONS)}:
@@ -74,7 +72,7 @@ for kind in {list(DEFINITIONS)}:
     made[kind] = errors, make, sizes, list(block.get_callbacks())
 print(json.dumps(made))
 """
-    made = in_editor(code, tmp_path)
+    made = in_editor(code)
     assert len(made) == 21
     for kind, (errors, make, sizes, callbacks) in made.items():
         definition, holder = DEFINITIONS[kind], type("Graph", (), {"set_it": lambda *_: None})()
@@ -113,7 +111,7 @@ print(json.dumps(made))
             assert declared <= set(re.findall(r"\w+", str(ports))), kind
 
 
-def test_the_editor_draws_a_port_for_each_ue(tmp_path):
+def test_the_editor_draws_a_port_for_each_ue():
     code = """
 def streams(kind, **values):
     block, errors = place(f"dam_{kind}", scenario="dam.Scenario(users=3)", **values)
@@ -126,7 +124,7 @@ print(json.dumps([
 ]))
 """
     three = "c0c1c2"
-    assert in_editor(code, tmp_path) == [
+    assert in_editor(code) == [
         ["", three],
         ["", three],
         [three, "c0"],
@@ -138,7 +136,7 @@ print(json.dumps([
     ]
 
 
-def test_the_editor_flags_bad_values(tmp_path):
+def test_the_editor_flags_bad_values():
     cases = [
         ("dam_scenario", "antennas", "0"),
         ("dam_scenario", "threshold", "2"),
@@ -148,19 +146,18 @@ def test_the_editor_flags_bad_values(tmp_path):
         ("dam_receiver", "user", "1"),
     ]
     flagged = in_editor(
-        f"print(json.dumps([str(place(kind, **{{name: value}})[1]) for kind, name, value in {cases}]))",
-        tmp_path,
+        f"print(json.dumps([str(place(kind, **{{name: value}})[1]) for kind, name, value in {cases}]))"
     )
     assert all(name in errors for (_, name, _), errors in zip(cases, flagged, strict=True))
 
 
-def test_the_methods_are_on_their_tab_and_no_field_hides_itself(tmp_path):
+def test_the_methods_are_on_their_tab_and_no_field_hides_itself():
     code = """
 block, _ = place("dam_scenario", estimator="'tracked'")
 fields = block.params["estimator"], block.params["beamformer"]
 print(json.dumps([[field.category, field.hide] for field in fields]))
 """
-    assert in_editor(code, tmp_path) == [["Methods", "none"]] * 2
+    assert in_editor(code) == [["Methods", "none"]] * 2
 
 
 def test_every_example_has_a_test_here():
@@ -279,7 +276,7 @@ def test_the_four_ues_example_switches_between_joint_weights_and_each_ues_own(tm
     assert users == [0, 1, 2, 3] * 2 and min(levels[:4]) > np.mean(levels[4:]) + 3
 
 
-def test_a_new_block_takes_the_flowgraphs_scenario_and_a_bad_setting_is_one_line(tmp_path):
+def test_a_new_block_takes_the_flowgraphs_scenario_and_a_bad_setting_is_one_line():
     code = """
 scenario, errors = place("dam_scenario", antennas="8", pilots="0")
 graph = scenario.parent_flowgraph
@@ -288,7 +285,7 @@ old.params["scenario"].set_value("dam.Scenario()")
 graph.rewrite(), graph.validate()
 print(json.dumps([errors, [[block.params["scenario"].value, block.sources[0].vlen] for block in (new, old)]]))
 """
-    done = python(EDITOR + code, env={"GRC_BLOCKS_PATH": str(BLOCKS), "HOME": str(tmp_path)})
+    done = python(EDITOR + code, env=editor_environment(BLOCKS))
     errors, placed = json.loads(done.stdout.splitlines()[-1])
     assert (
         errors == ["pilots is 0, but must be a whole number from 1 to 16384"]

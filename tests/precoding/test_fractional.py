@@ -10,7 +10,7 @@ from gnuradio import dam
 from gnuradio.dam import _kernel
 from gnuradio.dam.basics.pulses import overlaps
 from gnuradio.dam.estimation.continuous import continuous_paths, trusted_paths
-from gnuradio.dam.precoding import fractional_weights
+from gnuradio.dam.precoding import fractional_weights, joint_mmse
 from literal_users import path_sinrs
 
 
@@ -211,6 +211,7 @@ def test_one_ues_direct_solution_is_the_joint_solvers(monkeypatch, alias_errors,
     paths = dam.Paths(literal.gaussian(rng, 6, 4) / 5, rng.uniform(3, 28, 6))
     problem, arrivals = fractional_weights.PathProblem([paths], 0.5, 0.01, alias_errors), []
     monkeypatch.setattr(fractional_weights, "_FEW_UNKNOWNS", 0)
+    monkeypatch.setattr(joint_mmse, "_SETTLED", joint_mmse._SETTLED_EXACTLY)
     for cost in (0, np.inf):
         monkeypatch.setattr(fractional_weights, "_ITERATION_COST", cost)
         weights = fractional_weights.best_weights(problem, [positions])[0]

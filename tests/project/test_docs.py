@@ -65,6 +65,7 @@ def test_every_flag_in_the_manual_exists_and_every_flag_is_in_the_manual():
         "--no-deps",
         "--dev",
         "--older",
+        "--sionna",
     }
     assert mentioned - of_other_tools == offered - {"--version"}
 

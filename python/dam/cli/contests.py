@@ -100,7 +100,8 @@ def _goodput(options: argparse.Namespace, curve: str, folder: Path, scenarios: S
     ]
     print_table([["goodput (bit/s/Hz occupied)", *sides, f"{sides[0]}'s lead"], *lines])
     if curve == "table":
-        _print_costs(next(iter(contests)), next(iter(contests.values())))
+        for channel in dict.fromkeys(row["channel"] for row in rows):
+            _print_costs(*next(item for item in contests.items() if item[1][0]["channel"] == channel))
     print(f"\nwrote goodput.csv and goodput.png to {folder}")
 
 

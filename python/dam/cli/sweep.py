@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Monte Carlo sweeps, with no need for GNU Radio. Run one again to resume it or to add trials.
 
-dam_sweep versus --out versus                 DAM, OFDM and one beam: coded, tuned and on equal terms
+dam_sweep versus --out versus                 DAM and its rivals: coded, tuned and on equal terms
+dam_sweep versus uplink --out versus          the same as a curve: power, uplink, converter, users or errors
 dam_sweep speed --out by-speed                DAM and OFDM, with and without the tracker
 dam_sweep paper --trials 1000 --out results
 dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots

@@ -5,7 +5,9 @@ from threadpoolctl import threadpool_limits
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the sanitizers and the install routes")
+    parser.addoption(
+        "--slow", action="store_true", help="also run the sanitizers, the install routes and long runs"
+    )
 
 
 def pytest_configure():

@@ -143,6 +143,7 @@ def test_a_file_cut_between_frames_is_told_by_its_checksum(tmp_path, capsys):
     assert "truncated" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_recording(tmp_path):
     peaks = []
     for copies in (1, 60, 180):

@@ -9,10 +9,16 @@ from gnuradio.dam import _kernel
 from support import ROOT, python, run
 
 KERNEL_TESTS = ["estimation", "precoding", "waveform"]
+# These call each kernel, and take seconds.
+QUICK_TESTS = [
+    *(f"estimation/test_{name}.py" for name in ("bomp", "moving_kernel", "refined_panel")),
+    *(f"precoding/test_{name}.py" for name in ("precoders", "fractional")),
+    "waveform",
+]
 
 
-def kernel_tests(env):
-    chosen = [ROOT / "tests" / name for name in KERNEL_TESTS]
+def kernel_tests(env, names=KERNEL_TESTS):
+    chosen = [ROOT / "tests" / name for name in names]
     run(
         sys.executable,
         "-m",
@@ -29,7 +35,11 @@ def kernel_tests(env):
 
 
 @pytest.mark.parametrize("level", ["avx512", "avx2", "portable"])
-def test_each_level_passes_the_kernel_tests(level):
+@pytest.mark.parametrize(
+    "names",
+    [pytest.param(QUICK_TESTS, id="quick"), pytest.param(KERNEL_TESTS, id="all", marks=pytest.mark.slow)],
+)
+def test_each_level_passes_the_kernel_tests(level, names):
     if level not in _kernel.simd_levels():
         pytest.skip(f"this CPU has no {level}")
     assert (
@@ -37,7 +47,7 @@ def test_each_level_passes_the_kernel_tests(level):
         == level
     )
     if level != _kernel.simd_level():
-        kernel_tests({"DAM_SIMD": level})
+        kernel_tests({"DAM_SIMD": level}, names)
 
 
 def test_an_unknown_level_is_an_error():

@@ -179,6 +179,7 @@ def test_what_the_radio_cannot_do_is_refused(isolated, tmp_path, flags, cause):
     assert done.returncode and cause in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("example", "channels", "slow"), [("usrp_base_station", 4, 1), ("usrp_ue", 1, 10)])
 def test_the_usrp_flowgraphs_transmit(isolated, tmp_path, example, channels, slow):
     """A UE that searches needs most of a core. The base station's wait for a PPS edge needs real time."""
@@ -299,7 +300,9 @@ def recipe(model, path, **changes):
 
 
 @pytest.mark.parametrize("path", ["antennas", pytest.param("cables", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("model", ["B210", "X310", "N310"])
+@pytest.mark.parametrize(
+    "model", ["B210", *(pytest.param(name, marks=pytest.mark.slow) for name in ("X310", "N310"))]
+)
 def test_each_recipe_carries_a_file_with_no_false_warning(isolated, tmp_path, model, path):
     printed, warnings = pair(isolated, tmp_path, *recipe(model, path), 20_000, slow=3)
     summary = json.loads(printed)["summary"]

@@ -81,7 +81,10 @@ def test_the_leakage_limit_holds_on_each_test_channel(monkeypatch):
     assert side.chosen["backoff_db"] in (8, 10)
     side.chosen["backoff_db"] = 2
     figures = side.figures()
-    assert -29.5 < figures["worst_leakage_db",] <= -28 and figures["goodput", 0] > 0.5
+    assert -29.5 < figures["worst_leakage_db",] <= -28
+    # Every frame is still sent, at Shannon's rate less the margin and at most 1.8 dB for the code.
+    sinr = 10 ** ((figures["sinr_db",] - figures["margin_db",]) / 10)
+    assert np.log2(1 + sinr / 10**0.18) < figures["goodput",] < np.log2(1 + sinr)
 
 
 def test_the_rate_is_chosen_on_one_frame_and_scored_on_the_next():

@@ -1,5 +1,6 @@
 """A link that fails says why, and the cure that it names works."""
 
+import math
 import warnings
 
 import pytest
@@ -61,3 +62,17 @@ def test_the_cause_is_named_and_its_cure_helps(trouble, cause, cure):
 
 def test_a_link_that_is_well_says_nothing():
     assert not said(dam.Scenario(frame_symbols=3000)) + said(dam.Scenario(frame_symbols=3000, snr_db="inf"))
+
+
+def test_a_converter_that_rounds_the_noise_away_is_named_and_gains_no_rate():
+    scenario = dam.Scenario(antennas=16, estimator="perfect", beamformer="fractional", frame_symbols=3000)
+    assert "flattered" in said(scenario := scenario.replace(ue_converter_bits=3))
+    with pytest.warns(UserWarning):
+        summary = dam.simulate(scenario, 3)["summary"]
+    step = 0.586  # Max's, for a Gaussian of unit deviation
+    assert summary["rate"] == pytest.approx(scenario.data_share * math.log2(1 + 12 / step**2))
+
+
+def test_a_tone_that_upsets_ofdms_receiver_is_named():
+    scenario = dam.Scenario(antennas=16, waveform="ofdm", estimator="perfect", frame_symbols=20_000)
+    assert "interferer" in said(scenario.replace(interferer_db=20))

@@ -235,3 +235,21 @@ def test_ues_with_one_channel_or_none_give_no_nan():
     for powers in ("equal", "sum", "worst"):
         found = results(echoing("ofdm", 20).replace(users=3, frame_symbols=1000, powers=powers), twins)
         assert np.isfinite([[one["sinr_db"], one["predicted_sinr_db"]] for one in found]).all()
+
+
+@pytest.mark.parametrize("waveform", KINDS)
+@pytest.mark.parametrize("count", [20_000, 14_000])
+def test_padding_does_not_stop_the_receiver_from_learning_from_the_data(waveform, count):
+    """The first count leaves the last symbol part empty, and the second is a stream's short last frame."""
+    scenario = dam.Scenario(waveform=waveform, frame_symbols=20_000)
+    samples = scenario.frame.build(sent := frame_symbols(scenario, 0)[:count])
+    samples += 0.1 * np.roll(samples, 2) * np.exp(2j * np.pi * np.arange(len(samples)) / len(samples))
+    assert literal.db(literal.error(frame_receiver(scenario).receive(samples).symbols[:count], sent)) < -28
+
+
+def test_the_rate_on_uneven_carriers_is_the_mean_of_their_rates():
+    scenario = echoing("ofdm", 20)
+    (result,) = results(scenario, two_rays(0.97))
+    each = np.mean(np.log2(1 + measured_on_each_carrier(scenario, two_rays(0.97)))) * scenario.data_share
+    assert (result["rate"], result["perfect_rate"]) == pytest.approx((each, each), rel=0.03)
+    assert np.log2(1 + 10 ** (result["sinr_db"] / 10)) * scenario.data_share < 0.8 * each

@@ -278,3 +278,17 @@ def test_papr_of_one_tone_and_of_two():
     assert [papr_db(dam_spectra(alone, s), 0.5)[0] for s in (tones[0], tones.sum(axis=0))] == pytest.approx(
         [0, 3.01], abs=0.01
     )
+
+
+@pytest.mark.parametrize("change", [{"speed": 3}, {"phase_noise": "tr38803"}])
+def test_ofdms_known_carriers_beside_a_dam_with_none_are_pointed_out(change, recwarn):
+    scenario = dam.Scenario(antennas=4, frame_symbols=784, **change)
+    dam.sweep(scenario, {"known_every": [96]}, 1)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="favours OFDM"):
+        dam.sweep(scenario, {"pilots": [30]}, 1)
+
+
+def test_a_sweep_that_sends_ofdm_has_one_rate_for_it():
+    rows = dam.sweep(dam.Scenario(antennas=4, frame_symbols=784), {"waveform": ["dam", "ofdm"]}, 2)
+    assert rows[0]["ofdm_rate"] == rows[1]["ofdm_rate"] == rows[1]["rate"]

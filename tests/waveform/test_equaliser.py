@@ -91,3 +91,15 @@ def test_soft_decisions_from_the_tables_are_those_of_bayes_rule_over_all_points(
     exact = ListedConstellation(square.points).expected(symbols, variances)
     for found, wanted in zip(square.expected(symbols, variances), exact, strict=True):
         assert found == pytest.approx(wanted, abs=0.06)
+
+
+def test_data_that_are_cleaner_than_the_head_do_not_make_it_overshoot():
+    """Two bits round 16-QAM well, and the head badly."""
+    scenario = dam.Scenario(
+        channel="munich", estimator="refined", beamformer="fractional", rolloff=0.05, frame_symbols=20_000
+    ).replace(ue_converter_bits=2, modulation="16qam", downlink_dbm=20, pilots=120)
+    without, with_it = (
+        [frame["sinr_db"] for frame in dam.simulate(scenario.replace(equaliser=taps), 8)["frames"]]
+        for taps in (0, 16)
+    )
+    assert min(with_it) > min(without) - 1

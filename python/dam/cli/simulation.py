@@ -22,7 +22,7 @@ from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags
 from ..sim.frame_plot import plot_frame
-from ..sim.records import describe, padding_note, result_head
+from ..sim.records import describe, following_note, padding_note, result_head
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES, Run
 from ..sim.transfer import FileLost, transfer
 from .flags import drop_unused, flag, given, given_settings, scenario_from
@@ -174,8 +174,12 @@ def _simulate(options: argparse.Namespace) -> int:
         _print_notes(first)
         if note := padding_note([scenario, *rivals.values()]):
             print(f"\n{note}")
-        if not status and (trouble := first.diagnosis(_as_flag)):
-            log.warning("warning: %s", trouble)
+        if unequal := following_note([scenario, *rivals.values()]):
+            log.warning("warning: %s", unequal)
+        # Columns usually share their trouble, so only the first is told.
+        troubles = ((name, one.diagnosis(_as_flag)) for name, one in runs.items() if not status)
+        if told := next((pair for pair in troubles if pair[1]), None):
+            log.warning("warning: %s%s", f"with {told[0]}, " if rivals else "", told[1])
     if options.plot and (outcome := shown.first):
         title = (
             f"{shown.name}, frame 0: NMSE {outcome.result['nmse_db']:.1f} dB, "

@@ -23,7 +23,7 @@ from ..settings.unused import warn_of_flags
 from ..sim import paper
 from ..sim.curves import Row
 from ..sim.paper_figures import write_figures
-from ..sim.records import describe, padding_note
+from ..sim.records import describe, following_note, padding_note
 from ..sim.runner import MAX_TRIALS
 from ..sim.setting_sweep import METHODS, SettingSweep, check_swept, combinations
 from ..sim.studies import finished, make_study
@@ -139,6 +139,8 @@ def _settings(options: argparse.Namespace) -> None:
     sweep = SettingSweep(list(swept), lists, cases)
     warn_of_flags([*settings, *swept], *sweep.links_run)
     _print_rows(sweep, sweep.run(plan_of(options)))
+    if unequal := following_note(sweep.links_run):
+        log.warning("warning: %s", unequal)
     print(f"wrote sweep.csv and sweep.png to {options.out}")
 
 

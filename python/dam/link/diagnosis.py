@@ -9,10 +9,11 @@ import numpy as np
 
 from ..basics.units import db, energy, from_db, ratio
 from ..estimation.csi import Csi
-from ..propagation.converter import best_full_scale
+from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..settings.unused import applies
 from .ends import base_front_end
+from .scoring import converter_limit
 
 # A link fails if it loses more than this share of its uncoded bits, or of its coded blocks.
 _FAILING_BER, _FAILING_BLOCKS = 0.01, 0.1
@@ -50,6 +51,12 @@ def diagnose(
     faults = _hardware_faults(scenario, spell)
     # Rounding sets a floor of its own, some 60 dB down, which is nobody's fault.
     short = min(predicted, 50) - measured > _FAR_DB
+    if not failing and measured > (limit := db(converter_limit(scenario))) + _FAR_DB:
+        return (
+            f"the SINR of {measured:.1f} dB is flattered; the likely cause is a converter whose steps "
+            f"round this modulation's noise away. The rate is for {limit:.1f} dB; a higher "
+            f"{spell('modulation', None)} shows what the converter leaves"
+        )
     if not failing and not short:
         return None
     symptom = f"the SINR is {measured:.1f} dB, where {predicted:.1f} was predicted"
@@ -87,8 +94,7 @@ def _hardware_faults(scenario: Scenario, spell: Spelling) -> list[tuple[float, s
         (scenario.ue_converter_bits, "ue_converter_bits"),
     ):
         if bits is not None:
-            level = db((best_full_scale(bits) / 2 ** (bits - 1)) ** 2 / 6)
-            faults.append((level, f"the converters' rounding: raise {spell(name, None)}"))
+            faults.append((db(rounding_power(bits)), f"the converters' rounding: raise {spell(name, None)}"))
     for name, cause in (("iq_image_db", "the IQ image"), ("leakage_db", "carrier leakage")):
         if (level := getattr(hardware, name)) is not None:
             faults.append((level, f"{cause}: lower {spell(name, None)}"))
@@ -106,7 +112,9 @@ def _other_cause(
         spell("code_rate", None) if coded else spell("code", "ldpc")
     )
     interferer = scenario.hardware.interferer_db
-    if interferer is not None and bound - db(1 + from_db(interferer)) < summary["sinr_db"] + 2 * _FAR_DB:
+    # A strong tone can also upset the receiver, and so cost far more than its power.
+    reachable = max(summary["sinr_db"], summary["predicted_sinr_db"] - 3 * _FAR_DB if short else -math.inf)
+    if interferer is not None and bound - db(1 + from_db(interferer)) < reachable + 2 * _FAR_DB:
         return f"the interferer: lower {spell('interferer_db', None)}, or raise {spell('downlink_dbm', None)}"
     weak = (
         f"too little power, as even perfect beams would give {bound:.1f} dB and about {round(needed)} is "

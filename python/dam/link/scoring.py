@@ -11,12 +11,13 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.methods import is_own
-from ..basics.units import DB_LIMIT, db, from_db, ratio
+from ..basics.units import DB_LIMIT, db, from_db
 from ..estimation.csi import Csi
+from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..waveform.modulation import Constellation
 from ..waveform.payload import PLAIN_BLOCK_BITS
-from ..waveform.quality import measure
+from ..waveform.quality import effective_sinr, measure, measured_effective_sinr
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
 from ..waveform.transmitter import Transmitter
@@ -43,7 +44,10 @@ def count_errors(
     if sent is None and reception.quality is not None:
         quality = replace(reception.quality, bits=0, bit_errors=0)
     report = vars(quality) | {"lag": reception.lag, "gain": abs(reception.gain)}
-    report |= {"blocks": 0, "block_errors": 0, "delivered_bits": 0}
+    report |= {"blocks": 0, "block_errors": 0, "delivered_bits": 0, "effective_sinr_db": quality.sinr_db}
+    if sent is not None and isinstance(reception.variance, np.ndarray):
+        uneven = measured_effective_sinr(symbols, sent, reception.variance)
+        report["effective_sinr_db"] = max(db(uneven), quality.sinr_db)
     if payload.code is not None and points is None and len(symbols) == scenario.frame.data:
         data, passed = payload.decode(symbols, reception.variance)
         assert passed is not None
@@ -77,6 +81,15 @@ def count_errors(
     return report
 
 
+def converter_limit(scenario: Scenario) -> float:
+    """The most SINR that the UE's converter leaves a Gaussian signal, which Shannon's rate assumes. A few
+    points can seem to pass it, when each falls within one step and the noise is rounded away."""
+    if scenario.ue_converter_bits is None:
+        return math.inf
+    filled = min(scenario.scheme.bandwidth(scenario.pulse_rolloff), 1)
+    return 1 / (rounding_power(scenario.ue_converter_bits) * filled)
+
+
 def score_frame(
     scenario: Scenario,
     truths: Sequence[Csi],
@@ -102,7 +115,8 @@ def score_frame(
     gains = np.ones(len(truths)) if perfect else front_end_gains(scenario, reports[0]["frame"])
     for user, (truth, csi, report) in enumerate(zip(truths, csis, reports, strict=True)):
         precoder, channel = senders[user].precoder, sending_truth(scenario, truth)
-        predicted = _formula(senders, user, channel, truth.noise_power / levels[user])
+        predicted = _pooled(_formula(senders, user, channel, truth.noise_power / levels[user]))
+        effective = from_db(report.get("effective_sinr_db", report["sinr_db"]))
         results.append(
             {
                 "frame": report["frame"],
@@ -117,7 +131,7 @@ def score_frame(
                 "bits": report["bits"],
                 "bit_errors": report["bit_errors"],
                 "ber": report["bit_errors"] / max(report["bits"], 1),
-                "rate": rate(from_db(report["sinr_db"]), scenario.data_share),
+                "rate": rate(min(effective, converter_limit(scenario)), scenario.data_share),
                 "perfect_rate": rate(perfect_sinrs[user], scenario.data_share),
                 **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
                 "dead": not truth.taps.any(),
@@ -127,7 +141,7 @@ def score_frame(
 
 
 def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
-    """Each UE's, by the formula, if the beams knew the channels at every instant.
+    """Each UE's effective SINR, by the formula, if the beams knew the channels at every instant.
 
     A moving channel is looked at in a few instants spread over the frame, each with the briefest frame.
     """
@@ -138,19 +152,22 @@ def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
             scenario.replace(frame_symbols=1, code="none"),
             [(n + 0.5) * length / count for n in range(count)],
         )
-    errors = np.zeros(len(truths))
+    found: list[list[Array]] = [[] for _ in truths]
     for time in times:
         later = [truth.later(time) for truth in truths]
         senders = frame_transmitters(scenario, later)
         for user, truth in enumerate(later):
-            errors[user] += ratio(
-                1, _formula(senders, user, sending_truth(scenario, truth), truth.noise_power)
-            )
-    return [ratio(len(times), error) for error in errors.tolist()]
+            found[user].append(_formula(senders, user, sending_truth(scenario, truth), truth.noise_power))
+    return [effective_sinr(np.concatenate(sinrs)) for sinrs in found]
 
 
-def _formula(senders: Sequence[Transmitter], user: int, channel: Csi, noise_power: float) -> float:
-    return senders[user].sinr(channel, noise_power, [*senders[:user], *senders[user + 1 :]])
+def _formula(senders: Sequence[Transmitter], user: int, channel: Csi, noise_power: float) -> Array:
+    return senders[user].sinrs(channel, noise_power, [*senders[:user], *senders[user + 1 :]])
+
+
+def _pooled(sinrs: Array) -> float:
+    """Of all those parts' symbols together."""
+    return float(1 / np.mean(1 / sinrs)) if sinrs.all() and np.isfinite(sinrs).all() else float(sinrs.min())
 
 
 def summarise(results: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

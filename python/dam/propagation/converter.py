@@ -18,6 +18,11 @@ def best_full_scale(bits: int) -> float:
     return float(deviations / 2**0.5)
 
 
+def rounding_power(bits: int) -> float:
+    """Against a Gaussian signal's. Clipping adds to it."""
+    return float((best_full_scale(bits) / 2 ** (bits - 1)) ** 2 / 6)
+
+
 def convert(samples: Array, bits: int, full_scale: float | Array) -> None:
     """In place, on contiguous (n, chains) complex64; `full_scale` is one for all chains, or one each.
 

@@ -49,6 +49,20 @@ def padding_note(scenarios: Sequence[Scenario]) -> str:
     return ""
 
 
+def following_note(scenarios: Sequence[Scenario], cure: str = "--known-every 96") -> str:
+    """Empty, unless OFDM follows a changing gain beside a single carrier that cannot."""
+    unable = [one for one in scenarios if not one.frame.known_every]
+    changes = any(
+        one.speed or one.series_step or one.phase_noise != "none" or one.phase_noise_deg for one in unable
+    )
+    if not changes or len(unable) == len(scenarios):
+        return ""
+    return (
+        "OFDM follows motion and phase noise with its known carriers, but the single carrier has no known "
+        f"symbols. That favours OFDM; give {cure} to put both on equal terms."
+    )
+
+
 def describe(scenario: Scenario, *left_out: str) -> str:
     """The main settings in words, but for those named."""
     parts = {

@@ -4,6 +4,7 @@
 import difflib
 import itertools
 import math
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -23,7 +24,7 @@ from ..settings.declare import settings_of
 from ..settings.scenario import Scenario, simulated
 from ..settings.unused import warn_of_settings
 from .curves import Row, interval
-from .records import describe
+from .records import describe, following_note
 from .runner import MAX_TRIALS, Key, Results
 from .studies import Plan, finished, make_study
 from .sweep_figure import draw_sweep
@@ -216,5 +217,7 @@ def sweep(
             raise ValueError(f"there are no values of {name} to sweep")
     study = SettingSweep(list(values), lists, [base.replace(**case) for case in combinations(lists)])
     warn_of_settings(*study.links_run)
+    if unequal := following_note(study.links_run, "known_every=96"):
+        warnings.warn(unequal, stacklevel=2)
     trials, workers = whole("trials", trials, 1, MAX_TRIALS), whole("workers", workers, 1, 1024)
     return study.run(Plan(trials, None if out is None else Path(out), workers))

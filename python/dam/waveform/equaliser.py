@@ -8,6 +8,7 @@ import scipy.fft
 
 from ..basics.checks import Array
 from ..basics.units import energy, power
+from .frame import SILENT, before_silence
 from .modulation import MISFIT, Constellation
 from .sparse_fit import residual_noise, significance, sparse_fit
 
@@ -18,8 +19,6 @@ _STEPS = 4
 _LEAST_KNOWN = 64
 # Cutting halves what each fit learns from, so the evidence must be this many times a tap's.
 _CUT_EVIDENCE = 2.0
-# Data under this share of the head's power, for more than so many symbols at the end, are padding.
-_SILENT, _LEAST_SILENCE = 0.4, 32
 
 
 class Stretch(NamedTuple):
@@ -99,12 +98,16 @@ class Equaliser:
         noise = max(energy(values - symbols[places]) / len(places), 1e-12)
         errors, worth = np.zeros_like(symbols), 0.0
         if self._points is not None:
-            decided = self._points.expected(symbols, noise)[0] - symbols
+            means, variances = self._points.expected(symbols, noise)
+            decided = means - symbols
             decided[places] = 0
             # Soft decisions shrink every symbol, which says nothing about the echoes.
             decided -= symbols * np.complex64(np.vdot(symbols, decided) / (energy(symbols) or 1))
             if energy(decided) < MISFIT * noise * len(symbols):
-                errors, worth = decided, min(energy(decided) / noise * (1 + noise), len(symbols))
+                # These agree if the data are as noisy as the known symbols. Too low a worth would overshoot.
+                by_errors = energy(decided) / noise * (1 + noise)
+                by_doubts = len(symbols) - len(places) - float(variances.sum()) / noise
+                errors, worth = decided, min(max(by_errors, by_doubts), len(symbols))
         errors[places] = values * np.float32(1 + noise) - symbols[places]
         errors[places] /= np.float32(1 + noise)
         return stretch._replace(taps=stretch.taps / gain), errors, worth + len(places), noise
@@ -113,10 +116,9 @@ class Equaliser:
         """For the whole frame. The silence that pads a last frame teaches nothing, and is left out."""
         levels = power(self._samples[self._reach :][: frame.end])
         known_share = (len(self._places) - self._head) / max(frame.end - self._head, 1)
-        least = levels[: self._head].mean() * (_SILENT + (1 - _SILENT) * known_share)
-        # The silence starts where the sum of what the levels have over that is greatest.
-        end = self._head + int(np.argmax(np.cumsum(np.append(0, levels[self._head :] - least), dtype=float)))
-        *earlier, last = self.adapted(frame._replace(end=end) if frame.end - end > _LEAST_SILENCE else frame)
+        least = levels[: self._head].mean() * (SILENT + (1 - SILENT) * known_share)
+        end = self._head + before_silence(levels[self._head :], least)
+        *earlier, last = self.adapted(frame._replace(end=end))
         return [*earlier, last._replace(end=frame.end)]
 
     def adapted(self, stretch: Stretch) -> list[Stretch]:

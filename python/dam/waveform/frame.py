@@ -17,6 +17,17 @@ MARKER = 128
 # The marker after a preamble says what follows, by which fixed sequence it is.
 MARKERS = {"data": 2, "sounding": 3, "single beam": 7}
 _SEQUENCES_A_USER = 100
+# Data under this share of their due power, for more than so many symbols at the end, are padding.
+SILENT, _LEAST_SILENCE = 0.4, 32
+
+
+def before_silence(levels: Array, least: float = SILENT) -> int:
+    """How many of these symbols' powers come before the silence that pads a last frame.
+
+    That starts where the sum of what they have over `least` is greatest.
+    """
+    end = int(np.argmax(np.cumsum(np.append(0, levels - least), dtype=float)))
+    return end if len(levels) - end > _LEAST_SILENCE else len(levels)
 
 
 @cache

@@ -11,6 +11,7 @@ from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import energy, power, ratio
 from .following import followed_gains
+from .frame import before_silence
 from .modulation import MISFIT, Constellation
 from .ofdm_frame import OfdmFrame
 from .ofdm_gains import fitted_gains, smoothed_gains
@@ -208,8 +209,9 @@ class OfdmReceiver:
         Each step is one of Fisher's scoring: the likelihood's gradient over its mean curvature.
         """
         frame, gains, misfit = self.frame, fitted, self._misfit(heard, fitted, noise)
+        unknown = self._data_cells(heard, fitted, noise)
         for _ in range(_STEPS):
-            gradient = self._gradient(heard, gains, noise)
+            gradient = self._gradient(heard, gains, noise, unknown)
             worth = min(energy(gradient) / gradient.size / noise, 1.0)
             # Whole known symbols that outweigh the data show only changes slower than their spacing.
             whole = int((~frame.has_data).sum())
@@ -235,13 +237,22 @@ class OfdmReceiver:
                 break
         return gains, noise
 
-    def _gradient(self, heard: Array, gains: Array, noise: float) -> Array:
-        """E[(heard - gains x) conj(x)] over what x may have been sent, (symbols, used carriers)."""
+    def _data_cells(self, heard: Array, gains: Array, noise: float) -> Array:
+        """Where data lie, without the silence that pads them."""
+        frame = self.frame
+        levels = power(self._equalised(heard, gains, noise)[0])[frame.is_data]
+        cells = frame.is_data.copy()
+        cells[frame.is_data] = np.arange(len(levels)) < before_silence(levels[: frame.data])
+        return cells
+
+    def _gradient(self, heard: Array, gains: Array, noise: float, unknown: Array) -> Array:
+        """E[(heard - gains x) conj(x)] over what x may have been sent in the `unknown` cells, (symbols, used
+        carriers)."""
         frame = self.frame
         if self._points is not None:
             means, variances = self._points.expected(*self._equalised(heard, gains, noise))
-            np.copyto(means, frame.known_grid, where=~frame.is_data)
-            variances *= frame.is_data
+            np.copyto(means, frame.known_grid, where=~unknown)
+            variances *= unknown
             sent, doubts = frame.spread(means), self._carrier_variances(variances)
             errors: Array = heard - gains * sent
             if energy(errors) < MISFIT * noise * errors.size:

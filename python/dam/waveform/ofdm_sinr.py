@@ -28,13 +28,13 @@ def carrier_levels(frame: OfdmFrame, arrivals: Array, delays: Array) -> tuple[Ar
     return power(gains), np.maximum(leaked, 0)
 
 
-def symbols_sinr(frame: OfdmFrame, wanted: Array, unwanted: Array, noise_power: float) -> float:
-    """Of the equalised symbols together, from (times, used carriers) powers."""
+def symbol_sinrs(frame: OfdmFrame, wanted: Array, unwanted: Array, noise_power: float) -> Array:
+    """Of the equalised symbols, from (times, used carriers) powers."""
     noise = max(noise_power * len(frame.used) / frame.carriers, 1e-300)
     sinrs = np.clip(wanted / (unwanted.astype(float) + noise), 1e-30, 1e30)
     if frame.is_spread:
         sinrs = np.mean(sinrs / (1 + sinrs), axis=1) / np.mean(1 / (1 + sinrs), axis=1)
-    return float(1 / np.mean(1 / sinrs))
+    return np.asarray(sinrs.ravel())
 
 
 def formula_times(frame: OfdmFrame, moves: bool) -> Array:

@@ -21,7 +21,7 @@ from ..precoding.precoder import Precoder
 from ..propagation.channel import Channel
 from .frame import Frame
 from .ofdm_frame import OFDM_ROLLOFF, OfdmFrame
-from .ofdm_sinr import carrier_levels, formula_times, symbols_sinr
+from .ofdm_sinr import carrier_levels, formula_times, symbol_sinrs
 from .operations import PRODUCT, transform
 from .shaping import pulse
 from .transmitter import PIECE, Transmitter
@@ -198,7 +198,7 @@ class OfdmTransmitter(Transmitter):
             out[self._start(block) :][: len(edge)] += edge
         return excerpt(out, passage.latency, passage.latency + frame.length)
 
-    def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
+    def sinrs(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> Array:
         """A Doppler shift of v carriers leaks (pi v)^2 / 3 of its path's power into the others."""
         frame, channel = self.frame, truth.channel.behind(self._schedule.basis)
         delays, dopplers = channel.still_paths().delays, channel.paths.dopplers
@@ -217,7 +217,7 @@ class OfdmTransmitter(Transmitter):
                     unwanted[row] += (
                         power(np.pi * frame.carriers * dopplers @ arrivals[: len(dopplers)]).mean() / 3
                     )
-        return symbols_sinr(frame, wanted, unwanted, noise_power)
+        return symbol_sinrs(frame, wanted, unwanted, noise_power)
 
 
 def _like(csi: Csi, sent: float) -> Precoder:

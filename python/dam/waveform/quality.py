@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, energy, ratio
+from ..basics.units import db, energy, power, ratio
 from .modulation import Constellation
 
 
@@ -39,3 +39,14 @@ def measure(symbols: Array, sent: Array | None, points: Constellation) -> Qualit
     return Quality(
         db(ratio(abs(1 + bias) ** 2 * size, rest)), (miss / size) ** 0.5 if size else 1.0, *counted
     )
+
+
+def effective_sinr(sinrs: Array) -> float:
+    """The one SINR at which Shannon's rate is the mean of theirs."""
+    return float(np.expm1(np.mean(np.log1p(sinrs, dtype=float))))
+
+
+def measured_effective_sinr(symbols: Array, sent: Array, variances: Array) -> float:
+    """Under uneven noise. The receiver's `variances` give its shape, and the errors its size."""
+    size = float(np.mean(power(symbols - sent) / variances))
+    return effective_sinr(ratio(energy(sent) / len(sent), size) / variances.astype(float))

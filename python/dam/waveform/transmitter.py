@@ -51,9 +51,9 @@ class Transmitter(ABC):
         """
 
     @abstractmethod
-    def sinr(self, truth: Csi, noise_power: float, others: Sequence["Transmitter"] = ()) -> float:
-        """What the formula gives over the frame, for a channel that is `truth` at its start, while the
-        `others` serve other UEs."""
+    def sinrs(self, truth: Csi, noise_power: float, others: Sequence["Transmitter"] = ()) -> Array:
+        """What the formula gives for equal parts of the frame, such as its carriers. The channel is `truth`
+        at its start, and the `others` serve other UEs."""
 
     @abstractmethod
     def oversampled(self, sps: int) -> "Transmitter":
@@ -174,7 +174,10 @@ class SingleCarrier(Transmitter):
             return math.ceil(turn / _TURN)
         return fades * max(math.ceil(turn / _TURN / fades), 2)
 
-    def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
+    def sinrs(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> Array:
+        return np.array([self._sinr(truth, noise_power, others)])
+
+    def _sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter]) -> float:
         channel = truth.channel
         steps = min(self.steps(channel.paths.top_doppler), _MOST_FORMULA_STEPS)
         times = np.linspace(0, self.frame.length, steps + 1)

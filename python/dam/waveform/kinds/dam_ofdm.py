@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...basics.checks import Array
 from ...basics.units import power
 from ...estimation.csi import Csi
 from ...precoding.carriers import delay_responses
@@ -13,7 +14,7 @@ from ...precoding.precoder import Precoder
 from ...precoding.renewal import Schedule
 from ..frame import Frame
 from ..ofdm_frame import USED_SHARE, OfdmFrame
-from ..ofdm_sinr import carrier_levels, formula_times, symbols_sinr
+from ..ofdm_sinr import carrier_levels, formula_times, symbol_sinrs
 from ..transmitter import SingleCarrier, Transmitter
 from .ofdm import Ofdm
 
@@ -39,7 +40,7 @@ class AlignedOfdm(SingleCarrier):
     def oversampled(self, sps: int) -> Transmitter:
         return AlignedOfdm(self.frame, self._given, sps, self.rolloff)
 
-    def sinr(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> float:
+    def sinrs(self, truth: Csi, noise_power: float, others: Sequence[Transmitter] = ()) -> Array:
         frame, channel, lag = self.frame, truth.channel, None
         times = formula_times(frame, self.steps(channel.paths.top_doppler) > 0)
         wanted, unwanted = np.zeros((2, len(times), len(frame.used)))
@@ -53,7 +54,7 @@ class AlignedOfdm(SingleCarrier):
                 heard, leaked = carrier_levels(frame, response[:, None] * slopes, lags - lag)
                 (wanted if sender is self else unwanted)[row] += heard
                 unwanted[row] += leaked.mean()
-        return symbols_sinr(frame, wanted, unwanted, noise_power)
+        return symbol_sinrs(frame, wanted, unwanted, noise_power)
 
 
 class DamOfdm(Ofdm):

@@ -66,7 +66,8 @@ def test_a_link_that_is_well_says_nothing():
 
 def test_a_converter_that_rounds_the_noise_away_is_named_and_gains_no_rate():
     scenario = dam.Scenario(antennas=16, estimator="perfect", beamformer="fractional", frame_symbols=3000)
-    assert "flattered" in said(scenario := scenario.replace(ue_converter_bits=3))
+    scenario = scenario.replace(ue_converter_bits=3)
+    assert "flattered" in said(scenario)
     with pytest.warns(UserWarning):
         summary = dam.simulate(scenario, 3)["summary"]
     step = 0.586  # Max's, for a Gaussian of unit deviation

@@ -114,6 +114,30 @@ void run_spread(spread_state& s, const sample* in, index count, sample* out)
 #endif
 }
 
+/// As one real product: a stream's real part weighs its beam, and its imaginary part j times that.
+void run_mix(const sample* streams, index rank, index length, const sample* beams, index antennas,
+             sample* out, index count)
+{
+    const index width = padded<float>(2 * antennas);
+    buffer<float> rows(2 * rank * width);
+    offsets stream_at, row_at;
+    for (index r = 0; r < rank; ++r) {
+        float *beam = &rows[2 * r * width], *turned = beam + width;
+        for (index m = 0; m < antennas; ++m) {
+            const sample weight = beams[r * antennas + m];
+            beam[2 * m] = weight.real(), beam[2 * m + 1] = weight.imag();
+            turned[2 * m] = -weight.imag(), turned[2 * m + 1] = weight.real();
+        }
+        for (index part = 0; part < 2; ++part) {
+            stream_at.push_back(2 * r * length + part);
+            row_at.push_back((2 * r + part) * width);
+        }
+    }
+    multiply(product<float>{reinterpret_cast<const float*>(streams), 2, stream_at.data(),
+                            rows.data(), row_at.data(), reinterpret_cast<float*>(out), 2 * antennas,
+                            count, 2 * antennas, 2 * rank});
+}
+
 /// Projects the antennas onto the channel's few spatial directions, then filters only those.
 void run_combine(combine_state& s, const sample* in, index count, sample* out)
 {

@@ -137,6 +137,12 @@ void shape_burst(const burst_shape& shape, const sample* in, std::size_t length,
     active_kernels().burst(shape, in, length, out, count);
 }
 
+void mix_streams(const sample* streams, std::size_t rank, std::size_t length, const sample* beams,
+                 std::size_t antennas, sample* out, std::size_t count)
+{
+    active_kernels().mix(streams, rank, length, beams, antennas, out, count);
+}
+
 float peak(const sample* values, std::size_t count)
 {
     return active_kernels().peak(reinterpret_cast<const float*>(values), 2 * count);

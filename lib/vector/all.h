@@ -19,7 +19,7 @@
 #define DAM_KERNEL_TABLE(name)                                                                     \
     {                                                                                              \
         name, solve_bomp<float>, solve_bomp<double>, solve_mmse, tabulate_pilot, solve_refined,    \
-            solve_joint, run_spread, run_combine, run_noise, run_compare, run_resample, run_burst, \
-            largest<float>, run_gains, run_decode, fractional::positions, fractional::weights,     \
-            track::fit, track::step, track::search                                                 \
+            solve_joint, run_spread, run_combine, run_mix, run_noise, run_compare, run_resample,   \
+            run_burst, largest<float>, run_gains, run_decode, fractional::positions,               \
+            fractional::weights, track::fit, track::step, track::search                            \
     }

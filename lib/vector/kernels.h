@@ -181,6 +181,7 @@ struct kernels {
     joint_clusters (*find_clusters)(const delay_table&, const cdouble*, index, double);
     void (*spread)(spread_state&, const sample*, index, sample*);
     void (*combine)(combine_state&, const sample*, index, sample*);
+    void (*mix)(const sample*, index, index, const sample*, index, sample*, index);
     void (*noise)(sample*, index, float, std::uint64_t, std::uint64_t);
     comparison (*compare)(const sample*, const sample*, index, int, float, bool);
     void (*resample)(const sample*, index, const float*, index, index, double, double, sample*,

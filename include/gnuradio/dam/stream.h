@@ -58,6 +58,10 @@ struct burst_shape {
 void shape_burst(const burst_shape& shape, const sample* in, std::size_t length, sample* out,
                  std::size_t count);
 
+/// out[n, m] = sum_r streams[r * length + n] * beams[r, m], for n below `count`.
+void mix_streams(const sample* streams, std::size_t rank, std::size_t length, const sample* beams,
+                 std::size_t antennas, sample* out, std::size_t count);
+
 /// The largest real or imaginary part, in size; NaN if any is not finite.
 float peak(const sample* values, std::size_t count);
 

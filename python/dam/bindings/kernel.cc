@@ -191,6 +191,19 @@ void bind_streams(py::module_& m)
             apply_gains(table, to, count);
         },
         py::arg().noconvert(), py::arg(), py::arg(), py::arg(), py::arg());
+    m.def("mix_streams", [](const input<sample>& streams, const input<sample>& beams,
+                            py::ssize_t first, py::ssize_t end) {
+        require(streams.ndim() == 2 && beams.ndim() == 2 && beams.shape(0) == streams.shape(0));
+        require(beams.size() > 0 && 0 <= first && first <= end && end <= streams.shape(1));
+        output<sample> out({end - first, beams.shape(1)});
+        sample* to = out.mutable_data();
+        {
+            py::gil_scoped_release unlocked;
+            mix_streams(streams.data() + first, streams.shape(0), streams.shape(1), beams.data(),
+                        beams.shape(1), to, end - first);
+        }
+        return out;
+    });
     m.def("peak", [](const input<sample>& values) { return peak(values.data(), values.size()); });
     m.def("resample", [](const input<sample>& in, const input<float>& bank, double start,
                          double step, std::size_t count) {

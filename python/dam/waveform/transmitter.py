@@ -30,6 +30,8 @@ PIECE = 4096
 _TURN = 0.1
 # The formula's SINR is averaged over at most this many steps through a frame.
 _MOST_FORMULA_STEPS = 32
+# SciPy transforms this many rows at once, in less time than it takes for one that is left over.
+_FFT_ROWS = 4
 
 
 class Transmitter(ABC):
@@ -114,16 +116,18 @@ class SingleCarrier(Transmitter):
         )
 
     def _shaping(self, index: int, size: int) -> tuple[Array, Array]:
-        """A precoder's few (antennas, rank) beams, and the (rank, sps, size) spectra of their filters."""
+        """A precoder's few (antennas, rank) beams, and the (rows, sps, size) spectra of their filters.
+
+        The rows beyond the rank are zero.
+        """
         if (index, size) not in self._spectra:
             precoder = self.schedule.precoders[index]
             beams, weights = low_rank(precoder.weights)
             filters = shaping_filter(replace(precoder, weights=weights), self.sps, self.rolloff, self._reach)
-            spectra = scipy.fft.fft(
-                filters.T.reshape(-1, len(weights)).T.astype(np.complex64), size * self.sps
-            )
+            rows = filters.T.reshape(-1, len(weights)).T.astype(np.complex64)
+            spectra = scipy.fft.fft(np.pad(rows, ((0, -len(rows) % _FFT_ROWS), (0, 0))), size * self.sps)
             self._spectra = {key: held for key, held in self._spectra.items() if key[0] >= index - 2}
-            self._spectra[index, size] = beams, spectra.reshape(len(weights), self.sps, size)
+            self._spectra[index, size] = beams, spectra.reshape(-1, self.sps, size)
         return self._spectra[index, size]
 
     def _through(self, index: int, symbols: Array, project: Array | None) -> Array:
@@ -137,12 +141,9 @@ class SingleCarrier(Transmitter):
         size = max(self._size, scipy.fft.next_fast_len(len(symbols)))
         beams, spectra = self._shaping(index, size)
         shaped = (spectra * scipy.fft.fft(symbols, size)).reshape(len(spectra), -1)
-        streams = scipy.fft.ifft(shaped, overwrite_x=True)[
-            :, self._memory * self.sps : len(symbols) * self.sps
-        ]
-        return np.asarray(
-            streams.T @ (beams.T if project is None else beams.T @ project).astype(np.complex64)
-        )
+        streams = scipy.fft.ifft(shaped, overwrite_x=True)[: beams.shape[1]]
+        mix = beams.T if project is None else beams.T @ project
+        return _kernel.mix_streams(streams, mix, self._memory * self.sps, len(symbols) * self.sps)
 
     def span(self, built: Array, first: int, end: int, project: Array | None = None) -> Array:
         times = np.arange(first + self._reach - self._memory, end + self._reach)

@@ -1,5 +1,7 @@
 """Several UEs, hybrid arrays, panels and CDL through the whole link."""
 
+from contextlib import nullcontext
+
 import literal
 import numpy as np
 import pytest
@@ -173,3 +175,11 @@ def test_the_links_estimator_knows_its_panel(changes):
         as_a_line = dam.JointEstimator(frame_pilots(scenario, frame), 50, "refined", scenario.noise_power)
         errors.append([dam.nmse(one.taps, truth.taps) for one in (csi, as_a_line(burst[49:].T)[0])])
     assert np.mean(errors, axis=0)[0] < np.mean(errors, axis=0)[1] / 2
+
+
+def test_the_perfect_rate_is_the_same_from_the_second_thread(monkeypatch):
+    scenario = dam.Scenario(users=3, antennas=16, pilots=60, beamformer="fractional", frame_symbols=2000)
+    ahead = [frame["perfect_rate"] for frame in dam.simulate(scenario, 2)["frames"]]
+    monkeypatch.setattr("gnuradio.dam.link.frames.perfect_sinrs_ahead", lambda *_: nullcontext())
+    in_turn = [frame["perfect_rate"] for frame in dam.simulate(scenario, 2)["frames"]]
+    assert len(set(ahead)) == 6 and ahead == in_turn

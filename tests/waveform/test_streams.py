@@ -150,3 +150,13 @@ def test_a_burst_is_the_sum_of_its_pulses(antennas, sps, count):
             * np.exp(2j * np.pi * 0.013 * times)
         )
         assert literal.error(burst[:, antenna], expected) < 1e-10
+
+
+@pytest.mark.parametrize(("rank", "antennas", "count"), [(1, 1, 1), (3, 5, 61), (14, 64, 203), (2, 37, 0)])
+def test_mixed_streams_are_the_matrix_product(rank, antennas, count):
+    rng = np.random.default_rng(rank)
+    streams, beams = rng.normal(size=(rank, 220, 2)) @ [1, 1j], rng.normal(size=(rank, antennas, 2)) @ [1, 1j]
+    mixed = _kernel.mix_streams(streams, beams, 7, 7 + count)
+    np.testing.assert_allclose(mixed, streams[:, 7 : 7 + count].T @ beams, atol=2e-5)
+    with pytest.raises(ValueError):
+        _kernel.mix_streams(streams, beams, 7, 221)

@@ -24,7 +24,7 @@ from .downlink import receive_frames
 from .draws import Draw, generator
 from .ends import base_front_end
 from .estimation import ChannelEstimator
-from .scoring import count_errors, score_frame
+from .scoring import count_errors, perfect_sinrs_ahead, score_frame
 from .uplink import heard_burst
 from .waveforms import frame_transmitters
 
@@ -98,7 +98,9 @@ class Link:
 
     def train(self, frame: int, scenario: Scenario | None = None) -> Training:
         scenario = scenario or self.scenario
-        truths = true_channels(scenario, frame, self.links, self._draw)
+        return self._train_on(true_channels(scenario, frame, self.links, self._draw), frame, scenario)
+
+    def _train_on(self, truths: list[Csi], frame: int, scenario: Scenario) -> Training:
         burst = heard_burst(scenario, frame, truths)
         if scenario.estimator == "perfect":
             return Training(truths, burst, truths)
@@ -117,17 +119,19 @@ class Link:
         scenario = self.scenario
         if symbols is None:
             symbols = [frame_symbols(scenario, frame, user) for user in range(scenario.users)]
-        truths, burst, csis = self.train(frame, scenario)
-        senders = frame_transmitters(scenario, csis, align, joint=joint)
-        built, levels, weakenings = zip(*map(powered, scenario.frames, symbols), strict=True)
-        heard = receive_frames(scenario, frame, truths, senders, built, points)
-        receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
-        reports = [
-            count_errors(scenario, reception, own, points) | {"frame": frame}
-            for reception, own in zip(receptions, symbols, strict=True)
-        ]
-        powers = np.array(levels) * np.array(weakenings) ** 2
-        results = score_frame(scenario, truths, csis, senders, reports, powers.tolist())
+        truths = true_channels(scenario, frame, self.links, self._draw)
+        with perfect_sinrs_ahead(scenario, truths) as ahead:
+            _, burst, csis = self._train_on(truths, frame, scenario)
+            senders = frame_transmitters(scenario, csis, align, joint=joint)
+            built, levels, weakenings = zip(*map(powered, scenario.frames, symbols), strict=True)
+            heard = receive_frames(scenario, frame, truths, senders, built, points)
+            receptions = [reception.first(len(own)) for reception, own in zip(heard, symbols, strict=True)]
+            reports = [
+                count_errors(scenario, reception, own, points) | {"frame": frame}
+                for reception, own in zip(receptions, symbols, strict=True)
+            ]
+            powers = np.array(levels) * np.array(weakenings) ** 2
+            results = score_frame(scenario, truths, csis, senders, reports, powers.tolist(), ahead)
         precoders = [one.precoder.scaled(factor) for one, factor in zip(senders, weakenings, strict=True)]
         return [
             Outcome(truths[u], csis[u], precoders[u], results[u], receptions[u], reports[u], burst)

@@ -2,7 +2,9 @@
 """The figures reported for a simulated frame, and for a run. Only here does the true channel meet results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -97,9 +99,10 @@ def score_frame(
     senders: Sequence[Transmitter],
     reports: Sequence[Mapping[str, Any]],
     symbol_powers: Sequence[float],
+    ahead: Future[list[float]] | None = None,
 ) -> list[dict[str, Any]]:
     """Each UE's figures. The perfect rate is for the scenario's own methods on the true channels, at the
-    power really sent."""
+    power really sent. `ahead` is from `perfect_sinrs_ahead`."""
     levels = [
         1.0 if not level or (1 / _UNIT_POWER < level < _UNIT_POWER and report["bits"] < _FEW_BITS) else level
         for level, report in zip(symbol_powers, reports, strict=True)
@@ -107,11 +110,12 @@ def score_frame(
     sent = sum(sender.precoder.power * level for sender, level in zip(senders, levels, strict=True))
     if is_own(scenario.beamformer):  # which may leave power unused, and would do so again
         sent = scenario.downlink_power * sum(levels) / len(levels)
-    as_sent = scenario
     if sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
         as_sent = scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100))
-    perfect_sinrs, results = _perfect_sinrs(as_sent, truths), []
-    perfect = scenario.estimator == "perfect"
+        perfect_sinrs = _perfect_sinrs(as_sent, truths)
+    else:
+        perfect_sinrs = ahead.result() if ahead else _perfect_sinrs(scenario, truths)
+    perfect, results = scenario.estimator == "perfect", []
     gains = np.ones(len(truths)) if perfect else front_end_gains(scenario, reports[0]["frame"])
     for user, (truth, csi, report) in enumerate(zip(truths, csis, reports, strict=True)):
         precoder, channel = senders[user].precoder, sending_truth(scenario, truth)
@@ -138,6 +142,17 @@ def score_frame(
             }
         )
     return results
+
+
+@contextmanager
+def perfect_sinrs_ahead(scenario: Scenario, truths: Sequence[Csi]) -> Iterator[Future[list[float]] | None]:
+    """Starts the design for the true channels on a second thread, while the frame is sent. One UE's is too
+    short to gain by it, and a user's beamformer is never called from two threads."""
+    if len(truths) == 1 or is_own(scenario.beamformer):
+        yield None
+        return
+    with ThreadPoolExecutor(1) as helper:
+        yield helper.submit(_perfect_sinrs, scenario, truths)
 
 
 def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:

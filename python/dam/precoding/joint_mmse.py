@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from ..basics.checks import Array
 from ..basics.pulses import overlaps
@@ -119,7 +120,7 @@ class JointMmse:
         inverses = np.zeros((len(positions), count, count), real)
         for inverse, places in zip(inverses, positions, strict=True):
             overlap = overlaps(places, places, self._spectra.rolloff) + _OVERLAP_FLOOR * np.eye(len(places))
-            inverse[: len(places), : len(places)] = np.linalg.inv(overlap.astype(real))
+            inverse[: len(places), : len(places)] = _positive_inverse(overlap.astype(real))
         return lambda residual: (inverses @ (residual @ self._inverse_covariance).view(real)).view(
             residual.dtype
         )
@@ -127,15 +128,30 @@ class JointMmse:
     def _pull(self, sent: Array) -> Array:
         """The normal equations' matrix, times filters' spectra. `sent` is overwritten."""
         pulled = (sent @ self._channel.swapaxes(2, 3)).sum(axis=0) @ self._matched
+        sent = np.ascontiguousarray(sent)
+        parts = _parts(sent)
         if self._alias_errors is None:
-            sent *= self._loading * self._pulse
+            parts *= self._loading * self._pulse
         else:
-            sent *= self._pulse
-            on_taps = sent.sum(axis=0) * self._alias_errors
-            sent *= self._loading + self._alias_errors
-            sent -= self._pulse * on_taps
+            errors = np.repeat(self._alias_errors, 2)
+            parts *= self._pulse
+            on_taps = parts.sum(axis=0) * errors
+            parts *= self._loading + errors
+            parts -= self._pulse * on_taps
         pulled += sent
         return np.asarray(pulled)
+
+
+def _parts(values: Array) -> Array:
+    """A view of the real and imaginary parts, which a real factor scales several times faster."""
+    return values.view(values.real.dtype)
+
+
+def _positive_inverse(matrix: Array) -> Array:
+    """Of a real positive definite matrix, in its own precision."""
+    factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "potri"), (matrix,))
+    upper = invert(factorise(matrix)[0])[0]
+    return np.asarray(upper + np.triu(upper, 1).T)
 
 
 def _in_time(spectra: Array) -> Array:
@@ -155,7 +171,7 @@ def _conjugate_gradients(
         return np.array([np.vdot(a, b).real for a, b in zip(left, right, strict=True)])[:, None, None]
 
     def ratio(above: Array, below: Array) -> Array:
-        return np.asarray(above / np.where(below > 0, below, np.inf))
+        return np.asarray(above / np.where(below > 0, below, np.inf), wanted.dtype)
 
     residual = wanted - normal(found)
     reached = dot(wanted + residual, found).astype(float)  # 1 less the error
@@ -166,7 +182,7 @@ def _conjugate_gradients(
         step = ratio(slope, dot(direction, pushed))
         found += step * direction
         residual -= step * pushed
-        gains.append(step * slope)
+        gains.append(step.real * slope)
         reached += gains[-1]
         # A faint UE's error stays near 1, so there its distance from 1 counts.
         room = np.maximum(reached * (1 - reached), np.finfo(float).eps * reached)

@@ -42,7 +42,8 @@ class Precoder:
         listed = delays.tolist()
         if not any(delay % 1 for delay in listed) and len(set(listed)) == len(listed):
             return energy(weights)
-        return float(np.vdot(weights, weights @ overlaps(delays, delays, self.rolloff)).real)
+        parts = np.concatenate([weights.real, weights.imag])
+        return float(np.vdot(parts, parts @ overlaps(delays, delays, self.rolloff)))
 
     def scaled(self, factor: complex) -> "Precoder":
         return Precoder(self.delays, self.weights * factor, self.dropped, self.rolloff, self.analog)

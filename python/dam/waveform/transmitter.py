@@ -102,6 +102,7 @@ class SingleCarrier(Transmitter):
         self._memory = math.ceil(max(one.delays.max() for one in schedule.precoders)) + 2 * self._reach
         self._size = scipy.fft.next_fast_len(min(PIECE, frame.length) + self._memory)
         self._spectra: dict[tuple[int, int], tuple[Array, Array]] = {}
+        self._still_responses: dict[tuple[Channel, float], tuple[Array, int]] = {}
 
     def oversampled(self, sps: int) -> Transmitter:
         return self if sps == self.sps else SingleCarrier(self.frame, self.schedule, sps, self.rolloff)
@@ -161,7 +162,17 @@ class SingleCarrier(Transmitter):
         return total
 
     def responses(self, channel: Channel, times: Array) -> tuple[Array, int]:
-        """(times, lags): what a UE gets of one symbol sent at each time; and the first lag."""
+        """(times, lags): what a UE gets of one symbol sent at each time; and the first lag.
+
+        A still channel's are kept, since the link and then the formula ask for them.
+        """
+        if len(times) > 1:
+            return self._responses(channel, times)
+        if (key := (channel, float(times[0]))) not in self._still_responses:
+            self._still_responses[key] = self._responses(channel, times)
+        return self._still_responses[key]
+
+    def _responses(self, channel: Channel, times: Array) -> tuple[Array, int]:
         parts = []
         for index, precoder in enumerate(self.schedule.precoders):
             table, first = channel.responses(precoder.delays, precoder.weights, times)

@@ -48,7 +48,7 @@ def run(older: Path | None, sionna: Path | None) -> None:
         row(f"`{flags}`" if flags else "nothing more", duration(ours), *beside)
 
     heading(f"`dam_loop {_JOINT}`, and", "a frame", "ratio", "peak memory")
-    one, eight = _frame_times([(_JOINT, 80, sys.executable), (f"{_JOINT} --users 8", 10, sys.executable)])
+    one, eight = _frame_times([(_JOINT, 400, sys.executable), (f"{_JOINT} --users 8", 50, sys.executable)])
     for users, seconds in ((1, one), (8, eight)):
         memory = measure("dam_loop", f"{_JOINT} --users {users} --frames 3")[1]
         row(f"`--users {users}`", duration(seconds), f"{seconds / one:.1f}", f"{memory:.0f} MB")

@@ -163,7 +163,8 @@ def test_a_wheel_works_with_gnuradio_and_on_numpy_2_without(source, tmp_path, sy
         env=CLEAN,
         timeout=1200,
     )
-    refused = run(bare / "dam_loop", check=False, env=CLEAN)
+    assert "SINR, measured" in run(bare / "dam_loop", "--frames", 2, env=CLEAN).stdout
+    refused = run(bare / "dam_loop", "--radio", "emulated", check=False, env=CLEAN)
     assert (
         refused.returncode == 1
         and len(refused.stderr.splitlines()) == 1

@@ -183,7 +183,7 @@ def test_curves_are_asked_for_by_name_on_any_array(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_speed_shortens_the_block_and_shows_what_tracking_gains(tmp_path):
-    assert command("dam_sweep", "speed", 15, *FLAGS, "--trials", 1, "--out", tmp_path) == 0
+    assert command("dam_sweep", "speed", 15, *FLAGS, "--trials", 8, "--out", tmp_path) == 0
     found = {(row["waveform"], row["estimator"]): row for row in rows(tmp_path / "speed.csv")}
     for side in ("dam", "ofdm"):
         assert float(found[side, "tracked"]["sinr_db"]) > 21

@@ -14,8 +14,10 @@ from gnuradio.dam.link.pilots import frame_pilot
 from gnuradio.dam.sim import versus, versus_errors
 from gnuradio.dam.sim.equal_terms import on_equal_terms, split_draws
 from gnuradio.dam.sim.versus_figures import paired_lead
+from gnuradio.dam.sim.versus_rates import effective_sinr_db, sinr_at_best_gain_db
 from gnuradio.dam.sim.versus_trial import Trial
 from gnuradio.dam.sim.versus_tuning import Choice, climb
+from gnuradio.dam.waveform.receiver import Reception
 from scipy.stats import ttest_rel
 from support import command, refusal
 
@@ -189,3 +191,13 @@ def test_speed_shortens_the_block_and_shows_what_tracking_gains(tmp_path):
         assert float(found[side, "tracked"]["sinr_db"]) > 21
     assert float(found["dam", "tracked"]["block_ms"]) < 0.6
     assert float(found["dam", "tracked"]["rate"]) > float(found["dam", "refined"]["rate"])
+
+
+def test_the_margin_is_not_set_by_the_luck_of_the_receivers_gain():
+    rng = np.random.default_rng(0)
+    sent = np.exp(2j * np.pi * rng.integers(4, size=50_000) / 4)
+    heard = sent + rng.normal(0, 0.5, (len(sent), 2)) @ [1, 1j]
+    for gain in (0.9, 1.1j**0.1):
+        reception = Reception(heard * gain, 0.5, 0, 1)
+        assert sinr_at_best_gain_db(reception, sent) == pytest.approx(3.01, abs=0.06)
+    assert effective_sinr_db(Reception(heard * 0.9, 0.5, 0, 1), sent) > 3.7

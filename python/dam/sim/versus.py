@@ -18,7 +18,7 @@ from ..waveform.registry import WAVEFORMS
 from .equal_terms import split_draws, uplink_snr_db
 from .runner import MAX_TRIALS, Key
 from .versus_costs import Cost
-from .versus_rates import modulation_for, promised_bits
+from .versus_rates import modulation_for, promised_bits, sinr_at_best_gain_db
 from .versus_trial import Trial
 from .versus_tuning import Choice, climb
 
@@ -183,7 +183,9 @@ class Contestant:
             first, second = (
                 trial.send(frame, [{"modulation": name} for name in modulations]) for frame in (0, 1)
             )
-            changes += [later.sinr_db - earlier.sinr_db for earlier, later in zip(first, second, strict=True)]
+            for earlier, later in zip(first, second, strict=True):
+                before, after = (sinr_at_best_gain_db(one.reception, one.sent) for one in (earlier, later))
+                changes.append(after - before)
         return max(_MARGIN_DB, _MARGIN_CHANGES * float(np.sqrt(np.mean(np.square(changes)))))
 
     def _tested(self, number: int, margin_db: float) -> dict[str, float]:

@@ -2,6 +2,7 @@
 """Choosing a modulation and a code rate from a frame that has been received."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +29,14 @@ def effective_sinr_db(reception: Reception, sent: Array) -> float:
     variances = np.broadcast_to(reception.variance, sent.shape)
     errors = np.mean(power(reception.symbols - sent) / variances)
     return -db(float(errors * np.exp(np.log(variances).mean())))
+
+
+def sinr_at_best_gain_db(reception: Reception, sent: Array) -> float:
+    """The same, less the receiver's error in its one gain. On a weak link that swings the SINR by half a
+    decibel from frame to frame, and yet hardly troubles the decoder."""
+    weighted = sent / np.broadcast_to(reception.variance, sent.shape)
+    gain = complex(np.vdot(weighted, reception.symbols) / np.vdot(weighted, sent)) or 1
+    return effective_sinr_db(replace(reception, symbols=reception.symbols / gain), sent)
 
 
 def promised_bits(sinr_db: float, modulation: str = "256qam") -> float:

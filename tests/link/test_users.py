@@ -183,3 +183,12 @@ def test_the_perfect_rate_is_the_same_from_the_second_thread(monkeypatch):
     monkeypatch.setattr("gnuradio.dam.link.frames.perfect_sinrs_ahead", lambda *_: nullcontext())
     in_turn = [frame["perfect_rate"] for frame in dam.simulate(scenario, 2)["frames"]]
     assert len(set(ahead)) == 6 and ahead == in_turn
+
+
+def test_zero_forcing_on_a_good_estimate_is_as_good_as_on_the_truth():
+    scenario = dam.Scenario(beamformer="zf", frame_symbols=1000, pilots=200)
+    learnt, known = (
+        np.array([frame["sinr_db"] for frame in dam.simulate(scenario.replace(estimator=name), 12)["frames"]])
+        for name in ("refined", "perfect")
+    )
+    assert (learnt > known - 2).all()

@@ -24,7 +24,10 @@ def zf(request: Request) -> list[Precoder]:
     owners = np.repeat(np.arange(len(positions)), [len(places) for places in positions])
     # Each UE's taps rank by their size beside its own strongest, so that a weak UE is not crowded out.
     sizes = [np.linalg.norm(own, axis=0) for own in columns]
-    kept = independent_taps(strong, np.concatenate([own / own.max() for own in sizes]))
+    # An estimate made of paths can have taps that differ by far less than its error. Their beams would miss.
+    doubt = max(one.noise_share**0.5 if one.csi.model else 0 for one in request.estimates)
+    least = max(_INDEPENDENT, doubt)
+    kept = independent_taps(strong, np.concatenate([own / own.max() for own in sizes]), least)
     weights, places = zero_forcing(strong[:, kept]), np.concatenate(positions)[kept]
     precoders = []
     for user, (own, significant) in enumerate(zip(request.taps, positions, strict=True)):
@@ -36,11 +39,12 @@ def zf(request: Request) -> list[Precoder]:
     return precoders
 
 
-def independent_taps(strong: Array, priorities: Array) -> Array:
-    """The columns of `strong` that zero forcing can separate: all, unless they are dependent."""
+def independent_taps(strong: Array, priorities: Array, least: float) -> Array:
+    """The columns of `strong` that zero forcing can separate: all, unless their least singular value,
+    as unit vectors, is under `least`."""
     left = strong / np.linalg.norm(strong, axis=0)
     antennas, count = left.shape
-    if count <= antennas and np.linalg.svd(left, compute_uv=False)[-1] > _INDEPENDENT:
+    if count <= antennas and np.linalg.svd(left, compute_uv=False)[-1] > least:
         return np.arange(count)
     kept = []
     for column in np.argsort(-priorities, kind="stable"):

@@ -96,8 +96,8 @@ class Link:
         self.scenario, self.links, self._draw = scenario, links, draw
         self._estimator = ChannelEstimator()
 
-    def train(self, frame: int, scenario: Scenario | None = None) -> Training:
-        scenario = scenario or self.scenario
+    def train(self, frame: int) -> Training:
+        scenario = self.scenario
         return self._train_on(true_channels(scenario, frame, self.links, self._draw), frame, scenario)
 
     def _train_on(self, truths: list[Csi], frame: int, scenario: Scenario) -> Training:

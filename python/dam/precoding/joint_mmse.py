@@ -121,9 +121,7 @@ class JointMmse:
         for inverse, places in zip(inverses, positions, strict=True):
             overlap = overlaps(places, places, self._spectra.rolloff) + _OVERLAP_FLOOR * np.eye(len(places))
             inverse[: len(places), : len(places)] = _positive_inverse(overlap.astype(real))
-        return lambda residual: (inverses @ (residual @ self._inverse_covariance).view(real)).view(
-            residual.dtype
-        )
+        return lambda residual: (inverses @ _parts(residual @ self._inverse_covariance)).view(residual.dtype)
 
     def _pull(self, sent: Array) -> Array:
         """The normal equations' matrix, times filters' spectra. `sent` is overwritten."""

@@ -57,13 +57,13 @@ def long_convolved(signals: Array, responses: Array) -> Array:
     if spare:
         blocks[:, whole_blocks, :spare] = signals[:, -spare:]
     blocks = scipy.fft.fft(blocks, overwrite_x=True)
-    spectra = scipy.fft.fft(responses.astype(np.complex64), size)
-    if len(signals) == 1:
-        mixed = blocks * spectra
-    else:
-        by_frequency = np.ascontiguousarray(spectra.transpose(2, 0, 1))
-        mixed = (by_frequency @ np.ascontiguousarray(blocks.transpose(2, 0, 1))).transpose(1, 2, 0)
-    total = scipy.fft.ifft(mixed, overwrite_x=True)
-    out = np.ascontiguousarray(total[..., :step])
-    out[:, 1:, : lags - 1] += total[:, :-1, step:]
+    out = np.empty((len(responses), blocks.shape[1], step), np.complex64)
+    for output, filters in zip(out, responses, strict=True):
+        spectra = scipy.fft.fft(filters.astype(np.complex64), size)
+        total = blocks[0] * spectra[0]
+        for block, spectrum in zip(blocks[1:], spectra[1:], strict=True):
+            total += block * spectrum
+        total = scipy.fft.ifft(total, overwrite_x=True)
+        output[:] = total[:, :step]
+        output[1:, : lags - 1] += total[:-1, step:]
     return out.reshape(len(out), -1)[:, :length]

@@ -52,9 +52,7 @@ def padding_note(scenarios: Sequence[Scenario]) -> str:
 def following_note(scenarios: Sequence[Scenario], cure: str = "--known-every 96") -> str:
     """Empty, unless OFDM follows a changing gain beside a single carrier that cannot."""
     unable = [one for one in scenarios if not one.frame.known_every]
-    changes = any(
-        one.speed or one.series_step or one.phase_noise != "none" or one.phase_noise_deg for one in unable
-    )
+    changes = any(one.speed or one.series_step or not one.hardware.steady for one in unable)
     if not changes or len(unable) == len(scenarios):
         return ""
     return (

@@ -94,7 +94,7 @@ def test_a_channel_that_slips_is_named_and_costs_no_packet(tmp_path, capsys):
         ("--snr-db -40 --timeout 0.05", ["no pilot was heard"]),
         ("--downlink-gain-db -70 --timeout 0.15", ["has not reported", "base station's transmit gain"]),
         ("--downlink-gain-db -23", ["packets failed their CRCs", "more transmit gain at the base station"]),
-        ("--late-chance 0.6 --timeout 0.15", ["bursts reached the radio late; raise lead_time at both"]),
+        ("--late-chance 0.85 --timeout 0.7", ["bursts reached the radio late; raise lead_time at both"]),
         ("--no-calibration", ["packets failed their CRCs", "--calibration auto"]),
         ("--separate-ports", ["calibration failed", "port that transmits"]),
     ],

@@ -167,7 +167,7 @@ def design_joint(
         precoders = [with_power(one, share * tx_power) for one in beams([share] * len(served))]
     by_user = dict(zip(served, precoders, strict=True))
     everyone = [by_user.get(user) or _silent(antennas) for user in range(len(known))]
-    return everyone if shifters is None else [replace(one, analog=shifters) for one in everyone]
+    return everyone if shifters is None else [one.replace(analog=shifters) for one in everyone]
 
 
 def _checked_csis(csis: Sequence[Csi | ArrayLike] | Array, for_own: bool, rolloff: float | None) -> list[Csi]:
@@ -246,7 +246,7 @@ def _weighted_taps(
 
 
 def _at_antennas(precoder: Precoder, basis: Array | None) -> Precoder:
-    return precoder if basis is None else replace(precoder, weights=basis @ precoder.weights)
+    return precoder if basis is None else precoder.through(basis)
 
 
 def _silent(antennas: int) -> Precoder:

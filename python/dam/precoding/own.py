@@ -48,7 +48,7 @@ def _checked(found: Any, csi: Csi) -> Precoder:
     if not isinstance(found, Precoder):
         hint = "; to serve all UEs at once, name its first parameter csis" if isinstance(found, list) else ""
         raise ValueError(f"it is a {type(found).__name__}, not a dam.Precoder{hint}")
-    precoder = replace(checked_precoder(found), rolloff=csi.rolloff)
+    precoder = checked_precoder(found).replace(rolloff=csi.rolloff)
     if len(precoder.weights) != antennas:
         raise ValueError(f"its weights have {len(precoder.weights)} rows, but there are {antennas} antennas")
     if precoder.delays.max() > 2 * num_taps:

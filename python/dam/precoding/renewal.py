@@ -3,7 +3,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +72,6 @@ def _lined_up(predictions: Sequence[Csi], precoders: Sequence[Precoder]) -> list
     responses = [csi_response(csi, one) for csi, one in zip(predictions, precoders, strict=True)]
     lags = [int(np.abs(arrivals).argmax()) for arrivals in responses]
     return [
-        replace(one.scaled(np.exp(-1j * np.angle(arrivals[lag]))), delays=one.delays + (max(lags) - lag))
+        one.scaled(np.exp(-1j * np.angle(arrivals[lag]))).replace(delays=one.delays + (max(lags) - lag))
         for one, arrivals, lag in zip(precoders, responses, lags, strict=True)
     ]

@@ -260,6 +260,13 @@ parameters:
   category: Methods
   hide: ${ ('part') if 'dam' in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional',
     'strongest') and beamformer != 'strongest' else 'all' }
+- id: budget
+  label: 'Multiplication budget [None: as many as help]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: ${ ('part') if beamformer == 'low-rank' if 'dam' in ('dam', 'dam-ofdm') else 'dam' in ('ofdm', 'dft-s-ofdm')
+    else 'all' }
 - id: equaliser
   label: Equaliser taps
   dtype: int
@@ -541,6 +548,7 @@ templates:
         'beamformer': ${beamformer},
         'threshold': ${threshold},
         'max_taps': ${max_taps},
+        'budget': ${budget},
         'equaliser': ${equaliser},
         'channel': ${channel},
         'paths': ${paths},

@@ -239,6 +239,13 @@ parameters:
   category: Methods
   hide: ${ ('part') if waveform in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional',
     'strongest') and beamformer != 'strongest' else 'all' }
+- id: budget
+  label: 'Multiplication budget [None: as many as help]'
+  dtype: raw
+  default: None
+  category: Methods
+  hide: ${ ('part') if beamformer == 'low-rank' if waveform in ('dam', 'dam-ofdm') else waveform in ('ofdm', 'dft-s-ofdm')
+    else 'all' }
 - id: waveform
   label: Waveform
   dtype: string
@@ -556,6 +563,7 @@ templates:
         'powers': ${powers},
         'threshold': ${threshold},
         'max_taps': ${max_taps},
+        'budget': ${budget},
         'waveform': ${waveform},
         'carriers': ${carriers},
         'prefix': ${prefix},
@@ -622,6 +630,7 @@ templates:
         'powers': ${powers},
         'threshold': ${threshold},
         'max_taps': ${max_taps},
+        'budget': ${budget},
         'waveform': ${waveform},
         'carriers': ${carriers},
         'prefix': ${prefix},
@@ -662,7 +671,7 @@ documentation: |-
   with several, type the ID of the right one into its Scenario field.
 
   The defaults are the paper's. None in a field means what its label says in brackets. These can follow
-  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, UEs' powers, Tap threshold (C), Maximum delay taps, Speed.
+  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, UEs' powers, Tap threshold (C), Maximum delay taps, Multiplication budget, Speed.
 
   Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
   file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that

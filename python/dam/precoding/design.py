@@ -40,6 +40,7 @@ BEAMFORMERS: dict[str, Callable[[Request], list[Precoder]]] = {
 }
 # UEs times antennas times taps, for several UEs. A design needs up to 1 kB for each.
 MAX_JOINT_VALUES = 2**21
+MAX_BUDGET = 10**7
 # Noise this far above the signal changes no beam, and more would overflow.
 _MOST_LOADING = 1e30
 # Whether UEs can be parted is tried at these frequencies, in cycles a symbol: any with no pattern would do.

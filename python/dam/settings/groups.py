@@ -9,7 +9,7 @@ from ..basics.checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAP
 from ..basics.methods import Method
 from ..estimation.estimator import ESTIMATORS, STEPWISE
 from ..estimation.pilots import MAX_USERS, PILOT_KINDS
-from ..precoding.design import BEAMFORMERS
+from ..precoding.design import BEAMFORMERS, MAX_BUDGET
 from ..precoding.hybrid import MAX_PHASE_BITS
 from ..precoding.powers import POWERS
 from ..propagation.cdl import CDL_MODELS
@@ -248,6 +248,20 @@ class MethodSettings(Group):
         applies=When(
             f"{_WITH_DELAYS} and beamformer in {tuple(BEAMFORMERS)} and beamformer != 'strongest'",
             "to DAM's built-in beamformers, other than strongest",
+        ),
+        live=True,
+    )
+    budget: int | None = setting(
+        None,
+        "Multiplication budget",
+        "at most this many real multiplications a symbol for each stream's beams and filters",
+        kind="int",
+        least=8,
+        most=MAX_BUDGET,
+        none="as many as help",
+        applies=When(
+            f"beamformer == 'low-rank' if {_WITH_DELAYS} else waveform in ('ofdm', 'dft-s-ofdm')",
+            "to the beamformer low-rank, and to OFDM's beams",
         ),
         live=True,
     )

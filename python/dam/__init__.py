@@ -47,6 +47,7 @@ from .radio.air import Air
 from .radio.radio_link import RadioLink
 from .settings.radio import Impairments
 from .settings.scenario import Scenario
+from .sim.plot import plot
 from .sim.setting_sweep import sweep
 from .sim.simulation import simulate
 from .version import __version__
@@ -78,6 +79,7 @@ __all__ = [
     "make_pilot",
     "make_pilots",
     "nmse",
+    "plot",
     "precoder_from_pmt",
     "precoder_to_pmt",
     "simd_level",

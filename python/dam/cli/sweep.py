@@ -7,10 +7,12 @@ dam_sweep speed --out by-speed                DAM and OFDM, with and without the
 dam_sweep paper --trials 1000 --out results
 dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots
 dam_sweep snr-db -10,0,10,20 --by code-rate 0.5,0.75 --code ldpc --channel munich --out by-snr
+dam_sweep plot by-snr --x snr-db --y ber --where code-rate=0.5 --width 3.5 --out ber.pdf
 """
 
 import argparse
 import os
+import sys
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -29,6 +31,7 @@ from ..sim.setting_sweep import METHODS, SettingSweep, check_swept, combinations
 from ..sim.studies import finished, make_study
 from .contests import run_speed, run_versus
 from .flags import COUNT, add_flags, drop_unused, flag, given_settings, scenario_from
+from .plot import run_plot
 from .running import INTERRUPTED, Parser, log, print_table
 from .sweep_options import plan_of, swept_values
 
@@ -53,8 +56,11 @@ _SHOWN = {
 
 
 def main(arguments: Sequence[str] | None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments and arguments[0].lower() == "plot":
+        return run_plot(arguments[1:])
     parser = Parser("dam_sweep", __doc__)
-    parser.add_argument("setting", help="versus, speed, paper, or the name of any flag below")
+    parser.add_argument("setting", help="versus, speed, paper, plot, or the name of any flag below")
     parser.add_argument("values", nargs="*", help="its values: a list, or FIRST:LAST:STEP")
     parser.add_argument(
         "--by", nargs="+", metavar=("SETTING", "VALUES"), help="a second setting, with a curve for each value"
@@ -155,8 +161,8 @@ def _print_rows(sweep: SettingSweep, rows: list[Row]) -> None:
         print("\nOFDM's rate is the paper's formula; the other figures are measured.")
     else:
         print(
-            "\nOFDM is measured at the same sample rate, so in a narrower band. Goodput and the plots are "
-            "over the occupied band; the rates here are not."
+            "\nOFDM is measured at the same sample rate, so in a narrower band. Goodput is "
+            "over the occupied band; the rates are not."
         )
     if note := padding_note(sweep.links_run):
         print(note)

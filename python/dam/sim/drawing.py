@@ -31,8 +31,15 @@ def panels(
     if title:
         figure.suptitle(plain(title))
     yield axes
-    with replacing(path) as scratch:
-        figure.savefig(scratch, format=Path(path).suffix[1:].lower())
+    save(figure, path)
+
+
+def save(figure: Any, path: PathLike, dpi: int = 110) -> None:
+    """Publishers refuse Matplotlib's usual Type 3 fonts, so a PDF gets TrueType ones."""
+    from matplotlib import rc_context
+
+    with replacing(path) as scratch, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=dpi)
 
 
 def plain(text: object) -> str:

@@ -117,7 +117,7 @@ class SettingSweep:
             if plan.folder:
                 write_csv(plan.folder / "sweep.csv", rows)
                 title = f"{describe(self.cases[0], *self.settings)}; {plan.trials} channels a point"
-                draw_sweep(plan.folder / "sweep.png", self.columns, rows, self.cases, title)
+                draw_sweep(plan.folder / "sweep.png", self.columns, rows, title)
         return rows
 
     @property

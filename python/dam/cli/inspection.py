@@ -63,7 +63,9 @@ def inspect_file(options: argparse.Namespace) -> int:
     print(f"read as   {_KINDS[reading.kind]}; {reading.how}")
     dead = len(reading.links) - len(live)
     print(f"links     {len(reading.links)}" + (f", of which {dead} are dead" if dead else ""))
-    print(f"antennas  {len(reading.links[0].taps)}")
+    ue_antennas = getattr(scenario, "ue_antennas", 1)
+    antennas = len(reading.links[0].taps) // ue_antennas
+    print(f"antennas  {antennas}" + (f", and {ue_antennas} at each UE" if ue_antennas > 1 else ""))
     print(
         f"window    {scenario.taps} taps of {1e9 / scenario.symbol_rate:g} ns, at "
         f"{number_text(scenario.symbol_rate)} symbols a second"

@@ -17,10 +17,11 @@ from ..settings.files import FileSettings
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_unused
 from .antenna_order import file_indices
-from .contents import CONDITIONS, check_size, read_contents
-from .file_links import FileLinks
+from .contents import CONDITIONS, Request, check_size, read_contents
+from .file_links import FileLinks, each_antenna
 from .files import PathLike
 from .layouts.arranged import Arranged
+from .layouts.roles import MAX_UE_ANTENNAS
 from .sources import channel_files, fingerprint
 from .windowing import Window, windowed
 
@@ -34,6 +35,7 @@ def load_channels(
     lead: float | None = None,
     antennas: int | None = None,
     panel: Panel | str | None = None,
+    ue_antennas: int = 1,
     variable: str = "",
     axes: str | Sequence[str] = "",
     frequency_step: float | None = None,
@@ -47,6 +49,8 @@ def load_channels(
         and tap arrays are left where they are.
     antennas: keep the first so many; for a table of paths, the line's size (64 by default).
     panel: the array, if it is no line. The file's antennas are put in the panel's order.
+    ue_antennas: keep each UE's first so many antennas together, as consecutive links on one delay axis.
+        With 1, every UE antenna in the file is a link with a timing of its own.
     variable, axes, frequency_step, and as further keywords the other channel-file settings: how to read a
         file that does not say. docs/formats.md has each.
 
@@ -59,13 +63,16 @@ def load_channels(
         number("rolloff", rolloff, 0, 1),
     )
     antennas = None if antennas is None else whole("antennas", antennas, 1, MAX_ANTENNAS)
-    reading = read_links(path, window, antennas, checked_panel(panel), FileSettings(**options))
-    return np.array([link.taps for link in reading.links], complex)
+    ue_antennas = whole("ue_antennas", ue_antennas, 1, MAX_UE_ANTENNAS)
+    reading = read_links(path, window, antennas, checked_panel(panel), FileSettings(**options), ue_antennas)
+    return np.array([link.taps for link in reading.links], complex).reshape(
+        len(reading.links) * ue_antennas, -1, num_taps
+    )
 
 
 class Reading(NamedTuple):
     """A file's links; their kind (tap, frequency or path); and, in words, what it holds and how that was
-    read."""
+    read. A UE with several antennas is one link, with the whole array for each of them in turn."""
 
     links: list[Sampled]
     kind: str
@@ -79,6 +86,7 @@ def read_links(
     antennas: int | None,
     panel: Panel | None,
     how: FileSettings,
+    ue_antennas: int,
     moving: bool = False,
 ) -> Reading:
     """With `moving`, paths keep their Doppler shifts, in cycles a symbol."""
@@ -89,10 +97,15 @@ def read_links(
             f"antennas is {antennas}, but panel {panel} has {panel.antennas}; leave antennas out"
         )
     array = panel or Panel.line(antennas or Scenario.antennas)
-    parts, holds, words, used = read_contents(path, how, window.num_taps, array, moving)
+    request = Request(how, window.num_taps, array, ue_antennas, moving)
+    parts, holds, words, used, doubts = read_contents(path, request)
+    for doubt in sorted(doubts):
+        warnings.warn(f"{path}: {doubt}", stacklevel=3)
     try:
-        parts = _on_panel(parts, panel, how.antenna_order) if panel else _first_antennas(parts, antennas)
-        check_size(sum(len(part.values) for part in parts), parts[0].values.shape[1], window.num_taps)
+        sizes = sorted({part.values.shape[1] // ue_antennas for part in parts})
+        kept = _kept_antennas(sizes, antennas, panel)
+        check_size(sum(len(part.values) for part in parts) * ue_antennas, kept, window.num_taps)
+        parts = [_with_antennas(part, kept, panel, how.antenna_order, ue_antennas) for part in parts]
         links, notes = windowed(parts, window, how)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -106,33 +119,26 @@ def read_links(
     return Reading(links, parts[0].kind, holds, words)
 
 
-def _first_antennas(parts: list[Arranged], antennas: int | None) -> list[Arranged]:
-    sizes = sorted({part.values.shape[1] for part in parts})
-    if antennas is None:
-        if len(sizes) > 1:
-            raise ValueError(f"its links have {sizes} antennas; name one with --variable, or give --antennas")
-        return parts
-    if antennas > sizes[0]:
+def _kept_antennas(sizes: list[int], antennas: int | None, panel: Panel | None) -> int:
+    """sizes: the rising counts of antennas that the file's links have."""
+    if panel and sizes != [panel.antennas]:
+        size = next(size for size in sizes if size != panel.antennas)
+        raise ValueError(f"it has {size} antennas, but panel {panel} has {panel.antennas}")
+    if antennas is None and len(sizes) > 1:
+        raise ValueError(f"its links have {sizes} antennas; name one with --variable, or give --antennas")
+    if antennas is not None and antennas > sizes[0]:
         raise ValueError(f"it has {sizes[0]} antennas, but {antennas} are needed")
-    return [_with_antennas(part, slice(antennas)) for part in parts]
+    return antennas or sizes[0]
 
 
-def _on_panel(parts: list[Arranged], panel: Panel, order: str) -> list[Arranged]:
-    """In the `order` that the user names, or else in that of the file's tool."""
-    placed = []
-    for part in parts:
-        if part.values.shape[1] != panel.antennas:
-            raise ValueError(
-                f"it has {part.values.shape[1]} antennas, but panel {panel} has {panel.antennas}"
-            )
-        if part.antenna_order is None:
-            placed.append(part)
-        else:
-            placed.append(_with_antennas(part, file_indices(panel, order or part.antenna_order)))
-    return placed
-
-
-def _with_antennas(part: Arranged, chosen: slice | Array) -> Arranged:
+def _with_antennas(part: Arranged, kept: int, panel: Panel | None, order: str, ue_antennas: int) -> Arranged:
+    """The first so many; or a panel's, in the `order` that the user names, or else in the file's tool's."""
+    chosen, size = np.arange(kept), part.values.shape[1] // ue_antennas
+    if panel and part.antenna_order is not None:
+        chosen = file_indices(panel, order or part.antenna_order)
+    elif kept == size:
+        return part
+    chosen = (size * np.arange(ue_antennas)[:, None] + chosen).ravel()
     delays = part.delays
     if delays is not None and delays.shape[1] > 1:
         delays = delays[:, chosen]
@@ -165,6 +171,7 @@ def _scenario_file(scenario: Scenario, all_antennas: bool) -> tuple[Reading, Fil
         None if all_antennas else scenario.antennas,
         scenario.geometry if scenario.panel else None,
         FileSettings(**{name: getattr(scenario, name) for name in settings_of(FileSettings)}),
+        getattr(scenario, "ue_antennas", 1),
         bool(scenario.speed) and not scenario.series_step,
     )
 
@@ -177,7 +184,8 @@ def _read_once(
     antennas: int | None,
     panel: Panel | None,
     how: FileSettings,
+    ue_antennas: int,
     moving: bool,
 ) -> tuple[Reading, FileLinks]:
-    reading = read_links(path, window, antennas, panel, how, moving)
-    return reading, FileLinks(reading.links, window.rolloff)
+    reading = read_links(path, window, antennas, panel, how, ue_antennas, moving)
+    return reading, FileLinks(each_antenna(reading.links, ue_antennas), window.rolloff, ue_antennas)

@@ -12,23 +12,35 @@ from ..settings.files import FileSettings
 from .arrays import MAX_VALUES, holds_arrays, read_arrays
 from .files import PathLike
 from .foreign import refuse_foreign
-from .layouts.arranged import Arranged, arrange, settled_roles
+from .layouts.arranged import Arranged, arrange
 from .layouts.described import Described
+from .layouts.roles import settled
 from .layouts.table import recognise
-from .path_table import DOPPLER, ELEVATION, read_path_table
+from .path_table import DOPPLER, ELEVATION, UE_ANGLE, read_path_table
 from .sources import channel_files
+
+
+class Request(NamedTuple):
+    """`array` receives plane waves. With `moving`, paths keep their Doppler shifts."""
+
+    how: FileSettings
+    num_taps: int
+    array: Panel
+    ue_antennas: int
+    moving: bool
 
 
 class Contents(NamedTuple):
     """parts: all of one kind. holds and how: in words, what is there and how it was read.
 
-    used: those of `CONDITIONS` that had an effect.
+    used: those of `CONDITIONS` that had an effect. doubts: what was guessed.
     """
 
     parts: list[Arranged]
     holds: list[str]
     how: str
     used: set[str]
+    doubts: set[str]
 
 
 # The settings that only some files need. Each text completes "It applies only ...".
@@ -47,13 +59,12 @@ CONDITIONS = {
 }
 
 
-def read_contents(path: PathLike, how: FileSettings, num_taps: int, array: Panel, moving: bool) -> Contents:
-    """`array` receives the plane waves of a table. With `moving`, paths keep their Doppler shifts."""
+def read_contents(path: PathLike, request: Request) -> Contents:
     first, *others = channel_files(path)
-    parts, holds, words, used = _read_file(first, how, num_taps, array, moving)
+    parts, holds, words, used, doubts = _read_file(first, request)
     total = sum(part.values.size for part in parts)
     for file in others:
-        more = _read_file(file, how, num_taps, array, moving)
+        more = _read_file(file, request)
         if more.parts[0].kind != parts[0].kind:
             raise ValueError(
                 f"{path}: {first.name} is read as {words}, but {file.name} as {more.how}; "
@@ -61,12 +72,13 @@ def read_contents(path: PathLike, how: FileSettings, num_taps: int, array: Panel
             )
         parts += more.parts
         used |= more.used
+        doubts |= more.doubts
         total += sum(part.values.size for part in more.parts)
         if total > MAX_VALUES:
             raise ValueError(f"{path}: its files hold more than {MAX_VALUES} values, which is the limit")
     if others:
         holds = [f"{len(others) + 1} files, from {first.name} to {others[-1].name}; the first has", *holds]
-    return Contents(parts, holds, words, used)
+    return Contents(parts, holds, words, used, doubts)
 
 
 def check_size(links: int, antennas: int, num_taps: int) -> None:
@@ -79,19 +91,22 @@ def check_size(links: int, antennas: int, num_taps: int) -> None:
         )
 
 
-def _read_file(file: Path, how: FileSettings, num_taps: int, array: Panel, moving: bool) -> Contents:
+def _read_file(file: Path, request: Request) -> Contents:
     arrays = read_arrays(file) if holds_arrays(file) else None
     if arrays is None:
         refuse_foreign(file)
+    how, num_taps, _, ue_antennas, moving = request
     try:
         if arrays is None:
-            return _table_contents(read_path_table(file), array, num_taps)
+            return _table_contents(read_path_table(file), request)
         layout, found = recognise(arrays, how, num_taps)
+        ready = [settled(one, how, moving, ue_antennas) for one in found]
         return Contents(
-            [arrange(one, how, moving) for one in found],
+            [arrange(one, how, moving) for one in ready],
             [f"{name} {values.shape} {values.dtype}" for name, values in arrays.items()],
-            f"{layout}: {found[0].name} as {', '.join(settled_roles(found[0], how, moving))}",
+            f"{layout}: {ready[0].name} as {', '.join(ready[0].roles)}",
             _used_by(found[0], moving),
+            {doubt for one in ready for doubt in one.doubts},
         )
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
@@ -115,26 +130,32 @@ def _used_by(described: Described, moving: bool) -> set[str]:
     return used
 
 
-def _table_contents(tables: list[dict[str, Array]], array: Panel, num_taps: int) -> Contents:
+def _table_contents(tables: list[dict[str, Array]], request: Request) -> Contents:
+    array, ue_antennas = request.array, request.ue_antennas
     paths = sum(len(table["delay_ns"]) for table in tables)
-    check_size(len(tables), array.antennas, num_taps)
-    if paths * array.antennas > MAX_VALUES:
+    check_size(len(tables) * ue_antennas, array.antennas, request.num_taps)
+    if paths * ue_antennas * array.antennas > MAX_VALUES:
         raise ValueError(
             f"{paths} paths on {array.antennas} antennas exceed the limit of {MAX_VALUES} values"
         )
+    if ue_antennas > 1 and UE_ANGLE not in tables[0]:
+        raise ValueError(f"ue_antennas is {ue_antennas}, so it needs the column {UE_ANGLE}")
     shape = "line" if array == Panel.line(array.antennas) else f"panel of {array}"
     return Contents(
-        [_plane_waves(table, array) for table in tables],
+        [_plane_waves(table, array, ue_antennas) for table in tables],
         [f"a table of {paths} paths"],
         f"plane waves on a half-wavelength {shape}",
+        set(),
         set(),
     )
 
 
-def _plane_waves(table: dict[str, Array], array: Panel) -> Arranged:
+def _plane_waves(table: dict[str, Array], array: Panel, ue_antennas: int) -> Arranged:
     """A table has one gain for each path, which both polarisations get."""
     gains = 10 ** (table["gain_db"] / 20) * np.exp(1j * np.deg2rad(table["phase_deg"]))
     steering = array.steering(np.deg2rad(table["angle_deg"]), np.deg2rad(table.get(ELEVATION, 0.0)))
+    at_ue = Panel.line(ue_antennas).steering(np.deg2rad(table.get(UE_ANGLE, 0.0)))
     values = np.tile(gains[:, None] * steering, array.polarisations).T
+    values = np.vstack([values * phases for phases in at_ue.T])
     dopplers = table[DOPPLER][None] if DOPPLER in table else None
     return Arranged("path", values[None], table["delay_ns"][None, None] * 1e-9, dopplers, antenna_order=None)

@@ -3,7 +3,9 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import overload
 
 import numpy as np
@@ -14,15 +16,26 @@ from ..estimation.csi import Csi
 from ..propagation.sampling import Sampled
 
 
+def each_antenna(ues: Sequence[Sampled], ue_antennas: int) -> list[Sampled]:
+    """A link for each antenna of each UE. A UE's have the same delays, Doppler shifts and `energies`."""
+    links = []
+    for ue in ues:
+        size = len(ue.taps) // ue_antennas
+        for rows in (slice(first, first + size) for first in range(0, len(ue.taps), size)):
+            paths = ue.paths and replace(ue.paths, gains=np.ascontiguousarray(ue.paths.gains[:, rows]))
+            links.append(replace(ue, taps=ue.taps[rows], paths=paths))
+    return links
+
+
 class FileLinks(Sequence[Csi]):
     """Links at their own path loss. Where the file has only taps, paths are fitted to them.
 
     A link is fitted once, when it is first taken, so a large file is quick to open. Nothing but taking a
-    link fits one.
+    link fits one. Each `ue_antennas` consecutive links are one UE's, and must be scaled together.
     """
 
-    def __init__(self, links: Sequence[Sampled], rolloff: float) -> None:
-        self._links, self._rolloff = links, rolloff
+    def __init__(self, links: Sequence[Sampled], rolloff: float, ue_antennas: int = 1) -> None:
+        self._links, self._rolloff, self.ue_antennas = links, rolloff, ue_antennas
         self._taken: dict[int, Csi] = {}
 
     def __len__(self) -> int:
@@ -36,7 +49,10 @@ class FileLinks(Sequence[Csi]):
 
     def __getitem__(self, index: int | slice) -> "Csi | FileLinks":
         if isinstance(index, slice):
-            return FileLinks(self._links[index], self._rolloff)
+            whole_ues = index.step is None and not any(
+                n % self.ue_antennas for n in index.indices(len(self))[:2]
+            )
+            return FileLinks(self._links[index], self._rolloff, self.ue_antennas if whole_ues else 1)
         index = range(len(self))[index]
         if index not in self._taken:
             link = self._links[index]
@@ -53,9 +69,10 @@ class FileLinks(Sequence[Csi]):
 
     @cached_property
     def alive(self) -> "FileLinks":
-        """Without the links that have no energy in the window, unless that is all of them."""
-        kept = [link for link in self._links if link.taps.any()]
-        return FileLinks(kept, self._rolloff) if 0 < len(kept) < len(self) else self
+        """Without the UEs that have no energy in the window, unless that is all of them."""
+        heard = np.reshape([link.taps.any() for link in self._links], (-1, self.ue_antennas)).any(axis=1)
+        kept = list(compress(self._links, heard.repeat(self.ue_antennas)))
+        return FileLinks(kept, self._rolloff, self.ue_antennas) if 0 < len(kept) < len(self) else self
 
     @cached_property
     def mean_energy(self) -> float:

@@ -17,8 +17,8 @@ from ..basics.checks import Array
 from .files import PathLike
 
 COLUMNS = ("delay_ns", "gain_db", "phase_deg", "angle_deg")
-ELEVATION, DOPPLER = "elevation_deg", "doppler_hz"
-_NUMERIC = (*COLUMNS, ELEVATION, DOPPLER)
+ELEVATION, DOPPLER, UE_ANGLE = "elevation_deg", "doppler_hz", "ue_angle_deg"
+_NUMERIC = (*COLUMNS, ELEVATION, DOPPLER, UE_ANGLE)
 # Other names for columns, by their letters.
 _ALIASES = {"doppler": DOPPLER, "dopplers": DOPPLER}
 # The largest size of a column's values, where it has one.

@@ -105,7 +105,7 @@ def _from_responses(responses: Responses, window: Window, how: FileSettings) -> 
 def _describe_dead(links: Sequence[Sampled]) -> str:
     dead = sum(not link.energies.any() for link in links)
     if dead == len(links):
-        return "every channel in it is zero"
+        return "every channel in it is zero: it has no path"
     return f"{dead} of its {len(links)} links are dead, with no path; means leave them out" if dead else ""
 
 

@@ -18,7 +18,7 @@ _LONGEST_DELAY = 0.1
 @dataclass(frozen=True)
 class Arranged:
     """kind: tap, frequency or path. values: (links, antennas, n). delays, in seconds: (links, 1 or antennas,
-    n).
+    n). A UE with several antennas is one link here, with the whole array for each of them in turn.
 
     dopplers, in Hz: (links, n). frequencies: (n,), in the file's order. antenna_order: its tool's, or
     None if gr-dam placed the antennas itself.
@@ -32,35 +32,13 @@ class Arranged:
     antenna_order: str | None = ""
 
 
-def settled_roles(described: Described, options: FileSettings, moving: bool) -> list[str]:
-    sizes = dict(zip(described.roles, described.values.shape, strict=True))
-    array = options.array or ("transmitter" if sizes.get("transmitter", 2) > 1 else "receiver")
-    meanings = {
-        "receiver": "link",
-        "transmitter": "link",
-        array: "antenna",
-        "step": "time" if moving else "link",
-    }
-    if options.series_step:
-        meanings["time"] = "link"
-    return [meanings.get(role, role) for role in described.roles]
-
-
-def _check_one_series(described: Described, roles: list[str]) -> None:
-    sizes = [size for size, role in zip(described.values.shape, roles, strict=True) if role == "link"]
-    if len(varying := [size for size in sizes if size > 1]) > 1:
-        raise ValueError(
-            f"a series is one UE's snapshots, but {described.name} has {' by '.join(map(str, varying))} "
-            "links and times; save one UE's, or leave --series-step out"
-        )
-
-
 def arrange(described: Described, options: FileSettings, moving: bool) -> Arranged:
-    roles, shape = settled_roles(described, options, moving), described.values.shape
-    if options.series_step:
-        _check_one_series(described, roles)
+    """`described` has settled roles."""
+    shape, roles = described.values.shape, described.roles
     kind = next(role for role in roles if role in ("tap", "frequency", "path"))
-    order = sorted(range(len(roles)), key=lambda axis: ["time", "link", "antenna", kind].index(roles[axis]))
+    ranks = ["time", "link", "ue_antenna", "antenna", kind]
+    order = sorted(range(len(roles)), key=lambda axis: ranks.index(roles[axis]))
+    roles = ["antenna" if role == "ue_antenna" else role for role in roles]
 
     def ordered(array: Array, antennas: bool = True) -> Array:
         """(times, links, antennas, n)."""

@@ -2,7 +2,7 @@
 """What a layout's reader is given, and what it returns."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,11 +18,13 @@ _HERTZ = {"k": 1e3, "m": 1e6, "g": 1e9}
 
 @dataclass(frozen=True)
 class Described:
-    """An array with a role for each axis: link, antenna, tap, frequency, path or time; or, for the two ends'
-    antennas, receiver and transmitter; or step, a time axis whose steps are links unless the UE moves.
+    """An array with a role for each axis: link, antenna, ue_antenna, tap, frequency, path or time; or, for
+    the two ends' antennas, receiver and transmitter; or step, a time axis whose steps are links unless the UE
+    moves.
 
     delays (in `unit`) and dopplers (Hz) broadcast against `values`. time_step is in seconds.
     antenna_order: how its tool numbers a panel's antennas, in the words of the setting of that name.
+    downlink: its tool's transmitter is always the base station. doubts: the guesses made in reading it.
     """
 
     name: str
@@ -33,7 +35,14 @@ class Described:
     frequencies: Array | None = None
     dopplers: Array | None = None
     time_step: float | None = None
-    antenna_order: str = ""
+    antenna_order: str | None = ""
+    downlink: bool = False
+    doubts: tuple[str, ...] = ()
+
+    def changed(self, change: Callable[[Array], Array]) -> "Described":
+        """With the same change to the values, the delays and the Doppler shifts."""
+        delays, dopplers = (None if one is None else change(one) for one in (self.delays, self.dopplers))
+        return replace(self, values=change(self.values), delays=delays, dopplers=dopplers)
 
 
 @dataclass(frozen=True)

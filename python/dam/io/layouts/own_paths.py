@@ -18,9 +18,14 @@ def read_own_paths(scope: Scope) -> Described | None:
         gains = gains[..., None]
     elif gains.ndim == 2 and delays.size == len(gains) and delays.size in delays.shape:
         gains, delays = gains[None], delays.reshape(1, -1)
-    if gains.ndim != 3 or delays.shape != gains.shape[:2] or not gains.size:
-        raise ValueError(f"{shapes}, but they must be (links, paths, antennas) and (links, paths), not empty")
+    if gains.ndim not in (3, 4) or delays.shape != gains.shape[:2]:
+        raise ValueError(
+            f"{shapes}, but they must be (links, paths, antennas), or (links, paths, UE antennas, antennas), "
+            "and (links, paths)"
+        )
     if dopplers is not None and np.squeeze(dopplers).shape != np.squeeze(delays).shape:
         raise ValueError(f"dopplers has shape {dopplers.shape}, but must have that of delays, {delays.shape}")
-    dopplers = None if dopplers is None else dopplers.reshape(*delays.shape, 1)
-    return Described(name, gains, ("link", "path", "antenna"), delays[..., None], dopplers=dopplers)
+    roles = ("link", "path", *("ue_antenna", "antenna")[4 - gains.ndim :])
+    shape = (*delays.shape, 1, 1)[: gains.ndim]
+    dopplers = None if dopplers is None else dopplers.reshape(shape)
+    return Described(name, gains, roles, delays.reshape(shape), dopplers=dopplers)

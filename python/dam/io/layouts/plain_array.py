@@ -13,7 +13,7 @@ from ...basics.units import power
 from ...settings.files import FileSettings
 from .described import Described, Scope, find, is_frequency_name, listing, with_axes
 
-_ROLES = ("link", "antenna", "tap", "frequency", "path", "time", "part")
+_ROLES = ("link", "antenna", "ue_antenna", "tap", "frequency", "path", "time", "part")
 _SPELLINGS = {role + ending: role for role in _ROLES for ending in ("", "s")} | {
     "frequencies": "frequency",
     "freq": "frequency",
@@ -77,7 +77,8 @@ def read_plain_array(
 
 def _along(figures: Array, what: str, values: Array, roles: list[str]) -> Array:
     """One figure for each path, as an array that broadcasts against `values`."""
-    for kept in (("link", "path"), ("path",), ("link", "path", "time"), ("link", "path", "antenna"), roles):
+    shared = ("link", "path")
+    for kept in (shared, ("path",), *((*shared, more) for more in ("time", "antenna", "ue_antenna")), roles):
         shape = [size if role in kept else 1 for size, role in zip(values.shape, roles, strict=True)]
         if _without_ones(shape) == _without_ones(figures.shape):
             return figures.reshape(shape)
@@ -127,15 +128,15 @@ def _only_candidate(arrays: dict[str, Array], options: FileSettings) -> str:
 
 
 def _named_roles(axes: str) -> list[str]:
-    roles = [_SPELLINGS.get(word, "") for word in re.split(r"[\s,]+", axes.strip().lower())]
+    roles = [_SPELLINGS.get(word, "") for word in re.split(r"[\s,]+", axes.strip().lower().replace("-", "_"))]
     if (
         "" in roles
         or sum(map(roles.count, ("tap", "frequency", "path"))) != 1
-        or max(map(roles.count, ("time", "part"))) > 1
+        or max(map(roles.count, ("time", "part", "ue_antenna"))) > 1
     ):
         raise ValueError(
-            f"axes is {axes!r}, but must name each axis link, antenna, time or part, and one of them "
-            "tap, frequency or path"
+            f"axes is {axes!r}, but must name each axis link, antenna, ue_antenna, time or part, and one "
+            "of them tap, frequency or path"
         )
     return roles
 

@@ -30,7 +30,7 @@ def read_sionna_paths(scope: Scope) -> Described | None:
             return np.expand_dims(values, (-5, -3, -1))
         return values[..., None] if values.shape == a.shape[:-1] else None
 
-    if batch not in (0, 1) or not a.size or (delays := spread(tau)) is None:
+    if batch not in (0, 1) or (delays := spread(tau)) is None:
         raise ValueError(
             f"{shapes}, but Sionna's are [rx, rx_ant, tx, tx_ant, path, time] and [rx, tx, path]"
         )

@@ -3,6 +3,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from ...basics.checks import Array
 from ...settings.files import FileSettings
@@ -31,7 +32,7 @@ def recognise(
 ) -> tuple[str, list[Described]]:
     """The layout's name, and its arrays: one, or one for each struct of an array or a cell of them."""
     if not options.axes and (users := read_deepmimo(arrays, options)):
-        return "DeepMIMO", users
+        return "DeepMIMO", [replace(one, downlink=True) for one in users]
     if not has_wildcard(options.variable):
         return _recognise_one(arrays, options, num_taps)
     layout = ""

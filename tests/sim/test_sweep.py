@@ -3,17 +3,24 @@
 import contextlib
 import csv
 import json
+import multiprocessing
+import os
 import shutil
 import signal
 import subprocess
 import sys
+import time
+from functools import partial
+from unittest import mock
 
 import literal
 import numpy as np
 import pytest
 import scipy.optimize
+import scipy.special
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula as ofdm
+from gnuradio.dam.sim.workers import locally
 from gnuradio.dam.waveform.papr import dam_spectra, papr_db
 from support import ROOT, command, command_line, loop, python, refusal, run, wait_until
 
@@ -26,8 +33,10 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def sweep(folder, *arguments):
-    assert command("dam_sweep", *arguments, "--out", folder) == 0
+def sweep(folder, *arguments, drawn=False):
+    """Drawing the picture takes longer than most of these sweeps."""
+    with contextlib.nullcontext() if drawn else mock.patch("gnuradio.dam.sim.setting_sweep.draw_sweep"):
+        assert command("dam_sweep", *arguments, "--out", folder) == 0
     return rows(folder / "sweep.csv")
 
 
@@ -131,9 +140,101 @@ def test_a_version_1_folder_is_run_again_and_keeps_its_old_trials(tmp_path, caps
     assert sweep(tmp_path / "old", *flags) == sweep(tmp_path / "new", *flags)
     assert "corrected" in capsys.readouterr().err
     assert np.load(tmp_path / "old/trials/version-1/000000-000001.npy").shape == (2, 10)
-    shutil.copytree(ROOT / "tests/stored/2/sweep", tmp_path / "current")
-    assert list(sweep(tmp_path / "current", *flags)[0]) == list(rows(tmp_path / "new/sweep.csv")[0])
+    assert rows(tmp_path / "old/trials/version-1/sweep.csv") == rows(ROOT / "tests/stored/1/sweep/sweep.csv")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_folder_resumes_to_the_table_of_a_new_one(tmp_path, capsys, version):
+    shutil.copytree(ROOT / f"tests/stored/{version}/sweep", tmp_path / "old")
+    flags = ("pilots", 20, 40, "--antennas", 8, "--trials", 2, "--workers", 1)
+    resumed = sweep(tmp_path / "old", *flags)
     assert "resuming: 2 of 2" in capsys.readouterr().err
+    assert set(rows(ROOT / f"tests/stored/{version}/sweep/sweep.csv")[0]) <= set(resumed[0])
+    for old, new in zip(resumed, dam.sweep(dam.Scenario(antennas=8), {"pilots": [20, 40]}, 2), strict=True):
+        del new["estimator"], new["beamformer"], new["ofdm_source"]
+        assert [float(old[name]) for name in new] == pytest.approx(list(new.values()), rel=2e-3)
+
+
+def test_version_2_trials_that_todays_link_would_not_give_are_run_again(tmp_path, capsys):
+    shutil.copytree(ROOT / "tests/stored/2/sweep", tmp_path / "old")
+    batch = tmp_path / "old/trials/000000-000001.npy"
+    np.save(batch, np.load(batch) * 1.1)
+    table = sweep(tmp_path / "old", "pilots", 20, 40, "--antennas", 8, "--trials", 2, "--workers", 1)
+    assert "corrected" in capsys.readouterr().err and float(table[0]["sinr_db"]) == pytest.approx(
+        17.98, abs=0.1
+    )
+
+
+def test_each_point_ends_at_its_errors_however_it_is_run(tmp_path):
+    flags = ("downlink-dbm", 10, 16.5, 40, "--antennas", 8, "--taps", 8, "--frame-symbols", 100, "--quiet")
+    flags += ("--beamformer", "robust", "--estimator", "perfect", "--trials", 60)
+    direct = sweep(tmp_path / "a", *flags, "--min-errors", 30, "--workers", 1)
+    assert [row["trials"] for row in direct[::2]] == ["20", "60"] and direct[1]["trials"] in (
+        "30",
+        "40",
+        "50",
+    )
+    assert int(direct[1]["bit_errors"]) >= 30
+    sweep(tmp_path / "b", *flags, "--min-errors", 1, "--workers", 1)
+    assert sweep(tmp_path / "b", *flags, "--min-errors", 30, "--workers", 2) == direct
+    whole = sweep(tmp_path / "b", *flags, "--workers", 1, "--each-trial")
+    errors = [
+        int(row["bit_errors"]) for row in rows(tmp_path / "b/trials.csv") if row["downlink_dbm"] == "16.5"
+    ]
+    assert sum(errors) == int(whole[1]["bit_errors"]) and len(errors) == 60
+    ended = int(direct[1]["trials"])
+    assert sum(errors[: ended - 10]) < 30 <= sum(errors[:ended]) == int(direct[1]["bit_errors"])
+    assert sweep(tmp_path / "b", *flags, "--min-errors", 30, "--workers", 1) == direct
+
+
+def test_with_a_code_it_is_blocks_that_count():
+    scenario = dam.Scenario(antennas=2, taps=8, frame_symbols=200, code="ldpc", estimator="perfect")
+    with pytest.warns(UserWarning, match="of the blocks are wrong"):
+        (row,) = dam.sweep(scenario, {"downlink_dbm": [0]}, 50, min_errors=25)
+    assert (row["trials"], row["block_errors"], row["blocks"]) == (30, 30, 30)
+
+
+def test_each_trials_rows_are_the_loops_frames_without_the_dead_links(tmp_path):
+    taps = np.array([literal.channel(np.random.default_rng(link), 6) * (link != 2) for link in range(5)])
+    np.save(tmp_path / "h.npy", taps)
+    scenario = dam.Scenario(channel=tmp_path / "h.npy", antennas=6, users=2, pilots=120, frame_symbols=300)
+    with pytest.warns(UserWarning) as said:
+        (row,) = dam.sweep(scenario, {"seed": [0]}, 4)
+        each, run = dam.sweep(scenario, {"seed": [0]}, 4, each_trial=True), dam.simulate(scenario, 4)
+    assert any("2 of 8 frames met a dead link" in str(one.message) for one in said)
+    alive = [one for one in run["frames"] if not one["dead"]]
+    assert [(one["trial"], one["user"], one["rate"]) for one in each] == [
+        (one["frame"], one["user"], pytest.approx(one["rate"])) for one in alive
+    ]
+    assert [one["link"] for one in each] == [0, 1, 3, 4, 0, 1]
+    for name in ("nmse_db", "rate", "sum_rate", "worst_rate", "ber", "bits", "block_errors", "goodput"):
+        assert row[name] == pytest.approx(run["summary"][name]), name
+
+
+def test_every_by_counts_and_a_flattered_sinr_is_pointed_out(tmp_path, capsys):
+    flags = (
+        "ue-converter-bits 3 --by seed 0 1 --by estimator perfect refined --beamformer fractional --trials 1"
+    )
+    assert len(sweep(tmp_path, *flags.split(), *SHORT)) == 4
+    (said,) = [line for line in capsys.readouterr().err.splitlines() if "flattered" in line]
+    assert "at --ue-converter-bits 3, --seed 0, --estimator perfect" in said and "more point" in said
+
+
+@pytest.mark.parametrize(("code", "power"), [("none", 21), ("ldpc", 18)])
+def test_eb_n0_is_that_of_the_textbooks_curve(tmp_path, code, power):
+    (tmp_path / "one.csv").write_text("delay_ns,gain_db,phase_deg,angle_deg\n0,-100,30,12\n")
+    scenario = dam.Scenario(channel=tmp_path / "one.csv", antennas=3, estimator="perfect", code=code)
+    (row,) = dam.sweep(scenario.replace(frame_symbols=20_000), {"downlink_dbm": [power]}, 2)
+    if code == "none":
+        assert row["ber"] == pytest.approx(scipy.special.erfc(10 ** (row["ebn0_db"] / 20)) / 2, rel=0.3)
+    else:  # one information bit a symbol
+        assert row["ebn0_db"] == pytest.approx(row["sinr_db"], abs=0.2)
+
+
+def test_a_worker_that_dies_ends_the_sweep():
+    with pytest.raises(OSError, match="a worker died"):
+        list(locally(iter([partial(time.sleep, 60), partial(os._exit, 1)]), 2))
+    assert not multiprocessing.active_children()
 
 
 def test_the_papers_figures_need_no_gnuradio(tmp_path):
@@ -233,7 +334,9 @@ def test_dask_on_loopback_gives_the_same_result(tmp_path):
 def test_a_file_name_stays_text_in_the_csv_and_the_plot(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("=1+$x^$.npy", np.ones((2, 50)))
-    assert sweep(tmp_path, "channel", "=1+$x^$.npy", "--trials", 2)[0]["channel"] == "'=1+$x^$.npy"
+    assert (
+        sweep(tmp_path, "channel", "=1+$x^$.npy", "--trials", 2, drawn=True)[0]["channel"] == "'=1+$x^$.npy"
+    )
 
 
 @pytest.mark.parametrize(
@@ -248,6 +351,7 @@ def test_a_file_name_stays_text_in_the_csv_and_the_plot(tmp_path, monkeypatch):
         ("pilot-s 1", "did you mean pilots"),
         ("pilots 10 --by pilots 20", "swept twice"),
         ("pilots 10 --by taps", "give the values"),
+        ("pilots 10 --min-errors 0", "min-errors is 0"),
         ("paper --trials 0", "trials is 0"),
     ],
 )
@@ -284,7 +388,7 @@ def test_papr_of_one_tone_and_of_two():
 def test_ofdms_known_carriers_beside_a_dam_with_none_are_pointed_out(change, recwarn):
     scenario = dam.Scenario(antennas=4, frame_symbols=784, **change)
     dam.sweep(scenario, {"known_every": [96]}, 1)
-    assert not recwarn
+    assert not any("favours OFDM" in str(one.message) for one in recwarn)
     with pytest.warns(UserWarning, match="favours OFDM"):
         dam.sweep(scenario, {"pilots": [30]}, 1)
 

@@ -24,7 +24,8 @@ def run_plot(arguments: Sequence[str]) -> int:
     )
     parser.add_argument("--y", required=True, help="what is drawn; cdf or ccdf: how --x is spread", **several)
     parser.add_argument("--by", help="a curve for each value (default: every setting that varies)", **several)
-    parser.add_argument("--where", help="draw only these rows", **several | {"metavar": "COLUMN=VALUES"})
+    several["metavar"] = "COLUMN=VALUES"
+    parser.add_argument("--where", help="draw only these rows", **several)
     parser.add_argument(
         "--width", type=QUANTITY, default=COLUMN_WIDTH, metavar="INCHES", help="(default: %(default)s)"
     )

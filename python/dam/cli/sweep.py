@@ -24,10 +24,11 @@ from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..settings.unused import warn_of_flags
 from ..sim import paper
 from ..sim.curves import Row
+from ..sim.intervals import link_units
 from ..sim.paper_figures import write_figures
 from ..sim.records import describe, following_note, padding_note
 from ..sim.runner import MAX_TRIALS
-from ..sim.setting_sweep import METHODS, SettingSweep, check_swept, combinations
+from ..sim.setting_sweep import MAX_ERRORS, METHODS, SettingSweep, check_swept, combinations
 from ..sim.studies import finished, make_study
 from .contests import run_speed, run_versus
 from .flags import COUNT, add_flags, drop_unused, flag, given_settings, scenario_from
@@ -39,6 +40,7 @@ _NAMED = ("versus", "speed", "paper")
 # The paper's figures are formulas for one UE, a still channel and ideal hardware.
 _NOT_IN_THE_PAPER = ("speed", "series_step", "waveform", "equaliser", "code", "users", "chains", "panel")
 _SHOWN = {
+    "trials": ("trials", "d"),
     "nmse_db": ("NMSE (dB)", ".2f"),
     "sinr_db": ("SINR (dB)", ".2f"),
     "ber": ("BER", ".2g"),
@@ -63,7 +65,11 @@ def main(arguments: Sequence[str] | None) -> int:
     parser.add_argument("setting", help="versus, speed, paper, plot, or the name of any flag below")
     parser.add_argument("values", nargs="*", help="its values: a list, or FIRST:LAST:STEP")
     parser.add_argument(
-        "--by", nargs="+", metavar=("SETTING", "VALUES"), help="a second setting, with a curve for each value"
+        "--by",
+        nargs="+",
+        action="append",
+        metavar=("SETTING", "VALUES"),
+        help="another setting, with a curve for each value; give it as often as you like",
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder for the results")
     parser.add_argument(
@@ -72,6 +78,15 @@ def main(arguments: Sequence[str] | None) -> int:
         type=COUNT,
         metavar="COUNT",
         help="channels a point (default 1000; 16 for versus and speed)",
+    )
+    parser.add_argument(
+        "--min-errors",
+        type=COUNT,
+        metavar="COUNT",
+        help="end a point early at so many bit errors, or block errors with a code",
+    )
+    parser.add_argument(
+        "--each-trial", action="store_true", help="also write each UE's figures in each trial, as trials.csv"
     )
     parser.add_argument("--workers", type=COUNT, metavar="COUNT", help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -90,7 +105,9 @@ def main(arguments: Sequence[str] | None) -> int:
     # With a second setting, speed is swept as any other is.
     run = _settings if options.by and options.setting == "speed" else named.get(options.setting, _settings)
     if run is not _settings:
-        drop_unused(options, "to a sweep over a setting", "by")
+        drop_unused(options, "to a sweep over a setting", "by", "min_errors", "each_trial")
+    elif options.min_errors is not None:
+        whole("min-errors", options.min_errors, 1, MAX_ERRORS)
     if run is not _paper:
         drop_unused(options, "to the paper's figures", "paper_methods")
     try:
@@ -117,9 +134,9 @@ def _paper(options: argparse.Namespace) -> None:
     scenarios = [base if kind == "file" else base.replace(delays=kind) for kind in kinds]
     study = make_study(partial(paper.paper_trial, refined=not options.paper_methods), scenarios)
     about = {"sweep": "paper", "paper_methods": options.paper_methods}
-    with finished(study, about, plan_of(options)) as results:
+    with finished(study, about, plan_of(options), upgrade=lambda batch, _: batch) as results:
         title = f"{describe(base, 'pilots', 'delays')}; {options.trials} channels a point"
-        write_figures(options.out, kinds, results, title)
+        write_figures(options.out, kinds, results, title, link_units(*study.cases[0], options.trials))
     print(f"wrote fig1, fig2, fig3 and papr, as .png and .csv, to {options.out}")
 
 
@@ -132,10 +149,10 @@ def _setting_name(word: str, others: Sequence[str] = ()) -> str:
 
 def _settings(options: argparse.Namespace) -> None:
     settings, swept = given_settings(options), {_setting_name(options.setting, _NAMED): options.values}
-    if options.by:
-        if (second := _setting_name(options.by[0])) in swept:
-            raise ValueError(f"{flag(second)} is swept twice; give --by another setting")
-        swept[second] = options.by[1:]
+    for word, *values in options.by or ():
+        if (name := _setting_name(word)) in swept:
+            raise ValueError(f"{flag(name)} is swept twice; give --by another setting")
+        swept[name] = values
     lists = {method: settings.get(method, getattr(Scenario, method)).split(",") for method in METHODS}
     for name in reversed(swept):
         if name in settings:
@@ -144,21 +161,26 @@ def _settings(options: argparse.Namespace) -> None:
     cases = [scenario_from(settings | case, Scenario) for case in combinations(lists)]
     sweep = SettingSweep(list(swept), lists, cases)
     warn_of_flags([*settings, *swept], *sweep.links_run)
-    _print_rows(sweep, sweep.run(plan_of(options)))
+    _print_rows(sweep, sweep.run(plan_of(options), options.each_trial, _as_flag))
     if unequal := following_note(sweep.links_run):
         log.warning("warning: %s", unequal)
-    print(f"wrote sweep.csv and sweep.png to {options.out}")
+    print(f"wrote sweep.csv{', trials.csv' * options.each_trial} and sweep.png to {options.out}")
+
+
+def _as_flag(name: str, value: object) -> str:
+    return flag(name) if value is None else f"{flag(name)} {value}"
 
 
 def _print_rows(sweep: SettingSweep, rows: list[Row]) -> None:
-    shown = {name: _SHOWN[name] for name in _SHOWN if name in rows[0]}
+    print(f"{describe(sweep.cases[0], *sweep.settings)}\n")
+    shown = {name: _SHOWN[name] for name in _SHOWN if all(name in row for row in rows)}
     lines = [
         [*(str(row[name]) for name in sweep.columns), *(format(row[name], shown[name][1]) for name in shown)]
         for row in rows
     ]
     print_table([[*sweep.columns, *(title for title, _ in shown.values())], *lines])
     if sweep.formula:
-        print("\nOFDM's rate is the paper's formula; the other figures are measured.")
+        print("\nOFDM's rate is the paper's formula, with no preamble or guard; the rest is measured.")
     else:
         print(
             "\nOFDM is measured at the same sample rate, so in a narrower band. Goodput is "

@@ -18,7 +18,7 @@ def plan_of(options: argparse.Namespace) -> Plan:
     def progress(total: int, unit: str, done: int) -> Any:
         return progress_bar(total, unit, options.quiet, done)
 
-    return Plan(options.trials, options.out, options.workers, options.scheduler, progress)
+    return Plan(options.trials, options.out, options.workers, options.scheduler, progress, options.min_errors)
 
 
 def swept_values(name: str, words: Sequence[str]) -> list[Any]:

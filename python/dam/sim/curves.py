@@ -1,30 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Means with confidence intervals, and their curves."""
+"""Rows of results, and their curves."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
-from ..basics.checks import Array
-from ..basics.units import db
+from .intervals import interval as interval
 
 Row = dict[str, Any]
-
-
-def interval(name: str, values: Array, in_db: bool = False) -> dict[str, float]:
-    """The mean and its 95% confidence interval (Student's t), as `name`, `name_low` and `name_high`.
-
-    With `in_db` the values are averaged as ratios and then converted. One trial gives no interval.
-    """
-    mean, count = float(values.mean()), len(values)
-    reach = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count)) if count > 1 else None
-    convert = db if in_db else float
-    bounds = (
-        {} if reach is None else {f"{name}_low": convert(mean - reach), f"{name}_high": convert(mean + reach)}
-    )
-    return {name: convert(mean), **bounds}
 
 
 def draw_curve(panel: Any, rows: Sequence[Mapping[str, Any]], x: str, y: str, **style: Any) -> None:

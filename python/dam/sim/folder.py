@@ -5,13 +5,14 @@ import contextlib
 import fcntl
 import hashlib
 import inspect
+import shutil
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..basics.methods import Method, is_own, load_method, method_label
 from ..io.channels import scenario_links
@@ -22,7 +23,8 @@ from ..version import __version__
 from .records import settings_document
 
 # Version 1's trials were partly formulas, and its channels and hardware depended on the method.
-SWEEP_VERSION = 2
+# Version 2's had no counts, no figures for each UE, and skipped a file's dead links.
+SWEEP_VERSION = 3
 _CONTENT = "content of the channel and pilot files"
 _PACKAGE = Path(__file__).resolve().parent.parent
 
@@ -71,12 +73,16 @@ def _sources(method: Method) -> set[Path]:
     return found
 
 
-@contextlib.contextmanager
-def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[bool]:
-    """Holds `folder` for this sweep. It must be new, or have been started with the same settings.
+class Older(NamedTuple):
+    """Where an older version's trials and tables were set aside, and whether they may be upgraded."""
 
-    Yields whether it held an older version's trials, which are set aside so that they are run again.
-    """
+    path: Path
+    usable: bool
+
+
+@contextlib.contextmanager
+def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[Older | None]:
+    """Holds `folder` for this sweep. It must be new, or have been started with the same settings."""
     trials, record = folder / "trials", folder / "settings.json"
     trials.mkdir(parents=True, exist_ok=True)
     with open(trials / "lock", "w") as lock:
@@ -84,34 +90,40 @@ def claimed(folder: Path, settings: Mapping[str, Any]) -> Iterator[bool]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise ValueError(f"another sweep is running in {folder}") from None
-        outdated = False
+        older = None
         if record.exists():
             stored = read_json(record, "a sweep's settings")
             if not (outdated := stored.get("version") in range(1, SWEEP_VERSION)):
                 check_version(record, stored.get("version"), SWEEP_VERSION)
-            _check_same(folder, stored, settings, outdated)
+            same = _check_same(folder, stored, settings, outdated)
             if outdated:
-                (older := trials / f"version-{stored['version']}").mkdir(exist_ok=True)
+                older = Older(trials / f"version-{stored['version']}", same and stored["version"] == 2)
+                older.path.mkdir(exist_ok=True)
                 for batch in trials.glob("*.npy"):
-                    batch.replace(older / batch.name)
-                write_json(older / record.name, stored)
+                    batch.replace(older.path / batch.name)
+                for table in folder.glob("*.csv"):
+                    shutil.copyfile(table, older.path / table.name)
+                write_json(older.path / record.name, stored)
         elif any(trials.glob("*.npy")):
             raise ValueError(f"{folder} holds trials but no settings.json; choose another --out")
-        if outdated or not record.exists():
+        if older or not record.exists():
             write_json(record, {"version": SWEEP_VERSION, "software": f"gr-dam {__version__}", **settings})
         for scrap in folder.glob("**/.*.partial"):
             scrap.unlink()
-        yield outdated
+        yield older
 
 
-def _check_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any], outdated: bool) -> None:
+def _check_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any], outdated: bool) -> bool:
+    """Refuses other settings. Returns whether what follows from them is the same too, which in an `outdated`
+    folder it need not be."""
     # A setting that came after the sweep was started had its default there.
     known = {name: one.default for name, one in settings_of(Scenario).items()} | dict(stored)
-    for name, value in wanted.items():
-        # An older version worked these out differently, and none of its trials is used.
+    changed = [name for name, value in wanted.items() if known.get(name) != value]
+    for name in changed:
         derived = name in (_CONTENT, "frame_symbols") or name.startswith("code of ") or name not in known
-        if known.get(name) != value and not (outdated and derived):
+        if not (outdated and derived):
             raise ValueError(
-                f"{folder} holds a sweep whose {name} is {known.get(name)!r}, not {value!r}; "
+                f"{folder} holds a sweep whose {name} is {known.get(name)!r}, not {wanted[name]!r}; "
                 "choose another --out"
             )
+    return not changed

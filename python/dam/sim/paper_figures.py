@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.checks import Array
 from ..io.files import write_csv
 from .curves import Row, draw_curve, having, interval
 from .drawing import panels
@@ -37,9 +38,9 @@ _TITLES = {
 _RATE = "rate (bit/s/Hz)"
 
 
-def write_figures(folder: Path, kinds: Sequence[str], results: Results, settings: str) -> None:
-    """`kinds` names the delays of each of the study's cases."""
-    tables = _tables(kinds, results)
+def write_figures(folder: Path, kinds: Sequence[str], results: Results, settings: str, units: Array) -> None:
+    """`kinds` names the delays of each of the study's cases. `units` are the trials', for the intervals."""
+    tables = _tables(kinds, results, units)
     for name, draw in (("fig1", _fig1), ("fig2", _fig2), ("fig3", _fig3), ("papr", _papr)):
         write_csv(folder / f"{name}.csv", tables[name])
         with panels(
@@ -56,13 +57,13 @@ def write_figures(folder: Path, kinds: Sequence[str], results: Results, settings
             axes[-1].legend(loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize=9, frameon=False)
 
 
-def _tables(kinds: Sequence[str], results: Results) -> dict[str, list[Row]]:
+def _tables(kinds: Sequence[str], results: Results, units: Array) -> dict[str, list[Row]]:
     tables: dict[str, list[Row]] = {"fig1": [], "fig2": [], "fig3": [], "papr": []}
     peaks: dict[tuple[str, str], list[float]] = {}
     for (case, figure, *key), values in results.items():
         head = {"delays": kinds[case]}
         if figure == "fig1":
-            row = head | {"estimator": key[0], "pilots": key[1]} | interval("nmse_db", values, in_db=True)
+            row = head | {"estimator": key[0], "pilots": key[1]} | interval("nmse_db", values, True, units)
         elif figure == "papr":
             peaks.setdefault((kinds[case], key[0]), []).extend(values)
             continue
@@ -70,7 +71,7 @@ def _tables(kinds: Sequence[str], results: Results) -> dict[str, list[Row]]:
             row = (
                 head
                 | dict(zip(("scheme", "csi", "pilots", "downlink_dbm"), key, strict=False))
-                | interval("rate", values)
+                | interval("rate", values, units=units)
             )
         tables[figure].append(row | {"trials": len(values)})
     for name in ("fig1", "fig2", "fig3"):

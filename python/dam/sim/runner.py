@@ -1,15 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs a study's trials on many cores or machines, and keeps each finished batch on disk."""
+"""Runs a study's trials in batches, and keeps each finished batch on disk."""
 
-import multiprocessing
-import os
-import signal
-import threading
+import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,9 +16,12 @@ from ..estimation.csi import Csi
 from ..io.files import replacing
 from ..link.channel import Links
 from ..settings.scenario import Scenario
-from ..version import __version__
+from .workers import locally, on_dask
 
 MAX_TRIALS = 100_000
+# However many errors it has, a point goes on until it has met this many channels.
+LEAST_TRIALS = 20
+_MOST_VALUES = 2**27
 # Figures that differ by less than this differ by rounding, as on another processor.
 _SAME = 1e-3
 
@@ -62,146 +62,161 @@ class Study:
             figures |= {(case, *key): value for key, value in self.measure(scenario, index, links).items()}
         return figures
 
-    def narrowed(self, trials: range) -> "Study":
-        """With only the links that `trials` use, to send to a worker."""
-        cases = []
-        for scenario, links in self.cases:
-            if links and not self.whole_file and not scenario.series_step:
+    def narrowed(self, trials: range, cases: Iterable[int], sent: bool) -> "Study":
+        """With only these cases. If it is to be `sent` to a worker, with only the links that `trials` use."""
+        kept = []
+        for scenario, links in (self.cases[case] for case in cases):
+            if sent and links and not self.whole_file and not scenario.series_step:
                 links = _Excerpt(links, range(trials.start * scenario.users, trials.stop * scenario.users))
-            cases.append((scenario, links))
-        return replace(self, cases=cases)
+            kept.append((scenario, links))
+        return replace(self, cases=kept)
 
 
-def _run_batch(study: Study, trials: range) -> tuple[range, Array]:
+class _Part(NamedTuple):
+    """Of batch `number`: the trials to run, and for which cases."""
+
+    number: int
+    trials: range
+    cases: list[int]
+
+
+def _run_part(study: Study, part: _Part) -> tuple[_Part, Array]:
     with threadpool_limits(1):
-        return trials, np.array([list(study.trial(index).values()) for index in trials])
+        return part, np.array([list(study.trial(index).values()) for index in part.trials])
 
 
-def _start_worker() -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that is killed."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _windows(batches: list[range], size: int) -> Iterator[list[range]]:
-    """Submitting a window at a time bounds the memory that queued links take."""
-    return (batches[start : start + size] for start in range(0, len(batches), size))
-
-
-def _locally(study: Study, batches: list[range], workers: int) -> Iterator[tuple[range, Array]]:
-    if min(workers, len(batches)) <= 1:
-        yield from (_run_batch(study, trials) for trials in batches)
-        return
-    pool = ProcessPoolExecutor(
-        min(workers, len(batches)), multiprocessing.get_context("spawn"), _start_worker
-    )
-    try:
-        for window in _windows(batches, 16 * workers):
-            for done in as_completed(
-                [pool.submit(_run_batch, study.narrowed(trials), trials) for trials in window]
-            ):
-                yield done.result()
-    except BrokenExecutor:
-        raise OSError("a worker was killed, perhaps for lack of memory; run again to resume") from None
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _on_dask(study: Study, batches: list[range], address: str) -> Iterator[tuple[range, Array]]:
-    try:
-        import distributed
-    except ImportError:
-        raise ImportError(
-            "--scheduler needs Dask: apt install python3-distributed, or pip's dask[distributed]"
-        ) from None
-
-    with distributed.Client(address, timeout=10) as client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise OSError(f"the scheduler at {address} has no workers") from None
-        # Built from the standard library alone, so that a worker without gr-dam can still answer.
-        versions = client.run(eval, "__import__('gnuradio.dam').dam.__version__", on_error="return")
-        if odd := [worker for worker, version in versions.items() if version != __version__]:
-            raise OSError(f"worker {odd[0]} needs gr-dam {__version__}, but answers: {versions[odd[0]]}")
-        try:
-            for window in _windows(batches, 16 * sum(client.nthreads().values())):
-                futures = [
-                    client.submit(_run_batch, study.narrowed(trials), trials, pure=False) for trials in window
-                ]
-                for done in distributed.as_completed(futures):
-                    yield done.result()
-        except (distributed.KilledWorker, distributed.CancelledError) as error:
-            raise OSError(f"the Dask cluster lost the work ({error}); run again to resume") from None
+def _same(figures: Iterable[float], values: Array) -> bool:
+    return bool(np.allclose(list(figures), values, _SAME, _SAME, equal_nan=True))
 
 
 class Sweep:
     """The trials of `study` in a claimed `folder`. Those already there are not run again.
     With no folder, none is kept.
 
-    `keys` name a trial's figures.
+    A batch's file has a row for each trial and a column for each of `keys`. A case that was not run is NaN.
+    With `min_errors`, a case ends with the first batch at which its `bit_errors`, or with a code its
+    `block_errors`, have reached that. So its trials depend on no other case, and on no order of running.
     """
 
-    def __init__(self, study: Study, keys: list[Key], trials: int, folder: Path | None) -> None:
-        self._study, self._folder = study, folder and folder / "trials"
-        self._keys = keys
-        if trials * len(self._keys) > 2**27:
+    def __init__(
+        self, study: Study, keys: list[Key], trials: int, folder: Path | None, min_errors: int | None = None
+    ) -> None:
+        self._study, self._folder, self._keys = study, folder and folder / "trials", keys
+        if trials * len(keys) > _MOST_VALUES:
             raise ValueError(
-                f"{trials} trials of {len(self._keys)} figures exceed the limit of {2**27} values"
+                f"{trials} trials of {len(keys)} figures exceed the limit of {_MOST_VALUES} values"
             )
-        self._values = np.empty((trials, len(self._keys)))
-        batches = [range(start, min(start + study.batch, trials)) for start in range(0, trials, study.batch)]
-        self._missing = [batch for batch in batches if not (folder and self._restore(batch))]
-        self.restored = trials - sum(map(len, self._missing))
+        self._values, self._min_errors = np.empty((trials, len(keys))), min_errors
+        self._batches = [range(at, min(at + study.batch, trials)) for at in range(0, trials, study.batch)]
+        self._cases = np.array([key[0] for key in keys])
+        counted = ["bit_errors" if one.code == "none" else "block_errors" for one, _ in study.cases]
+        self._is_error = np.array([key[1] == counted[key[0]] for key in keys])
+        count = len(study.cases)
+        self._done = np.zeros((len(self._batches), count), bool)
+        # For each case: the batches that it needs, those that it has with no gap, and their errors.
+        self._needed = np.full(count, len(self._batches))
+        self._whole, self._errors = np.zeros(count, int), np.zeros(count)
 
-    def _path(self, batch: range) -> Path:
-        assert self._folder is not None
-        return self._folder / f"{batch.start:06d}-{batch.stop - 1:06d}.npy"
+    def _name(self, number: int) -> str:
+        return f"{self._batches[number].start:06d}-{self._batches[number].stop - 1:06d}.npy"
 
-    def _restore(self, batch: range) -> bool:
+    def _stored(self, folder: Path) -> Iterator[tuple[int, Array]]:
+        for number, batch in enumerate(self._batches):
+            try:
+                values = np.load(folder / self._name(number), allow_pickle=False)
+            except (OSError, ValueError, EOFError):
+                continue
+            if values.ndim == 2 and len(values) == len(batch):
+                yield number, values
+
+    def _keep(self, name: str, values: Array) -> None:
+        if self._folder:
+            with replacing(self._folder / name) as scratch, scratch.open("wb") as file:
+                np.save(file, values)
+
+    def adopt(self, older: Path, upgrade: Callable[[Array], Array], first: Mapping[Key, float]) -> bool:
+        """Takes over an older version's batches, if `upgrade` makes of their trial 0 what it is today."""
+        batches = sorted(older.glob("*-*.npy"))
         try:
-            values = np.load(self._path(batch), allow_pickle=False)
-        except (OSError, ValueError, EOFError):
+            upgraded = [upgrade(np.load(path, allow_pickle=False)) for path in batches]
+            if not (batches[0].name.startswith("000000") and _same(first.values(), upgraded[0][0])):
+                return False
+        except (OSError, ValueError, EOFError, IndexError):
             return False
-        if values.shape != (len(batch), len(self._keys)):
-            return False
-        self._values[batch] = values
+        for path, values in zip(batches, upgraded, strict=True):
+            self._keep(path.name, values)
         return True
+
+    def restore(self) -> int:
+        """Reads the folder, and returns how many trials need not be run."""
+        for number, values in self._stored(self._folder) if self._folder else ():
+            if values.shape[1] == len(self._keys):
+                self._values[self._batches[number]] = values
+                self._note(number, np.unique(self._cases[~np.isnan(values).all(axis=0)]))
+        numbers = range(self._needed.max())
+        return sum(len(self._batches[number]) for number in numbers if not self._missing(number))
+
+    def _missing(self, number: int) -> list[int]:
+        return [int(case) for case in np.flatnonzero(~self._done[number] & (number < self._needed))]
+
+    def _note(self, number: int, cases: Iterable[int]) -> None:
+        """These cases of a batch are done, which may end them."""
+        for case in cases:
+            self._done[number, case] = True
+            while (
+                self._min_errors and (at := self._whole[case]) < self._needed[case] and self._done[at, case]
+            ):
+                batch = self._batches[at]
+                self._errors[case] += np.nansum(
+                    self._values[batch][:, self._is_error & (self._cases == case)]
+                )
+                self._whole[case] += 1
+                if self._errors[case] >= self._min_errors and batch.stop >= LEAST_TRIALS:
+                    self._needed[case] = at + 1
 
     def check_first(self, fresh: Mapping[Key, float]) -> None:
         """Refuses stored trials that a user's method would no longer give, as when its data file has changed.
 
         fresh: trial 0's figures. A method that gives others each time cannot be checked.
         """
-        if not self.restored or (self._missing and self._missing[0].start == 0):
+        if not self._done[0].all() or _same(fresh.values(), self._values[0]):
             return
-
-        def same(figures: Mapping[Key, float], values: Array) -> bool:
-            return bool(np.allclose(list(figures.values()), values, _SAME, _SAME, equal_nan=True))
-
-        if not same(fresh, self._values[0]) and same(self._study.trial(0), np.array(list(fresh.values()))):
+        if _same(self._study.trial(0).values(), np.array(list(fresh.values()))):
             raise ValueError(
                 f"the first trial no longer gives the figures in {self._folder}, so your method, or "
                 "something that it reads, has changed; choose another --out"
             )
 
-    def run(self, workers: int, scheduler: str | None, advance: Callable[[int], object]) -> Results:
-        """Each figure's value in every trial. The order in which batches finish makes no difference."""
-        missing = self._missing
-        for batch, values in (
-            _on_dask(self._study, missing, scheduler)
-            if scheduler and missing
-            else _locally(self._study, missing, workers)
-        ):
-            if self._folder:
-                with replacing(self._path(batch)) as scratch, scratch.open("wb") as file:
-                    np.save(file, values)
-            self._values[batch] = values
-            advance(len(batch))
-        return dict(zip(self._keys, self._values.T, strict=True))
+    def run(
+        self,
+        workers: int,
+        scheduler: str | None,
+        advance: Callable[[int], object],
+        first: Mapping[Key, float] | None = None,
+    ) -> Results:
+        """Each figure's value in every trial of its case. `first` spares running trial 0 again."""
+        waiting = [number for number in range(len(self._batches)) if self._missing(number)]
+        workers = min(workers, len(waiting))
+
+        def tasks() -> Iterator[Callable[[], tuple[_Part, Array]]]:
+            for number in waiting:
+                if not (cases := self._missing(number)):
+                    continue
+                trials = self._batches[number]
+                if not self._done[number].any():
+                    self._values[trials] = np.nan
+                    if first and not number:
+                        self._values[0], trials = list(first.values()), trials[1:]
+                study = self._study.narrowed(trials, cases, workers > 1 or bool(scheduler))
+                yield partial(_run_part, study, _Part(number, trials, cases))
+
+        running: Any = on_dask(tasks(), scheduler) if scheduler and waiting else locally(tasks(), workers)
+        with contextlib.closing(running):
+            for part, values in running:
+                if part.trials:
+                    self._values[np.ix_(part.trials, np.isin(self._cases, part.cases))] = values
+                self._keep(self._name(part.number), self._values[self._batches[part.number]])
+                self._note(part.number, part.cases)
+                advance(len(self._batches[part.number]))
+        ends = [self._batches[needed - 1].stop for needed in self._needed]
+        return {key: self._values[: ends[key[0]], column] for column, key in enumerate(self._keys)}

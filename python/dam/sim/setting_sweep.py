@@ -4,9 +4,9 @@
 import difflib
 import itertools
 import math
+import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,75 +14,24 @@ import numpy as np
 
 from ..basics.checks import Array, whole
 from ..basics.methods import method_label
-from ..basics.units import from_db
+from ..io.file_links import FileLinks
 from ..io.files import PathLike, write_csv
 from ..link import ofdm_formula
-from ..link.channel import Links
-from ..link.frames import WATCHED_FRAMES, Link, Outcome, watch_signal
-from ..link.scoring import summarise
+from ..link.diagnosis import Spelling, as_keyword
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario, simulated
 from ..settings.unused import warn_of_settings
-from .curves import Row, interval
+from .curves import Row
 from .records import describe, following_note
-from .runner import MAX_TRIALS, Key, Results
+from .runner import MAX_TRIALS, Key, Results, Study
 from .studies import Plan, finished, make_study
 from .sweep_figure import draw_sweep
+from .sweep_table import Point, from_version_2
+from .sweep_trial import WARM_UP, SettingTrial, as_ofdm
 
 MAX_POINTS = 1000
-# A tracker hears this many bursts before the one that is scored.
-WARM_UP = 15
+MAX_ERRORS = 2**53
 METHODS = ("estimator", "beamformer")
-_MEANS = ("sinr_db", "predicted_sinr_db", "rate", "perfect_rate", "ber", "block_error_rate")
-_OF_ALL_USERS = ("sum_rate", "worst_rate")
-_OF_OFDM = ("rate", "goodput", "occupied_bandwidth_hz", *_OF_ALL_USERS)
-
-
-def trained(scenario: Scenario, trial: int, links: Links | None) -> tuple[Link, int]:
-    """The trial's link, and the frame to score. A channel that lasts is this trial's own."""
-    link = Link(scenario, links, trial)
-    if not scenario.lasting:
-        return link, trial
-    frame = trial * (WARM_UP + 1) + WARM_UP
-    if scenario.estimator == "tracked":
-        for earlier in range(frame - WARM_UP, frame):
-            link.train(earlier)
-    return link, frame
-
-
-def _measured(scenario: Scenario, trial: int, links: Links | None) -> tuple[dict[str, float], Outcome]:
-    link, frame = trained(scenario, trial, links)
-    outcomes = link.serve(frame)
-    summary, width = summarise([outcome.result for outcome in outcomes]), math.nan
-    if trial < WATCHED_FRAMES:
-        width = watch_signal(scenario, [outcome.csi for outcome in outcomes], frame).bandwidth
-    figures = {
-        "nmse_db": from_db(summary["nmse_db"]),
-        **{name: summary[name] for name in (*_MEANS, *_OF_ALL_USERS)},
-        # Both are scaled once the bandwidth's mean is known.
-        "goodput": summary["delivered_bits"] / scenario.block_symbols,
-        "occupied_bandwidth_hz": width,
-    }
-    return figures, outcomes[0]
-
-
-def as_ofdm(scenario: Scenario) -> Scenario:
-    return scenario.replace(waveform="ofdm")
-
-
-def setting_trial(scenario: Scenario, trial: int, links: Links | None, formula: bool) -> dict[Key, float]:
-    """Trial t is dam_loop's frame t, unless the channel lasts. OFDM meets the same channel, by the paper's
-    `formula` or on the same link."""
-    figures, outcome = _measured(scenario, trial, links)
-    if formula:
-        taps, believed = outcome.truth.taps, None
-        if scenario.estimator != "perfect":
-            believed = ofdm_formula.estimate(scenario, trial, taps, "irregular", scenario.estimator).taps
-        figures["ofdm_rate"] = ofdm_formula.rate(scenario, taps, believed, "irregular")
-    else:
-        rival = figures if (ofdm := as_ofdm(scenario)) == scenario else _measured(ofdm, trial, links)[0]
-        figures |= {f"ofdm_{name}": rival[name] for name in _OF_OFDM}
-    return {(name,): value for name, value in figures.items()}
 
 
 class SettingSweep:
@@ -95,6 +44,7 @@ class SettingSweep:
         self, settings: Sequence[str], lists: Mapping[str, Sequence[Any]], cases: list[Scenario]
     ) -> None:
         self.settings, self.lists, self.cases = settings, lists, cases
+        self._points: list[Point] = []
         # One curve must not mix the formula with measurements.
         self.formula = all(map(ofdm_formula.holds_for, cases))
 
@@ -103,60 +53,80 @@ class SettingSweep:
         """Every link that is simulated, OFDM's included."""
         return self.cases if self.formula else [*self.cases, *map(as_ofdm, self.cases)]
 
-    def run(self, plan: Plan) -> list[Row]:
-        """The table's rows. With a folder, it also writes sweep.csv and sweep.png."""
+    def study(self) -> Study:
+        return make_study(SettingTrial(self.formula), self.cases, dead_links=True)
+
+    def run(self, plan: Plan, each_trial: bool = False, spell: Spelling = as_keyword) -> list[Row]:
+        """The table's rows. With a folder, it also writes sweep.csv and sweep.png, and for `each_trial`
+        trials.csv. A point that fails gets the warning that a run would."""
         first, *others = self.settings
         about = {"sweep": first, "by": others or None} | {
             f"{name} list": [method_label(value) if callable(value) else str(value) for value in values]
             for name, values in self.lists.items()
         }
-        with finished(
-            make_study(partial(setting_trial, formula=self.formula), self.cases), about, plan
-        ) as results:
-            rows = self._rows(results)
+        study = self.study()
+
+        def upgrade(batch: Array, figures: Mapping[Key, float]) -> Array:
+            if not self.formula or any(
+                isinstance(one, FileLinks) and one.alive is not one for _, one in study.cases
+            ):
+                raise ValueError("that version kept too little of these trials, or met other links")
+            return from_version_2(batch, figures, self.cases)
+
+        with finished(study, about, plan, upgrade=upgrade) as results:
+            found: list[Results] = [{} for _ in self.cases]
+            for key, values in results.items():
+                found[key[0]][key[1:]] = values
+            self._points = [
+                Point(*case, figures, WARM_UP + 1) for case, figures in zip(study.cases, found, strict=True)
+            ]
+            rows = self._rows()
             if plan.folder:
                 write_csv(plan.folder / "sweep.csv", rows)
-                title = f"{describe(self.cases[0], *self.settings)}; {plan.trials} channels a point"
+                if each_trial:
+                    write_csv(plan.folder / "trials.csv", self.trial_rows())
+                trials = f"{'up to ' * bool(plan.min_errors)}{plan.trials} trials a point"
+                title = f"{describe(self.cases[0], *self.settings)}; {trials}"
                 draw_sweep(plan.folder / "sweep.png", self.columns, rows, title)
+        for trouble in self._troubles(spell):
+            warnings.warn(trouble, stacklevel=3)
         return rows
 
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys([*self.settings, *METHODS]))
 
-    def _rows(self, results: Results) -> list[Row]:
-        found: list[dict[str, Array]] = [{} for _ in self.cases]
-        for (case, name), values in results.items():
-            found[case][name] = values
+    def _labelled(self) -> Iterable[tuple[Row, Point]]:
+        for chosen, point in zip(combinations(self.lists), self._points, strict=True):
+            yield {name: _label(name, chosen[name]) for name in self.columns}, point
+
+    def _rows(self) -> list[Row]:
         several = any(scenario.users > 1 for scenario in self.cases)
-        rows = []
-        for scenario, chosen, figures in zip(self.cases, combinations(self.lists), found, strict=True):
-            row = {name: _label(name, chosen[name]) for name in self.columns} | {
-                "trials": len(figures["rate"])
-            }
-            for name, values in figures.items():
-                if several or not name.endswith(_OF_ALL_USERS):
-                    row |= _cells(name, values, figures, scenario)
-            rows.append(row | {"ofdm_source": "the paper's formula" if self.formula else "measured"})
-        return rows
+        rows = [labels | point.row(several) for labels, point in self._labelled()]
+        source = {"ofdm_source": "the paper's formula" if self.formula else "measured"}
+        return [row | source if "ofdm_rate" in row else row for row in rows]
+
+    def trial_rows(self) -> list[Row]:
+        """After `run`: each UE's figures in each trial."""
+        return [labels | row for labels, point in self._labelled() for row in point.trial_rows()]
+
+    def _troubles(self, spell: Spelling) -> list[str]:
+        """One sentence for each cause, about the first point that has it."""
+        varied = [name for name in self.columns if len(self.lists[name]) > 1 or name in self.settings]
+        causes: dict[str, list[str]] = {}
+        for labels, point in self._labelled():
+            place = ", ".join(spell(name, _short(labels[name])) for name in varied)
+            for trouble in point.troubles(spell):
+                cause = re.sub(r"-?[\d.]+", "", trouble.rpartition("; the likely cause")[2])
+                causes.setdefault(cause, []).append(f"at {place}, {trouble}")
+        return [
+            first + (f". The same holds at {len(more)} more point{'s' * (len(more) > 1)}" if more else "")
+            for first, *more in causes.values()
+        ]
 
 
-def _cells(name: str, values: Array, figures: Mapping[str, Array], scenario: Scenario) -> Row:
-    if name.endswith("occupied_bandwidth_hz"):
-        return {name: _mean_width(values) * scenario.symbol_rate}
-    if name.endswith("goodput"):
-        width = _mean_width(figures[name.replace("goodput", "occupied_bandwidth_hz")])
-        return interval(name, values / (width or math.inf))
-    cells = interval(name, values, in_db=name == "nmse_db")
-    if name in ("ber", "block_error_rate"):
-        return {key: min(max(value, 0.0), 1.0) for key, value in cells.items()}
-    return cells
-
-
-def _mean_width(widths: Array) -> float:
-    """Over the trials on which it was measured and something was sent."""
-    measured = widths[np.nan_to_num(widths) > 0]
-    return float(measured.mean()) if len(measured) else 0.0
+def _short(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _label(name: str, value: Any) -> Any:
@@ -191,12 +161,16 @@ def sweep(
     *,
     out: PathLike | None = None,
     workers: int = 1,
+    min_errors: int | None = None,
+    each_trial: bool = False,
 ) -> list[Row]:
     """Runs `trials` frames for each combination of `values`, such as {"pilots": [20, 40], "snr_db": [0, 10]},
     and returns the rows of `dam_sweep`'s sweep.csv. It needs no GNU Radio.
 
     out: a folder in which to write sweep.csv and sweep.png, and to keep the trials for resuming.
     workers: processes. With more than 1, a script needs `if __name__ == "__main__":`.
+    min_errors: a point ends before `trials` once it has so many bit errors, or block errors with a code.
+    each_trial: return a row for each UE in each trial instead, as for a CDF; `out` gets trials.csv too.
     """
     base = simulated(scenario)
     if not isinstance(values, Mapping) or not values:
@@ -220,4 +194,8 @@ def sweep(
     if unequal := following_note(study.links_run, "known_every=96"):
         warnings.warn(unequal, stacklevel=2)
     trials, workers = whole("trials", trials, 1, MAX_TRIALS), whole("workers", workers, 1, 1024)
-    return study.run(Plan(trials, None if out is None else Path(out), workers))
+    if min_errors is not None:
+        min_errors = whole("min_errors", min_errors, 1, MAX_ERRORS)
+    plan = Plan(trials, None if out is None else Path(out), workers, min_errors=min_errors)
+    rows = study.run(plan, each_trial)
+    return study.trial_rows() if each_trial else rows

@@ -10,6 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..basics.checks import Array
 from ..io.channels import scenario_links
 from ..link.channel import Links
 from ..settings.scenario import Scenario
@@ -28,29 +29,36 @@ class Plan:
     workers: int = 1
     scheduler: str | None = None
     progress: Callable[[int, str, int], Any] | None = None
+    min_errors: int | None = None
 
 
 def make_study(
     measure: Callable[[Scenario, int, Links | None], dict[Key, float]],
     scenarios: Sequence[Scenario],
     batch: int = 10,
+    dead_links: bool = False,
 ) -> Study:
-    """A file's links that have no path are left out, unless it is a series."""
+    """A file's links that have no path are left out, unless it is a series or they are asked for."""
     cases: list[tuple[Scenario, Links | None]] = []
     for scenario in scenarios:
         links = scenario_links(scenario)
-        cases.append((scenario, links.alive if links and not scenario.series_step else links))
+        cases.append((scenario, links.alive if links and not (dead_links or scenario.series_step) else links))
     return Study(measure, cases, batch)
 
 
 @contextlib.contextmanager
 def finished(
-    study: Study, about: Mapping[str, Any], plan: Plan, points: int = 0, keys: list[Key] | None = None
+    study: Study,
+    about: Mapping[str, Any],
+    plan: Plan,
+    points: int = 0,
+    keys: list[Key] | None = None,
+    upgrade: Callable[[Array, Mapping[Key, float]], Array] | None = None,
 ) -> Iterator[Results]:
     """Runs the study, and holds its folder while the caller writes the results.
 
     about: what tells it from other studies of the same cases. One whose trials are whole `points` gives
-    its `keys`.
+    its `keys`. upgrade(batch, trial 0's figures): a batch of the last version's, in today's columns.
     """
     first = None
     if keys is None:
@@ -59,16 +67,27 @@ def finished(
             keys = list(first := study.trial(0))
     count, unit = points or plan.trials, "point" if points else "trial"
     scenarios = [scenario for scenario, _ in study.cases]
+    sweep = Sweep(study, keys, count, plan.folder, plan.min_errors)
     with contextlib.ExitStack() as stack:
-        if plan.folder and stack.enter_context(claimed(plan.folder, {**about, **identity_of(scenarios)})):
+        older = plan.folder and stack.enter_context(claimed(plan.folder, {**about, **identity_of(scenarios)}))
+        if older and not (
+            older.usable
+            and upgrade
+            and first
+            and sweep.adopt(older.path, lambda old: upgrade(old, first), first)
+        ):
             log.warning(
-                "%s is from a version whose figures have been corrected, so all is run again", plan.folder
+                "%s is from a version whose figures have been corrected, so all is run again; see %s",
+                plan.folder,
+                older.path,
             )
-        sweep = Sweep(study, keys, count, plan.folder)
+        restored = sweep.restore()
         if first and own_methods(scenarios):
             sweep.check_first(first)
-        if sweep.restored:
-            log.warning("resuming: %d of %d %ss are already done", sweep.restored, count, unit)
-        with plan.progress(count, unit, sweep.restored) if plan.progress else contextlib.nullcontext() as bar:
-            results = sweep.run(plan.workers, plan.scheduler, lambda done: bar is None or bar.update(done))
+        if restored:
+            log.warning("resuming: %d of %d %ss are already done", restored, count, unit)
+        with plan.progress(count, unit, restored) if plan.progress else contextlib.nullcontext() as bar:
+            results = sweep.run(
+                plan.workers, plan.scheduler, lambda done: bar is None or bar.update(done), first
+            )
         yield results

@@ -56,7 +56,7 @@ def table_rows(table: Table) -> list[Row]:
         table = _read(Path(table) / "sweep.csv" if Path(table).is_dir() else Path(table))
     elif hasattr(table, "to_dict"):
         table = table.to_dict("records")
-    rows = list(table) if isinstance(table, Iterable) else []
+    rows: list[Any] = list(table) if isinstance(table, Iterable) else []
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         raise ValueError("there are no rows to draw; give dam.sweep's list of dictionaries, or a CSV file")
     plain = [{k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()} for row in rows]

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from gnuradio.dam.audio.link import AudioLink
-from gnuradio.dam.audio.room import Room, run_in_room
+from gnuradio.dam.audio.room import SimulatedRoom, run_in_room
 from gnuradio.dam.audio.settings import AudioSettings, RoomSettings
 
 # A quarter of the default's samples, and a smaller room, keep the tests quick.
@@ -31,7 +31,7 @@ def prepared(room=None, card=None, latency=0.2, transfer=None, compare=False, **
     room = responses(settings.antennas, rate=settings.audio_rate) if room is None else room
     run = SimpleNamespace(
         link=AudioLink(settings, transfer and transfer(settings.payload.capacity), compare),
-        room=Room(room, settings, RoomSettings(**card or {}), latency),
+        room=SimulatedRoom(room, settings, RoomSettings(**card or {}), latency),
         rows=[],
         played=[],
     )
@@ -44,7 +44,7 @@ def prepared(room=None, card=None, latency=0.2, transfer=None, compare=False, **
             return change(run, run.room(samples))
 
         run_in_room(
-            run.link, through, lambda: len(run.rows) >= frames if frames else run.link.transfer.complete
+            run.link, through, lambda: len(run.rows) >= frames if frames else run.link.transfer.file.complete
         )
         return run
 
@@ -52,5 +52,5 @@ def prepared(room=None, card=None, latency=0.2, transfer=None, compare=False, **
     return run
 
 
-def sinrs(run, scheme="DAM"):
-    return np.array([row["sinr_db"] for row in run.rows if row["scheme"] == scheme])
+def sinrs(run, mode="DAM"):
+    return np.array([row["sinr_db"] for row in run.rows if row["scheme"] == mode])

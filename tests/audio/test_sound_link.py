@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.signal
-from gnuradio.dam.audio.transfer import Transfer
+from gnuradio.dam.audio.transfer import Transfer, frame_bytes
+from gnuradio.dam.radio.mac.packets import unseal
 from rooms import prepared, responses, sinrs
 
 RATE = 12_000
@@ -33,7 +34,14 @@ def test_one_beam_is_left_with_its_echo_and_dam_is_not():
     assert sinrs(run).min() > 22
 
 
-def test_one_beam_is_measured_even_where_its_head_cannot_be_found():
+def test_one_beam_gets_the_same_power_as_dam():
+    """With no echo both are the matched beam, whose SINR is the SNR times the speakers."""
+    run = prepared(np.ones((1, 2)), {"snr_db": 12}, compare=True).go(6)
+    for mode in ("DAM", "one beam"):
+        assert sinrs(run, mode).mean() == pytest.approx(12 + 10 * np.log10(2), abs=0.7)
+
+
+def test_one_beam_is_measured_even_where_its_preamble_cannot_be_found():
     room = responses(2, 0.4)
     room[room == 1] = 0
     run = prepared(room, compare=True, frame_symbols=2000, taps=512).go(4)
@@ -141,6 +149,17 @@ def test_a_file_arrives_whole_through_noise_drift_and_lost_samples(tmp_path, siz
     run.go(change=unwritten)
     assert got.read_bytes() == sent.read_bytes()
     assert size < 1000 or run.link.counts["frames_lost"] + run.link.counts["frames_failed"]
+
+
+def test_the_smallest_frames_carry_more_packets_than_their_header_can_number(tmp_path):
+    sent, rng = np.random.default_rng(1).bytes(5000), np.random.default_rng(2)
+    (tmp_path / "sent").write_bytes(sent)
+    transfer = Transfer(tmp_path / "sent", tmp_path / "got", 9)
+    while packet := transfer.next_packet():
+        if rng.random() > 0.1:
+            transfer.take(*unseal(frame_bytes(packet, 9, rng), 9))
+        transfer.send_again_if_missing(packet)
+    assert (tmp_path / "got").read_bytes() == sent
 
 
 def gain_control(seconds):

@@ -35,7 +35,7 @@ def modulated(settings: AudioSettings, symbols: Array, precoder: Precoder) -> Ar
     return np.asarray((baseband * _carrier(settings, 0, len(baseband))[:, None]).real)
 
 
-class Recording:
+class Microphone:
     """What the microphone has lately heard, moved down from the carrier. Times are its sample numbers."""
 
     def __init__(self, settings: AudioSettings) -> None:

@@ -14,14 +14,16 @@ from ..basics.checks import Array
 from ..basics.units import db, energy, from_db
 from ..precoding.design import design
 from ..precoding.precoder import Precoder, unaligned
+from ..radio.mac.packets import Packet, unseal
+from ..waveform.correlator import SIGNIFICANT
 from ..waveform.quality import measure
 from ..waveform.receiver import Reception
-from .carrier import Recording, data_power, modulated
+from .carrier import Microphone, data_power, modulated
 from .faults import SURVIVABLE, Fault
 from .listener import Listener
 from .settings import AudioSettings
-from .sounding import AUDIBLE_ECHO, Sounder, Survey
-from .transfer import Transfer, filler, unpacked
+from .sounding import AUDIBLE_ECHO, RoomSounder, Survey
+from .transfer import Transfer, frame_bytes
 
 log = logging.getLogger("gnuradio.dam")
 
@@ -31,14 +33,12 @@ _QUIET_START_DB, _STEP_DB = 20, 10
 _CLIP_STEP_DB, _QUIETEST_DB = 6, 32
 # Seconds from `play` to the microphone, at the most; and how much later than the sounding a frame may come.
 _MOST_LATENCY, _LATENCY_SLACK = 2.5, 1.0
-# Seconds of sound between two looks at the recording.
+# Seconds of sound between two looks at what is heard.
 _LOOK_EVERY = 0.1
 # The room is sounded again after this many frames in a row that fail, or fall this many dB short.
 _BAD_FRAMES, _FALL_DB = 2, 4.0
 # A gain that falls by this much for a louder sounding, or changes by this much within one, is controlled.
 _COMPRESSION_DB, _GAIN_CHANGE_DB = 3.0, 2.0
-# A frame is known by its sent symbols once they explain this many times what chance would.
-_SIGNIFICANT = 30
 
 DAM, ONE_BEAM, UNALIGNED = "DAM", "one beam", "unaligned"
 
@@ -53,12 +53,12 @@ class _Burst:
 
 @dataclass(frozen=True)
 class _SentFrame(_Burst):
-    """piece: its number in the file, if it carries one."""
+    """packet: the part of the file that it carries, if any."""
 
     number: int
-    scheme: str
+    mode: str
     symbols: Array
-    piece: int | None
+    packet: Packet | None
 
 
 class AudioLink:
@@ -78,8 +78,8 @@ class AudioLink:
         self.align = True
         self.counts = dict.fromkeys(("soundings", "frames_sent", "frames_lost", "frames_failed"), 0)
         self.played = 0
-        self._recording, self._sounder = Recording(settings), Sounder(settings)
-        self._listener = Listener(settings, self._recording)
+        self._microphone, self._sounder = Microphone(settings), RoomSounder(settings)
+        self._listener = Listener(settings, self._microphone)
         self._playing = np.empty((0, settings.antennas), np.float32)
         # In dB under the amplitude: the present level, and the loudest that is allowed.
         self._backoff_db, self._least_backoff_db = _QUIET_START_DB, 0
@@ -99,7 +99,7 @@ class AudioLink:
 
     @property
     def heard(self) -> int:
-        return self._recording.end
+        return self._microphone.end
 
     @property
     def level(self) -> float:
@@ -141,18 +141,16 @@ class AudioLink:
 
     def _next_frame(self, heard: int) -> Array | None:
         settings, number = self.settings, self.counts["frames_sent"]
-        scheme = DAM if self.align else UNALIGNED
+        mode = DAM if self.align else UNALIGNED
         if self._compare and number % 2:
-            scheme = ONE_BEAM
-        if self.transfer is None or scheme == ONE_BEAM:
-            piece, data = None, filler(settings.seed, number, settings.payload.capacity)
-        elif (packet := self.transfer.next_packet()) is not None:
-            piece, data = packet
-        else:
+            mode = ONE_BEAM
+        packet = None
+        if self.transfer is not None and mode != ONE_BEAM and not (packet := self.transfer.next_packet()):
             return None
-        symbols = settings.payload.encode(data)
-        burst = modulated(settings, settings.frame.build(symbols), self.precoders[scheme])
-        self._in_flight.append(_SentFrame(heard, len(burst), number, scheme, symbols, piece))
+        rng = np.random.default_rng([settings.seed, number])
+        symbols = settings.payload.encode(frame_bytes(packet, settings.payload.capacity, rng))
+        burst = modulated(settings, settings.frame.build(symbols), self.precoders[mode])
+        self._in_flight.append(_SentFrame(heard, len(burst), number, mode, symbols, packet))
         self.counts["frames_sent"] += 1
         return burst
 
@@ -160,7 +158,7 @@ class AudioLink:
         """samples: (n,), real, at a full scale of 1."""
         step = round(_LOOK_EVERY * self.settings.audio_rate)
         for first in range(0, len(samples), step):
-            self._recording.add(samples[first : first + step])
+            self._microphone.add(samples[first : first + step])
             if self.heard >= self._last_look + step:
                 self._last_look = self.heard
                 self._look()
@@ -168,22 +166,23 @@ class AudioLink:
     def _look(self) -> None:
         if self._sounding is not None:
             self._await_sounding(self._sounding)
-        self._await_frames()
+        if self._in_flight:
+            self._await_frames()
         awaited = [burst.heard for burst in (self._sounding, *self._in_flight.copy()) if burst is not None]
-        self._recording.samples.forget(min(awaited, default=self.heard) - self.settings.audio_rate)
+        self._microphone.samples.forget(min(awaited, default=self.heard) - self.settings.audio_rate)
         self._check_time()
 
     def _is_overdue(self, burst: _Burst, latency: float) -> bool:
         return self.heard > burst.heard + burst.length + latency
 
     def _await_sounding(self, sounding: _Burst) -> None:
-        settings, recording = self.settings, self._recording
-        survey = self._sounder.survey(recording, sounding.heard, self.level)
+        settings, microphone = self.settings, self._microphone
+        survey = self._sounder.survey(microphone, sounding.heard, self.level)
         echoes = 2 * settings.period * settings.sps
         if survey is None and not self._is_overdue(sounding, _MOST_LATENCY * settings.audio_rate + echoes):
             return
         span = (survey.start, survey.start + sounding.length) if survey else (sounding.heard, self.heard)
-        if recording.clips(*span):
+        if microphone.clips(*span):
             self._back_off()
         else:
             if survey is None:
@@ -206,7 +205,7 @@ class AudioLink:
         self._must_sound = True
 
     def _note_unheard(self, sounding: _Burst) -> None:
-        fault = self._sounder.why_unheard(self._recording, sounding.heard)
+        fault = self._sounder.why_unheard(self._microphone, sounding.heard)
         # What was heard quietly and is gone now that it is louder has been cancelled.
         if fault is Fault.NOTHING_HEARD and self._surveyed_backoff_db > self._backoff_db:
             fault = Fault.PROCESSING
@@ -254,14 +253,15 @@ class AudioLink:
             watcher(survey)
 
     def _await_frames(self) -> None:
-        while self._in_flight and (found := self._listener.next_frame(self._in_flight[0].heard)):
-            start, reception = found
+        for start, reception in self._listener.new_frames(self._in_flight[0].heard):
+            if not self._in_flight or start < self._in_flight[0].heard:
+                continue
             frame = self._identified(reception.symbols)
             while self._in_flight[0] is not frame:
                 self._write_off()
             passed = self._report(frame, reception)
             end = start + self.settings.frame.length * self.settings.sps
-            if not passed and not self._must_sound and self._recording.clips(start, end):
+            if not passed and not self._must_sound and self._microphone.clips(start, end):
                 self._back_off()
             self._retire()
         latency = self._latency + _LATENCY_SLACK * self.settings.audio_rate
@@ -272,14 +272,14 @@ class AudioLink:
         """For the scores and the retries: the frame in flight that these are like, or else the oldest."""
         matches = [(np.vdot(frame.symbols, symbols).real, frame) for frame in self._in_flight.copy()]
         match, frame = max(matches, key=lambda pair: pair[0])
-        return frame if match > math.sqrt(_SIGNIFICANT * energy(symbols)) else self._in_flight[0]
+        return frame if match > math.sqrt(SIGNIFICANT * energy(symbols)) else self._in_flight[0]
 
     def _write_off(self) -> None:
-        """For the oldest frame in flight, whose head was not found."""
+        """For the oldest frame in flight, whose preamble was not found."""
         frame = self._in_flight[0]
         assert self.survey is not None
         reception = None
-        if frame.scheme != DAM:
+        if frame.mode != DAM:
             built = self.settings.frame.build(frame.symbols)
             reception = self._listener.known_frame(built, frame.heard, self.survey.clock)
         if reception is None:
@@ -291,40 +291,40 @@ class AudioLink:
 
     def _retire(self) -> None:
         frame = self._in_flight.popleft()
-        if self.transfer is not None and frame.piece is not None:
-            self.transfer.send_again_if_missing(frame.piece)
+        if self.transfer is not None and frame.packet is not None:
+            self.transfer.send_again_if_missing(frame.packet)
 
     def _report(self, frame: _SentFrame, reception: Reception, found: bool = True) -> bool:
         """Decodes and scores a frame, and returns whether it passed its CRC."""
         payload = self.settings.payload
-        packet = None
+        body = None
         if found:
-            packet = unpacked(payload.decode(reception.symbols, reception.variance)[0], payload.capacity)
+            (body,) = unseal(payload.decode(reception.symbols, reception.variance)[0], payload.capacity)
         quality = measure(reception.symbols, frame.symbols, payload.points)
-        if packet is not None and self.transfer is not None:
-            self.transfer.take(*packet)
-        if packet is None and frame.scheme == DAM:
+        if body is not None and self.transfer is not None:
+            self.transfer.take(body)
+        if body is None and frame.mode == DAM:
             self.counts["frames_failed"] += 1
         row = {
             "frame": frame.number,
-            "scheme": frame.scheme,
+            "scheme": frame.mode,
             "seconds": self.heard / self.settings.audio_rate,
             "sinr_db": quality.sinr_db,
-            "predicted_sinr_db": self._predicted_db[frame.scheme],
+            "predicted_sinr_db": self._predicted_db[frame.mode],
             "evm": quality.evm,
             "found": found,
-            "delivered": packet is not None,
+            "delivered": body is not None,
         }
-        self._note_outcome(frame, None if packet is None else quality.sinr_db)
-        if frame.scheme == UNALIGNED:  # the user has asked to see it fail
+        self._note_outcome(frame, None if body is None else quality.sinr_db)
+        if frame.mode == UNALIGNED:  # the user has asked to see it fail
             self._last_frame = self._last_progress = self.heard
         for watcher in self.frame_watchers:
             watcher(row, reception)
-        return packet is not None
+        return body is not None
 
     def _note_outcome(self, frame: _SentFrame, sinr_db: float | None) -> None:
         """Decides whether to sound the room again. sinr_db is None for a frame that was not delivered."""
-        if frame.scheme != DAM:
+        if frame.mode != DAM:
             return
         expected_db = max(self._best_db, self._predicted_db[DAM] - self._shortfall_db)
         is_bad = sinr_db is None or sinr_db < expected_db - _FALL_DB
@@ -353,7 +353,7 @@ class AudioLink:
         if seen := +self._faults:
             return max(reversed(seen), key=seen.__getitem__)
         if self.survey is None and (sounding := self._sounding) is not None:
-            so_far = self._sounder.why_unheard(self._recording, sounding.heard)
+            so_far = self._sounder.why_unheard(self._microphone, sounding.heard)
             return so_far if so_far is Fault.NOTHING_HEARD else Fault.NO_TIME
         return Fault.NO_TIME
 

@@ -1,76 +1,60 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finding frames in the microphone's samples, for the ordinary receiver."""
+"""The microphone's frames, by the ordinary detector and receiver."""
+
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.checks import Array
-from ..basics.units import power
-from ..waveform.receiver import Lock, Receiver, Reception, head_correlation
+from ..waveform.correlator import SIGNIFICANT, Correlator
+from ..waveform.detector import Detector
+from ..waveform.receiver import Lock, Receiver, Reception
 from ..waveform.shaping import REACH
-from .carrier import Recording
+from .carrier import Microphone
 from .settings import AudioSettings
 
-# Noise or data put this many times their mean power along a head once in 10^13.
-_SIGNIFICANT = 30
+# The fewest symbols that are searched at a time.
+_LEAST_BLOCK = 64
 
 
 class Listener:
-    def __init__(self, settings: AudioSettings, recording: Recording) -> None:
-        self._settings, self._recording, self._frame = settings, recording, settings.frame
+    def __init__(self, settings: AudioSettings, microphone: Microphone) -> None:
+        self._settings, self._microphone, frame = settings, microphone, settings.frame
         self._receiver = self._receiver_at(settings.sps)
-        self._margin = 2 * REACH * settings.sps
-        self.scanned = 0
+        # What a precoder leaves of an early echo can look like a preamble, so the strongest near it counts.
+        apart = min(2 * settings.taps, frame.body)
+        # With these blocks a frame is detected by the time that its end is heard.
+        block = max(frame.body - apart, _LEAST_BLOCK)
+        self._detector = Detector(
+            frame.preamble, settings.sps, settings.rolloff, 0, REACH, frame.length + REACH, apart, block=block
+        )
+        self._searched = 0
 
     def _receiver_at(self, sps: int) -> Receiver:
         settings = self._settings
         return Receiver(settings.frame, sps, settings.rolloff, settings.equaliser, settings.payload.points)
 
-    def _samples_from(self, start: int) -> Array:
-        """(1, n): a frame that starts there, with a margin on both sides."""
-        end = start + self._frame.length * self._settings.sps + self._margin
-        return self._recording.samples.between(start - self._margin, end)[None]
-
-    def next_frame(self, earliest: int) -> tuple[int, Reception] | None:
-        """The sample at which the next whole frame starts, and what it holds."""
-        frame, sps, head = self._frame, self._settings.sps, self._frame.preamble
-        # What a precoder leaves of an early echo can look like a head, so the strongest one near it counts.
-        reach = min(2 * self._settings.taps, frame.body)
-        while True:
-            self.scanned = max(self.scanned, earliest)
-            heard = self._recording.symbols_since(self.scanned)
-            if len(heard) < len(head):
-                return None
-            heights = head_correlation(heard, head, 0)[0]
-            levels = sliding_window_view(power(heard), len(head)).mean(axis=1)
-            sighted = np.flatnonzero(heights > _SIGNIFICANT * (levels + 1e-9 * levels.max()))
-            if not len(sighted):
-                self.scanned += len(heights) * sps
-                return None
-            first = int(sighted[0])
-            peak = first + int(heights[first : first + reach].argmax())
-            start = self.scanned + peak * sps
-            self.scanned += first * sps
-            if self._recording.end < start + frame.length * sps + self._margin:
-                return None
-            # Samples may be lost in this frame, so the next may start before its end.
-            self.scanned = start + len(head) * sps
-            if lock := self._receiver.lock(self._samples_from(start), self._margin, 0.0, ("data",)):
-                return start, self._receiver.track(lock)
+    def new_frames(self, earliest: int) -> Iterator[tuple[int, Reception]]:
+        """Each frame that has come since the last call, and the sample at which it starts."""
+        heard = self._microphone.samples
+        first, self._searched = max(self._searched, earliest), heard.end
+        for detection in self._detector.feed(heard.between(first, max(first, heard.end))[:, None], first):
+            # A detection has lost its mean, but at the carrier a sound card has no DC to lose.
+            samples = heard.between(detection.first, detection.first + detection.samples.shape[1])
+            if lock := self._receiver.lock(samples[None], detection.peak, 0.0, ("data",)):
+                yield detection.start, self._receiver.track(lock)
 
     def known_frame(self, built: Array, earliest: int, clock: float) -> Reception | None:
-        """A frame whose head is lost among its echoes, found by all of its sent symbols. Only for scoring."""
+        """A frame whose preamble is lost among its echoes, found by all its symbols. Only for scoring."""
         sps = self._settings.sps
-        count = (self._recording.end - earliest) // sps
+        count = (self._microphone.end - earliest) // sps
         if count < len(built):
             return None
-        readings = earliest + np.arange(4) * sps / 4
-        heards = [self._recording.symbols(first, count, clock) for first in readings]
-        heights = np.array([head_correlation(heard, built, 0)[0] for heard in heards])
-        phase, symbol = np.unravel_index(heights.argmax(), heights.shape)
-        heard = heards[phase][symbol : symbol + len(built)]
-        if not heights.max() > _SIGNIFICANT * np.mean(power(heard)):
+        correlator = Correlator(built)
+        phases = [self._microphone.symbols(earliest + step * sps / 4, count, clock) for step in range(4)]
+        shares = np.array([correlator(heard).shares for heard in phases])
+        if not shares.max() > SIGNIFICANT / len(built):
             return None
-        return self._receiver_at(1).track(
-            Lock(heard[None].astype(np.complex64), 0.0, 0.0, "data"), clock=False
-        )
+        phase, symbol = np.unravel_index(shares.argmax(), shares.shape)
+        heard = phases[phase][None, symbol : symbol + len(built)].astype(np.complex64)
+        return self._receiver_at(1).track(Lock(heard, 0.0, 0.0, "data"), clock=False)

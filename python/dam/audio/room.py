@@ -68,7 +68,7 @@ def read_responses(path: PathLike, audio_rate: int, highest: float = 0.0) -> Arr
     )
 
 
-class Room:
+class SimulatedRoom:
     """Call it with (BLOCK, speakers) to play, for what the microphone gives meanwhile.
 
     responses: (samples, speakers), at any scale.

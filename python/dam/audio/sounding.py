@@ -21,7 +21,8 @@ from ..estimation.pilots import zadoff_chu
 from ..link.metrics import aligned_response, sinr
 from ..precoding.precoder import Precoder
 from ..precoding.taps import response_sinr
-from .carrier import Recording, data_power, modulated
+from ..waveform.correlator import Correlator
+from .carrier import Microphone, data_power, modulated
 from .faults import Fault
 from .settings import AudioSettings
 
@@ -92,11 +93,12 @@ class Survey:
         return strongest > _LOUD * error and weakest < _SILENT_SHARE * strongest + 2 * error
 
 
-class Sounder:
+class RoomSounder:
     def __init__(self, settings: AudioSettings) -> None:
         self._settings = settings
         speakers, period = settings.antennas, settings.period
         self._chirp = zadoff_chu(period)
+        self._correlator = Correlator(self._chirp)
         self.length = (speakers + 2) * period
         # (speakers, symbols). The fixed phases keep like speakers from cancelling for most of the burst.
         turns = np.outer(np.arange(speakers), np.arange(self.length)) / (speakers * period)
@@ -121,7 +123,7 @@ class Sounder:
             return None
         # Each chirp is matched by itself: over the whole burst the clocks would turn the carrier too far.
         padded = np.pad(heard, (period, 2 * period))
-        matches = power(scipy.signal.correlate(padded, self._chirp, "valid", "fft"))
+        (matches,) = self._correlator(padded).heights
         count = len(matches) - self.length + period
         summed = np.sum([matches[chirp * period :][:count] for chirp in range(chirps)], axis=0)
         peak = int(summed.argmax())
@@ -145,16 +147,16 @@ class Sounder:
         start = max(starts, key=lambda one: float(weighted[one : one + period].sum())) - period
         return start if start + self.length + period + period // 4 <= len(heard) else None
 
-    def _repeat(self, recording: Recording, start: int) -> tuple[float, Array, Array]:
+    def _repeat(self, microphone: Microphone, start: int) -> tuple[float, Array, Array]:
         """The clocks' difference, the second chirp, and the last one read with that allowed for."""
         settings = self._settings
         period, apart = settings.period, settings.antennas * settings.period * settings.sps
         second_at = start + period * settings.sps
-        second = recording.symbols(second_at, period)
+        second = microphone.symbols(second_at, period)
         radians_a_sample = 2 * np.pi * settings.frequency / settings.audio_rate
 
         def last(slip: float) -> Array:
-            heard = recording.symbols(second_at + apart + slip, period)
+            heard = microphone.symbols(second_at + apart + slip, period)
             return np.asarray(heard * np.exp(1j * radians_a_sample * slip))
 
         # The envelope finds the slip to within a turn of the carrier, and the carrier's phase finishes it.
@@ -165,31 +167,31 @@ class Sounder:
             slip -= np.angle(np.vdot(second, last(slip))) / radians_a_sample
         return float(slip / apart), second, last(slip)
 
-    def survey(self, recording: Recording, first: int, level: float) -> Survey | None:
+    def survey(self, microphone: Microphone, first: int, level: float) -> Survey | None:
         """Of a burst at this level that has been heard whole since sample `first`, if there is one."""
         settings = self._settings
         period, speakers, taps = settings.period, settings.antennas, settings.taps
-        if (symbol := self._locate(recording.symbols_since(first))) is None:
+        if (symbol := self._locate(microphone.symbols_since(first))) is None:
             return None
         start = first + symbol * settings.sps
-        clock, second, last = self._repeat(recording, start)
+        clock, second, last = self._repeat(microphone, start)
         if not np.vdot(second, last).real > _LEAST_CORRELATION * math.sqrt(energy(second) * energy(last)):
             return None
-        heard = recording.symbols(start, self.length + taps + period // 8, clock)
+        heard = microphone.symbols(start, self.length + taps + period // 8, clock)
         steady = heard[period : self.length - period]
         signal, noise = energy(steady) / len(steady), energy(last - second) / (2 * period)
         noise = max(noise, _LEAST_NOISE * signal)
 
         amplitude = self._amplitude(level)
         csi = self._estimate(steady, noise, amplitude)
-        later = recording.symbols(start + settings.sps / 2, self.length - period, clock)[period:]
+        later = microphone.symbols(start + settings.sps / 2, self.length - period, clock)[period:]
         halfway = self._estimate(later, noise, amplitude).taps
         # The clock was read from the carrier's phase between two noisy chirps.
         radians_apart = 2 * np.pi * settings.frequency / settings.symbol_rate * speakers * period
         clock_error = _CLOCK_DEVIATIONS * math.sqrt(noise / abs(np.vdot(second, last))) / radians_apart
 
         quiet = min(
-            noise, float(np.mean(power(recording.symbols(start - period * settings.sps, period // 2))))
+            noise, float(np.mean(power(microphone.symbols(start - period * settings.sps, period // 2))))
         )
         late = float(np.mean(power(heard[self.length + taps :]))) - 2 * quiet
         gain = (signal - noise) / (speakers * amplitude**2)
@@ -207,9 +209,9 @@ class Sounder:
         turned = self._combs[:, : self._settings.taps] / self._combs[:, :1]
         return replace(csi, taps=csi.taps * turned, noise_power=noise, model=None)
 
-    def why_unheard(self, recording: Recording, first: int) -> Fault:
+    def why_unheard(self, microphone: Microphone, first: int) -> Fault:
         """For a burst that gave no survey: by how long the sound since sample `first` lasted."""
-        if len(heard := recording.symbols_since(first)) < 2 * _STRETCH:
+        if len(heard := microphone.symbols_since(first)) < 2 * _STRETCH:
             return Fault.NOTHING_HEARD
         levels = uniform_filter1d(power(heard), _STRETCH)
         loud = levels > max(_LOUD * np.percentile(levels, 5), 1e-6 * levels.max(), 1e-20)

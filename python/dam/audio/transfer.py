@@ -1,86 +1,68 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A file in numbered pieces. Both ends are on one host, so a lost piece is simply queued again."""
+"""A file by the radios' selective repeat, a packet a frame. Acknowledgements never leave the host."""
 
-import struct
-from collections import deque
-from pathlib import Path
+import os
+import threading
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..io.files import PathLike, check_writable, replacing
-from ..radio.mac.packets import seal, unseal
+from ..io.files import PathLike, check_writable
+from ..radio.mac.arq import Reassembler, Sender, unwrapped
+from ..radio.mac.packets import NO_SINR, Packet, Part, seal
+from ..radio.mac.transfer import IncomingFile, file_messages
 
-_NUMBER = struct.Struct("<I")
-_CRC_BYTES = 4
-_NO_PIECE = 2**32 - 1
-OVERHEAD_BYTES = _NUMBER.size + _CRC_BYTES
+# A frame may hold only a dozen bytes, and one host has one session. So the header is four bytes: 12 bits of
+# the sequence number, 5 of `Part`, and 15 of length. The CRC takes four more.
+_HEADER_BYTES, OVERHEAD_BYTES = 4, 8
+_SEQUENCE_BITS, _PARTS, _LENGTHS = 12, 2**5, 2**15
 # At the default settings this is nearly a day of sound.
 MAX_FILE_BYTES = 10_000_000
 
 
-def packet(number: int, data: bytes, capacity: int) -> Array:
-    """`capacity` bytes."""
-    return seal(_NUMBER.pack(number) + data.ljust(capacity - OVERHEAD_BYTES, b"\0"))
-
-
-def unpacked(received: Array, capacity: int) -> tuple[int, bytes] | None:
-    """A packet's number and data, or None if it fails its CRC."""
-    if (body := unseal(received, capacity)[0]) is None:
-        return None
-    return _NUMBER.unpack_from(body)[0], body[_NUMBER.size :]
-
-
-def filler(seed: int, frame: int, capacity: int) -> Array:
-    return packet(_NO_PIECE, np.random.default_rng([seed, frame]).bytes(capacity - OVERHEAD_BYTES), capacity)
+def frame_bytes(packet: Packet | None, capacity: int, rng: np.random.Generator) -> Array:
+    """`capacity` bytes. Random ones fill what the packet leaves."""
+    header, payload = 0, b""
+    if packet is not None:
+        payload = packet.payload
+        header = (packet.sequence % 2**_SEQUENCE_BITS * _PARTS + packet.part) * _LENGTHS + len(payload)
+    filling = rng.bytes(capacity - OVERHEAD_BYTES - len(payload))
+    return seal(header.to_bytes(_HEADER_BYTES, "little") + payload + filling)
 
 
 class Transfer:
-    """`receive` is written, from what was heard, only once every piece has come."""
+    """One thread may send while another receives. `file` is the copy, which appears once it is whole."""
 
     def __init__(self, send: PathLike, receive: PathLike, capacity: int) -> None:
-        if not Path(send).exists() or Path(send).is_dir():
-            raise ValueError(f"cannot send {send}: it is a folder, or does not exist")
-        check_writable(receive, send)
-        with open(send, "rb") as file:
-            self._sent = file.read(MAX_FILE_BYTES + 1)
-        if len(self._sent) > MAX_FILE_BYTES:
+        payload_bytes = capacity - OVERHEAD_BYTES
+        messages = file_messages(send, payload_bytes)
+        self.size = os.path.getsize(send)
+        if self.size > MAX_FILE_BYTES:
             raise ValueError(f"cannot send {send}: the limit for sound is {MAX_FILE_BYTES} bytes")
-        self._path, self._capacity, self._piece_bytes = receive, capacity, capacity - OVERHEAD_BYTES
-        self.size = len(self._sent)
-        self._count = max(-(-self.size // self._piece_bytes), 1)
-        self._waiting = deque(range(self._count))
-        self._received: dict[int, bytes] = {}
-        self.complete = False
+        check_writable(receive, send)
+        self.file, self._receiver, self._lock = IncomingFile(receive), Reassembler(), threading.Lock()
+        self._sender = Sender(lambda: next(messages, None), payload_bytes=payload_bytes)
 
-    @property
-    def bytes_received(self) -> int:
-        return min(len(self._received) * self._piece_bytes, self.size)
+    def next_packet(self) -> Packet | None:
+        """None while all that are missing are on their way."""
+        with self._lock:
+            (packet,) = self._sender.frame(1)
+        return packet if packet.part & Part.DATA else None
 
-    def next_packet(self) -> tuple[int, Array] | None:
-        """A piece's number and its packet; None while all that are missing are on their way."""
-        if not self._waiting:
-            return None
-        number = self._waiting.popleft()
-        first = number * self._piece_bytes
-        return number, packet(number, self._sent[first : first + self._piece_bytes], self._capacity)
+    def send_again_if_missing(self, packet: Packet) -> None:
+        with self._lock:
+            self._sender.lost(packet.sequence)
 
-    def send_again_if_missing(self, number: int) -> None:
-        if number not in self._received:
-            self._waiting.append(number)
-
-    def take(self, number: int, data: bytes) -> None:
-        if self.complete or number >= self._count:
-            return
-        self._received[number] = data
-        if len(self._received) < self._count:
-            return
-        whole = b"".join(self._received[piece] for piece in range(self._count))[: self.size]
-        if whole != self._sent:
-            raise ValueError(f"a damaged piece passed its checks, so {self._path} was not written")
-        with replacing(self._path) as scratch:
-            scratch.write_bytes(whole)
-        self.complete = True
+    def take(self, body: bytes) -> None:
+        """body: a frame's bytes, which have passed their CRC."""
+        rest, length = divmod(int.from_bytes(body[:_HEADER_BYTES], "little"), _LENGTHS)
+        number, part = divmod(rest, _PARTS)
+        sequence = unwrapped(number, self._receiver.ack(False, NO_SINR).expected, _SEQUENCE_BITS)
+        packet = Packet(self._sender.session, sequence, 0, part, body[_HEADER_BYTES:][:length])
+        for message in self._receiver.receive(packet):
+            self.file.take(message)
+        with self._lock:
+            self._sender.acknowledge(self._receiver.ack(False, NO_SINR))
 
 
 def transfer_of(send: PathLike, receive: PathLike, capacity: int) -> Transfer | None:

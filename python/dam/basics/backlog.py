@@ -11,7 +11,14 @@ class Backlog:
 
     def __init__(self, *item_shape: int) -> None:
         self._store: Array = np.empty((0, *item_shape), np.complex64)
+        self.item_shape = item_shape
         self._origin = self.first = self.end = 0
+
+    def restart(self, index: int, *item_shape: int) -> None:
+        """After a gap: the next item has this index."""
+        if item_shape != self.item_shape:
+            self.item_shape, self._store = item_shape, np.empty((0, *item_shape), np.complex64)
+        self._origin = self.first = self.end = index
 
     def add(self, items: Array) -> None:
         if self.end + len(items) - self._origin > len(self._store):

@@ -23,7 +23,7 @@ _HEARD_BEHIND = 2**20
 _MESSAGES = ("frame", "symbols")
 
 
-class _Microphone(Block):
+class _Input(Block):
     def __init__(self, link: AudioLink) -> None:
         super().__init__("audio_link", [np.float32])
         self._link, self.is_over = link, False
@@ -50,7 +50,7 @@ class _Microphone(Block):
         count = min(len(inputs[0]), _PLAYED_AHEAD)  # so that the flowgraph can stop soon
         self._link.hear(inputs[0][:count])
         self.consume(0, count)
-        self.is_over = self._link.transfer is not None and self._link.transfer.complete
+        self.is_over = self._link.transfer is not None and self._link.transfer.file.complete
         return DONE if self.is_over else 0
 
     def fail(self, error: Exception) -> None:
@@ -58,8 +58,8 @@ class _Microphone(Block):
         super().fail(error)
 
 
-class _Speakers(Block):
-    def __init__(self, link: AudioLink, microphone: _Microphone) -> None:
+class _Outputs(Block):
+    def __init__(self, link: AudioLink, microphone: _Input) -> None:
         super().__init__("audio_link", out_sig=[np.float32] * link.settings.antennas)
         self._link, self._microphone = link, microphone
         for port in range(link.settings.antennas):
@@ -82,8 +82,8 @@ class SoundEnds(gr.hier_block2):  # type: ignore[misc]
         super().__init__(
             "dam_audio_link", gr.io_signature(1, 1, size), gr.io_signature(speakers, speakers, size)
         )
-        self._microphone = _Microphone(link)
-        self._speakers = _Speakers(link, self._microphone)
+        self._microphone = _Input(link)
+        self._speakers = _Outputs(link, self._microphone)
         self.connect(self, self._microphone.store, self._microphone)
         for port in range(speakers):
             self.connect((self._speakers, port), (self, port))

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..audio.link import DAM, AudioLink
 from ..audio.plot import plot_room
-from ..audio.room import Room, read_responses, run_in_room
+from ..audio.room import SimulatedRoom, read_responses, run_in_room
 from ..audio.settings import AudioSettings, RoomSettings
 from ..audio.transfer import transfer_of
 from ..basics.checks import Array, whole
@@ -70,14 +70,14 @@ def _check_flags(options: argparse.Namespace) -> None:
             warn_unused(flag(name), "without --radio audio")
 
 
-def _room(options: argparse.Namespace, settings: AudioSettings, card: RoomSettings) -> Room:
+def _room(options: argparse.Namespace, settings: AudioSettings, card: RoomSettings) -> SimulatedRoom:
     responses = read_responses(options.channel, settings.audio_rate, settings.band[1])
     if responses.shape[1] < settings.antennas:
         raise ValueError(
             f"{options.channel} has too few channels: {responses.shape[1]}, for {settings.antennas} "
             "speakers; lower --antennas"
         )
-    return Room(responses[:, : settings.antennas], settings, card)
+    return SimulatedRoom(responses[:, : settings.antennas], settings, card)
 
 
 def run_audio(options: argparse.Namespace) -> int:
@@ -115,8 +115,8 @@ def run_audio(options: argparse.Namespace) -> int:
     ) as bar:
 
         def until() -> bool:
-            bar.update((transfer.bytes_received if transfer else len(rows)) - bar.n)
-            return transfer.complete if transfer else len(rows) >= frames
+            bar.update((transfer.file.size if transfer else len(rows)) - bar.n)
+            return transfer.file.complete if transfer else len(rows) >= frames
 
         status = _run(options, link, room, until)
 
@@ -145,7 +145,9 @@ def run_audio(options: argparse.Namespace) -> int:
     return status
 
 
-def _run(options: argparse.Namespace, link: AudioLink, room: Room | None, until: Callable[[], bool]) -> int:
+def _run(
+    options: argparse.Namespace, link: AudioLink, room: SimulatedRoom | None, until: Callable[[], bool]
+) -> int:
     try:
         if room:
             run_in_room(link, room, until)
@@ -154,7 +156,7 @@ def _run(options: argparse.Namespace, link: AudioLink, room: Room | None, until:
             if not until():
                 raise OSError("the sound card stopped; was it unplugged?")
     except KeyboardInterrupt:
-        if link.transfer and not link.transfer.complete:
+        if link.transfer and not link.transfer.file.complete:
             log.error("interrupted; %s was not written", options.receive)
         return INTERRUPTED
     except GraphFailed:  # the block has said why
@@ -162,36 +164,39 @@ def _run(options: argparse.Namespace, link: AudioLink, room: Room | None, until:
     except OSError as error:
         log.error("error: %s", error)
         return 1
+    finally:
+        if link.transfer:
+            link.transfer.file.abandon()
     return 0
 
 
 def _summary(link: AudioLink, rows: Rows) -> dict[str, Any]:
     """Medians, as a dropped block spoils a frame however good the link."""
-    schemes = {}
-    for scheme in dict.fromkeys(row["scheme"] for row in rows):
-        own = [row for row in rows if row["scheme"] == scheme]
-        schemes[scheme] = {
+    modes = {}
+    for mode in dict.fromkeys(row["scheme"] for row in rows):
+        own = [row for row in rows if row["scheme"] == mode]
+        modes[mode] = {
             "sinr_db": statistics.median(row["sinr_db"] for row in own),
             "predicted_sinr_db": statistics.median(row["predicted_sinr_db"] for row in own),
             "frames": len(own),
             "delivered": sum(row["delivered"] for row in own),
         }
     return {
-        "sinr_db": schemes[DAM]["sinr_db"] if DAM in schemes else None,
+        "sinr_db": modes[DAM]["sinr_db"] if DAM in modes else None,
         "seconds": link.heard / link.settings.audio_rate,
         "clock_ppm": link.survey.clock * 1e6 if link.survey else None,
         "clock_error_ppm": link.survey.clock_error * 1e6 if link.survey else None,
-        "bytes": link.transfer.bytes_received if link.transfer else None,
-        "schemes": schemes,
+        "bytes": link.transfer.file.size if link.transfer else None,
+        "schemes": modes,
     }
 
 
 def _print_report(title: str, link: AudioLink, summary: dict[str, Any]) -> None:
     print(title)
     table = [["", "median SINR (dB)", "predicted (dB)", "frames measured", "delivered"]]
-    for scheme, own in summary["schemes"].items():
+    for mode, own in summary["schemes"].items():
         levels = [f"{own[name]:.1f}" for name in ("sinr_db", "predicted_sinr_db")]
-        table.append([scheme, *levels, str(own["frames"]), str(own["delivered"])])
+        table.append([mode, *levels, str(own["frames"]), str(own["delivered"])])
     print_table(table)
     print(
         f"{summary['seconds']:.1f} s of sound, {link.counts['soundings']} soundings, "
@@ -199,5 +204,5 @@ def _print_report(title: str, link: AudioLink, summary: dict[str, Any]) -> None:
         f"the microphone's clock is {summary['clock_ppm']:+.1f} +/- {summary['clock_error_ppm']:.1f} ppm "
         "from the speakers'"
     )
-    if link.transfer and link.transfer.complete:
-        print(f"{link.transfer.size} bytes arrived whole")
+    if link.transfer and link.transfer.file.complete:
+        print(f"{link.transfer.file.size} bytes arrived whole")

@@ -7,10 +7,10 @@ guess of its place and number, and measures the noise.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.backlog import Backlog
@@ -18,6 +18,7 @@ from ..basics.checks import Array, finite
 from ..basics.units import energy, power, total_power
 from ..estimation.pilots import pilot_matrix
 from ..settings.scenario import Scenario
+from ..waveform.correlator import Correlator
 from .ends import base_front_end
 from .pilots import frame_pilots, pilot_varies
 
@@ -77,7 +78,9 @@ class BurstSearch:
         elif self.spare < _LEAST_SPARE:
             self.obstacle = f"that needs at least {scenario.window + _LEAST_SPARE - self.spare} pilots"
         self.possible = self.obstacle is None
-        self._spectra: dict[int, Array] = {}
+        self._sought = lru_cache(2 * _FRAMES_AHEAD)(
+            lambda frame: self._notched(frame_pilots(scenario, frame).T).T
+        )
         self._held_basis: tuple[int, Array] | None = None
 
     def _basis(self, frame: int) -> Array:
@@ -129,16 +132,8 @@ class BurstSearch:
         frames = [due_frame]
         if pilot_varies(scenario) and not hinted:
             frames = sorted({*range(_FRAMES_AHEAD), *range(due_frame, due_frame + _FRAMES_AHEAD)})
-        size = scipy.fft.next_fast_len(2 * length)
-        self._spectra = {
-            frame: self._spectra[frame]
-            if frame in self._spectra
-            else scipy.fft.fft(self._notched(frame_pilots(scenario, frame).T).T, size).conj()
-            for frame in frames
-        }
-        spectra = np.concatenate(list(self._spectra.values()))
-        streams = scipy.fft.fft((heard @ beams / np.abs(heard).max()).T.astype(np.complex64), size)
-        heights = sum((power(scipy.fft.ifft(spectra * row)[:, :length]) for row in streams), np.zeros(1))
+        correlator = Correlator(np.concatenate([self._sought(frame) for frame in frames]))
+        heights = correlator((heard @ beams).T).heights[:, :length]
         best = np.argsort(-heights.max(axis=1))[:_CANDIDATES]
         fits = [
             self._edge(first + int(heights[row].argmax()), frames[row // scenario.users], beams)

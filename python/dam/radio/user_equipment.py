@@ -7,6 +7,7 @@ from ..basics.checks import Array
 from ..basics.units import db, from_db, ratio
 from ..link.metrics import rate
 from ..precoding.precoder import Precoder
+from ..waveform.detector import Detection, Detector
 from ..waveform.frame import PREAMBLE
 from ..waveform.receiver import Lock, Receiver
 from ..waveform.shaping import REACH, matched, shape
@@ -18,7 +19,6 @@ from .mac.packets import NO_SINR, Level, Part, pack_report
 from .mac.transfer import IncomingFile
 from .radio_link import RadioLink
 from .station import Station
-from .sync.finder import Finder, Sighting
 
 # The noise is measured on this many symbols of the silence before a burst.
 _NOISE_SYMBOLS = 96
@@ -33,7 +33,7 @@ class UserEquipment(Station):
         super().__init__(link)
         self._demodulator = Receiver(link.frame, link.sps, link.rolloff, link.equaliser, link.payload.points)
         before, after = link.quiet + _NOISE_SYMBOLS, link.downlink_symbols + link.quiet
-        self._finder = Finder(
+        self._detector = Detector(
             link.frame.preamble[:PREAMBLE],
             link.sps,
             link.rolloff,
@@ -68,8 +68,8 @@ class UserEquipment(Station):
 
     def pause(self) -> None:
         link = self.link
-        for sighting in self._finder.flush():
-            self._receive(sighting)
+        for detection in self._detector.flush():
+            self._receive(detection)
         if link.burst_interval and self._next_pilot is not None:
             lead, period = round(link.lead_time * link.sample_rate), link.period * link.sps
             self._next_pilot += max(-(-(self.now + lead // 2 - self._next_pilot) // period), 0) * period
@@ -82,10 +82,10 @@ class UserEquipment(Station):
         if link.burst_interval:
             if index != self.now:
                 period = link.period * link.sps
-                self._finder.expect(self._downlink_due(index) - period, period, link.margin - link.quiet)
+                self._detector.expect(self._downlink_due(index) - period, period, link.margin - link.quiet)
             self.now = index + len(samples)
-            for sighting in self._finder.feed(samples, index):
-                self._receive(sighting)
+            for detection in self._detector.feed(samples, index):
+                self._receive(detection)
         else:
             self._stream(samples, index)
         if self.file and self._frames_left is None:
@@ -107,8 +107,8 @@ class UserEquipment(Station):
                 continue
             piece, samples = np.split(samples, [self._next_pilot - lead - index])
             self.now = index + len(piece)
-            for sighting in self._finder.feed(piece, index):
-                self._receive(sighting)
+            for detection in self._detector.feed(piece, index):
+                self._receive(detection)
             index = self.now
 
     def advice(self) -> str:
@@ -149,23 +149,23 @@ class UserEquipment(Station):
             if self.finished and self._failure:
                 raise self._failure
 
-    def _receive(self, sighting: Sighting) -> None:
-        link, valid = self.link, sighting.valid
-        if valid.start > sighting.peak or valid.stop < sighting.peak + link.downlink_symbols * link.sps:
+    def _receive(self, detection: Detection) -> None:
+        link, valid = self.link, detection.valid
+        if valid.start > detection.peak or valid.stop < detection.peak + link.downlink_symbols * link.sps:
             return
-        if (lock := self._demodulator.lock(sighting.samples, sighting.peak, sighting.offset)) is None:
+        if (lock := self._demodulator.lock(detection.samples, detection.peak, detection.offset)) is None:
             return
-        if sighting.clipped:
+        if detection.clipped:
             self.count("clipped", "the downlink reached full scale; lower the receive gain")
         if lock.kind != "sounding":
             self._reports = None
-            self._finder.expect(sighting.first + sighting.peak, link.period * link.sps)
-            self._receive_data(lock, sighting)
-        elif not sighting.clipped:
+            self._detector.expect(detection.start, link.period * link.sps)
+            self._receive_data(lock, detection)
+        elif not detection.clipped:
             self._reports = downlink_responses(link, lock)
             self._soundings += 1
 
-    def _receive_data(self, lock: Lock, sighting: Sighting) -> None:
+    def _receive_data(self, lock: Lock, detection: Detection) -> None:
         link, reception, single = (
             self.link,
             self._demodulator.track(lock, dc=True),
@@ -177,9 +177,9 @@ class UserEquipment(Station):
                 self._deliver(message)
         quality = reception.quality
         assert quality is not None
-        silence = matched(sighting.samples, link.sps, link.rolloff, REACH * link.sps, _NOISE_SYMBOLS)
+        silence = matched(detection.samples, link.sps, link.rolloff, REACH * link.sps, _NOISE_SYMBOLS)
         snr = ratio(
-            abs(reception.gain) ** 2, float(np.var(silence, ddof=1)) if sighting.valid.start == 0 else 0
+            abs(reception.gain) ** 2, float(np.var(silence, ddof=1)) if detection.valid.start == 0 else 0
         )
         self._level = Level(db(snr), quality.sinr_db, single)
         if not single:
@@ -195,7 +195,7 @@ class UserEquipment(Station):
             "single_beam": single,
         }
         self.count("frames")
-        self.on_event("frame", report, reception.symbols, sighting.first + sighting.peak)
+        self.on_event("frame", report, reception.symbols, detection.start)
 
     def _deliver(self, message: Message | None) -> None:
         if message is not None and not message[0] & Part.FILE:

@@ -10,13 +10,14 @@ from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import energy, power, ratio
+from .correlator import Correlator
 from .following import followed_gains
 from .frame import before_silence
 from .modulation import MISFIT, Constellation
 from .ofdm_frame import OfdmFrame
 from .ofdm_gains import fitted_gains, smoothed_gains
 from .ofdm_phase import between, without_leaks
-from .receiver import MAX_OFFSET, Reception, head_correlation
+from .receiver import MAX_OFFSET, Reception
 from .shaping import peak
 
 # With fewer known values than this in the body, the head's help to measure the noise.
@@ -69,7 +70,7 @@ class OfdmReceiver:
         """`samples` start with the frame. Unless it is `synchronous`, the sender has a carrier of its own."""
         frame = self.frame
         start = samples[: frame.data_start + frame.guard]
-        lag = int(head_correlation(start, frame.preamble, 0 if synchronous else MAX_OFFSET)[0].argmax())
+        lag, _ = Correlator(frame.preamble, 0 if synchronous else MAX_OFFSET)(start).strongest()
         samples = excerpt(samples, lag - self._early, lag + frame.data_start + frame.body)
         scale = peak(np.ascontiguousarray(samples)) or 1.0
         samples = samples * np.float32(1 / scale)

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The single-carrier receiver. It knows nothing of the channel, and needs only one gain."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +11,7 @@ from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import db, energy, from_db, power
+from .correlator import SIGNIFICANT, Correlator
 from .equaliser import Equaliser, Stretch, equalised, from_head
 from .following import followed_gains, steady_gains
 from .frame import MARKER, MARKERS, PREAMBLE, Frame
@@ -21,8 +21,6 @@ from .shaping import matched
 
 # The simulated receiver searches this far, in cycles a symbol, for its carrier.
 MAX_OFFSET = 0.02
-# A head must hold this many times the energy that a random sequence would find in the samples.
-_HEAD_MARGIN = 30
 # The clock's rate is held in hand by this prior while the stretch is too short to show it.
 _USUAL_CLOCK = 30e-6
 # A gain whose power changes by this factor within a frame gives each symbol a variance of its own.
@@ -67,19 +65,6 @@ class Reception:
         return replace(self, symbols=self.symbols[:count], variance=variance)
 
 
-def head_correlation(samples: Array, head: Array, max_offset: float) -> tuple[Array, Array]:
-    """For each start in `samples`: the energy along `head` at the best carrier offset, and that offset."""
-    count, size = len(samples) - len(head) + 1, scipy.fft.next_fast_len(len(samples))
-    side = math.ceil(max_offset * 1.5 * len(head))
-    offsets = np.arange(-side, side + 1) / (1.5 * len(head))
-    templates = np.array([head * tone(offset, 0, len(head)) for offset in offsets])
-    matches = scipy.fft.ifft(
-        scipy.fft.fft(samples.astype(complex), size) * scipy.fft.fft(templates, size).conj()
-    )
-    heights = power(matches[:, :count]) / energy(head)
-    return heights.max(axis=0), offsets[heights.argmax(axis=0)]
-
-
 def _is_mistimed(heard: Array, head: Array) -> bool:
     """Whether sampling between the symbols might do far better, by what the head's own gain leaves."""
     rest = (heard - head * (np.vdot(head, heard) / energy(head)))[1:-1]
@@ -117,11 +102,10 @@ class Receiver:
         if not frame.known_every:
             return self._by_head_alone(samples)
         head = samples[: frame.data_start + frame.guard]
-        heights, offsets = head_correlation(head, frame.preamble, 0 if synchronous else MAX_OFFSET)
-        lag = int(heights.argmax())
+        lag, offset = Correlator(frame.preamble, 0 if synchronous else MAX_OFFSET)(head).strongest()
         if synchronous and _is_mistimed(samples[lag:][: frame.data_start], frame.preamble):
             return self.receive(samples, synchronous=False)
-        lock = None if synchronous else self.lock(samples[None], lag, offsets[lag], ("data",))
+        lock = None if synchronous else self.lock(samples[None], lag, offset, ("data",))
         reception = self.track(lock or Lock(samples[None], lag, 0.0, "data"), clock=lock is not None)
         return replace(reception, lag=lag)
 
@@ -180,7 +164,7 @@ class Receiver:
     def lock(
         self, samples: Array, peak: int, offset: float, kinds: Sequence[str] = tuple(MARKERS)
     ) -> Lock | None:
-        """The fine time, carrier offset and kind of a head that was sighted at `peak`; None if it is none."""
+        """The fine time, carrier offset and kind of a preamble detected at `peak`; None if it is none."""
         sps, length = self._sps, PREAMBLE + MARKER
         near = samples[:, : peak + 2 * length * sps]
         near = near * tone(-offset / sps, 0, near.shape[1])
@@ -193,7 +177,7 @@ class Receiver:
             scipy.fft.fft(heard * np.conj([self.frame.head(kind) for kind in kinds]), len(offsets))
         )
         kind, place = np.unravel_index(np.argmax(spectra * (np.abs(offsets) < 1 / PREAMBLE)), spectra.shape)
-        if not spectra[kind, place] ** 2 > _HEAD_MARGIN * energy(heard):
+        if not spectra[kind, place] ** 2 > SIGNIFICANT * energy(heard):
             return None
         offset += offsets[place]
         return Lock(

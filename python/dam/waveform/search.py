@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.backlog import Backlog
-from ..basics.checks import Array
+from ..basics.checks import Array, finite
 from ..basics.units import energy, power
+from .correlator import SIGNIFICANT, Correlation, Correlator
 from .frame import Frame
 from .modulation import Constellation
-from .receiver import Reception, head_correlation
+from .receiver import Reception
 
-# A head that explains this share of its samples needs no second opinion: a cyclic prefix's false peak
+# A preamble that explains this share of its samples needs no second opinion: a cyclic prefix's false peak
 # explains at most a quarter.
 _CERTAIN = 0.5
-# Noise or data explain 1 / length of a head's samples on average, and this many times that once in 10^13.
-_SIGNIFICANT = 30
 _SCAN = 16384
-_PROBE = 1024
+# Received symbols are placed by at most and at least so many of them.
+_PROBE, _LEAST_PROBE = 1024, 64
 
 
 @dataclass(frozen=True)
@@ -31,55 +31,46 @@ class Place:
 
 
 class FrameSearch:
-    """Looks where a frame is due and, if none is there, everywhere since the last one's head."""
+    """Looks where a frame is due and, if none is there, everywhere since the last one's preamble."""
 
     def __init__(self, frame: Frame, max_offset: float) -> None:
-        self._frame, self._max_offset = frame, max_offset
+        self._frame = frame
+        # The last tries every carrier offset. The first tries none, which is quicker.
+        self._correlators = [Correlator(frame.preamble, reach) for reach in sorted({0.0, max_offset})]
         self.samples = Backlog()
         self.due = self.scanned = 0
         # The energy and the number of the samples that were scanned after the last frame's end.
         self.skipped = np.zeros(2)
 
-    def _shares(self, first: int, count: int, max_offset: float) -> Array:
-        """For each of these starts, the share of the samples there that a head explains."""
-        head = self._frame.preamble
-        samples = self.samples.between(first, first + count + len(head) - 1).astype(complex)
-        running = np.concatenate([[0], np.cumsum(power(samples))])
-        if not np.isfinite(running[-1]):
-            raise ValueError(f"the samples near index {max(first, 0)} hold NaN or infinite values")
-        windows = running[len(head) :] - running[:count]
-        return np.asarray(
-            head_correlation(samples, head, max_offset)[0] / (windows + 1e-9 * running[-1] + 1e-300)
-        )
+    def _correlate(self, correlator: Correlator, first: int, count: int) -> Correlation:
+        samples = self.samples.between(first, first + count + correlator.length - 1)
+        return correlator(finite(f"the stream near index {max(first, 0)}", samples))
 
     def find(self, hint: int | None) -> Place | None:
-        """The next frame, or None until more samples have come. A `hint` is believed unless a head is found
-        within half a frame of it."""
-        frame, samples, head = self._frame, self.samples, self._frame.data_start
+        """The next frame, or None until more samples have come. A `hint` is believed unless a preamble is
+        found within half a frame of it."""
+        frame, samples, preamble = self._frame, self.samples, self._frame.data_start
         due = self.due if hint is None else hint
         near = Place(due, frame.guard // 2)
         if self.scanned <= due + frame.length:
-            if samples.end < due + head + frame.guard:
+            if samples.end < due + preamble + frame.guard:
                 return None
-            for max_offset in {0.0: 0, self._max_offset: 0}:
-                shares = self._shares(due, frame.guard + 1, max_offset)
+            for correlator in self._correlators:
+                shares = self._correlate(correlator, due, frame.guard + 1).shares
                 near = Place(due, int(shares.argmax()))
                 if shares.max() > _CERTAIN:
                     return near
         limit = math.inf if hint is None else hint + max(frame.body // 2, frame.guard + 1)
         while self.scanned < limit:
-            # A peak counts once a head's length after it has been seen, or else all of its frame.
-            after = min(head, frame.body)
-            count = int(min(samples.end - head - after + 1, limit, self.scanned + _SCAN)) - self.scanned
+            # A peak counts once a preamble's length after it has been seen, or else all of its frame.
+            after = min(preamble, frame.body)
+            count = int(min(samples.end - preamble - after + 1, limit, self.scanned + _SCAN)) - self.scanned
             if count <= 0:
                 return None
-            shares = self._shares(self.scanned, count + after, self._max_offset)
-            if len(clear := np.flatnonzero(shares[:count] * head > _SIGNIFICANT)):
-                first = int(clear[0])
-                if best := int(shares[first : first + after + 1].argmax()):
-                    self._skip(first + best)
-                    continue
-                self._skip(first)
+            correlation = self._correlate(self._correlators[-1], self.scanned, count + after)
+            peaks = correlation.peaks(SIGNIFICANT / preamble, after)
+            if peaks and peaks[0][0] < count:
+                self._skip(peaks[0][0])
                 lag = self.scanned - due
                 return (
                     Place(due, lag)
@@ -108,25 +99,16 @@ class FrameSearch:
 def sent_place(sent: Backlog, due: int, symbols: Array) -> int:
     """Where in the stream of `sent` symbols the received ones begin: at `due`, unless they clearly do not."""
     probe = symbols[:_PROBE].astype(complex)
-    there, least = sent.between(due, due + len(probe)), min(_SIGNIFICANT / len(probe), 0.9) * energy(probe)
-    if (
-        len(probe) < 64
-        or abs(np.vdot(there, probe)) ** 2 > least * energy(there)
-        or sent.end - sent.first < len(probe)
-    ):
+    if len(probe) < _LEAST_PROBE or sent.end - sent.first < len(probe):
         return due
-    held = sent.between(sent.first, sent.end)
-    running = np.concatenate([[0], np.cumsum(power(held), dtype=float)])
-    windows = running[len(probe) :] - running[: -len(probe)]
-    heights = (
-        head_correlation(held, probe, 0)[0] * energy(probe) / (windows + 1e-9 * running[-1] + 1e-300)
-        if least
-        else windows * 0
-    )
-    if not heights.max() > least:
+    there, least = sent.between(due, due + len(probe)), SIGNIFICANT / len(probe)
+    if abs(np.vdot(there, probe)) ** 2 > least * energy(probe) * energy(there):
+        return due
+    shares = Correlator(probe)(sent.between(sent.first, sent.end)).shares
+    if not shares.max() > least:
         return due
     # Data that repeat match in many places.
-    best = sent.first + np.flatnonzero(heights > 0.99 * heights.max())
+    best = sent.first + np.flatnonzero(shares > 0.99 * shares.max())
     return int(best[np.abs(best - due).argmin()])
 
 
@@ -140,6 +122,6 @@ def unpadded(reception: Reception, points: Constellation) -> int:
     count = len(symbols) - 1 - int(evidence.argmax())
     return (
         count
-        if evidence.max() > _SIGNIFICANT / 2 and count and misses[:count].mean() < 4 * variance
+        if evidence.max() > SIGNIFICANT / 2 and count and misses[:count].mean() < 4 * variance
         else len(symbols)
     )

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Selective-repeat delivery of messages, which are cut into packets."""
 
+import math
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ MAX_MESSAGE_BYTES = 2**20
 Message = tuple[int, bytes]
 
 
-def _unwrapped(number: int, near: int) -> int:
-    """Sequence numbers travel in 32 bits."""
-    return near + (number - near + 2**31) % 2**32 - 2**31
+def unwrapped(number: int, near: int, bits: int = 32) -> int:
+    """The sequence number nearest to `near` whose lowest `bits` are these."""
+    half = 1 << (bits - 1)
+    return near + (number - near + half) % (2 * half) - half
 
 
 @dataclass
@@ -22,14 +24,24 @@ class _Held:
     part: int
     payload: bytes
     sends: int = 0
-    due: int = 0
+    due: float = 0
 
 
 class Sender:
-    """`source` gives the next message, as its FILE flags and its bytes, or None if there is none now."""
+    """`source` gives the next message, as its FILE flags and its bytes, or None if there is none now.
 
-    def __init__(self, source: Callable[[], Message | None], round_trip: int, retries: int) -> None:
+    A packet is sent again after `round_trip` frames with no acknowledgement, or once it is said to be `lost`.
+    """
+
+    def __init__(
+        self,
+        source: Callable[[], Message | None],
+        round_trip: float = math.inf,
+        retries: float = math.inf,
+        payload_bytes: int = PAYLOAD_BYTES,
+    ) -> None:
         self._source, self._round_trip, self._retries = source, round_trip, retries
+        self._payload_bytes = payload_bytes
         # A new session tells a UE that is still running to start afresh.
         self.session = secrets.randbelow(2**32 - 1) + 1
         self._held: dict[int, _Held] = {}
@@ -49,9 +61,13 @@ class Sender:
         if ack.session != self.session:
             return
         self.file_lost |= ack.failed
-        expected, held = _unwrapped(ack.expected, self._next), int.from_bytes(ack.held, "little")
+        expected, held = unwrapped(ack.expected, self._next), int.from_bytes(ack.held, "little")
         for sequence in [s for s in self._held if s < expected or held >> (s - expected) & 1]:
             self.bytes_acknowledged += len(self._held.pop(sequence).payload)
+
+    def lost(self, sequence: int) -> None:
+        if sequence in self._held:
+            self._held[sequence].due = 0
 
     def frame(self, count: int) -> list[Packet]:
         """The next frame's packets: overdue ones, then new ones, then filling."""
@@ -77,10 +93,9 @@ class Sender:
     def _cut(self) -> bool:
         if not self._uncut and (message := self._source()):
             flags, data = message
-            starts = range(0, max(len(data), 1), PAYLOAD_BYTES)
-            self._uncut = [
-                _Held(flags | Part.DATA, data[start : start + PAYLOAD_BYTES]) for start in reversed(starts)
-            ]
+            size = self._payload_bytes
+            starts = range(0, max(len(data), 1), size)
+            self._uncut = [_Held(flags | Part.DATA, data[start : start + size]) for start in reversed(starts)]
             self._uncut[-1].part |= Part.FIRST
             self._uncut[0].part |= Part.LAST
         return bool(self._uncut)
@@ -102,7 +117,7 @@ class Reassembler:
             if self._expected > 0:
                 messages.append(None)
             self.session, self._expected, self._early, self._message = packet.session, 0, {}, None
-        sequence, base = _unwrapped(packet.sequence, self._expected), _unwrapped(packet.base, self._expected)
+        sequence, base = unwrapped(packet.sequence, self._expected), unwrapped(packet.base, self._expected)
         if packet.part & Part.DATA and sequence >= self._expected:
             self._early[sequence] = packet
         while self._expected in self._early or self._expected < base:

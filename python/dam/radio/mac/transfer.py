@@ -13,7 +13,7 @@ from .arq import Message
 from .packets import PAYLOAD_BYTES, Part
 
 
-def file_messages(path: PathLike) -> Iterator[Message]:
+def file_messages(path: PathLike, piece_bytes: int = 64 * PAYLOAD_BYTES) -> Iterator[Message]:
     if not Path(path).exists() or Path(path).is_dir():
         raise ValueError(
             f"cannot send {path}: it " + ("is a folder" if Path(path).is_dir() else "does not exist")
@@ -22,7 +22,7 @@ def file_messages(path: PathLike) -> Iterator[Message]:
     def pieces() -> Iterator[Message]:
         digest = hashlib.sha256()
         with open(path, "rb") as file:
-            while piece := file.read(64 * PAYLOAD_BYTES):
+            while piece := file.read(piece_bytes):
                 digest.update(piece)
                 yield Part.FILE, piece
         yield Part.FILE | Part.FILE_END, digest.digest()

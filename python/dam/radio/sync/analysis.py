@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a sighted pilot burst to CSI: timing, tap window, carrier offset and DC."""
+"""From a detected pilot burst to CSI: timing, tap window, carrier offset and DC."""
 
 import math
 from dataclasses import replace
@@ -12,8 +12,8 @@ from ...basics.pulses import tone
 from ...basics.units import energy, power, total_power
 from ...estimation.estimator import Estimator
 from ...estimation.pilots import pilot_matrix
+from ...waveform.detector import Detection
 from ...waveform.shaping import REACH, matched, peak
-from .finder import Sighting
 from .training import MIN_PILOT_SYMBOLS, Burst, Training
 
 _LEAD = 3
@@ -24,14 +24,14 @@ _TIE = 0.7
 class Analysis:
     """Works on symbols numbered from the strongest arrival's first; its taps run from -K to K."""
 
-    def __init__(self, training: Training, sighting: Sighting, skews: Array | None = None) -> None:
-        self._training, self._sighting = training, sighting
-        self._skews = np.zeros(len(sighting.samples)) if skews is None else skews
+    def __init__(self, training: Training, detection: Detection, skews: Array | None = None) -> None:
+        self._training, self._detection = training, detection
+        self._skews = np.zeros(len(detection.samples)) if skews is None else skews
         self._rival: float | None = None
         # Only the pilot is corrected step by step; the rest of the burst once, at the end.
-        self._samples = sighting.samples[
+        self._samples = detection.samples[
             :,
-            : sighting.peak
+            : detection.peak
             + (
                 len(training.pilot)
                 + training.taps
@@ -42,7 +42,7 @@ class Analysis:
             * training.sps,
         ].copy()
         self._dc = np.zeros((len(self._samples), 1), np.complex64)
-        self._origin, self._offset = float(sighting.peak), 0.0
+        self._origin, self._offset = float(detection.peak), 0.0
         self._length, self._reach = len(training.pilot), training.taps
         # Scaled so that correlations with it can be squared in single precision.
         unit = np.abs(training.pilot).max() * max(peak(self._samples), 1e-30)
@@ -57,7 +57,7 @@ class Analysis:
     def _against(self, offset: float, count: int) -> Array:
         """What removes a carrier offset, leaving the phase at the pilot's middle as it is."""
         sps = self._training.sps
-        return tone(-offset / sps, -self._sighting.peak - self._length * sps / 2, count)
+        return tone(-offset / sps, -self._detection.peak - self._length * sps / 2, count)
 
     def _remove_offset(self, offset: float) -> None:
         self._samples *= self._against(offset, self._samples.shape[1])
@@ -65,7 +65,7 @@ class Analysis:
 
     def _covered(self, first: int, end: int) -> range:
         """Those of these symbols that the stream really holds."""
-        valid, sps = self._sighting.valid, self._training.sps
+        valid, sps = self._detection.valid, self._training.sps
         low, high = (int(np.ceil((edge - self._origin) / sps)) for edge in (valid.start, valid.stop))
         return range(max(first, low), min(end, high))
 
@@ -76,12 +76,12 @@ class Analysis:
     def _best_shift(self) -> float:
         """The shift, of at most half a symbol, that puts the strongest arrival on a tap.
 
-        That need not be the sighted one, which was only the strongest at the search's symbol phase.
+        That need not be the detected one, which was only the strongest at the search's symbol phase.
         Correlating before the matched filter serves all shifts at once.
         """
         training, sps = self._training, self._training.sps
         head, margin = self._template[:128], (self._reach + REACH) * sps
-        first = self._sighting.peak - margin
+        first = self._detection.peak - margin
         near = self._samples[:, first : first + 2 * margin + len(head) * sps]
         size = scipy.fft.next_fast_len(near.shape[1])
         spread = np.zeros(size, np.complex64)
@@ -110,13 +110,13 @@ class Analysis:
             and abs(apart := math.remainder(sharpened(int(levels.argmax())) - best, sps)) > 0.05 * sps
         ):
             self._rival = apart
-        # The sighting was of one antenna's arrival, and the taps are counted from all antennas' strongest.
+        # The detection was of one antenna's arrival, and the taps are counted from all antennas' strongest.
         return best - margin if np.ptp(late) > sps else math.remainder(best - margin, sps)
 
     def _synchronise(self, keep_offset: bool) -> None:
         """The symbol phase and the carrier offset at which the strongest arrival is strongest."""
         training = self._training
-        self._remove_offset(self._sighting.offset)
+        self._remove_offset(self._detection.offset)
         if training.sps > 1:
             self._origin += self._best_shift()
         if training.max_offset and not keep_offset:
@@ -165,9 +165,9 @@ class Analysis:
 
     def _polish(self, numbers: range, support: Array) -> tuple[Array, Array]:
         """Fits DC and carrier offset together with these taps. Returns their powers and the residual."""
-        sps, sighting = self._training.sps, self._sighting
+        sps, detection = self._training.sps, self._detection
         atoms = pilot_matrix(self._pilot_for(numbers), 2 * self._reach + 1)[support]
-        times = np.array(numbers) + (self._origin - sighting.peak) / sps - self._length / 2
+        times = np.array(numbers) + (self._origin - detection.peak) / sps - self._length / 2
         height = np.abs(self._training.pilot).max()
         basis = np.vstack([atoms, np.empty(len(numbers))])
         adjoint = basis.conj().T
@@ -221,13 +221,13 @@ class Analysis:
     def _allowed(self, offset: float) -> bool:
         return abs(offset) <= self._training.max_offset + 0.5 / self._length
 
-    def likeliest_sighting(self) -> Sighting:
-        """Of this sighting and the pilot's look-alikes, the one that best explains the burst's two ends."""
+    def likeliest_detection(self) -> Detection:
+        """Of this detection and the pilot's look-alikes, the one that best explains the burst's two ends."""
         self._synchronise(keep_offset=False)
-        training, sighting, taps = self._training, self._sighting, self._reach
+        training, detection, taps = self._training, self._detection, self._reach
         numbers = self._covered(-taps, self._length + taps)
         if len(numbers) < MIN_PILOT_SYMBOLS:
-            return sighting
+            return detection
         support = self._locate(numbers)[:8]
         noise = float(self._polish(numbers, support)[1].mean())
         basis = np.linalg.qr(pilot_matrix(self._pilot_for(numbers), 2 * taps + 1)[support].conj().T)[0]
@@ -241,10 +241,10 @@ class Analysis:
 
         others = [(lag, turn) for lag, turn in training.look_alikes if self._allowed(self._offset + turn)]
         lag, turn = max([(0, 0.0), *others], key=merit)
-        return replace(sighting, peak=sighting.peak + lag * training.sps, offset=self._offset + turn)
+        return replace(detection, peak=detection.peak + lag * training.sps, offset=self._offset + turn)
 
     def burst(self, length: int) -> Burst | None:
-        # After `likeliest_sighting`, another search could only slip back to a look-alike.
+        # After `likeliest_detection`, another search could only slip back to a look-alike.
         self._synchronise(keep_offset=bool(self._training.look_alikes))
         if not self._is_pilot():
             return None
@@ -268,18 +268,18 @@ class Analysis:
             self._polish(steady, rough.support[: len(steady) // 2 + 1] + start + taps)
         whole = alone and len(steady) < 4 * taps and self._covered(entire.start, entire.stop) == entire
         position = self._origin + start * training.sps
-        complete = position + length * training.sps <= self._sighting.valid.stop
-        samples = self._sighting.samples - self._dc
+        complete = position + length * training.sps <= self._detection.valid.stop
+        samples = self._detection.samples - self._dc
         samples *= self._against(self._offset, samples.shape[1])
         rival = None if self._rival is None else position + self._rival
         return Burst(
             training,
             samples,
-            self._sighting.first,
+            self._detection.first,
             position,
             self._offset,
             complete,
-            self._sighting.clipped,
+            self._detection.clipped,
             whole,
             self._skews,
             rival,

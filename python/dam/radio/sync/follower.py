@@ -12,8 +12,8 @@ from ...basics.pulses import tone
 from ...basics.units import energy, total_power
 from ...estimation.pilots import pilot_matrix
 from ...propagation.filters import delaying
+from ...waveform.detector import Detection
 from ...waveform.shaping import REACH, matched
-from .finder import Sighting
 from .training import Burst, Training
 
 # The strongest arrival is sought this many symbols to each side, in samples half a symbol apart, between
@@ -85,20 +85,20 @@ class Follower:
         turn = np.vdot(explained * times, left).imag / (2 * np.pi * (times**2 @ levels) or 1)
         return energy(left), float(turn)
 
-    def burst(self, sighting: Sighting) -> Burst | None:
+    def burst(self, detection: Detection) -> Burst | None:
         training, last, sps = self._training, self._last, self._training.sps
         assert last is not None
-        quiet = sighting.peak - (self._tap + REACH + _REACH + math.ceil(np.abs(last.skews).max())) * sps
-        if len(sighting.valid) < sighting.samples.shape[1] or sighting.clipped or quiet < 32 * sps:
+        quiet = detection.peak - (self._tap + REACH + _REACH + math.ceil(np.abs(last.skews).max())) * sps
+        if len(detection.valid) < detection.samples.shape[1] or detection.clipped or quiet < 32 * sps:
             return None
-        samples = sighting.samples - sighting.samples[:, :quiet].mean(axis=1, keepdims=True)
-        samples *= tone(-last.offset / sps, -sighting.peak - len(training.pilot) * sps / 2, samples.shape[1])
-        arrival, height = self._peak(samples, sighting.peak, last.skews)
+        samples = detection.samples - detection.samples[:, :quiet].mean(axis=1, keepdims=True)
+        samples *= tone(-last.offset / sps, -detection.peak - len(training.pilot) * sps / 2, samples.shape[1])
+        arrival, height = self._peak(samples, detection.peak, last.skews)
         if not height > _STILL_THERE * self._height:
             return None
         start = arrival - self._tap * sps
         rival = None if last.rival is None else start + last.rival - last.start
-        burst = replace(last, samples=samples, first=sighting.first, start=start, rival=rival)
+        burst = replace(last, samples=samples, first=detection.first, start=start, rival=rival)
         left, turn = self._residual(burst)
         if not left < _AS_GOOD * self._left or abs(turn) * len(training.pilot) > _SMALL_TURN:
             return None

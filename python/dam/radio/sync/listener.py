@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Follows a stream, and hands each sighted pilot to the analysis."""
+"""Follows a stream, and hands each detected pilot to the analysis."""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...basics.checks import Array
+from ...waveform.detector import Detection, Detector
 from .analysis import Analysis
-from .finder import Finder, Sighting
 from .follower import Follower
 from .skew import NEGLIGIBLE_SKEW, burst_skews
 from .training import Burst, Training
@@ -24,7 +24,7 @@ class PilotListener:
 
     With a `period`, in symbols, it follows a UE that it has found and skips the time between its
     bursts; its first search then uses only the pilot's start and a few antennas, to keep up.
-    `slack` is `Finder.expect`'s.
+    `slack` is `Detector.expect`'s.
     """
 
     def __init__(self, training: Training, length: int = 0, period: int = 0, slack: int = 0) -> None:
@@ -37,7 +37,7 @@ class PilotListener:
         self._length = max(length, len(pilot))
         sought = pilot[: max(128, 2 * taps)] if period and not training.ambiguity else pilot
         margin = 2 * taps + 16 + training.ambiguity + 2 * (training.skew or 0)
-        self._finder = Finder(
+        self._detector = Detector(
             sought,
             training.sps,
             training.rolloff,
@@ -52,35 +52,33 @@ class PilotListener:
         training.steady  # noqa: B018 (refuses a bad method or size now, not at the first burst)
 
     def feed(self, samples: Array, index: int) -> Iterator[Burst]:
-        return self._analysed(self._finder.feed(samples, index))
+        return self._analysed(self._detector.feed(samples, index))
 
     def flush(self) -> Iterator[Burst]:
-        return self._analysed(self._finder.flush())
+        return self._analysed(self._detector.flush())
 
-    def _analysed(self, sightings: Iterator[Sighting]) -> Iterator[Burst]:
+    def _analysed(self, detections: Iterator[Detection]) -> Iterator[Burst]:
         sps = self._training.sps
-        for sighting in sightings:
-            if self._follower and math.isnan(sighting.offset):
-                if burst := self._follower.burst(sighting):
+        for detection in detections:
+            if self._follower and math.isnan(detection.offset):
+                if burst := self._follower.burst(detection):
                     self._expect(self._follower.arrival, True)
                     yield burst
                 continue
             if self._training.look_alikes:
-                sighting = Analysis(self._training, sighting).likeliest_sighting()
-            if abs(sighting.first + sighting.peak - self._last) < len(self._training.pilot) * sps / 2:
+                detection = Analysis(self._training, detection).likeliest_detection()
+            if abs(detection.start - self._last) < len(self._training.pilot) * sps / 2:
                 continue
-            if burst := self._burst(sighting):
-                if follows := bool(self._follower and burst.complete and not burst.clipped):
-                    assert self._follower is not None
+            if burst := self._burst(detection):
+                if self._follower and burst.complete and not burst.clipped:
                     self._follower.learn(burst)
-                self._expect(
-                    self._follower.arrival if self._follower and follows else sighting.first + sighting.peak,
-                    follows,
-                )
+                    self._expect(self._follower.arrival, True)
+                else:
+                    self._expect(detection.start, False)
                 yield burst
-            # Only the last sighting's answer stays: whether the stream ended inside a pilot.
+            # Only the last detection's answer stays: whether the stream ended inside a pilot.
             self.cut_short = (
-                not burst and sighting.valid.stop < sighting.peak + len(self._training.pilot) * sps
+                not burst and detection.valid.stop < detection.peak + len(self._training.pilot) * sps
             )
 
     def _expect(self, arrival: float, followed: bool) -> None:
@@ -90,7 +88,7 @@ class PilotListener:
             self._drift = arrival - self._last - period
         self._last, self._bursts = arrival, self._bursts + 1
         if period:
-            self._finder.expect(
+            self._detector.expect(
                 round(arrival + self._drift),
                 period,
                 self._slack,
@@ -100,10 +98,10 @@ class PilotListener:
     @property
     def expected(self) -> int | None:
         """The stream index of the UE's next pilot, while it is being followed."""
-        return self._finder.expected
+        return self._detector.expected
 
-    def _burst(self, sighting: Sighting) -> Burst | None:
-        burst = Analysis(self._training, sighting, self._skews).burst(self._length)
+    def _burst(self, detection: Detection) -> Burst | None:
+        burst = Analysis(self._training, detection, self._skews).burst(self._length)
         if burst is None or self._training.skew is None or not burst.complete or burst.clipped:
             return burst
         if self._bursts < self._next_skew_fit:
@@ -111,5 +109,5 @@ class PilotListener:
         self._next_skew_fit = self._bursts + _BURSTS_A_SKEW_FIT
         if np.ptp((skews := burst_skews(burst)) - burst.skews) > NEGLIGIBLE_SKEW:
             self._skews = skews
-            return Analysis(self._training, sighting, skews).burst(self._length)
+            return Analysis(self._training, detection, skews).burst(self._length)
         return burst

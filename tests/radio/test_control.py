@@ -5,21 +5,29 @@ from fractions import Fraction
 
 import numpy as np
 from gnuradio import dam
-from gnuradio.dam.blocks.radio.control import Control
 from gnuradio.dam.radio.user_equipment import UserEquipment
+from gnuradio.dam.radio.windows import Control
 
 LINK = dam.RadioLink(symbol_rate=25e6, burst_interval=0.025)
 PERIOD = 1_250_000
 
 
 class Radio:
-    first_notice = 0.0
+    first_notice = delay = 0.0
 
     def __init__(self):
         self.now, self.asked = 0, []
 
     def time_now(self):
         return Fraction(self.now, 50_000_000)
+
+    time_estimate = time_now
+
+    def notice(self):
+        return self.delay
+
+    def utc_of(self, time):
+        return time
 
     def halt(self):
         pass
@@ -31,7 +39,6 @@ class Radio:
 def begun():
     radio, ue = Radio(), UserEquipment(LINK)
     control = Control(ue, radio)
-    control.begin()
     return radio, control, ue.counts
 
 

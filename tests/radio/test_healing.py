@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Real radios' habits: the link survives them, or says what was measured and what to change."""
+"""Real radios' faults: the link survives them, or says what was measured and what to change."""
 
 import json
 
@@ -14,6 +14,8 @@ from gnuradio.dam.radio.calibration.calibrator import Calibrator
 from gnuradio.dam.radio.calibration.responses import fit_chains
 from gnuradio.dam.radio.calibration.staleness import StalenessDetector
 from gnuradio.dam.radio.diagnosis import DropoutDetector
+from gnuradio.dam.radio.emulator.radio import EmulatedRadio
+from gnuradio.dam.radio.sounder import Sounder
 from gnuradio.dam.settings.declare import settings_of
 from gnuradio.dam.settings.unused import UnusedSetting
 from support import ROOT, refusal
@@ -37,7 +39,7 @@ def carry(folder, flags, size=15_000):
     return result
 
 
-def test_a_b210s_habits_give_no_warning_and_need_one_calibration(tmp_path, capsys):
+def test_a_b210s_faults_give_no_warning_and_need_one_calibration(tmp_path, capsys):
     counts = carry(tmp_path, "--preset b210")["counts"]["bs"]
     assert not capsys.readouterr().err and counts["calibrations"] == 1 and not counts["packets_resent"]
 
@@ -105,6 +107,19 @@ def test_a_run_that_delivers_nothing_fails_and_says_what_to_change(tmp_path, cap
     assert all(words in text for words in said), text
 
 
+def test_a_late_burst_counts_once_though_each_of_its_packets_is_reported():
+    link = dam.RadioLink()
+    radio = EmulatedRadio(dam.Air(link, dam.Impairments.ideal(late_chance=1)), "bs")
+    station, events = Sounder(link), []
+    for index in (1000, 60_000, 120_000):
+        station.send(index, np.zeros((20_000, 4), np.complex64))
+    for burst in station.bursts:
+        events += radio.send(*burst)
+    for event in events:
+        station.note_event(*event)
+    assert len(events) == 3 * 10 * 4 and station.counts["late_bursts"] == 3
+
+
 def test_another_radios_calibration_is_blamed(tmp_path, capsys):
     bench(tmp_path, f"--frames 1 --save-calibration {tmp_path / 'other.json'}")
     bench(tmp_path, f"--frames 2 --seed 3 --calibration {tmp_path / 'other.json'}", status=1)
@@ -146,7 +161,7 @@ def test_python_is_warned_of_settings_that_radios_do_not_use():
         dam.Air(dam.RadioLink(), dam.Impairments(window_late_samples=9))
 
 
-def test_ideal_radios_have_no_habit_even_with_a_preset():
+def test_ideal_radios_have_no_fault_even_with_a_preset():
     ideal = dam.Impairments.ideal()
     assert not any(getattr(ideal, name) for name in settings_of(dam.Impairments))
     assert (ideal.droop_for("b210"), dam.Impairments().droop_for("b210")) == (0, 2)

@@ -1,19 +1,21 @@
 """The real gr-uhd blocks on an emulated SoapySDR device, always inside an empty network namespace."""
 
 import json
-import os
 import re
 import shlex
 import signal
 import subprocess
 import sys
+import time
 
 import literal
 import numpy as np
 import pytest
 from airwaves import PULSE, mismatch, sparse_channel, ue_stream
-from gnuradio import dam
-from gnuradio.dam.blocks.radio.control import UsrpRadio
+from gnuradio import dam, uhd
+from gnuradio.dam.radio.sounder import Sounder
+from gnuradio.dam.radio.usrp import UsrpRadio
+from gnuradio.dam.radio.windows import Control
 from support import ROOT, command_line, grcc, run, wait_until
 
 LINK = dam.RadioLink(symbol_rate=1e5, frequency=1e8, frame_symbols=4000, lead_time=0.6, max_csi_age=2)
@@ -53,7 +55,7 @@ def device(folder, channels, **more):
 
 def logged(folder, kind):
     lines = (folder / "log.txt").read_text().split("\n")[:-1] if (folder / "log.txt").exists() else []
-    return [line.split()[1:] for line in lines if line.startswith(kind)]
+    return [line.split()[1:] for line in lines if line.startswith(f"{kind} ")]
 
 
 def sent_bursts(folder, channels, rate):
@@ -98,7 +100,7 @@ def test_base_station_estimates_and_answers_on_time_with_the_predicted_sinr(isol
         since_pilot = index - csi["start"][frame["frame"]]
         assert index == pytest.approx(round(index), abs=0.01) and since_pilot > 0.6 * 2e5
         assert since_pilot % (2 * LINK.period) == pytest.approx(2 * LINK.downlink_start - 20, abs=0.5)
-        assert not logged(tmp_path, "late")
+        assert not logged(tmp_path, "late_burst") and not logged(tmp_path, "late_command")
         assert np.abs(samples.view(np.float32)).max() < 1
         heard = sum(np.convolve(x, row) for x, row in zip(samples.T, np.kron(h, [1, 0]), strict=True))
         matched = np.convolve(heard + 5e-3 * literal.gaussian(rng, len(heard)), PULSE)
@@ -180,13 +182,12 @@ def test_what_the_radio_cannot_do_is_refused(isolated, tmp_path, flags, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("example", "channels", "slow"), [("usrp_base_station", 4, 1), ("usrp_ue", 1, 10)])
-def test_the_usrp_flowgraphs_transmit(isolated, tmp_path, example, channels, slow):
-    """A UE that searches needs most of a core. The base station's wait for a PPS edge needs real time."""
+@pytest.mark.parametrize(("example", "channels"), [("usrp_base_station", 4), ("usrp_ue", 1)])
+def test_the_usrp_flowgraphs_transmit(isolated, tmp_path, example, channels):
     rng = np.random.default_rng(2)
     ue_stream(rng, dam.RadioLink(), sparse_channel(rng, channels) / 10, 60)[0].tofile(tmp_path / "rx.cf32")
     script = grcc(ROOT / "examples" / f"{example}.grc", tmp_path)
-    radio = device(tmp_path, channels, slow=slow)
+    radio = device(tmp_path, channels)
     until_bursts([*isolated, sys.executable, script, "-d", radio, "-f", "3.5e9"], tmp_path, 2)
     index, samples = sent_bursts(tmp_path, channels, 2e6)[0]
     assert index >= 0.05 * 2e6 and len(samples) > 2000 and samples.any()
@@ -223,32 +224,51 @@ def test_an_n310_names_its_rates_nearest_to_the_default(isolated, tmp_path):
 
 def test_late_bursts_are_dropped_and_counted_and_the_lo_is_offset(isolated, tmp_path):
     done = alone(isolated, tmp_path, "--role ue --frames 1 --timeout 0.7 --lo-offset 5M --json -", 1, lag=0.2)
-    assert json.loads(done.stdout)["counts"]["ue"]["late_bursts"] > 3 and not logged(tmp_path, "tx")
+    late = json.loads(done.stdout)["counts"]["ue"]["late_bursts"]
+    assert 3 < late <= len(logged(tmp_path, "late_burst")) and not logged(tmp_path, "tx")
     assert ["RF", "3505000000"] in logged(tmp_path, "tune")
 
 
+class Source:
+    """A USRP source that takes 10 ms to tell the time."""
+
+    def __init__(self):
+        self.calls = []
+
+    def __getattr__(self, name):
+        return lambda *arguments: self.calls.append((name, *arguments))
+
+    def get_time_now(self):
+        self.calls.append(("get_time_now",))
+        time.sleep(0.01)
+        return uhd.time_spec(5.0)
+
+
 def test_the_source_is_told_not_to_wait_a_quarter_of_a_second():
-    calls = {}
-
-    class Source:
-        def __getattr__(self, name):
-            return lambda *arguments: calls.update({name: arguments})
-
-    UsrpRadio(Source())
-    assert calls == {"set_blkd_input_timer_value": (1,), "set_recv_timeout": (0.002, True)}
+    UsrpRadio(source := Source())
+    assert source.calls == [("set_blkd_input_timer_value", 1), ("set_recv_timeout", 0.002, True)]
 
 
-def pair(isolated, folder, ends, antennas, size, slow, habits=None, status=0):
-    """Each end's command takes its test device's arguments, to which `habits` adds by role.
+def test_a_radio_that_is_slow_to_tell_the_time_is_seldom_asked_and_gets_more_notice(monkeypatch):
+    sounder = Sounder(dam.RadioLink(symbol_rate=25e6, burst_interval=0.002, lead_time=0.01))
+    radio = UsrpRadio(source := Source())
+    radio.first_notice = 0.0
+    control = Control(sounder, radio)
+    assert control.window.start > (0.002 + 0.02) * 50e6
+    source.calls.clear()
+    monkeypatch.setattr(radio, "time_estimate", lambda: control.clock.time(control.window.start))
+    assert not any(control.check() for _ in range(10)) and not source.calls
+
+
+def pair(isolated, folder, ends, antennas, size, faults=None, status=0):
+    """Each end's command takes its test device's arguments, to which `faults` adds by role.
 
     Returns what the base station printed, and both ends' warnings.
     """
     (folder / "sent").write_bytes(np.random.default_rng(0).bytes(size))
-    # The radios' clocks are slowed further on a host that is busy with other work.
-    slow = max(slow, round(1.5 * os.getloadavg()[0] / os.cpu_count()))
 
     def command_for(role, channels):
-        own = {"room": folder, "antennas": antennas, "slow": slow} | (habits or {}).get(role, {})
+        own = {"room": folder, "antennas": antennas} | (faults or {}).get(role, {})
         return list(map(str, [*isolated, *ends[role](device(folder / role, channels, role=role, **own))]))
 
     with (
@@ -256,9 +276,9 @@ def pair(isolated, folder, ends, antennas, size, slow, habits=None, status=0):
         subprocess.Popen(command_for("ue", 1), cwd=folder, stdout=subprocess.DEVNULL, stderr=ue_said) as ue,
     ):
         try:
-            done = run(*command_for("bs", antennas), cwd=folder, check=False)
+            done = run(*command_for("bs", antennas), cwd=folder, check=False, timeout=600)
             assert done.returncode == status, done.stderr
-            assert status or ue.wait(60) == 0
+            assert status or ue.wait(600) == 0
         finally:
             ue.kill()
     said = done.stderr + (folder / "ue.txt").read_text()
@@ -271,15 +291,14 @@ def pair(isolated, folder, ends, antennas, size, slow, habits=None, status=0):
     return done.stdout, warnings
 
 
+MANUAL = "docs/radios.md"
 LOSS_DB = {"cables": 37, "antennas": 53}
-# A busy host makes these come true, and so does one end starting after the other.
-OF_THE_HOST = re.compile("late|too busy|no pilot for")
 
 
 def recipe(model, path, **changes):
     """The two commands under this radio's heading in the manual, moved to the test device. `changes` adds
     flags by role."""
-    manual = (ROOT / "docs/radios.md").read_text()
+    manual = (ROOT / MANUAL).read_text()
     section = manual.split(f"### {model}\n")[1]
     lines = [shlex.split(line)[1:] for line in section.split("```")[1].replace("\\\n", " ").splitlines()[1:]]
     gains = re.findall(r" (\d+) \|", manual.split(f"\n| {model} |")[1].partition("\n")[0])
@@ -304,20 +323,25 @@ def recipe(model, path, **changes):
     "model", ["B210", *(pytest.param(name, marks=pytest.mark.slow) for name in ("X310", "N310"))]
 )
 def test_each_recipe_carries_a_file_with_no_false_warning(isolated, tmp_path, model, path):
-    printed, warnings = pair(isolated, tmp_path, *recipe(model, path), 20_000, slow=3)
+    printed, warnings = pair(isolated, tmp_path, *recipe(model, path), 20_000)
     summary = json.loads(printed)["summary"]
     assert summary["sinr_db"] > 18 and summary["uplink_snr_db"] == pytest.approx(20, abs=2)
-    assert not [line for line in warnings if not OF_THE_HOST.search(line)]
+    assert not warnings
+
+
+def test_no_recipe_clocks_a_b210_faster_than_uhd_recommends():
+    clocks = re.findall(r"serial=\w+,master_clock_rate=([\d.e]+)", (ROOT / MANUAL).read_text())
+    assert len(clocks) == 4 and max(map(float, clocks)) <= 56e6
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", ["B210", "X310", "N310"])
 def test_a_file_crosses_radios_that_overflow_slip_and_jump(isolated, tmp_path, model):
-    habits = {"bs": {"overflow_every": 10, "jump": 25}, "ue": {"overflow_every": 10, "slip_every": 7}}
-    warnings = pair(isolated, tmp_path, *recipe(model, "antennas"), 200_000, slow=3, habits=habits)[1]
+    faults = {"bs": {"overflow_every": 10, "jump": 25}, "ue": {"overflow_every": 10, "slip_every": 7}}
+    warnings = pair(isolated, tmp_path, *recipe(model, "antennas"), 200_000, faults=faults)[1]
     true = ["samples were lost", "3 samples against the others", "measured again"]
     assert all(any(words in line for line in warnings) for words in true), warnings
-    assert not [line for line in warnings if not re.search("|".join([*true, OF_THE_HOST.pattern]), line)]
+    assert not [line for line in warnings if not re.search("|".join(true), line)]
 
 
 @pytest.mark.slow
@@ -329,7 +353,7 @@ def test_a_file_crosses_radios_that_overflow_slip_and_jump(isolated, tmp_path, m
     ],
 )
 def test_a_wrong_gain_or_port_is_named(isolated, tmp_path, changes, said):
-    warnings = pair(isolated, tmp_path, *recipe("B210", "antennas", **changes), 20_000, slow=3, status=1)[1]
+    warnings = pair(isolated, tmp_path, *recipe("B210", "antennas", **changes), 20_000, status=1)[1]
     assert all(words in " ".join(warnings) for words in said), warnings
 
 
@@ -345,7 +369,7 @@ def test_300_kb_cross_four_channels_at_25_million_symbols_a_second(isolated, tmp
             ("ue", "--role ue --receive copy"),
         )
     }
-    assert json.loads(pair(isolated, tmp_path, ends, 4, 300_000, slow=2)[0])["summary"]["sinr_db"] > 22
+    assert json.loads(pair(isolated, tmp_path, ends, 4, 300_000)[0])["summary"]["sinr_db"] > 22
 
 
 def test_the_usrp_flowgraphs_carry_a_file_in_timed_windows(isolated, tmp_path):
@@ -353,8 +377,6 @@ def test_the_usrp_flowgraphs_carry_a_file_in_timed_windows(isolated, tmp_path):
 
     def end(example, *flags):
         script = grcc(ROOT / "examples" / f"{example}.grc", tmp_path)
-        # These blocks wait for a PPS edge in the host's time, which a slowed clock would not give.
-        script.write_text(script.read_text().replace("set_time_unknown_pps", "set_time_now"))
         return lambda test_device: [
             sys.executable,
             script,
@@ -370,4 +392,4 @@ def test_the_usrp_flowgraphs_carry_a_file_in_timed_windows(isolated, tmp_path):
         ]
 
     ends = {"bs": end("usrp_base_station", "-s", "sent"), "ue": end("usrp_ue", "-r", "copy")}
-    assert "predicted_sinr_db" in pair(isolated, tmp_path, ends, 4, 20_000, slow=3)[0]
+    assert "predicted_sinr_db" in pair(isolated, tmp_path, ends, 4, 20_000)[0]

@@ -2,10 +2,12 @@
 // A SoapySDR radio for driving the real gr-uhd blocks with no hardware. Like a real one it drops
 // late bursts and late stream commands, delivers finite windows, takes time to make a streamer, and
 // has only the rates that divide its master clock. It receives on RX2 until told otherwise, loses
-// the end of each burst, and ends a window that overflows.
+// the end of each burst, ends a window that overflows, and reports each late packet of each
+// channel. Its clock is idle_clock.h's, so a busy host makes nothing late.
 //
 // Its arguments:
-//   folder=DIR          it plays DIR/rx.cf32 (interleaved channels) in real time, then silence, and
+//   folder=DIR          it plays DIR/rx.cf32 (interleaved channels) from its start, then silence,
+//   and
 //                       writes DIR/tx.cf32. DIR/log.txt has every command, setting and burst.
 //   role=bs|ue, room=DIR, antennas=M
 //                       in place of those files, it hears the other end through room.h.
@@ -14,13 +16,13 @@
 //                       it has that radio's limits and habits.
 //   num_recv_frames=N   a B210's USB buffers. One in four longer windows overflows them.
 //   loss=DB             between the radios. With it, the transmit gain sets the SNR.
-//   slow=N              its time runs N times slower than the host's.
 //   mute=1              it never delivers a sample.
 //   lag=SECONDS         each burst takes this long to reach it.
 //   drop=INDEX          it overflows once there, and loses 137 samples.
 //   overflow_every=N    every Nth window overflows half way.
 //   jump=N              from its Nth burst on, its last channel sends at the opposite phase.
 //   slip_every=N        the far end's first channel hears every Nth burst 3 samples late.
+#include "idle_clock.h"
 #include "room.h"
 
 #include <SoapySDR/Device.hpp>
@@ -65,10 +67,11 @@ class strict_radio : public SoapySDR::Device
 public:
     explicit strict_radio(const SoapySDR::Kwargs& args)
         : d_args(args), d_model(models.at(text("model"))), d_channels(number("channels", 1)),
-          d_drop(number("drop", -1)), d_slow(number("slow", 1)),
+          d_drop(number("drop", -1)),
           d_clock(number("master_clock_rate", d_model.clocks.empty() ? 16e6 : d_model.clocks[0])),
           d_rx(text("folder") + "/rx.cf32", std::ios::binary),
-          d_tx(text("folder") + "/tx.cf32", std::ios::binary), d_log(text("folder") + "/log.txt")
+          d_tx(text("folder") + "/tx.cf32", std::ios::binary), d_log(text("folder") + "/log.txt"),
+          d_time(args.count("role") ? text("room") + "/clock" : "", text("role") == "ue")
     {
         const auto& clocks = d_model.clocks;
         if (d_channels > d_model.channels ||
@@ -149,15 +152,17 @@ public:
     bool hasHardwareTime(const std::string&) const override { return true; }
     long long getHardwareTime(const std::string& what) const override
     {
-        const long long now = true_time() - d_zero;
-        return what == "PPS" ? now / 1000000000 * 1000000000 : now;
+        // UHD waits for a PPS edge in the host's time, before the radio's has begun to run.
+        if (what == "PPS")
+            return std::time(nullptr) * 1000000000LL;
+        return now();
     }
     void setHardwareTime(long long time, const std::string& what) override
     {
         if (what == "CMD")
             d_commands_timed = time != 0;
         else
-            d_zero = true_time() - time;
+            d_zero = d_time.nanoseconds() - time;
     }
 
     SoapySDR::Stream* setupStream(int way, const std::string&, const std::vector<size_t>&,
@@ -173,8 +178,9 @@ public:
         if (static_cast<void*>(stream) != &d_rx)
             return 0;
         const std::lock_guard lock(d_mutex);
-        const bool timed = flags & SOAPY_SDR_HAS_TIME, late = timed && time < getHardwareTime("");
-        const long long first = timeNsToTicks(timed ? time : getHardwareTime(""), d_rate) +
+        d_time.start();
+        const bool timed = flags & SOAPY_SDR_HAS_TIME, late = timed && time < now();
+        const long long first = timeNsToTicks(timed ? time : now(), d_rate) +
                                 std::llround(d_model.late_ticks * d_rate / d_clock);
         note(late    ? "late_command"
              : count ? "window"
@@ -215,8 +221,7 @@ public:
             count = std::min<long long>({8192, (long long)room,
                                          (overflow > next ? overflow : end) - next,
                                          d_drop > next - first ? d_drop - next + first : 8192});
-            wait = std::min<long long>(
-                wait, (ticksToTimeNs(next + count, d_rate) - getHardwareTime("")) * d_slow);
+            wait = std::min<long long>(wait, ticksToTimeNs(next + count, d_rate) - now());
         }
         if (wait > 0 || !count) {
             lock.unlock();
@@ -249,8 +254,11 @@ public:
             d_burst.push_back(static_cast<const sample*>(buffers[i % d_channels])[i / d_channels]);
         if (!(flags & SOAPY_SDR_END_BURST) || d_burst.empty())
             return count;
-        if (d_burst_time < getHardwareTime("") + number("lag", 0) * 1e9) {
-            ++d_late_bursts;
+        if (d_burst_time < now() + number("lag", 0) * 1e9) {
+            const std::lock_guard lock(d_mutex);
+            d_late_packets.insert(d_late_packets.end(),
+                                  d_burst.size() * sample_bytes / usb_frame_bytes + d_channels,
+                                  now() + number("lag", 0) * 1e9);
             note("late_burst", d_burst_time);
         } else {
             const size_t kept = d_burst.size() - std::min(d_burst.size(), cut_samples * d_channels);
@@ -267,12 +275,15 @@ public:
         return count;
     }
 
-    int readStreamStatus(SoapySDR::Stream*, size_t& channels, int& flags, long long&,
+    int readStreamStatus(SoapySDR::Stream*, size_t& channels, int& flags, long long& time,
                          long timeout) override
     {
         channels = 1, flags = 0;
-        if (d_late_bursts && d_late_bursts--)
+        if (const std::lock_guard lock(d_mutex); !d_late_packets.empty()) {
+            flags = SOAPY_SDR_HAS_TIME, time = d_late_packets.front();
+            d_late_packets.pop_front();
             return SOAPY_SDR_TIME_ERROR;
+        }
         std::this_thread::sleep_for(std::chrono::microseconds(timeout));
         return SOAPY_SDR_TIMEOUT;
     }
@@ -285,10 +296,11 @@ private:
     SoapySDR::Kwargs d_args;
     model d_model;
     size_t d_channels;
-    long long d_drop, d_slow, d_burst_time = 0;
+    long long d_drop, d_burst_time = 0;
     double d_clock, d_rate = 2e6, d_tuning[2][2] = {{0, 1e9}, {0, 1e9}};
     std::ifstream d_rx;
     std::ofstream d_tx, d_log;
+    idle_clock d_time;
     std::optional<room> d_room;
     std::mutex d_mutex, d_log_mutex;
     std::deque<command> d_commands;
@@ -298,8 +310,8 @@ private:
     double d_tx_gain = 0;
     long long d_windows = 0, d_bursts = 0;
     bool d_late_command = false, d_commands_timed = false, d_mistuned = false;
-    std::atomic<int> d_late_bursts = 0;
-    std::atomic<long long> d_zero = true_time();
+    std::deque<long long> d_late_packets;
+    std::atomic<long long> d_zero = 0;
 
     // How many of a window's samples come before an overflow ends it; all, if none does.
     long long overflow_at(long long count)
@@ -342,12 +354,7 @@ private:
     {
         return d_args.count(name) ? std::stod(d_args.at(name)) : usual;
     }
-    long long true_time() const
-    {
-        return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch())
-                   .count() /
-               d_slow;
-    }
+    long long now() const { return d_time.nanoseconds() - d_zero; }
 
     template <typename... Values>
     void note(const Values&... values)

@@ -28,7 +28,7 @@ from ..sim.simulation import DEFAULT_FRAMES
 from .flags import COUNT, QUANTITY, add_flags, drop_unused, flag, given
 from .running import Parser, stdout_kept
 
-_RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal")
+_RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal", "record_ue")
 _ENDINGS = {"json": (".json",), "save_calibration": (".json",), "csi": CSI_ENDINGS}
 
 
@@ -51,7 +51,11 @@ def _add_radio_flags(parser: Parser) -> None:
         "--role",
         type=str.lower,
         choices=("bs", "ue", "sounder"),
-        help="a USRP's; a sounder only receives: pilots in, CSI out",
+        help="a USRP's; a sounder only receives: pilots in, CSI out, and can be emulated too",
+    )
+    radio.add_argument("--record-ue", metavar="NAME", help="save the UE's samples as SigMF")
+    radio.add_argument(
+        "--decode", metavar="NAME", default=None, help="run the UE again on what --record-ue saved"
     )
     radio.add_argument(
         "--calibration", metavar="FILE", help="load it, or 'auto' to measure it (the default), or 'none'"
@@ -119,7 +123,7 @@ def main(arguments: Sequence[str] | None) -> int:
 
         return examine()
     written = given(options, "json", "plot", "csi", "receive", "save_calibration")
-    read = given(options, "channel", "pilot", "send", "inspect").values()
+    read = given(options, "channel", "pilot", "send", "inspect", "decode").values()
     for name, path in written.items():
         if path is not None and (name, path) != ("json", "-"):
             check_writable(path, *read, *(other for key, other in written.items() if key != name))
@@ -133,11 +137,10 @@ def main(arguments: Sequence[str] | None) -> int:
         return inspect_file(options)
     if getattr(options, "radio", None) != "audio":
         drop_unused(options, "with --radio audio", *settings_of(CardSettings))
-    if getattr(options, "radio", None) == "audio":
+    if getattr(options, "radio", None) == "audio" and options.decode is None:
         require_gnuradio()
         from .audio import run_audio as run
-    elif hasattr(options, "radio"):
-        require_gnuradio()
+    elif hasattr(options, "radio") or options.decode is not None:
         from .radio import run_radio as run
     else:
         others = (name for group in (RadioSettings, Device, Impairments) for name in settings_of(group))

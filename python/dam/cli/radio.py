@@ -2,91 +2,110 @@
 """dam_loop through radios."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..basics.checks import whole
-from ..blocks.graph import GraphFailed, run_graphs
-from ..blocks.radio.emulated import emulated_sink, emulated_source
-from ..blocks.radio.graphs import end_graph
-from ..blocks.radio.modem import Modem, station_of
-from ..blocks.radio.stations import base_station, sounder, user_equipment
+from ..environment import require_gnuradio
+from ..io.captures.recording import Recording
 from ..io.csi_file import CsiWriter
 from ..radio.air import Air
 from ..radio.base_station import BaseStation
+from ..radio.calibration.calibrator import Calibrator
+from ..radio.decoding import decode, recorded_link
+from ..radio.emulator.lockstep import run_in_lockstep
 from ..radio.radio_link import RadioLink
-from ..radio.usrp import open_usrp
+from ..radio.replay import record_samples
+from ..radio.sounder import Sounder
+from ..radio.station import Station
+from ..radio.user_equipment import UserEquipment
 from ..settings.declare import number_text
 from ..settings.radio import Device
 from ..sim.frame_plot import plot_profiles
 from ..sim.records import result_head
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
 from .flags import given, given_settings
-from .radio_flags import chosen_impairments, chosen_link, chosen_roles
+from .radio_flags import chosen_impairments, chosen_link, chosen_roles, decoding_settings
 from .radio_report import LinkLog, advise_on_sinr, nothing_delivered, print_report, summarise
 from .results import write_result
 from .running import INTERRUPTED, log, progress_bar
 
-_BASE_ONLY = ("send", "calibration", "save_calibration", "calibration_interval")
+# Runs the stations until one has finished, or its argument is true. Returns any error that it has logged.
+Runner = Callable[[Callable[[], bool]], Exception | None]
 
 
-def _modem(role: str, link: RadioLink, options: argparse.Namespace, radio: Callable[[], Any]) -> Modem:
+def make_station(role: str, link: RadioLink, options: argparse.Namespace) -> Station:
+    flags = vars(options)
+    station: Station
     if role == "ue":
-        return user_equipment(link, radio=radio, **given(options, "receive"))
-    if role == "sounder":
-        return sounder(link, options.record or "", radio=radio, ports=True)
-    return base_station(
-        link,
-        record=options.record or "",
-        radio=radio,
-        compare=options.compare,
-        ports=True,
-        **given(options, *_BASE_ONLY),
-    )
+        station = UserEquipment(link, flags.get("receive", ""))
+    elif role == "sounder":
+        station = Sounder(link)
+    else:
+        calibrator = Calibrator(
+            link,
+            flags.get("calibration") or "auto",
+            flags.get("save_calibration") or "",
+            flags.get("calibration_interval") or 0.0,
+        )
+        station = BaseStation(link, calibrator, flags.get("send", ""), bool(flags.get("compare")))
+        if options.radio == "emulated":
+            station.peer.sender.session = 1  # it is in every packet, and the seed must fix the whole run
+    record_samples(station, flags.get("record_ue" if role == "ue" else "record") or "")
+    return station
+
+
+def open_radios(
+    stations: Mapping[str, Station], options: argparse.Namespace
+) -> tuple[Runner, dict[str, Any]]:
+    """With the settings of the radios themselves."""
+    first = next(iter(stations.values()))
+    if options.radio == "emulated":
+        air = Air(first.link, chosen_impairments(options, first.link))
+        return partial(run_in_lockstep, air, {"bs": first, "ue": stations["ue"]}), asdict(air.impairments)
+    device = Device(**given_settings(options, Device))
+    require_gnuradio()
+    from ..blocks.radio.graphs import usrp_runner
+
+    return usrp_runner(device, first), asdict(device)
 
 
 def run_radio(options: argparse.Namespace) -> int:
-    roles, emulated = chosen_roles(options), options.radio == "emulated"
-    link = chosen_link(options)
+    if options.decode is not None:
+        changes, recording = decoding_settings(options), Recording([options.decode])
+        roles, link = ["ue"], recorded_link(recording, changes)
+        options.radio = "recorded"
+    else:
+        roles = chosen_roles(options)
+        link = chosen_link(options)
     with_file = bool(given(options, "send", "receive"))
-    frames = DEFAULT_FRAMES if emulated and not with_file else None
+    frames = DEFAULT_FRAMES if options.radio == "emulated" and not with_file else None
     if options.frames is not None:
         frames = whole("frames", options.frames, 1, MAX_FRAMES)
-    impairments = chosen_impairments(options, link)
-    radio = Air(link, impairments) if emulated else Device(**given_settings(options, Device))
     writer = CsiWriter(options.csi, link.antennas, link.taps) if options.csi else None
-    heard = LinkLog(link, writer, impairments.clock_ppm, bool(options.plot))
-    sources: dict[str, Any] = {}
-    modems = {role: _modem(role, link, options, partial(sources.get, role)) for role in roles}
-    if emulated and isinstance(station := station_of(modems["bs"]), BaseStation):
-        station.peer.sender.session = 1  # it is in every packet, and the seed must fix the whole run
-    graphs = []
-    for role, modem in modems.items():
-        station_of(modem).watchers.append(heard)
-        channels = 1 if role == "ue" else link.antennas
-        if isinstance(radio, Air):
-            source, sink = emulated_source(radio, role), emulated_sink(radio, role)
-        else:
-            source, sink = open_usrp(radio, link, channels, transmits=role != "sounder")
-        sources[role] = source
-        graphs.append(end_graph(modem, source, sink, channels))
+    stations = {role: make_station(role, link, options) for role in roles}
+    runner: Runner
+    if options.decode is not None and isinstance(ue := stations["ue"], UserEquipment):
+        runner, hardware = partial(decode, recording, ue), {}
+    else:
+        runner, hardware = open_radios(stations, options)
+    heard = LinkLog(link, writer, hardware.get("clock_ppm", 0.0), bool(options.plot))
+    for station in stations.values():
+        station.watchers.append(heard)
 
-    rows = heard.received if "ue" in roles else heard.sent if "bs" in roles else heard.pilots
-    status = _run(graphs, modems, rows, frames, options, link)
-    # A block cannot tell a stop from a pause, so a pilot at the very end is still unread.
-    for modem in modems.values():
-        station_of(modem).close(failed=status == 1)
+    rows = heard.pilots if "sounder" in roles else heard.received if "ue" in roles else heard.sent
+    status = _run(runner, stations, rows, frames, options)
     del rows[frames or len(rows) :]
-    counts = {role: modem.counts for role, modem in modems.items()}
+    counts = {role: station.counters() for role, station in stations.items()}
     if hasattr(options, "receive") and not counts["ue"]["files"]:
         log.error("%s was not written", options.receive)
         status = status or 1
     summary = summarise(rows, heard)
     if not status and not with_file and (failure := nothing_delivered(link, roles, summary, heard)):
-        log.error("error: %s", station_of(modems[roles[0]]).explained(failure))
+        log.error("error: %s", stations[roles[0]].explained(failure))
         status = 1
     if status == 1:
         is_measured = counts.get("bs", {}).get("calibrations", 0) > 0
@@ -97,7 +116,6 @@ def run_radio(options: argparse.Namespace) -> int:
         writer.close()
     if options.json:
         head = result_head(link, frames, not status)
-        hardware = asdict(impairments if isinstance(radio, Air) else radio)
         head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | hardware
         write_result(options, head | {"frames": rows, "summary": summary, "counts": counts})
     print_report(link, options.radio, summary, counts)
@@ -115,38 +133,53 @@ def run_radio(options: argparse.Namespace) -> int:
 
 
 def _run(
-    graphs: list[Any],
-    modems: dict[str, Modem],
+    runner: Runner,
+    stations: Mapping[str, Station],
     rows: list[Any],
     frames: int | None,
     options: argparse.Namespace,
-    link: RadioLink,
 ) -> int:
     size = Path(options.send).stat().st_size if hasattr(options, "send") else None
-    stations = [station_of(modem) for modem in modems.values()]
-    latest = [0, 0]
 
     def until() -> bool:
-        bar.update(
-            (len(rows) if size is None else min(modems["bs"].counts["bytes_acknowledged"], size)) - bar.n
-        )
-        if frames is None:
-            return False
-        if len(rows) > latest[0]:
-            latest[:] = len(rows), stations[0].now
-        if 0 < link.timeout < (stations[0].now - latest[1]) / link.sample_rate:
-            raise GraphFailed(stations[0].explained(f"gave up after {link.timeout:g} s without a frame"))
-        return len(rows) >= frames
+        done = len(rows) if size is None else min(stations["bs"].counters()["bytes_acknowledged"], size)
+        bar.update(done - bar.n)
+        return frames is not None and len(rows) >= frames
 
     with progress_bar(
         frames if size is None else size, "frame" if size is None else "byte", options.quiet
     ) as bar:
-        try:
-            run_graphs(*graphs, until=until)
-        except KeyboardInterrupt:
-            return INTERRUPTED
-        except GraphFailed as failure:
-            if failure.__cause__ is None:
-                log.error("error: %s", failure)
-            return 1
-    return 0
+        return run_stations(runner, stations, until, None if frames is None else rows.__len__)
+
+
+def run_stations(
+    runner: Runner,
+    stations: Mapping[str, Station],
+    until: Callable[[], bool],
+    frames: Callable[[], int] | None,
+) -> int:
+    """The exit status. If a count of `frames` is given, the run fails once that stands still for the link's
+    timeout, by the radio's clock."""
+    first, status = next(iter(stations.values())), 0
+    link, counted, counted_at = first.link, 0, 0
+
+    def is_over() -> bool:
+        nonlocal counted, counted_at
+        if frames and frames() > counted:
+            counted, counted_at = frames(), first.now
+        if frames and 0 < link.timeout < (first.now - counted_at) / link.sample_rate:
+            raise ValueError(first.explained(f"gave up after {link.timeout:g} s without a frame"))
+        return until()
+
+    try:
+        status = 0 if runner(is_over) is None else 1
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except Exception as error:
+        log.error("error: %s", error if isinstance(error, (ValueError, OSError)) else repr(error))
+        status = 1
+    for station in stations.values():
+        # A station cannot tell a stop from a pause, so a pilot at the very end is still unread.
+        station.close(failed=status == 1)
+        station.on_event("stopped")
+    return status

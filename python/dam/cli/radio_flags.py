@@ -2,8 +2,9 @@
 """Which of dam_loop's flags suit a run on radios, and the link that they describe."""
 
 import argparse
+from typing import Any
 
-from ..radio.emulator.habits import unused_impairments
+from ..radio.emulator.burst_impairments import unused_impairments
 from ..radio.radio_link import SIMULATED_ONLY, RadioLink
 from ..radio.sounder import Sounder
 from ..settings.declare import settings_of
@@ -19,12 +20,13 @@ _SENDING_DATA = (
     *("calibration", "calibration_interval", "compare"),
 )
 _ESTIMATING = ("estimator", "sparsity", "panel")
+_RECEIVING = ("equaliser", "receiver", "waveform")
 _TRANSMITTING = ("tx_gain", "tx_antenna", "amplitude")
 # A run that cannot read or write a file that was named is not the run that was asked for.
 _FILES_REFUSED = {
-    "bs": ("receive",),
+    "bs": ("receive", "record_ue"),
     "ue": ("send", "save_calibration", "record", "csi"),
-    "sounder": ("send", "save_calibration", "receive"),
+    "sounder": ("send", "save_calibration", "receive", "record_ue"),
 }
 
 
@@ -63,6 +65,11 @@ def chosen_roles(options: argparse.Namespace) -> list[str]:
     """The ends to run. Flags that have no effect on them are warned of, and taken out of `options`."""
     if options.radio == "usrp":
         roles = [_usrp_role(options)]
+    elif getattr(options, "role", None) == "sounder":
+        refuse_unused(options, "does not apply to --role sounder", *_FILES_REFUSED["sounder"])
+        _drop(options, "to --radio usrp", *settings_of(Device))
+        _drop(options, "to the base station", *_SENDING_DATA, "equaliser")
+        roles = ["sounder", "ue"]
     else:
         if hasattr(options, "send") != hasattr(options, "receive"):
             raise ValueError("the emulated link runs both ends, so give --send and --receive together")
@@ -77,6 +84,15 @@ def chosen_roles(options: argparse.Namespace) -> list[str]:
         warn_unused("--frames", "with no file: this run ends when the file is through")
         options.frames = None
     return roles
+
+
+def decoding_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """Those that --decode lets the user change. The recording has all the others."""
+    refuse_unused(options, "does not apply to --decode", "radio", "record_ue", *_FILES_REFUSED["ue"])
+    others = (name for group in (RadioLink, Device, Impairments) for name in settings_of(group))
+    unused = ("role", "ideal", "calibration", "calibration_interval", "compare", *others)
+    _drop(options, "to a live run, not to --decode", *(name for name in unused if name not in _RECEIVING))
+    return given(options, *_RECEIVING)
 
 
 def chosen_link(options: argparse.Namespace) -> RadioLink:

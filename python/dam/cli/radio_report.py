@@ -9,6 +9,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.methods import method_label
 from ..io.csi_file import CsiWriter
+from ..radio.clock import utc_text
 from ..radio.diagnosis import needed_sinr_db, uplink_snr_db
 from ..radio.radio_link import RadioLink
 from ..sim.frame_plot import note_profile
@@ -47,11 +48,12 @@ class LinkLog:
 
     def __call__(self, event: str, *details: Any) -> None:
         if event == "csi":
-            burst, frame = details
+            burst, frame, utc = details
             _keep(
                 self.pilots,
                 {
                     "frame": frame,
+                    "utc": utc,
                     "uplink_snr_db": uplink_snr_db(burst),
                     "carrier_offset_hz": burst.offset * self.link.symbol_rate,
                 },
@@ -92,7 +94,7 @@ class LinkLog:
 
 def _keep(rows: list[dict[str, Any]], row: dict[str, Any]) -> None:
     if len(rows) < MAX_FRAMES:
-        rows.append(row)
+        rows.append(row | {"utc": utc_text(row["utc"])} if "utc" in row else row)
 
 
 def summarise(rows: list[dict[str, Any]], heard: LinkLog) -> dict[str, Any]:
@@ -116,7 +118,7 @@ def nothing_delivered(link: RadioLink, roles: list[str], summary: dict[str, Any]
     """For a run with no file that ended by itself: how it failed, or empty if something got through."""
     if not summary["frames"]:
         return "the run ended without a frame"
-    if "ue" in roles:
+    if "packets" in summary:
         all_bad = summary["packets"] and summary["bad_packets"] == summary["packets"]
         return f"all {summary['packets']} packets failed their CRCs" if all_bad else ""
     # A base station alone has only the UE's reports to go by, and they take a round trip to come.

@@ -5,7 +5,7 @@ import base64
 import contextlib
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def symbols_from_text(text: str) -> Array:
 
 
 class Recorder:
-    """`fields` go into the metadata under the `dam:` namespace."""
+    """`fields` go into the metadata under the `dam:` namespace. `utc` gives a stream index's time."""
 
     def __init__(
         self,
@@ -37,7 +37,9 @@ class Recorder:
         sample_rate: float,
         frequency: float | None,
         fields: Mapping[str, Any],
+        utc: Callable[[int], str] | None = None,
     ) -> None:
+        self._utc = utc
         self._stem = str(name).removesuffix(".sigmf-meta").removesuffix(".sigmf-data").removesuffix(".sigmf")
         for part in ("data", "meta"):
             check_writable(f"{self._stem}.sigmf-{part}")
@@ -59,6 +61,11 @@ class Recorder:
         self._written = 0
         self._next: int | None = None
 
+    @property
+    def first(self) -> int:
+        """The stream index of the first sample."""
+        return int(self._captures[0]["core:global_index"]) if self._captures else 0
+
     def write(self, samples: Array, index: int, **notes: Any) -> None:
         """samples: (n, channels) from this stream index, annotated with `notes`. A jump starts a capture."""
         if self._file is None:
@@ -68,21 +75,22 @@ class Recorder:
             self._file = self._open.enter_context(scratch.open("ab" if self._written else "wb"))
         self._file.write(np.ascontiguousarray(samples, "<c8").data)
         if index != self._next:
-            self._captures.append(
-                {"core:sample_start": self._written, "core:global_index": max(index, 0), **self._tuning}
-            )
+            capture = {"core:sample_start": self._written, "core:global_index": max(index, 0), **self._tuning}
+            self._captures.append(capture | ({"core:datetime": self._utc(index)} if self._utc else {}))
         if notes:
             span = {"core:sample_start": self._written, "core:sample_count": len(samples)}
             self._annotations.append(span | {f"dam:{key}": value for key, value in notes.items()})
         self._written += len(samples)
         self._next = index + len(samples)
 
-    def close(self) -> None:
+    def close(self, **fields: Any) -> None:
+        """`fields` are those that were not known at the start."""
         if self._file is None:
             return
         self._file = None
+        known = fields | {"samples": self._written}
         metadata = {
-            "global": self._global | {"dam:samples": self._written},
+            "global": self._global | {f"dam:{key}": value for key, value in known.items()},
             "captures": self._captures,
             "annotations": self._annotations,
         }

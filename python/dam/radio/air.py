@@ -13,10 +13,10 @@ from ..basics.pulses import tone
 from ..link.draws import Draw, generator
 from ..settings.radio import Impairments
 from ..settings.unused import warn_unused
+from .emulator.burst_impairments import SLIP_SAMPLES, drooped, elsewhere, is_chosen, unused_impairments
 from .emulator.chains import HALF_WIDTH, Chains, resampled
+from .emulator.channel import EmulatedChannel
 from .emulator.end import End
-from .emulator.habits import SLIP_SAMPLES, drooped, elsewhere, is_chosen, unused_impairments
-from .emulator.room import Room
 from .radio_link import RadioLink
 
 # Samples by which the two radios' filters delay every burst.
@@ -48,7 +48,7 @@ class Air:
             "bs": End(link, faults, hardware, self.changed, 0, link.antennas, _BASE_EPOCH),
             "ue": End(link, faults, hardware, self.changed, 1, 1, _UE_EPOCH),
         }
-        self._room = Room(link, faults.fading_rate)
+        self._channel = EmulatedChannel(link, faults.fading_rate)
         rng = generator(link, Draw.RADIO, 0)
         self._chains = Chains(link, faults, rng)
         # The UE's sample n is at true time (n + shift) / speed. Its carrier offset is in cycles a sample.
@@ -75,7 +75,7 @@ class Air:
             sent, start * speed - shift - index, speed, int(len(sent) / speed) + 2 * HALF_WIDTH
         )
         signal *= tone(self._ue_carrier, start, len(signal))
-        channel, time = self._room.at(start / link.sps)
+        channel, time = self._channel.at(start / link.sps)
         passage = (elsewhere(channel) if faults.separate_ports else channel).uplink(link.sps, time)
         heard = self._chains.receive(passage.whole(signal[:, None]), start)
         heard = drooped(heard, -self._droop_db, link.sps)
@@ -87,7 +87,7 @@ class Air:
         link, speed, shift = self.link, self._ue_speed, self._ue_shift
         level = link.amplitude * math.sqrt(link.power_ratio / link.antennas)
         sent = self.ends["bs"].emit(drooped(samples, self._droop_db, link.sps), index, level)
-        channel, time = self._room.at(index / link.sps)
+        channel, time = self._channel.at(index / link.sps)
         passage = channel.downlink(link.sps, time)
         signal = passage.whole(self._chains.transmit(sent, index))[:, 0]
         first = index + _FILTER_DELAY - HALF_WIDTH - passage.latency

@@ -41,6 +41,7 @@ class BaseStation(Sounder):
     """
 
     name = "base station"
+    transmits = True
 
     def __init__(
         self, link: RadioLink, calibrator: Calibrator, send: str = "", compare: bool = False
@@ -61,6 +62,15 @@ class BaseStation(Sounder):
             self.check_timeout(
                 f"{'a calibration report' if calibrating else 'an acknowledgement'} from the UE"
             )
+
+    def counters(self) -> dict[str, int]:
+        sender = self.peer.sender
+        return super().counters() | {
+            "packets_resent": sender.resent,
+            "packets_given_up": sender.given_up,
+            "bytes_acknowledged": sender.bytes_acknowledged,
+            "calibrations": self.peer.calibrator.measurements,
+        }
 
     def advice(self) -> str:
         uplink, unanswered = super().advice(), self.peer.calibrator.unanswered
@@ -199,6 +209,7 @@ class BaseStation(Sounder):
             "taps_used": len(precoder.delays),
             "csi_age": age,
             "sample": index,
+            "utc": self.utc(index),
             "single_beam": single,
         }
         self.on_event("sent", report)

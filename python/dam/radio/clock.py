@@ -2,8 +2,25 @@
 """Sample indices and gr-uhd's times, as fractions: a float cannot hold a sample's time at 1.7e9 s."""
 
 import math
+import time
+from datetime import datetime, timedelta, timezone
 from fractions import Fraction
 from typing import Any
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+# A radio whose clock reads between these many seconds, the years 2001 and 2286, has been set to UTC.
+_UTC_TIMES = 10**9, 10**10
+
+
+def host_utc(moment: Fraction, now: Fraction) -> Fraction:
+    """A `moment` on a radio's clock, which reads `now`, in seconds since 1970. Unless that clock has been set
+    to UTC, as from GPS, this is only as good as the host's."""
+    return moment if _UTC_TIMES[0] < now < _UTC_TIMES[1] else moment - now + Fraction(time.time())
+
+
+def utc_text(seconds: float) -> str:
+    """From seconds since 1970 to ISO 8601, as SigMF has it."""
+    return (_EPOCH + timedelta(microseconds=round(seconds * 10**6))).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
 def time_from_pmt(value: Any, name: str) -> Fraction:

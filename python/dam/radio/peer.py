@@ -11,12 +11,12 @@ from ..link.metrics import sinr
 from ..precoding.design import design
 from ..precoding.precoder import Precoder
 from .calibration.calibrator import Calibrator
-from .following import RadioTracker
 from .mac.arq import MAX_MESSAGE_BYTES, Message, Sender
 from .mac.packets import NO_SINR, Ack, Level
 from .mac.transfer import file_messages
 from .radio_link import RadioLink
 from .sync.training import Burst
+from .tracking import RadioTracker
 
 _MOST_QUEUED_BYTES = 2**26
 # The UE's noise is a median over this many round trips, so that a sudden loss is noticed before it is taken
@@ -102,9 +102,9 @@ class Peer:
             return self._tracker.update(burst)
         if burst.rival is None or self.calibrator.wanted:
             return burst
-        return max((burst, replace(burst, start=burst.rival)), key=self._promise)
+        return max((burst, replace(burst, start=burst.rival)), key=self._predicted_sinr)
 
-    def _promise(self, burst: Burst) -> float:
+    def _predicted_sinr(self, burst: Burst) -> float:
         csi = self.channel(burst, 0)
         return sinr(
             csi,

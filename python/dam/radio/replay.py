@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Estimates from a recording, and the metadata that lets ours be replayed with no settings."""
+"""Recording a station's samples with all that it takes to replay them, and estimates from a recording."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -16,8 +16,13 @@ from ..io.captures.recording import Recording
 from ..io.files import check_version
 from ..link.pilots import frame_pilot
 from ..settings.scenario import Scenario
+from .clock import utc_text
+from .decoding import ue_metadata
+from .sounder import link_slack, link_training
+from .station import Station
 from .sync.listener import PilotListener
 from .sync.training import Training
+from .user_equipment import UserEquipment
 
 Found = tuple[Csi, float, float]
 _TRAINING_FIELDS = (
@@ -31,6 +36,26 @@ _TRAINING_FIELDS = (
     "skew",
     "panel",
 )
+
+
+def record_samples(station: Station, name: str) -> None:
+    """Saves what the station hears as SigMF, unless `name` is empty."""
+    if not name:
+        return
+    link, fields = station.link, {}
+    if not isinstance(station, UserEquipment):
+        fields = stream_metadata(link_training(link), link.heard_symbols, link.period, link_slack(link))
+    writer = recorder.Recorder(
+        name, station.channels, link.sample_rate, link.frequency, fields, lambda n: utc_text(station.utc(n))
+    )
+
+    def on_event(event: str, *details: Any) -> None:
+        if event == "samples":
+            writer.write(*details)
+        elif event == "stopped":
+            writer.close(**ue_metadata(station, writer.first) if isinstance(station, UserEquipment) else {})
+
+    station.watchers.append(on_event)
 
 
 def stream_metadata(training: Training, length: int, period: int, slack: int) -> dict[str, Any]:
@@ -70,6 +95,8 @@ def stored_settings(recording: Recording) -> dict[str, Any]:
     }
     if "version" in stored:
         check_version("the recording", stored["version"], recorder.VERSION)
+    if "link" in stored:
+        raise ValueError("this is a UE's recording, which has no pilots; give it to dam_loop --decode")
     if (name := stored.get("estimator", "bomp")) not in list(ESTIMATORS):
         stored["foreign_estimator"] = str(name)
         del stored["estimator"]

@@ -41,9 +41,10 @@ def link_slack(link: RadioLink) -> int:
 
 
 class Sounder(Station):
-    """Pilots in, CSI out. Event "csi": the `Burst` and its number."""
+    """Pilots in, CSI out. Event "csi": the `Burst`, its number and its UTC."""
 
     name = "sounder"
+    transmits = False
 
     def __init__(self, link: RadioLink) -> None:
         super().__init__(link)
@@ -115,7 +116,7 @@ class Sounder(Station):
             self.count("clipped", "a pilot reached full scale; lower the receive gain")
         if self._flat < _FLAT_BURSTS and self.counts["pilots"] < 4 * _FLAT_BURSTS:
             self._check_spread(burst.aligned)
-        self.on_event("csi", burst, self.counts["pilots"])
+        self.on_event("csi", burst, self.counts["pilots"], self.utc(burst.first + round(burst.start)))
         self.count("pilots")
         if not slip:
             self._use(burst)

@@ -47,18 +47,26 @@ class UserEquipment(Station):
         self._level: Level | None = None
         self.file = IncomingFile(receive) if receive else None
         self._failure: Exception | None = None
-        self._next_pilot: int | None = None
+        self.next_pilot: int | None = None
         self._sinr_db = NO_SINR
         self._reports: Array | None = None
         self._soundings = 0
         self._frames_left: int | None = None
 
+    @property
+    def channels(self) -> int:
+        return 1
+
+    def counters(self) -> dict[str, int]:
+        file = self.file
+        return super().counters() | ({"file_bytes": file.size, "files": int(file.complete)} if file else {})
+
     def _downlink_due(self, earliest: int) -> int:
         """The base station answers a fixed time after a pilot, so the UE never has to search."""
         link = self.link
-        if self._next_pilot is None:
-            self._next_pilot = earliest + round(link.lead_time * link.sample_rate)
-        due = self._next_pilot + (link.downlink_start + REACH + link.taps // 2) * link.sps
+        if self.next_pilot is None:
+            self.next_pilot = earliest + round(link.lead_time * link.sample_rate)
+        due = self.next_pilot + (link.downlink_start + REACH + link.taps // 2) * link.sps
         return earliest + (due - earliest) % (link.period * link.sps)
 
     def next_window(self, earliest: int) -> range:
@@ -70,12 +78,12 @@ class UserEquipment(Station):
         link = self.link
         for detection in self._detector.flush():
             self._receive(detection)
-        if link.burst_interval and self._next_pilot is not None:
+        if link.burst_interval and self.next_pilot is not None:
             lead, period = round(link.lead_time * link.sample_rate), link.period * link.sps
-            self._next_pilot += max(-(-(self.now + lead // 2 - self._next_pilot) // period), 0) * period
-            while self._next_pilot < self.now + lead + period and not self.finished:
-                self._send_pilot(self._next_pilot)
-                self._next_pilot += period
+            self.next_pilot += max(-(-(self.now + lead // 2 - self.next_pilot) // period), 0) * period
+            while self.next_pilot < self.now + lead + period and not self.finished:
+                self._send_pilot(self.next_pilot)
+                self.next_pilot += period
 
     def feed(self, samples: Array, index: int) -> None:
         link = self.link
@@ -94,18 +102,18 @@ class UserEquipment(Station):
     def _stream(self, samples: Array, index: int) -> None:
         link = self.link
         lead, period = round(link.lead_time * link.sample_rate), link.period * link.sps
-        if self._next_pilot is None or index < self.now:
-            self._next_pilot = index + lead
+        if self.next_pilot is None or index < self.now:
+            self.next_pilot = index + lead
         # Stopping at each pilot's deadline makes its acknowledgement independent of chunk sizes.
         while len(samples) and not self.finished:
-            if index >= self._next_pilot - lead:
-                if self._next_pilot - index > lead / 2:
-                    self._send_pilot(self._next_pilot)
-                    self._next_pilot += period
+            if index >= self.next_pilot - lead:
+                if self.next_pilot - index > lead / 2:
+                    self._send_pilot(self.next_pilot)
+                    self.next_pilot += period
                 else:
-                    self._next_pilot += -(-(index + lead // 2 + 1 - self._next_pilot) // period) * period
+                    self.next_pilot += -(-(index + lead // 2 + 1 - self.next_pilot) // period) * period
                 continue
-            piece, samples = np.split(samples, [self._next_pilot - lead - index])
+            piece, samples = np.split(samples, [self.next_pilot - lead - index])
             self.now = index + len(piece)
             for detection in self._detector.feed(piece, index):
                 self._receive(detection)
@@ -186,6 +194,7 @@ class UserEquipment(Station):
             self._sinr_db = round(min(max(quality.sinr_db, -100), 100))
         report = {
             "frame": self.counts["frames"],
+            "utc": self.utc(detection.start),
             **vars(quality),
             "snr_db": self._level.snr_db,
             "rate": rate(from_db(quality.sinr_db), link.data_share),

@@ -1,13 +1,92 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Opening a USRP through gr-uhd, with all its channels on one clock."""
+"""Opening a USRP through gr-uhd, with all its channels on one clock, and telling it when to listen."""
 
+import contextlib
+import math
+import statistics
 import time
+from collections import deque
+from fractions import Fraction
 from typing import Any
 
-from ..blocks.radio.modem import LENGTH_TAG
 from ..settings.radio import Device
+from .clock import host_utc
 from .radio_link import RadioLink
 from .station import log
+
+LENGTH_TAG = "burst_len"
+# UHD's name for a port that transmits and receives.
+_BOTH_WAYS = "TX/RX"
+# From reading the time to the command's arrival there are about this many calls' worth of delay.
+_CALLS_A_COMMAND = 2
+_CALLS_TIMED = 9
+
+
+class UsrpRadio:
+    """A `uhd.usrp_source`, once its flowgraph has started. Making its streamer may take a while and change
+    the master clock, so a start time that was fixed earlier would have passed.
+
+    An N310 may tell the time by a remote call to its ARM. So it is asked once for each window, and the
+    host's clock does in between.
+    """
+
+    first_notice = 0.2
+
+    def __init__(self, source: Any) -> None:
+        from gnuradio import uhd
+
+        if not hasattr(source, "issue_stream_cmd"):
+            raise ValueError(f"radio is {source!r}, but must be a USRP source or an emulated source")
+        self._source, self._uhd = source, uhd
+        self._ahead_of_host = Fraction(0)
+        self._call_times: deque[float] = deque([0.0], _CALLS_TIMED)
+        source.set_blkd_input_timer_value(1)
+        source.set_recv_timeout(0.002, True)
+
+    def receive_only_ports(self, channels: int) -> list[str]:
+        """The ports in use that cannot transmit, on channels that have one that can."""
+        return [
+            port
+            for channel in range(channels)
+            if not (port := self._source.get_antenna(channel)).startswith(_BOTH_WAYS)
+            and any(other.startswith(_BOTH_WAYS) for other in self._source.get_antennas(channel))
+        ]
+
+    def time_now(self) -> Fraction:
+        asked = time.monotonic()
+        answer = self._source.get_time_now()
+        self._call_times.append(time.monotonic() - asked)
+        now = int(answer.get_full_secs()) + Fraction(answer.get_frac_secs())
+        self._ahead_of_host = now - Fraction(asked)
+        return now
+
+    def time_estimate(self) -> Fraction:
+        return Fraction(time.monotonic()) + self._ahead_of_host
+
+    def notice(self) -> float:
+        return _CALLS_A_COMMAND * statistics.median_low(self._call_times)
+
+    def utc_of(self, time: Fraction) -> Fraction:
+        return host_utc(time, self.time_now())
+
+    def halt(self) -> None:
+        self._source.issue_stream_cmd(
+            self._uhd.stream_cmd_t(self._uhd.stream_mode_t.STREAM_MODE_STOP_CONTINUOUS)
+        )
+
+    def listen_at(self, time: Fraction, count: int | None) -> None:
+        modes = self._uhd.stream_mode_t
+        command = self._uhd.stream_cmd_t(
+            modes.STREAM_MODE_NUM_SAMPS_AND_DONE if count else modes.STREAM_MODE_START_CONTINUOUS
+        )
+        command.num_samps, command.stream_now = count or 0, False
+        command.time_spec = self._uhd.time_spec(math.floor(time), float(time % 1))
+        self._source.issue_stream_cmd(command)
+
+    def release(self) -> None:
+        """A source learns that its reader has ended only once its buffer is full, so let it stream."""
+        with contextlib.suppress(RuntimeError):
+            self.listen_at(self.time_now() + Fraction(self.first_notice), None)
 
 
 def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -> tuple[Any, Any]:
@@ -45,7 +124,8 @@ def open_usrp(device: Device, link: RadioLink, channels: int, transmits: bool) -
             _tune(block, link, channels, uhd)
 
     except (RuntimeError, IndexError, KeyError) as error:
-        raise OSError(f"cannot set up {channels} channels on {device.device}: {error}") from None
+        hint = "; a B210 has 2, and several B210s cannot form one device" if channels > 2 else ""
+        raise OSError(f"cannot set up {channels} channels on {device.device}: {error}{hint}") from None
     return source, sink
 
 

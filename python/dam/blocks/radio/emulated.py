@@ -4,18 +4,19 @@
 import math
 import time
 from collections import deque
-from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pmt
 
-from ...basics.checks import Array, one_of
+from ...basics.checks import Array
 from ...io.messages import Pmt, from_pmt
 from ...radio.air import Air
-from ...radio.clock import Clock, time_from_pmt, time_parts
+from ...radio.clock import time_from_pmt, time_parts
+from ...radio.emulator.radio import EmulatedRadio
+from ...radio.usrp import LENGTH_TAG
 from ..base import DONE, Block, log
 from ..internals import EndDetector
-from .modem import LENGTH_TAG
 
 _MOST_BURST_SAMPLES = 2**25
 # Seconds after which an end whose flowgraph was stopped no longer holds the other one back.
@@ -24,17 +25,15 @@ _PATIENCE = 2.0
 
 class _Emulated(Block):
     def __init__(self, air: Air, role: str, source: bool) -> None:
-        if not isinstance(air, Air):
-            raise ValueError(f"air is {air!r}, but must be a dam.Air")
-        end = air.ends[one_of("role", role, air.ends)]
-        ports = [np.complex64] * end.channels
+        radio = EmulatedRadio(air, role)
+        ports = [np.complex64] * radio.end.channels
         super().__init__(
             f"emulated_{role}_{'source' if source else 'sink'}",
             [] if source else ports,
             ports if source else [],
         )
-        self._air, self._role, self._end = air, role, end
-        self._clock = Clock(end.epoch, air.link.sample_rate)
+        self._air, self._role, self._end = air, role, radio.end
+        self.emulated, self._clock = radio, radio.clock
 
 
 class emulated_source(_Emulated):
@@ -45,42 +44,20 @@ class emulated_source(_Emulated):
     and an overflow ends its window.
     """
 
-    first_notice = 0.0
-
     def __init__(self, air: Air, role: str = "bs") -> None:
         super().__init__(air, role, source=True)
         self._next: int | None = None
-        self._stalls = self._idle_until = 0
-        self._window = range(0 if air.link.burst_interval else 2**62)
+        self._stalls = 0
         self.set_blkd_input_timer_value(1)
 
     def start(self) -> bool:
         self._next = None
         return super().start()
 
-    def time_now(self) -> Fraction:
-        link = self._air.link
-        return self._clock.time(max(self._end.position, self._idle_until) if link.burst_interval else 0)
-
-    def halt(self) -> None:
-        """An emulated source streams only if its link does."""
-
-    def listen_at(self, time: Fraction, count: int | None) -> None:
-        if count:
-            with self._air.changed:
-                first = self._clock.index(time) + self._air.impairments.window_late_samples
-                self._window = range(first, first + count)
-                self._air.changed.notify_all()
-
-    def _room(self) -> float:
-        position, window = max(self._end.position, self._window.start), self._window
-        return min(self._air.horizon(self._role), window.stop) - position
-
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         air, end = self._air, self._end
         with air.changed:
-            ready = air.changed.wait_for(lambda: self._room() >= 1, 0.1)
-            most, window = min(self._room(), len(outputs[0])), self._window
+            ready = air.changed.wait_for(self.emulated.available, 0.1)
         for role, other in air.ends.items():
             if other.stopped_at and time.monotonic() > other.stopped_at + _PATIENCE:
                 air.settle(role, math.inf)
@@ -94,14 +71,9 @@ class emulated_source(_Emulated):
                     "to its sink"
                 )
             return 0
-        if end.position < window.start:
-            end.skip_to(window)
-        if air.link.burst_interval and end.overflowing:
-            end.end_window(window)
-            # The radio's clock runs on, which is all that shows the station that no more will come.
-            self._idle_until = window.stop + air.link.period * air.link.sps // 3
+        if (read := self.emulated.read(len(outputs[0]))) is None:
             return 0
-        first, samples = end.receive(int(most), window.stop)
+        first, samples = read
         for port, out in enumerate(outputs):
             out[: len(samples)] = samples[:, port]
             if first != self._next:
@@ -118,7 +90,7 @@ class emulated_sink(_Emulated):
 
     Samples outside a burst are dropped, and so is a burst whose time has passed.
     Message in `pace`, from the block that feeds it: emulated time waits for that block.
-    Message out `async_msgs`: `burst_ack`, `time_error` and `underflow` events.
+    Message out `async_msgs`: `burst_ack`, `underflow`, and a `time_error` for each late packet.
     """
 
     def __init__(self, air: Air, role: str = "bs") -> None:
@@ -196,21 +168,13 @@ class emulated_sink(_Emulated):
         return count
 
     def _send(self, burst: Array) -> None:
-        end, faults = self._end, self._air.impairments
-        late, starved, cut = end.luck.random(3)
-        if self._index < max(end.position, end.busy_until) or late < faults.late_chance:
-            event = "time_error"
-        else:
-            event = "underflow" if starved < faults.underflow_chance else "burst_ack"
-            end.busy_until = self._index + len(burst)
-            self._air.transmit(
-                self._role, self._index, burst[: 1 + int(cut * len(burst))] if event == "underflow" else burst
-            )
+        for event, index in self.emulated.send(self._index, burst):
+            self.publish("async_msgs", partial(self._async_message, event, index))
+
+    def _async_message(self, event: str, index: int) -> Pmt:
+        moment = pmt.cons(*time_parts(self._clock.time(index)))
         details = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern(event)))
-        details = pmt.dict_add(
-            details, pmt.intern("time_spec"), pmt.cons(*time_parts(self._clock.time(max(self._index, 0))))
-        )
-        self.publish("async_msgs", lambda: pmt.cons(pmt.intern("uhd_async_msg"), details))
+        return pmt.cons(pmt.intern("uhd_async_msg"), pmt.dict_add(details, pmt.intern("time_spec"), moment))
 
     def finish(self) -> None:
         self._end.stopped_at = time.monotonic()

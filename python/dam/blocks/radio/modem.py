@@ -12,15 +12,15 @@ import pmt
 
 from ...basics.checks import Array
 from ...io.messages import Pmt, to_pmt
-from ...radio.clock import Clock, time_from_pmt, time_parts
+from ...radio.clock import Clock, host_utc, time_from_pmt, time_parts
 from ...radio.radio_link import RadioLink
 from ...radio.station import Station
+from ...radio.usrp import LENGTH_TAG, UsrpRadio
+from ...radio.windows import Control
 from ...settings.unused import warn_of_settings
 from ..base import DONE, Block, Outbox, vector
 from ..internals import EndDetector
-from .control import Control
 
-LENGTH_TAG = "burst_len"
 # Seconds between looks at the radio: often enough to ask for the window after one that an overflow ended.
 _WATCH_WINDOWS, _WATCH_STREAM = 0.004, 0.05
 
@@ -28,13 +28,6 @@ _WRONG_PORT = (
     "the radio receives on %s, not on the port that transmits, so the uplink does not show the downlink's "
     "channel; use TX/RX (--rx-antenna), unless a switch or a circulator joins both ports to one antenna"
 )
-_FAULTS = {
-    "time_error": ("late_bursts", "a burst reached the radio late; raise lead_time"),
-    "underflow": ("underflows", "the radio ran out of samples in a burst"),
-    "underflow_in_packet": ("underflows", "the radio ran out of samples in a burst"),
-    "seq_error": ("sequence_errors", "packets were lost on the way to the radio"),
-    "seq_error_in_burst": ("sequence_errors", "packets were lost on the way to the radio"),
-}
 
 
 def link_of(link: RadioLink | None, settings: Mapping[str, Any]) -> RadioLink:
@@ -46,15 +39,14 @@ def link_of(link: RadioLink | None, settings: Mapping[str, Any]) -> RadioLink:
 
 
 class Modem(Block):
-    """Input: a radio's samples with `rx_time` tags. Output, if it `transmits`: timed bursts.
+    """Input: a radio's samples with `rx_time` tags. Output, if the station transmits: timed bursts.
 
     radio: the source block, or a function that gives it, which is then told when to listen.
     ports: a port for each channel, in place of one of vectors. Tags are on the first.
     """
 
-    def __init__(
-        self, name: str, station: Station, channels: int, transmits: bool, radio: Any, ports: bool = False
-    ) -> None:
+    def __init__(self, name: str, station: Station, radio: Any, ports: bool = False) -> None:
+        channels, transmits = station.channels, station.transmits
         kinds = [np.complex64] * channels if ports or channels == 1 else [vector(channels)]
         super().__init__(name, kinds, kinds if transmits else [])
         if station.link.burst_interval and radio is None:
@@ -63,7 +55,8 @@ class Modem(Block):
                 "block as radio"
             )
         self._station, self._channels, self._transmits = station, channels, transmits
-        self._control = None if radio is None else Control(station, radio)
+        self._source = radio
+        self._control: Control | None = None
         self._outbox = Outbox(self)
         self._clock: Clock | None = None
         self._rate = station.link.sample_rate
@@ -91,10 +84,13 @@ class Modem(Block):
         if self._stopped.is_set():
             return
         self._last_input = time.monotonic()
-        if self._control:
+        if self._source is not None:
             try:
-                self._control.begin()
-                ports = self._control.receive_only_ports(self._channels) if self._transmits else []
+                source = self._source() if callable(self._source) else self._source
+                radio = getattr(source, "emulated", None) or UsrpRadio(source)
+                self._control = Control(self._station, radio, self._clock)
+                is_usrp = isinstance(radio, UsrpRadio)
+                ports = radio.receive_only_ports(self._channels) if is_usrp and self._transmits else []
             except (ValueError, RuntimeError, AttributeError) as error:
                 self.fail(OSError(f"cannot start the radio: {error}"))
                 return
@@ -144,15 +140,20 @@ class Modem(Block):
     @property
     def counts(self) -> dict[str, int]:
         """What has happened so far, by name: overflows, late_bursts, underflows, clipped and others."""
-        return dict.fromkeys(("overflows", "late_bursts", "underflows", "clipped"), 0) | dict(
-            self._station.counts
-        )
+        return self._station.counters()
 
     def _on_async(self, message: Pmt) -> None:
-        codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        codes, moment = (
+            pmt.dict_ref(pmt.cdr(message), pmt.intern(key), pmt.PMT_NIL)
+            for key in ("event_code", "time_spec")
+        )
+        index = None
+        if self._clock and pmt.is_pair(moment):
+            index = self._clock.index(
+                pmt.to_uint64(pmt.car(moment)) + Fraction(pmt.to_double(pmt.cdr(moment)))
+            )
         while pmt.is_pair(codes):
-            if fault := _FAULTS.get(pmt.symbol_to_string(pmt.car(codes))):
-                self._station.count(*fault)
+            self._station.note_event(pmt.symbol_to_string(pmt.car(codes)), index)
             codes = pmt.cdr(codes)
 
     def needs(self, port: int) -> bool:
@@ -161,6 +162,8 @@ class Modem(Block):
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._station.finished and not self._outbox:
             return DONE
+        if self._source is not None and self._control is None:
+            return self.idle()  # the radio has yet to be started
         if (count := min(self._most, *map(len, inputs))) and not self._outbox:
             with self._working:
                 count = self._read_tags(count)
@@ -177,15 +180,10 @@ class Modem(Block):
 
     def _feed(self, samples: Array) -> None:
         station, control = self._station, self._control
-        windowed = control is not None and bool(station.link.burst_interval)
-        pieces = control.take(samples, self._index) if control and windowed else [(self._index, samples)]
-        for first, piece in pieces:
-            # A source that started by itself ran ahead of our command.
-            if first >= 0 or not control:
-                station.on_event("samples", piece, first)
-                station.feed(piece, first)
-        if pieces and windowed:
-            station.pause()
+        if control and station.link.burst_interval:
+            station.hear(control.take(samples, self._index))
+        elif self._index >= 0 or not control:  # else a source that started by itself ran ahead of our command
+            station.hear([(self._index, samples)])
 
     def _queue_bursts(self) -> None:
         while self._station.bursts and self._clock:
@@ -218,9 +216,10 @@ class Modem(Block):
                     )
         if self._clock is None:
             self._clock = Clock(Fraction(0) if moment is None else moment, self._rate)
+            self._station.start_utc = host_utc(self._clock.time(0), self._clock.time(0))
         elif moment is not None and (index := self._clock.index(moment)) != self._index:
             if not self._station.link.burst_interval and (self._index > 0 or not self._control):
-                self._station.count("overflows", "%d samples were lost", index - self._index)
+                self._station.note_gap(index - self._index)
             self._index = index
         return available
 
@@ -231,13 +230,13 @@ class Modem(Block):
         try:
             self.drain()
             if self._ended or self._error is not None:
-                if self._control:
-                    self._control.release()
+                if self._control and self._control.window and isinstance(self._control.radio, UsrpRadio):
+                    self._control.radio.release()
                 self._station.close(failed=self._error is not None)
         finally:
             self._station.on_event("stopped")
 
 
 def station_of(modem: Modem) -> Station:
-    """For dam_loop. A station is no part of a block's public interface."""
+    """For tests and benchmarks. A station is no part of a block's public interface."""
     return modem._station

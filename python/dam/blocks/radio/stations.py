@@ -7,26 +7,19 @@ import numpy as np
 import pmt
 
 from ...io.messages import VERSION, Pmt, csi_to_pmt, to_pmt
-from ...io.recorder import Recorder
 from ...radio.base_station import BaseStation
 from ...radio.calibration.calibrator import Calibrator
 from ...radio.radio_link import RadioLink
-from ...radio.replay import stream_metadata
-from ...radio.sounder import Sounder, link_slack, link_training
+from ...radio.replay import record_samples
+from ...radio.sounder import Sounder
 from ...radio.user_equipment import UserEquipment
 from .modem import Modem, link_of
 
 
 class _Listening(Modem):
-    def __init__(
-        self, name: str, station: Sounder, transmits: bool, record: str, radio: Any, ports: bool
-    ) -> None:
-        link = station.link
-        super().__init__(name, station, link.antennas, transmits, radio, ports)
-        metadata = stream_metadata(link_training(link), link.heard_symbols, link.period, link_slack(link))
-        self._recorder = (
-            Recorder(record, link.antennas, link.sample_rate, link.frequency, metadata) if record else None
-        )
+    def __init__(self, name: str, station: Sounder, record: str, radio: Any, ports: bool) -> None:
+        super().__init__(name, station, radio, ports)
+        record_samples(station, record)
         station.watchers.append(self._on_event)
         self.announce("csi")
 
@@ -35,10 +28,6 @@ class _Listening(Modem):
             self.publish("csi", lambda: csi_to_pmt(details[0].csi, details[1]))
         elif event == "sent":
             self.publish("frame", lambda: to_pmt({"version": VERSION} | details[0]))
-        elif event == "samples" and self._recorder:
-            self._recorder.write(*details)
-        elif event == "stopped" and self._recorder:
-            self._recorder.close()
 
 
 class sounder(_Listening):
@@ -58,7 +47,7 @@ class sounder(_Listening):
         ports: bool = False,
         **settings: Any,
     ) -> None:
-        super().__init__("sounder", Sounder(link_of(link, settings)), False, record, radio, ports)
+        super().__init__("sounder", Sounder(link_of(link, settings)), record, radio, ports)
 
 
 class base_station(_Listening):
@@ -93,20 +82,10 @@ class base_station(_Listening):
         station = BaseStation(
             chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send, compare
         )
-        super().__init__("base_station", station, True, record, radio, ports)
+        super().__init__("base_station", station, record, radio, ports)
         self._peer = station.peer
         self.listen("pdus", self._on_pdu)
         self.announce("frame")
-
-    @property
-    def counts(self) -> dict[str, int]:
-        sender = self._peer.sender
-        delivery = {
-            "packets_resent": sender.resent,
-            "packets_given_up": sender.given_up,
-            "bytes_acknowledged": sender.bytes_acknowledged,
-        }
-        return super().counts | delivery | {"calibrations": self._peer.calibrator.measurements}
 
     def calibrate(self) -> None:
         """Measures the calibration again, pausing the data meanwhile."""
@@ -126,22 +105,24 @@ class user_equipment(Modem):
     Messages out: `pdus`; `frame`, with each frame's measurements; `symbols`, a PDU of its first 2048;
     `pace`, for an emulated sink.
     receive: where to put the file that is sent; the block ends soon after it is whole.
+    record: saves the input as SigMF under this name, for `dam_loop --decode`.
     radio: the source block, to start it or time its windows.
     """
 
     def __init__(
-        self, link: RadioLink | None = None, receive: str = "", *, radio: Any = None, **settings: Any
+        self,
+        link: RadioLink | None = None,
+        receive: str = "",
+        *,
+        radio: Any = None,
+        record: str = "",
+        **settings: Any,
     ) -> None:
         station = UserEquipment(link_of(link, settings), receive)
-        super().__init__("user_equipment", station, 1, True, radio)
-        self._ue = station
+        super().__init__("user_equipment", station, radio)
+        record_samples(station, record)
         station.watchers.append(self._on_event)
         self.announce("pdus", "frame", "symbols")
-
-    @property
-    def counts(self) -> dict[str, int]:
-        file = self._ue.file
-        return super().counts | ({"file_bytes": file.size, "files": int(file.complete)} if file else {})
 
     def _on_event(self, event: str, *details: Any) -> None:
         if event == "message":

@@ -15,8 +15,8 @@ from ...propagation.hardware import Hardware
 from ...propagation.noise import Noise
 from ...settings.radio import Impairments
 from ..radio_link import RadioLink
-from .habits import saturated, settle
-from .room import PILOT_LEVEL
+from .burst_impairments import saturated, settle
+from .channel import PILOT_LEVEL
 
 # An overflow in a stream loses up to this many seconds of it.
 _LONGEST_GAP = 1e-3

@@ -1,23 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Telling a radio's source when to listen."""
 
-import contextlib
 import itertools
 import math
 import threading
 from collections import deque
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from ...basics.checks import Array
-from ...radio.clock import Clock
-from ...radio.station import Station
+from ..basics.checks import Array
+from .clock import Clock
+from .station import Station
 
-# Seconds: the least notice that a radio gets of a window, and that for the first one or for a stream.
-_NOTICE, _FIRST_NOTICE = 0.002, 0.2
+# Seconds: the least notice that a radio gets of a window.
+_NOTICE = 0.002
 # An overflow ends a window, and nothing says so. This long after its end, or a quarter of the interval if
 # that is less, the next one is asked for.
 _OVERDUE = 0.005
@@ -27,63 +26,29 @@ _MORE_PATIENT, _LESS_PATIENT = 4.0, 0.9
 _GIVEN_UP = 0.1
 # A window may start this many samples from where it was asked for: a B210's is about 7 ticks late.
 _START_SLACK = 64
-# UHD's name for a port that transmits and receives.
-_BOTH_WAYS = "TX/RX"
 _LOST = "lost_windows", "a window came late or not at all; the host may be too busy"
 
 
 class Radio(Protocol):
+    """A USRP or an emulated radio. Times are its clock's, in seconds."""
+
     first_notice: float
 
     def time_now(self) -> Fraction: ...
+
+    def time_estimate(self) -> Fraction:
+        """Without asking the radio, which may be slow."""
+
+    def notice(self) -> float:
+        """How long a command takes to reach it."""
+
+    def utc_of(self, time: Fraction) -> Fraction:
+        """In seconds since 1970."""
 
     def halt(self) -> None: ...
 
     def listen_at(self, time: Fraction, count: int | None) -> None:
         """For `count` samples, or for ever."""
-
-
-class UsrpRadio:
-    """A `uhd.usrp_source`, once its flowgraph has started. Making its streamer may take a while and change
-    the master clock, so a start time that was fixed earlier would have passed."""
-
-    first_notice = _FIRST_NOTICE
-
-    def __init__(self, source: Any) -> None:
-        from gnuradio import uhd
-
-        if not hasattr(source, "issue_stream_cmd"):
-            raise ValueError(f"radio is {source!r}, but must be a USRP source or an emulated source")
-        self._source, self._uhd = source, uhd
-        source.set_blkd_input_timer_value(1)
-        source.set_recv_timeout(0.002, True)
-
-    def receive_only_ports(self, channels: int) -> list[str]:
-        """The ports in use that cannot transmit, on channels that have one that can."""
-        return [
-            port
-            for channel in range(channels)
-            if not (port := self._source.get_antenna(channel)).startswith(_BOTH_WAYS)
-            and any(other.startswith(_BOTH_WAYS) for other in self._source.get_antennas(channel))
-        ]
-
-    def time_now(self) -> Fraction:
-        now = self._source.get_time_now()
-        return int(now.get_full_secs()) + Fraction(now.get_frac_secs())
-
-    def halt(self) -> None:
-        self._source.issue_stream_cmd(
-            self._uhd.stream_cmd_t(self._uhd.stream_mode_t.STREAM_MODE_STOP_CONTINUOUS)
-        )
-
-    def listen_at(self, time: Fraction, count: int | None) -> None:
-        modes = self._uhd.stream_mode_t
-        command = self._uhd.stream_cmd_t(
-            modes.STREAM_MODE_NUM_SAMPS_AND_DONE if count else modes.STREAM_MODE_START_CONTINUOUS
-        )
-        command.num_samps, command.stream_now = count or 0, False
-        command.time_spec = self._uhd.time_spec(math.floor(time), float(time % 1))
-        self._source.issue_stream_cmd(command)
 
 
 @dataclass
@@ -126,12 +91,13 @@ class _Window:
 
 
 class Control:
-    """Keeps one command outstanding, and gathers its window. `source` is the block, or a function that
-    gives it. `window` is the last one asked for."""
+    """Starts the radio, keeps one command outstanding, and gathers its window.
 
-    def __init__(self, station: Station, source: Any) -> None:
-        self._station, self._source = station, source
-        self._radio: Radio | None = None
+    clock: the one in use before a restart. `window` is the last one asked for.
+    """
+
+    def __init__(self, station: Station, radio: Radio, clock: Clock | None = None) -> None:
+        self._station, self.radio = station, radio
         self._lock = threading.Lock()
         # Oldest first. All but the last are overdue, but their samples may only be slow in coming.
         self._open: deque[_Window] = deque()
@@ -140,35 +106,25 @@ class Control:
         self._lateness = 0
         self._patience = 1.0
         self.window = range(0)
-        self.clock: Clock | None = None
-
-    def begin(self) -> None:
-        source, link = self._source() if callable(self._source) else self._source, self._station.link
-        self._radio = radio = source if hasattr(source, "listen_at") else UsrpRadio(source)
         radio.halt()
-        rate = Fraction(link.sample_rate)
+        link, rate = station.link, Fraction(station.link.sample_rate)
         start = radio.time_now() + Fraction(radio.first_notice)
         if radio.first_notice:
             start = math.ceil(start * rate) / rate
-        self.clock = self.clock or Clock(start, link.sample_rate)
+        self.clock = clock or Clock(start, link.sample_rate)
+        station.start_utc = radio.utc_of(self.clock.time(0))
         if link.burst_interval:
-            with self._lock:
-                self._open.clear()
-                self._ended_at = None
-                self._ask(self.clock.index(start))
+            self._ask(self.clock.index(start))
         else:
             radio.listen_at(start, None)
 
-    def receive_only_ports(self, channels: int) -> list[str]:
-        return self._radio.receive_only_ports(channels) if isinstance(self._radio, UsrpRadio) else []
-
     def _ask(self, earliest: int) -> None:
-        assert self._radio and self.clock
-        now = self._radio.time_now()
+        now = self.radio.time_now()
         self._station.radio_time = self.clock.index(now)
-        self.window = self._station.next_window(max(earliest, self.clock.index(now + Fraction(_NOTICE))))
+        soonest = self.clock.index(now + Fraction(_NOTICE + self.radio.notice()))
+        self.window = self._station.next_window(max(earliest, soonest))
         self._open.append(_Window(self.window))
-        self._radio.listen_at(self.clock.time(self.window.start), len(self.window))
+        self.radio.listen_at(self.clock.time(self.window.start), len(self.window))
 
     def place(self, index: int, count: int) -> tuple[int, int]:
         """For `count` samples that the tags put at `index`: where they belong, and how many to `take`.
@@ -230,20 +186,15 @@ class Control:
         A command that came late gives no samples, and an overflow ends its window early.
         """
         with self._lock:
-            if not (self._open and self._radio and self.clock):
+            link = self._station.link
+            wait = self._patience * min(_OVERDUE, link.period / link.symbol_rate / 4)
+            overdue = self.clock.time(self.window.stop) + Fraction(wait)
+            if not self._open or self.radio.time_estimate() <= overdue:
                 return False
-            link, now = self._station.link, self._radio.time_now()
-            overdue = now - self.clock.time(self.window.stop)
-            if overdue <= self._patience * min(_OVERDUE, link.period / link.symbol_rate / 4):
+            if (now := self.radio.time_now()) <= overdue:
                 return False
             self._ask(self.window.stop)
             while now - self.clock.time(self._open[0].span.stop) > _GIVEN_UP:
                 self._open.popleft()
                 self._station.count(*_LOST)
             return True
-
-    def release(self) -> None:
-        """A source learns that its reader has ended only once its buffer is full, so let it stream."""
-        if self.window and isinstance(radio := self._radio, UsrpRadio):
-            with contextlib.suppress(RuntimeError):
-                radio.listen_at(radio.time_now() + Fraction(_FIRST_NOTICE), None)

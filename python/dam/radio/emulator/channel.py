@@ -16,7 +16,7 @@ PILOT_LEVEL = 0.02
 _TAILS = 8
 
 
-class Room:
+class EmulatedChannel:
     """`fading_rate` new channels a second take each other's place."""
 
     def __init__(self, link: RadioLink, fading_rate: float) -> None:

@@ -13,9 +13,8 @@ from gnuradio import filter as filters
 from gnuradio.dam.blocks.graph import run_graphs
 from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.estimation import frame_estimator
-from gnuradio.dam.link.frames import frame_symbols
+from gnuradio.dam.link.transmit import frame_precoders, frame_symbols
 from gnuradio.dam.link.uplink import train
-from gnuradio.dam.link.waveforms import frame_precoder
 from timing import faster
 
 Built = tuple[Any, int]
@@ -33,7 +32,7 @@ def _symbols(graph: Any, scenario: Any, count: int) -> Any:
 
 def _stock(antennas: int, with_channel: bool, count: int) -> Built:
     scenario, graph = dam.Scenario(antennas=antennas), gr.top_block()
-    precoder, taps = frame_precoder(scenario, _csi(scenario)), true_taps(scenario, 0)
+    precoder, taps = frame_precoders(scenario, [_csi(scenario)])[0], true_taps(scenario, 0)
     dense = np.zeros((antennas, precoder.delays.max() + 1), complex)
     dense[:, precoder.delays] = precoder.weights
     source, end = _symbols(graph, scenario, count), blocks.add_cc() if with_channel else blocks.null_sink(8)

@@ -98,7 +98,7 @@ parameters:
   - '''fractional'''
   - '''strongest'''
   category: Methods
-  hide: ${ ('none') if 'dam' in ('dam', 'dam-ofdm') else 'all' }
+  hide: ${ ('none') if 'dam' not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'all' }
 - id: sps
   label: Samples per symbol
   dtype: int
@@ -178,9 +178,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: ${ ('part') if (estimator != 'perfect' and 'dam' in ('dam', 'strongest-path') or pilot not in ('bpsk', 'qpsk',
-    'zadoff-chu')) or (estimator != 'perfect' and 'dam' in ('dam', 'strongest-path') or 'bpsk' not in ('bpsk', 'qpsk',
-    'zadoff-chu')) else 'all' }
+  hide: ${ ('part') if (estimator != 'perfect' and 'dam' not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot not
+    in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and 'dam' not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')
+    or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu')) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -252,27 +252,29 @@ parameters:
   dtype: real
   default: '0.01'
   category: Methods
-  hide: ${ ('part') if 'dam' in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
+  hide: ${ ('part') if 'dam' not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt', 'mmse')
+    else 'all' }
 - id: max_taps
   label: 'Maximum delay taps [None: no limit]'
   dtype: raw
   default: None
   category: Methods
-  hide: ${ ('part') if 'dam' in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional',
-    'strongest') and beamformer != 'strongest' else 'all' }
+  hide: ${ ('part') if 'dam' not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt', 'mmse',
+    'robust', 'fractional', 'strongest') and beamformer != 'strongest' else 'all' }
 - id: budget
   label: 'Multiplication budget [None: as many as help]'
   dtype: raw
   default: None
   category: Methods
-  hide: ${ ('part') if beamformer == 'low-rank' if 'dam' in ('dam', 'dam-ofdm') else 'dam' in ('ofdm', 'dft-s-ofdm')
-    else 'all' }
+  hide: ${ ('part') if beamformer == 'low-rank' if 'dam' not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'dam'
+    in ('ofdm', 'dft-s-ofdm') else 'all' }
 - id: equaliser
   label: Equaliser taps
   dtype: int
   default: '0'
   category: Waveform
-  hide: ${ ('part') if 'dam' in ('dam', 'strongest-path') else 'all' }
+  hide: ${ ('part') if 'dam' not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and 'adaptive' in ('adaptive', 'plain') else
+    'all' }
 - id: channel
   label: 'File or model (empty: random paths)'
   dtype: file_open

@@ -93,7 +93,7 @@ parameters:
   - '''fractional'''
   - '''strongest'''
   category: Methods
-  hide: ${ ('none') if waveform in ('dam', 'dam-ofdm') else 'all' }
+  hide: ${ ('none') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'all' }
 - id: panel
   label: 'Panel (empty: a line)'
   dtype: string
@@ -125,9 +125,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Array and frame
-  hide: ${ ('part') if (estimator != 'perfect' and waveform in ('dam', 'strongest-path') or pilot not in ('bpsk',
-    'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform in ('dam', 'strongest-path') or 'bpsk' not in
-    ('bpsk', 'qpsk', 'zadoff-chu')) else 'all' }
+  hide: ${ ('part') if (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot not
+    in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')
+    or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu')) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -231,21 +231,22 @@ parameters:
   dtype: real
   default: '0.01'
   category: Methods
-  hide: ${ ('part') if waveform in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse') else 'all' }
+  hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
+    'mmse') else 'all' }
 - id: max_taps
   label: 'Maximum delay taps [None: no limit]'
   dtype: raw
   default: None
   category: Methods
-  hide: ${ ('part') if waveform in ('dam', 'dam-ofdm') and beamformer in ('zf', 'mrt', 'mmse', 'robust', 'fractional',
-    'strongest') and beamformer != 'strongest' else 'all' }
+  hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
+    'mmse', 'robust', 'fractional', 'strongest') and beamformer != 'strongest' else 'all' }
 - id: budget
   label: 'Multiplication budget [None: as many as help]'
   dtype: raw
   default: None
   category: Methods
-  hide: ${ ('part') if beamformer == 'low-rank' if waveform in ('dam', 'dam-ofdm') else waveform in ('ofdm', 'dft-s-ofdm')
-    else 'all' }
+  hide: ${ ('part') if beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
+    waveform in ('ofdm', 'dft-s-ofdm') else 'all' }
 - id: waveform
   label: Waveform
   dtype: string
@@ -287,7 +288,22 @@ parameters:
   dtype: int
   default: '0'
   category: Waveform
-  hide: ${ ('part') if waveform in ('dam', 'strongest-path') else 'all' }
+  hide: ${ ('part') if waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain')
+    else 'all' }
+- id: receiver
+  label: Receiver
+  dtype: raw
+  default: '''adaptive'''
+  options:
+  - '''adaptive'''
+  - '''plain'''
+  option_labels:
+  - '''adaptive'''
+  - '''plain'''
+  category: Waveform
+  hide: ${ ('part') if (receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')))
+    or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')))
+    else 'all' }
 - id: channel
   label: 'File or model (empty: random paths)'
   dtype: file_open
@@ -569,6 +585,7 @@ templates:
         'prefix': ${prefix},
         'retrain_every': ${retrain_every},
         'equaliser': ${equaliser},
+        'receiver': ${receiver},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},
@@ -636,6 +653,7 @@ templates:
         'prefix': ${prefix},
         'retrain_every': ${retrain_every},
         'equaliser': ${equaliser},
+        'receiver': ${receiver},
         'channel': ${channel},
         'paths': ${paths},
         'delays': ${delays},

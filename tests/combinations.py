@@ -18,6 +18,7 @@ LISTED = {
     "channel": ["munich", "cdl-d"],
     "delay_spread_ns": [5.0, 8.0],
     "speed": [0.0, 20.0],
+    "receiver": ["plain"],
     "budget": [64, 120],
     "carriers": [64, 128],
     "variable": ["gains"],

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pmt
 from gnuradio import blocks, dam, gr
+from stages import traces
 from support import stored
 
 
@@ -52,9 +53,9 @@ def wired(scenario, frames, symbols=None, pilots=(), uplink=(), sent=(), downlin
 
 
 def after_each_frame(link, action):
-    """Has a `simulated_link` call `action` with each outcome, before it takes the next frame's settings."""
+    """Has a `simulated_link` call `action` with each trace, before it takes the next frame's settings."""
     report = link._report
-    link._report = lambda outcome, *more: (report(outcome, *more), action(outcome))
+    link._report = lambda exchange: (report(exchange), *map(action, traces(exchange)))
 
 
 def tag(offset, key, value):

@@ -49,9 +49,10 @@ from .settings.radio import Impairments
 from .settings.scenario import Scenario
 from .sim.plot import plot
 from .sim.setting_sweep import sweep
-from .sim.simulation import simulate
+from .sim.simulation import frames, simulate
 from .version import __version__
 from .waveform.ldpc import Ldpc
+from .waveform.waveform import Waveform
 
 simd_level = _kernel.simd_level
 
@@ -68,6 +69,7 @@ __all__ = [
     "RadioLink",
     "Scenario",
     "Tracker",
+    "Waveform",
     "__version__",
     "aligned_response",
     "auto",
@@ -75,6 +77,7 @@ __all__ = [
     "csi_to_pmt",
     "design",
     "design_joint",
+    "frames",
     "load_channels",
     "make_pilot",
     "make_pilots",

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import blocks, dam, digital, gr
-from gnuradio.dam.link.frames import frame_symbols
+from gnuradio.dam.link.transmit import frame_symbols
 from support import finish
 from wiring import Cut, wired
 

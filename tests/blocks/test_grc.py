@@ -19,8 +19,8 @@ import yaml
 from gnuradio import dam
 from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.estimation import frame_estimator
+from gnuradio.dam.link.transmit import frame_precoders
 from gnuradio.dam.link.uplink import train
-from gnuradio.dam.link.waveforms import frame_precoder
 from support import ROOT, editor_environment, grcc, loop, python, run, wait_until
 
 # test_install.py points this at an installed copy.
@@ -371,5 +371,5 @@ def formula_db(frame, snr_db, method, scheme, align):
     scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
     taps = true_taps(scenario, frame)
     csi = frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))[0]
-    precoder = frame_precoder(scenario, csi)
+    precoder = frame_precoders(scenario, [csi])[0]
     return literal.db(literal.sinr(taps, precoder.delays * align, precoder.weights, 10**-12.4))

@@ -8,7 +8,6 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.link.frames import Link
 from support import command, command_line, finish, loop, python, refusal, shared
 from wiring import column, wired
 
@@ -16,8 +15,7 @@ SHORT = ("--frame-symbols", 8000)
 
 
 def snapshots(scenario, frames):
-    link = Link(scenario)
-    return [link.serve(frame)[0] for frame in range(frames)]
+    return list(dam.frames(scenario, frames))
 
 
 @pytest.mark.parametrize("beamformer", ["zf", "mrt", "mmse", "robust"])

@@ -6,13 +6,12 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.io.channels import scenario_links
 from gnuradio.dam.link import downlink
-from gnuradio.dam.link.channel import true_channel, true_channels
-from gnuradio.dam.link.frames import Link, frame_symbols
+from gnuradio.dam.link.channel import true_channel
 from gnuradio.dam.link.pilots import frame_pilots
 from gnuradio.dam.link.shortcut import through_one_filter
 from gnuradio.dam.link.uplink import Uplink, heard_burst
-from gnuradio.dam.link.waveforms import frame_transmitters
 from gnuradio.dam.propagation.channel import Channel
+from stages import served, with_truth
 
 
 def noise(rng, *shape):
@@ -48,7 +47,7 @@ def test_the_papers_channel_is_its_k_taps_at_any_sample_rate(hardware, rolloff):
     expected = np.array([np.convolve(pilot, row)[: len(pilot)] for row in taps]).T
     assert literal.error(heard_burst(scenario, 0, [truth]), expected) < 1e-5
 
-    senders, built = frame_transmitters(scenario, [truth]), scenario.frame.build(frame_symbols(scenario, 0))
+    senders, (built,) = (exchange := with_truth(scenario)).senders, exchange.built
     precoder, expected = senders[0].precoder, np.zeros(len(built) + 16, complex)
     for delay, weights in zip(precoder.delays, precoder.weights.T, strict=True):
         expected[delay : delay + len(built) + 7] += np.convolve(built, weights @ taps)
@@ -74,11 +73,10 @@ def test_the_papers_channel_is_its_k_taps_at_any_sample_rate(hardware, rolloff):
 def test_each_faster_way_gives_the_samples_of_every_antenna_through_every_path(changes):
     usual = {"antennas": 8, "frame_symbols": 9000, "estimator": "perfect", "symbol_rate": 20e6}
     scenario = dam.Scenario(**usual).replace(**changes)
-    truths = true_channels(scenario, 0, scenario_links(scenario))
-    senders, channels = frame_transmitters(scenario, truths), [truth.channel for truth in truths]
-    built = [scenario.frame.build(frame_symbols(scenario, 0, user)) for user in range(len(truths))]
+    exchange = with_truth(scenario, scenario_links(scenario))
+    channels, senders, built = exchange.channels, exchange.senders, exchange.built
     plain = downlink.through_every_antenna(scenario, 0, channels, senders, built)
-    assert plain.shape == (scenario.frame.length, len(truths))
+    assert plain.shape == (scenario.frame.length, scenario.users)
     assert literal.error(downlink.through_few_streams(scenario, 0, channels, senders, built), plain) < 1e-9
     assert literal.error(through_one_filter(channels, senders, built)[60:-60], plain[60:-60]) < 3e-5
 
@@ -98,7 +96,7 @@ def test_a_frames_figures_do_not_depend_on_negligible_hardware():
     scenario = dam.Scenario(frame_symbols=4000, rolloff=0.1, estimator="refined", beamformer="fractional")
     for frame in range(6):
         ideal, nearly = (
-            Link(scenario.replace(**changes)).serve(frame)[0].result
+            served(scenario.replace(**changes), frame)[0].result
             for changes in ({}, {"phase_noise_deg": 1e-6, "amplifier": "rapp", "backoff_db": 60})
         )
         assert nearly["sinr_db"] == pytest.approx(ideal["sinr_db"], abs=0.2)

@@ -4,15 +4,16 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
+from gnuradio.dam.link.chain import Link
 from gnuradio.dam.link.channel import true_channel
 from gnuradio.dam.link.downlink import propagate
 from gnuradio.dam.link.ends import base_front_end
-from gnuradio.dam.link.frames import Link, frame_symbols
+from gnuradio.dam.link.transmit import frame_symbols
 from gnuradio.dam.link.uplink import heard_burst
-from gnuradio.dam.link.waveforms import frame_transmitters
 from gnuradio.dam.propagation.amplifier import amplify
 from gnuradio.dam.propagation.converter import best_full_scale, convert
 from scipy.signal import welch
+from stages import served, with_truth
 
 ONE_PATH = {"antennas": 1, "taps": 4, "paths": 1, "delays": "on-grid", "snr_db": 90, "frame_symbols": 20000}
 
@@ -51,11 +52,11 @@ def test_the_amplifier_distorts_each_direction_as_its_formula_does(backoff_db):
         return distortion_db(np.fft.ifft(np.fft.fft(out) * root)[::8], symbols)
 
     scenario = dam.Scenario(**ONE_PATH, amplifier="rapp", backoff_db=backoff_db, pilots=4000, pilot="qpsk")
-    outcome = Link(scenario.replace(estimator="perfect")).serve(0)[0]
+    outcome = served(scenario.replace(estimator="perfect"), 0)[0]
     wanted = expected(frame_symbols(scenario, 0))
     assert -outcome.result["sinr_db"] == pytest.approx(wanted, abs=0.2)
     clean = heard_burst(scenario.replace(amplifier="none"), 0, [outcome.truth])
-    assert distortion_db(outcome.burst, clean) == pytest.approx(wanted, abs=0.4)
+    assert distortion_db(outcome._exchange.burst, clean) == pytest.approx(wanted, abs=0.4)
 
 
 @pytest.mark.parametrize(
@@ -97,9 +98,9 @@ def test_an_oscillators_phase_depends_on_the_time_alone():
 def test_the_error_vector_of_phase_noise_is_that_of_two_oscillators_in_each_direction(changes, variance):
     sizes = {"frame_symbols": 100_000, "pilots": 16000, "symbol_rate": 10e6, "estimator": "perfect"}
     ideal = dam.Scenario(**ONE_PATH | sizes)
-    truths, built = [true_channel(ideal, 0)], [ideal.frame.build(frame_symbols(ideal, 0))]
+    truths = [true_channel(ideal, 0)]
     for hear, tolerance in (
-        (lambda one: propagate(one, 0, truths, frame_transmitters(one, truths), built), 0.4),
+        (lambda one: propagate(one, 0, (sent := with_truth(one)).channels, sent.senders, sent.built), 0.4),
         (lambda one: heard_burst(one, 0, truths), 0.8),
     ):
         measured = distortion_db(hear(ideal.replace(**changes)), hear(ideal))
@@ -128,10 +129,10 @@ def test_converters_give_a_gaussian_the_least_error_that_a_uniform_quantiser_can
 )
 def test_each_fault_costs_what_its_level_says_in_both_directions(changes, error_db):
     ideal = dam.Scenario(**ONE_PATH, estimator="perfect", pilots=4000, pilot="qpsk", uplink_dbm=30)
-    outcome = Link(ideal.replace(**changes)).serve(0)[0]
+    outcome = served(ideal.replace(**changes), 0)[0]
     assert -outcome.result["sinr_db"] == pytest.approx(error_db, abs=0.3)
     clean = heard_burst(ideal, 0, [outcome.truth])
-    assert distortion_db(outcome.burst, clean) == pytest.approx(error_db, abs=0.3)
+    assert distortion_db(outcome._exchange.burst, clean) == pytest.approx(error_db, abs=0.3)
 
 
 def test_converters_act_at_both_ends_and_the_ues_can_differ():
@@ -146,16 +147,16 @@ def test_converters_act_at_both_ends_and_the_ues_can_differ():
         ({"converter_bits": 5}, 1.25),
         ({"converter_bits": 5, "ue_converter_bits": 24}, 0.25),
     ):
-        measured = Link(scenario.replace(**changes)).serve(0, symbols)[0].result["sinr_db"]
+        measured = served(scenario.replace(**changes), 0, symbols)[0].result["sinr_db"]
         assert -measured == pytest.approx(literal.db(share * 0.1881**2 / 12), abs=0.3)
-    heard = Link(scenario.replace(converter_bits=2, ue_converter_bits=24)).train(0).burst
+    heard = Link(scenario.replace(converter_bits=2, ue_converter_bits=24)).frame(0).burst
     assert len(np.unique(np.abs(heard.view(np.float32)))) <= 2
 
 
 def test_the_front_ends_common_gain_is_not_counted_as_an_estimates_error():
     scenario = dam.Scenario(estimator="refined", frame_symbols=500)
     ideal, real = (
-        np.mean([Link(scenario.replace(**changes)).serve(frame)[0].result["nmse_db"] for frame in range(4)])
+        np.mean([served(scenario.replace(**changes), frame)[0].result["nmse_db"] for frame in range(4)])
         for changes in ({}, {"phase_noise": "tr38803", "amplifier": "rapp", "backoff_db": 15})
     )
     assert ideal < real < -22
@@ -165,7 +166,7 @@ def test_the_front_ends_common_gain_is_not_counted_as_an_estimates_error():
 def test_a_link_that_loses_every_block_delivers_nothing(code):
     scenario = dam.Scenario(antennas=2, frame_symbols=9000, modulation="16qam", code=code)
     lost, whole = (
-        Link(scenario.replace(**ONE_PATH | {"snr_db": snr_db})).serve(0)[0].result for snr_db in (-8, 40)
+        served(scenario.replace(**ONE_PATH | {"snr_db": snr_db}), 0)[0].result for snr_db in (-8, 40)
     )
     assert lost["block_errors"] == lost["blocks"] > 1 and lost["delivered_bits"] == 0
     assert whole["block_errors"] == 0 and whole["delivered_bits"] == whole["bits"] > 39000

@@ -5,20 +5,20 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.link.channel import true_channel, true_channels
+from gnuradio.dam.link.chain import Link
 from gnuradio.dam.link.downlink import through_every_antenna
-from gnuradio.dam.link.frames import Link, frame_symbols, watch_signal
 from gnuradio.dam.link.shortcut import through_one_filter
-from gnuradio.dam.link.waveforms import frame_receiver, frame_transmitter, frame_transmitters
+from gnuradio.dam.link.transmit import frame_precoders, frame_symbols, frame_transmitters
 from gnuradio.dam.waveform.registry import WAVEFORMS
 from scipy.optimize import brentq
+from stages import served, with_truth
 
 KINDS = ("ofdm", "dft-s-ofdm", "dam-ofdm")
 ONE_PATH = {"paths": 1, "delays": "on-grid", "estimator": "perfect"}
 
 
 def results(scenario, links=None):
-    return [outcome.result for outcome in Link(scenario, links).serve(0)]
+    return Link(scenario, links).frame(0).results
 
 
 def sinr_db(links=None, **settings):
@@ -45,7 +45,7 @@ def echoing(waveform, snr_db):
 
 def measured_on_each_carrier(scenario, links):
     sent, carriers = frame_symbols(scenario, 0), np.nonzero(scenario.frame.is_data)[1]
-    heard = Link(scenario, links).run(0, sent).reception.symbols
+    heard = served(scenario, links=links)[0].symbols
     gains = np.bincount(carriers, (heard * sent.conj()).real) / np.bincount(carriers)
     return (
         gains**2 * np.bincount(carriers) / np.bincount(carriers, np.abs(heard - gains[carriers] * sent) ** 2)
@@ -97,9 +97,11 @@ def test_gnuradios_own_ofdm_blocks_make_and_read_the_same_samples():
     graph.connect(source, fft.fft_vcc(64, False, [], True), digital.ofdm_cyclic_prefixer(64, 80), sink)
     graph.run()
     theirs = np.array(sink.data(), np.complex64)
-    ours = frame_transmitter(scenario, flat).span(frame.build(sent), 0, len(theirs))[:, 0]
+    ours = frame_transmitters(scenario, frame_precoders(scenario, [flat]))[0].span(
+        frame.build(sent), 0, len(theirs)
+    )[:, 0]
     assert ours == pytest.approx(theirs, abs=1e-4)
-    assert frame_receiver(scenario).receive(np.pad(theirs, (3, 8))).symbols == pytest.approx(sent, abs=2e-3)
+    assert scenario.demodulator().receive(np.pad(theirs, (3, 8))).symbols == pytest.approx(sent, abs=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -109,9 +111,8 @@ def test_gnuradios_own_ofdm_blocks_make_and_read_the_same_samples():
 )
 def test_the_shortcut_is_every_antenna_through_every_path(changes):
     scenario = dam.Scenario(antennas=6, waveform="ofdm", frame_symbols=5000, **changes)
-    truths = true_channels(scenario, 0)
-    senders, channels = frame_transmitters(scenario, truths), [truth.channel for truth in truths]
-    built = [scenario.frame.build(frame_symbols(scenario, 0, user)) for user in range(scenario.users)]
+    exchange = with_truth(scenario)
+    channels, senders, built = exchange.channels, exchange.senders, exchange.built
     plain = through_every_antenna(scenario, 0, channels, senders, built)
     assert literal.error(through_one_filter(channels, senders, built), plain) < 1e-9
 
@@ -125,7 +126,7 @@ def test_a_gain_that_changes_inside_each_symbol_is_followed(waveform):
     body = samples[scenario.frame.data_start :]
     body *= np.exp(0.2j * np.sin(2 * np.pi * 2.5 / 1024 * np.arange(len(body))))
     samples += 0.02 * rng.standard_normal((len(samples), 2)).view(complex)[:, 0]
-    reception = frame_receiver(scenario).receive(samples)
+    reception = scenario.demodulator().receive(samples)
     error_db = literal.db(literal.error(reception.symbols, sent))
     assert error_db < -28 and literal.db(np.mean(reception.variance)) == pytest.approx(error_db, abs=1.5)
 
@@ -138,7 +139,7 @@ def test_a_carrier_offset_is_found(waveform, offset, changes):
     scenario = dam.Scenario(waveform=waveform, frame_symbols=12_000, **changes)
     samples = np.roll(scenario.frame.build(sent := frame_symbols(scenario, 0)), 7)
     samples *= 3e-6 * np.exp(2j * np.pi * offset * np.arange(len(samples)))
-    reception = frame_receiver(scenario).receive(samples, synchronous=False)
+    reception = scenario.demodulator().receive(samples)
     assert reception.lag == 7 and literal.error(reception.symbols, sent) < 1e-3
 
 
@@ -146,20 +147,19 @@ def test_a_carrier_offset_is_found(waveform, offset, changes):
 def test_silence_and_symbols_of_no_constellation_do_no_harm(waveform):
     scenario = dam.Scenario(waveform=waveform, frame_symbols=9000)
     receiver, sent = (
-        frame_receiver(scenario),
+        scenario.demodulator(),
         np.random.default_rng(0).normal(0, 0.7, (9000, 2)).view(complex)[:, 0],
     )
     heard = np.convolve(scenario.frame.build(sent), [1, 0, 0.3j])[:-2].astype(np.complex64)
     assert literal.error(receiver.receive(heard).symbols, sent) < 1e-4
-    for synchronous in (True, False):
-        assert not receiver.receive(np.zeros_like(heard), synchronous).symbols.any()
+    assert not receiver.receive(np.zeros_like(heard)).symbols.any()
 
 
 def test_the_data_teach_the_receiver_echoes_that_turn_through_the_frame():
     scenario = dam.Scenario(waveform="ofdm", modulation="16qam", frame_symbols=40_000)
     samples = scenario.frame.build(sent := frame_symbols(scenario, 0))
     samples += 0.1 * np.roll(samples, 9) * np.exp(2j * np.pi * 2 * np.arange(len(samples)) / len(samples))
-    assert literal.db(literal.error(frame_receiver(scenario).receive(samples).symbols, sent)) < -32
+    assert literal.db(literal.error(scenario.demodulator().receive(samples).symbols, sent)) < -32
 
 
 def test_echoes_that_miss_the_prefix_cost_what_the_formula_says():
@@ -178,7 +178,7 @@ def test_dft_spreading_lowers_the_peaks():
     scenarios = [
         dam.Scenario(waveform=name, carriers=4096, modulation="64qam", **ONE_PATH) for name in KINDS[:2]
     ]
-    plain, spread = (watch_signal(one, [true_channel(one, 0)]).papr_db for one in scenarios)
+    plain, spread = (with_truth(one).signal.papr_db for one in scenarios)
     assert spread < plain - 1.2
 
 
@@ -195,7 +195,7 @@ def test_on_one_path_ofdms_goodput_is_near_dams():
 @pytest.mark.parametrize("changes", [{}, {"users": 3, "chains": 4}], ids=str)
 def test_every_waveform_sends_the_power_that_is_asked_for_through_its_phase_shifters(waveform, changes):
     scenario = dam.Scenario(waveform=waveform, antennas=8, frame_symbols=7840, **changes)
-    frame, senders = scenario.frame, frame_transmitters(scenario, true_channels(scenario, 0), sps=2)
+    frame, senders = scenario.frame, frame_transmitters(scenario, with_truth(scenario).precoders, sps=2)
     samples = sum(
         sender.span(
             frame.build(frame_symbols(scenario, 0, user)), frame.data_start, frame.data_start + frame.body
@@ -244,7 +244,7 @@ def test_padding_does_not_stop_the_receiver_from_learning_from_the_data(waveform
     scenario = dam.Scenario(waveform=waveform, frame_symbols=20_000)
     samples = scenario.frame.build(sent := frame_symbols(scenario, 0)[:count])
     samples += 0.1 * np.roll(samples, 2) * np.exp(2j * np.pi * np.arange(len(samples)) / len(samples))
-    assert literal.db(literal.error(frame_receiver(scenario).receive(samples).symbols[:count], sent)) < -28
+    assert literal.db(literal.error(scenario.demodulator().receive(samples).symbols[:count], sent)) < -28
 
 
 def test_the_rate_on_uneven_carriers_is_the_mean_of_their_rates():

@@ -2,7 +2,8 @@
 
 import pytest
 from gnuradio import dam
-from gnuradio.dam.link.frames import Link, frame_symbols
+from gnuradio.dam.link.transmit import frame_symbols
+from stages import served
 from support import loop
 
 
@@ -19,7 +20,7 @@ from support import loop
 def test_a_frame_that_is_mostly_padding_fares_as_a_full_one(changes):
     scenario = dam.Scenario(antennas=16, frame_symbols=30000, **changes)
     full, short = (
-        Link(one).run(0, frame_symbols(scenario, 0)[:1500]).result["sinr_db"]
+        served(one, 0, [frame_symbols(scenario, 0)[:1500]])[0].result["sinr_db"]
         for one in (scenario.replace(frame_symbols=1500), scenario)
     )
     assert short == pytest.approx(full, abs=0.7)
@@ -28,16 +29,14 @@ def test_a_frame_that_is_mostly_padding_fares_as_a_full_one(changes):
 def test_a_long_equaliser_does_no_harm_where_there_is_no_echo():
     scenario = dam.Scenario(antennas=16, paths=1, delays="on-grid", downlink_dbm=3, frame_symbols=5000)
     for frame in range(3):
-        plain, long = (
-            Link(scenario.replace(equaliser=n)).serve(frame)[0].result["sinr_db"] for n in (0, 200)
-        )
+        plain, long = (served(scenario.replace(equaliser=n), frame)[0].result["sinr_db"] for n in (0, 200))
         assert long == pytest.approx(plain, abs=0.2)
 
 
 @pytest.mark.parametrize("pilots", [30, 100])
 def test_least_squares_does_not_invert_ofdms_empty_carriers(pilots):
     scenario = dam.Scenario(antennas=16, frame_symbols=2000, waveform="ofdm", pilots=pilots)
-    ls, bomp = (Link(scenario.replace(estimator=name)).serve(0)[0].result for name in ("ls", "bomp"))
+    ls, bomp = (served(scenario.replace(estimator=name), 0)[0].result for name in ("ls", "bomp"))
     assert ls["nmse_db"] < -3 and ls["sinr_db"] > bomp["sinr_db"] - 3
 
 
@@ -46,7 +45,7 @@ def test_power_that_a_users_beamformer_leaves_unused_is_charged_once():
         return dam.design(csi, "mmse", tx_power / 2, noise_power)
 
     scenario = dam.Scenario(estimator="perfect", beamformer=halved, downlink_dbm=10, frame_symbols=9000)
-    result = Link(scenario).serve(0)[0].result
+    result = served(scenario, 0)[0].result
     assert result["perfect_rate"] == pytest.approx(result["rate"], abs=0.05)
 
 

@@ -8,12 +8,11 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.io.channels import scenario_links
 from gnuradio.dam.link.channel import true_channel, true_channels
-from gnuradio.dam.link.downlink import chain_pieces
-from gnuradio.dam.link.frames import Link, frame_symbols
 from gnuradio.dam.link.pilots import frame_pilots
+from gnuradio.dam.link.transmit import chain_pieces
 from gnuradio.dam.link.uplink import heard_burst
-from gnuradio.dam.link.waveforms import frame_transmitters
 from gnuradio.dam.propagation.combiners import training_combiners
+from stages import served, with_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore:munich")
 FOUR = dam.Scenario(antennas=16, taps=20, users=4, pilots=80, frame_symbols=6000)
@@ -37,7 +36,7 @@ def test_each_ues_measured_sinr_is_its_prediction(changes):
 
 
 def test_the_prediction_is_the_literal_sum_over_every_ues_stream():
-    outcomes = Link(FOUR).serve(0)
+    outcomes = served(FOUR, 0)
     assert sum(outcome.precoder.power for outcome in outcomes) == pytest.approx(FOUR.downlink_power)
     for user, outcome in enumerate(outcomes):
         arrivals = np.zeros((4, 40), complex)
@@ -53,8 +52,8 @@ def test_zero_forcing_on_the_grid_leaves_only_rounding():
     scenario = FOUR.replace(
         paths=3, delays="on-grid", estimator="perfect", beamformer="zf", threshold=0, snr_db="inf"
     )
-    assert min(outcome.result["sinr_db"] for outcome in Link(scenario).serve(0)) > 100
-    assert max(outcome.result["sinr_db"] for outcome in Link(scenario).serve(0, joint=False)) < 25
+    assert min(outcome.result["sinr_db"] for outcome in served(scenario, 0)) > 100
+    assert max(outcome.result["sinr_db"] for outcome in served(scenario, 0, joint=False)) < 25
 
 
 def test_the_summary_has_the_sum_the_worst_and_all_ues_goodput():
@@ -98,7 +97,7 @@ def test_one_amplifier_carries_the_sum_of_all_streams():
         amplifier="rapp",
         backoff_db=6,
     )
-    alone, shared = (Link(scenario.replace(users=users)).serve(1)[0].result["sinr_db"] for users in (1, 4))
+    alone, shared = (served(scenario.replace(users=users), 1)[0].result["sinr_db"] for users in (1, 4))
     assert shared < alone - 2
 
 
@@ -121,8 +120,7 @@ def test_hybrid_training_recovers_each_antenna_and_is_charged_its_bursts(antenna
 @pytest.mark.parametrize("waveform", ["dam", "ofdm", "dam-ofdm"])
 def test_a_hybrid_arrays_samples_come_from_its_chains_converters(waveform):
     scenario = FOUR.replace(users=2, chains=3, phase_bits=2, converter_bits=2, waveform=waveform, speed=50)
-    senders = frame_transmitters(scenario, true_channels(scenario, 0))
-    built = [scenario.frame.build(frame_symbols(scenario, 0, user)) for user in range(2)]
+    senders, built = (exchange := with_truth(scenario)).senders, exchange.built
     samples, analog = np.concatenate(list(chain_pieces(scenario, senders, built))), senders[0].precoder.analog
     chains = np.linalg.lstsq(analog, samples.T, rcond=None)[0]
     assert analog.shape == (16, 3) and literal.error(analog @ chains, samples.T) < 1e-10
@@ -171,16 +169,18 @@ def test_the_links_estimator_knows_its_panel(changes):
     scenario = dam.Scenario(panel="8x8", estimator="refined", pilots=20).replace(**changes)
     errors = []
     for frame in range(4):
-        (truth, *_), burst, (csi, *_) = Link(scenario).train(frame)
+        trace = served(scenario, frame)[0]
         as_a_line = dam.JointEstimator(frame_pilots(scenario, frame), 50, "refined", scenario.noise_power)
-        errors.append([dam.nmse(one.taps, truth.taps) for one in (csi, as_a_line(burst[49:].T)[0])])
+        errors.append(
+            [dam.nmse(one.taps, trace.truth.taps) for one in (trace.csi, as_a_line(trace.uplink)[0])]
+        )
     assert np.mean(errors, axis=0)[0] < np.mean(errors, axis=0)[1] / 2
 
 
 def test_the_perfect_rate_is_the_same_from_the_second_thread(monkeypatch):
     scenario = dam.Scenario(users=3, antennas=16, pilots=60, beamformer="fractional", frame_symbols=2000)
     ahead = [frame["perfect_rate"] for frame in dam.simulate(scenario, 2)["frames"]]
-    monkeypatch.setattr("gnuradio.dam.link.frames.perfect_sinrs_ahead", lambda *_: nullcontext())
+    monkeypatch.setattr("gnuradio.dam.link.chain.perfect_sinrs_ahead", lambda *_: nullcontext())
     in_turn = [frame["perfect_rate"] for frame in dam.simulate(scenario, 2)["frames"]]
     assert len(set(ahead)) == 6 and ahead == in_turn
 

@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula
+from gnuradio.dam.link.chain import Link
 from gnuradio.dam.link.channel import true_channel, true_taps
-from gnuradio.dam.link.frames import Link, frame_symbols, watch_signal
 from gnuradio.dam.waveform.registry import WAVEFORMS
 from scipy.special import erfc
+from stages import served, with_truth
 
 
 def one_frame(scenario, frame=0, links=None):
-    return Link(scenario, links).run(frame, frame_symbols(scenario, frame))
+    return served(scenario, frame, links=links)[0]
 
 
 def gray_qam_ber(bits, snr):
@@ -70,7 +71,7 @@ def test_ofdm_uses_the_estimator_that_is_asked_for():
 def test_bandwidth_and_peaks_are_the_textbook_ones(changes, width, papr_db):
     """OFDM is Gaussian, whose power passes -ln(1e-3) of its mean once in a thousand."""
     scenario = dam.Scenario(paths=1, delays="on-grid", **changes)
-    figures = watch_signal(scenario, [true_channel(scenario, 0)])
+    figures = with_truth(scenario).signal
     assert figures.bandwidth == pytest.approx(width, abs=0.015) and figures.papr_db == pytest.approx(
         papr_db, abs=0.5
     )
@@ -93,9 +94,7 @@ def test_tracking_holds_a_walking_ue_within_2_db():
     def sinr(speed, estimator):
         scenario = dam.Scenario(speed=speed, estimator=estimator, beamformer="fractional", known_every=16)
         link = Link(scenario)
-        return np.mean(
-            [link.run(frame, frame_symbols(scenario, frame)).result["sinr_db"] for frame in range(14)][10:]
-        )
+        return np.mean([link.frame(frame).results[0]["sinr_db"] for frame in range(14)][10:])
 
     walking = sinr(1.4, "tracked")
     assert walking > sinr(0, "tracked") - 2 and walking > sinr(1.4, "refined") + 1

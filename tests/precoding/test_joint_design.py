@@ -8,7 +8,7 @@ import literal_users
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.precoding.renewal import joint_renewals
+from gnuradio.dam.precoding.updates import following
 from literal_users import path_sinrs
 
 SCHEMES = ["mrt", "zf", "mmse", "robust", "fractional", "strongest"]
@@ -211,23 +211,21 @@ def test_bad_input_is_refused_with_the_cause(call, cause):
         call()
 
 
-def test_moving_ues_stay_apart_between_two_renewals():
+def test_moving_ues_stay_apart_between_two_updates():
     csis, length = group(5, spread_db=0), 1000
     for csi in csis[1:]:  # the first stands still, and must yet keep out of their way
         csi.model = dam.Paths(csi.model.gains, csi.model.delays, np.array([1.5e-4, -1e-4, 0.3e-4]))
-    schedules = joint_renewals(csis, 100, length, lambda known: dam.design_joint(known, "fractional"))
-    assert len(schedules[0].times) > 2 and all(
-        np.array_equal(one.times, schedules[0].times) for one in schedules
-    )
-    time = schedules[0].times[-2:].mean()
+    precoders = following(csis, length, lambda known: dam.design_joint(known, "fractional"))
+    assert len(precoders[0].updates) > 1 and len({(one.span, len(one.updates)) for one in precoders}) == 1
+    time = length - precoders[0].span / 2
     faded = [
         dam.Precoder(
-            np.concatenate([one.delays for one in schedule.precoders[-2:]]),
-            np.hstack([one.weights / 2 for one in schedule.precoders[-2:]]),
+            np.concatenate([one.delays for one in precoder.updates[-2:]]),
+            np.hstack([one.weights / 2 for one in precoder.updates[-2:]]),
         )
-        for schedule in schedules
+        for precoder in precoders
     ]
-    then = [csi.later(100 + time) for csi in csis]
+    then = [csi.later(time) for csi in csis]
     fresh = sinrs(then, dam.design_joint(then, "fractional"))
     assert literal.db(sinrs(then, faded)) == pytest.approx(literal.db(fresh), abs=0.3)
-    assert (sinrs(then, [schedule.precoders[0] for schedule in schedules]) < fresh / 2)[1:].all()
+    assert (sinrs(then, precoders) < fresh / 2)[1:].all()

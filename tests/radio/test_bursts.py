@@ -5,10 +5,8 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.precoding.renewal import Schedule
-from gnuradio.dam.radio.bursts import downlink_burst
 from gnuradio.dam.waveform.frame import Frame
-from gnuradio.dam.waveform.transmitter import SingleCarrier
+from gnuradio.dam.waveform.transmitter import Transmitter
 
 
 @pytest.mark.parametrize(
@@ -24,13 +22,14 @@ def test_a_burst_is_the_links_transmitter_then_the_calibration(sps, delays, prec
     rng, frame, offset = np.random.default_rng(sps), Frame(300, 0, 16), 0.013
     symbols = frame.build(literal.gaussian(rng, frame.data))
     beams = [dam.Precoder(np.array(delays), literal.gaussian(rng, 3, 3)) for _ in range(precoders)]
-    schedule, advance = Schedule(np.linspace(0, frame.length, precoders), beams), rng.uniform(-2, 2, 3)
+    precoder = beams[0].replace(updates=beams[1:], span=frame.length / max(precoders - 1, 1))
+    sender, advance = Transmitter(precoder, sps, 0.5), rng.uniform(-2, 2, 3)
     filters = literal.gaussian(rng, 3, 8 * sps + 1) if filtered else None
 
-    burst, lead = downlink_burst(symbols, schedule, sps, 0.5, advance, filters, offset)
+    burst, lead = sender.burst(symbols, advance, filters, offset)
 
     first = -10 - lead
-    plain = SingleCarrier(frame, schedule, sps, 0.5).span(symbols, first, first + len(burst) // sps)
+    plain = sender.span(symbols, first, first + len(burst) // sps)
     spectrum = np.fft.fft(plain, axis=0)
     spectrum *= np.exp(2j * np.pi * np.outer(np.fft.fftfreq(len(plain), 1 / sps), advance))
     expected = np.fft.ifft(spectrum, axis=0)

@@ -9,7 +9,6 @@ import pytest
 from gnuradio import dam
 from gnuradio.dam.io.channels import scenario_links
 from gnuradio.dam.link.channel import true_channel
-from gnuradio.dam.link.frames import watch_signal
 from gnuradio.dam.link.pilots import frame_pilot
 from gnuradio.dam.sim import versus, versus_errors
 from gnuradio.dam.sim.equal_terms import on_equal_terms, split_draws
@@ -19,6 +18,7 @@ from gnuradio.dam.sim.versus_trial import Trial
 from gnuradio.dam.sim.versus_tuning import Choice, climb
 from gnuradio.dam.waveform.receiver import Reception
 from scipy.stats import ttest_rel
+from stages import with_truth
 from support import command, refusal
 
 SMALL = dam.Scenario(antennas=8, taps=12, paths=2, estimator="refined")
@@ -45,7 +45,7 @@ def test_every_waveform_has_the_same_band_noise_density_pilot_energy_time_and_pa
     ):
         scenario, links = on_equal_terms(base, [true_channel(base, 0)], **changes)
         truth, rate = true_channel(scenario, 0, links), scenario.symbol_rate
-        band, delays = watch_signal(scenario, [truth]).bandwidth * rate, truth.model.delays
+        band, delays = with_truth(scenario, links).signal.bandwidth * rate, truth.model.delays
         pilot_power = np.mean(np.abs(frame_pilot(scenario, 0)) ** 2)
         times = scenario.block_symbols / rate, np.ptp(delays) / rate
         terms.append(

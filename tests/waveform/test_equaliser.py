@@ -5,11 +5,11 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
-from gnuradio.dam.link.frames import Link
 from gnuradio.dam.waveform.frame import Frame
 from gnuradio.dam.waveform.modulation import ListedConstellation, constellation
 from gnuradio.dam.waveform.receiver import Receiver
 from gnuradio.dam.waveform.sparse_fit import residual_noise, sparse_fit
+from stages import served
 
 POINTS, COUNT = constellation("16qam"), 20_000
 ECHOES = np.zeros(40, complex)
@@ -69,7 +69,7 @@ def test_the_link_uses_it():
     scenarios = [
         dam.Scenario(waveform="strongest-path", frame_symbols=8000, equaliser=taps) for taps in (0, 32)
     ]
-    without, with_it = (Link(scenario).serve(1)[0].result["sinr_db"] for scenario in scenarios)
+    without, with_it = (served(scenario, 1)[0].result["sinr_db"] for scenario in scenarios)
     assert with_it > without + 6
 
 

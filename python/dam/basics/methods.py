@@ -1,51 +1,116 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Users' own estimators and beamformers: naming them, importing them and reporting their faults."""
+"""Users' own methods: naming them, importing them and reporting their faults."""
 
+import contextlib
 import importlib.util
+import inspect
 import re
 import sys
 import traceback
+import weakref
 import zlib
-from collections.abc import Callable, Collection
-from functools import cache
+from collections.abc import Callable, Collection, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
-from .checks import one_of
+import numpy as np
+
+from .checks import Array, finite, one_of
 
 Method = str | Callable[..., Any]
 
 _REFERENCE = re.compile(r"(?P<module>[^\W\d][\w.]*|.+\.py):(?P<name>[^\W\d][\w.]*)")
+# A longer value stands in a label as its checksum.
+_LONGEST_VALUE = 24
+# A method that keeps count must not change its name.
+_labels: "weakref.WeakKeyDictionary[Any, str]" = weakref.WeakKeyDictionary()
+
+
+def is_reference(text: str) -> bool:
+    return bool(_REFERENCE.fullmatch(text))
 
 
 def checked_method(name: str, value: Any, built_in: Collection[str]) -> Method:
     """A built-in name in any letter case, a function, or `module:name`, which is not imported yet."""
-    if callable(value):
+    if callable(value) or (isinstance(value, str) and is_reference(value)):
         return cast(Method, value)
-    if isinstance(value, str) and _REFERENCE.fullmatch(value):
-        return value
     try:
         return one_of(name, value, built_in)
     except ValueError as error:
         raise ValueError(f"{error}; or your own, as module:name") from None
 
 
-def method_label(method: Method) -> str:
+def is_own(method: Any) -> bool:
+    return not isinstance(method, str) or ":" in method
+
+
+def method_label(method: Any) -> str:
+    """`module:name`, and in brackets the values that tell it from its variants: those of a partial, a closure
+    or an object."""
     if isinstance(method, str):
         return method
-    return f"{getattr(method, '__module__', '')}:{getattr(method, '__qualname__', type(method).__name__)}"
+    with contextlib.suppress(TypeError):  # it may have no hash or no weak reference
+        if method not in _labels:
+            _labels[method] = _label(method)
+        return _labels[method]
+    return _label(method)
 
 
-def is_own(method: Method) -> bool:
-    return callable(method) or ":" in method
+def _label(method: Any, depth: int = 0) -> str:
+    function, values = method, dict[int | str, Any]()
+    while isinstance(function, partial):
+        values = dict(enumerate(function.args)) | function.keywords | values
+        function = function.func
+    named = function if hasattr(function, "__qualname__") else type(function)
+    name = named.__qualname__
+    if inspect.isfunction(function) and "<" in name:
+        # Such a function is made anew by each run of its line, with the values of that moment.
+        defaults = inspect.signature(function).parameters.values()
+        values = {one.name: one.default for one in defaults if one.default is not one.empty} | values
+        with contextlib.suppress(ValueError):  # a variable that is not yet set
+            values = dict(inspect.getclosurevars(function).nonlocals) | values
+        name = name.replace("<lambda>", f"<lambda at line {function.__code__.co_firstlineno}>")
+    elif not isinstance(owner := getattr(function, "__self__", function), type) and not inspect.isroutine(
+        owner
+    ):
+        state = {} if inspect.ismodule(owner) else getattr(owner, "__dict__", {})
+        values = {key: value for key, value in state.items() if not key.startswith("_")} | values
+    shown = [
+        text if isinstance(key, int) else f"{key}={text}"
+        for key, value in values.items()
+        if (text := _value_label(value, depth))
+    ]
+    return f"{named.__module__}:{name}" + (f"({', '.join(shown)})" if shown else "")
+
+
+def _value_label(value: Any, depth: int) -> str:
+    """Empty for what may be a memory, such as a list, and for what has no lasting text."""
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return f"#{zlib.crc32(value.tobytes()):08x}"
+    if callable(value):
+        return "" if depth else _label(value, depth + 1).partition(":")[2]
+    if isinstance(value, tuple):
+        text = f"({', '.join(_value_label(one, depth) for one in value)})"
+    elif value is None or isinstance(value, (int, float, complex, str, np.generic)):
+        text = str(value)
+    else:
+        return ""
+    return text if len(text) <= _LONGEST_VALUE else f"#{zlib.crc32(text.encode()):08x}"
 
 
 def load_method(method: Method) -> Callable[..., Any]:
+    if not callable(found := load_object(method)):
+        raise ValueError(f"cannot use {method_label(method)}: it is not a function")
+    return cast(Callable[..., Any], found)
+
+
+def load_object(method: Any) -> Any:
     """Imports `module:name`, from Python's path or the working folder, or `file.py:name`.
 
     Pass only what the user typed: a name that came from a file or a message is a label.
     """
-    if callable(method):
+    if not isinstance(method, str):
         return method
     source, _, name = method.rpartition(":")
     local = Path(source if source.endswith(".py") else f"{source}.py")
@@ -60,9 +125,9 @@ def load_method(method: Method) -> Callable[..., Any]:
         raise ValueError(f"cannot import {method}: {_placed(error)}") from error
     for part in name.split("."):
         found = getattr(found, part, None)
-    if not callable(found):
+    if found is None:
         raise ValueError(f"cannot use {method}: {source} has no function {name}")
-    return cast(Callable[..., Any], found)
+    return found
 
 
 # Folders that are on Python's path only because a user's file lies there.
@@ -91,12 +156,42 @@ def call_own(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except (Exception, SystemExit) as error:
-        home = getattr(getattr(function, "__code__", None), "co_filename", None)
+        home = getattr(_code(function), "co_filename", None)
         raise ValueError(f"{short_name(function)} raised {_placed(error, home)}") from error
+
+
+@contextlib.contextmanager
+def returned_by(function: Callable[..., Any]) -> Iterator[None]:
+    """For the checks of what it returned, whose errors then name it, with its file and line."""
+    try:
+        yield
+    except ValueError as error:
+        place = f" ({code.co_filename}, line {code.co_firstlineno})" if (code := _code(function)) else ""
+        raise ValueError(f"cannot use what {short_name(function)} returned{place}: {error}") from None
+
+
+def returned_array(found: Any, shape: tuple[int, ...], words: str) -> Array:
+    """As complex64. `words` say what that shape is."""
+    if not isinstance(found, (np.ndarray, list, tuple)) and not hasattr(found, "__array__"):
+        raise ValueError(f"it is a {type(found).__name__}, not an array")
+    if (values := np.asarray(found)).shape != shape or values.dtype.kind not in "iufc":
+        raise ValueError(
+            f"it is {values.dtype} of shape {values.shape}, but must be numbers of shape {shape}: {words}"
+        )
+    with np.errstate(over="ignore"):
+        return finite("it", values.astype(np.complex64))
 
 
 def short_name(function: Callable[..., Any]) -> str:
     return method_label(function).partition(":")[2]
+
+
+def _code(function: Any) -> Any:
+    while isinstance(function, partial):
+        function = function.func
+    if not inspect.isroutine(function):
+        function = getattr(function, "__init__" if inspect.isclass(function) else "__call__")
+    return getattr(function, "__code__", None)
 
 
 def _placed(error: BaseException, home: str | None = None) -> str:

@@ -50,4 +50,12 @@ def ratio(signal: float, rest: float) -> float:
     return signal / rest if rest > 0 else math.inf if signal > 0 else 0.0
 
 
+def effective_sinr(sinrs: Array, spread: bool = False) -> float:
+    """That of an even channel which carries as much: with one code over all these parts or, if each symbol is
+    `spread` over them, after an MMSE equaliser."""
+    if spread:
+        return float(np.mean(sinrs / (1 + sinrs)) / np.mean(1 / (1 + sinrs)))
+    return float(np.expm1(np.mean(np.log1p(sinrs, dtype=float))))
+
+
 SPEED_OF_LIGHT = 299_792_458.0

@@ -9,8 +9,8 @@ import numpy as np
 from ..basics.checks import Array
 from ..estimation.csi import Csi
 from ..link.diagnosis import diagnose, matched_filter_bound_db
-from ..link.frames import frame_symbols
 from ..link.scoring import summarise
+from ..link.transmit import frame_symbols
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_once
 from ..waveform.modulation import MODULATIONS
@@ -125,7 +125,7 @@ def _as_sent(scenario: Scenario, results: Sequence[Mapping[str, Any]]) -> Scenar
 def _by_design(scenario: Scenario, design: Mapping[str, Any]) -> str | None:
     if design.get("given"):
         return "the precoder messages, as the scenario's own beamformer would do better on the true channel"
-    if not design.get("align", True) and not scenario.scheme.per_carrier:
+    if not design.get("align", True) and scenario.delay_beamformer:
         return "that the paths' symbols arrive apart: turn align on"
     if not design.get("joint", True) and scenario.users > 1:
         return "that each UE's weights ignore the others: turn joint on"

@@ -80,6 +80,9 @@ class Block(internals.Gateway):
             self._said.add(topic)
             log.warning(f"%s: {text}", self._label, *values)
 
+    def set_scenario(self, scenario: Any) -> None:
+        """Every block takes a flowgraph's changed settings. One that uses none of them does nothing."""
+
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         """Consumes what it uses and returns the number of items made, or DONE."""
         raise NotImplementedError

@@ -10,7 +10,7 @@ from ..basics.checks import Array, one_of, whole
 from ..io.channels import scenario_links
 from ..io.messages import csi_to_pmt
 from ..link.channel import true_channels
-from ..link.downlink import Downlink, sending_truth
+from ..link.downlink import Downlink, sending_channels
 from ..link.ends import Direction
 from ..link.uplink import Uplink
 from ..settings.scenario import Scenario
@@ -83,8 +83,9 @@ class channel(ScenarioBlock):
         self._taken = self._sent = 0
         if self._uplink:
             return Uplink(scenario, frame, [truth.channel for truth in truths])
-        channels = [sending_truth(scenario, truth).channel for truth in truths]
-        return Downlink(scenario, frame, channels, self._sps or scenario.oversampling)
+        return Downlink(
+            scenario, frame, sending_channels(scenario, truths), self._sps or scenario.oversampling
+        )
 
     def _take(self, inputs: list[Array], count: int) -> None:
         self._reader.length = self._length * (1 if self._uplink else self._scenario.oversampling)

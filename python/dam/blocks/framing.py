@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 
 from ..basics.checks import Array, whole
+from ..basics.methods import method_label
 from ..io.messages import MAX_FRAME, Pmt, from_pmt, user_from_pmt
 from ..link.pilots import pilot_varies
 from ..settings.declare import settings_of
@@ -36,6 +37,7 @@ def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any], apart: b
     if scenario is not None and not isinstance(scenario, Scenario):
         raise ValueError(f"scenario is {scenario!r}, but must be a dam.Scenario")
     chosen = (scenario or Scenario()).replace(**settings)
+    chosen.load_own_methods()
     warn_of_settings(chosen, apart=apart)
     return chosen
 
@@ -269,6 +271,12 @@ class ScenarioBlock(Block):
             name: new
             for name in settings_of(Scenario)
             if (new := getattr(scenario, name)) != getattr(old, name)
+            # GRC makes a field's object anew whenever any field changes.
+            and (
+                name in LIVE
+                or name not in old.own_methods
+                or method_label(new) != method_label(getattr(old, name))
+            )
         }
         refusals = {
             name: (
@@ -293,3 +301,4 @@ class ScenarioBlock(Block):
 
     def prepare(self, scenario: Scenario) -> None:
         """Raises ValueError if this block cannot work with these settings."""
+        scenario.load_own_methods()

@@ -11,8 +11,8 @@ from ..basics.checks import Array
 from ..basics.methods import Method
 from ..io.channels import scenario_links
 from ..io.messages import VERSION, csi_to_pmt, precoder_to_pmt, to_pmt, user_field
+from ..link.chain import Exchange, Link
 from ..link.estimation import frame_estimator
-from ..link.frames import Link, Outcome
 from ..settings.scenario import Scenario
 from .advice import Adviser, warn_of_own_symbols
 from .base import Tag
@@ -85,22 +85,24 @@ class simulated_link(Precoding):
             for user, own in enumerate(symbols):
                 warn_of_own_symbols(scenario, own, user, has_constellation=listed is not None)
         self._link.scenario = scenario
-        outcomes = self._link.serve(number, symbols, listed, **design)
+        exchange = self._link.frame(number, symbols, listed, **design)
         self._number += 1
-        for user, outcome in enumerate(outcomes):
-            self._report(outcome, number, user_label(scenario, user))
-            self._delivery.put(outcome.reception, [(0, FRAME, pmt.from_long(number)), *tags[user]], user)
+        self._report(exchange)
+        for user, kept in enumerate(tags):
+            self._delivery.put(exchange.reception(user), [(0, FRAME, pmt.from_long(number)), *kept], user)
         power = max(float(np.vdot(own, own).real) / max(len(own), 1) for own in symbols)
-        results, truths = [one.result for one in outcomes], [one.truth for one in outcomes]
-        self._adviser.note(scenario, results, truths, design, power)
+        self._adviser.note(scenario, exchange.results, exchange.truths, design, power)
 
-    def _report(self, outcome: Outcome, number: int, user: int | None) -> None:
-        header = {"version": VERSION} | user_field(user)
-        self.publish("truth", partial(csi_to_pmt, outcome.truth, number, user=user))
-        self.publish("csi", partial(csi_to_pmt, outcome.csi, number, user=user))
-        self.publish("applied", partial(precoder_to_pmt, outcome.precoder, number, user=user))
-        self.publish("frame", partial(to_pmt, header | outcome.report))
-        self.publish("result", partial(to_pmt, header | outcome.result))
+    def _report(self, exchange: Exchange) -> None:
+        number, applied = exchange.number, exchange.applied
+        for index, result in enumerate(exchange.results):
+            user = user_label(exchange.scenario, index)
+            header = {"version": VERSION} | user_field(user)
+            self.publish("truth", partial(csi_to_pmt, exchange.truths[index], number, user=user))
+            self.publish("csi", partial(csi_to_pmt, exchange.csis[index], number, user=user))
+            self.publish("applied", partial(precoder_to_pmt, applied[index], number, user=user))
+            self.publish("frame", partial(to_pmt, header | exchange.reports[index]))
+            self.publish("result", partial(to_pmt, header | result))
 
     def finish(self) -> None:
         self._adviser.conclude()

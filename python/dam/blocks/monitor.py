@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..basics.checks import Array, whole
-from ..estimation.csi import Csi
 from ..io.messages import MAX_FRAME, VERSION, Pmt, csi_from_pmt, field_in, from_pmt, precoder_from_pmt, to_pmt
 from ..link.scoring import score_frame
-from ..link.waveforms import frame_transmitters, given_transmitters
+from ..link.transmit import frame_transmitters
 from ..settings.scenario import Scenario
-from ..waveform.transmitter import Transmitter
 from .advice import Adviser
 from .framing import FrameJoiner, ScenarioBlock, scenario_of, user_of
 
@@ -84,7 +82,12 @@ class monitor(ScenarioBlock):
         truths, csis = ([csi_from_pmt(message)[0] for message in side] for side in (true, estimated))
         for truth in truths:
             truth.rolloff = scenario.pulse_rolloff
-        senders, levels, design = self._as_sent(applied, csis)
+        precoders = [
+            precoder_from_pmt(message)[0].replace(rolloff=scenario.pulse_rolloff) for message in applied
+        ]
+        levels = [float(field_in(message, "symbol_power", 1)) for message in applied]
+        usual = {"align": True, "joint": True, "given": False}
+        design = {name: field_in(applied[0], name, value) for name, value in usual.items()}
         reports = {
             user: from_pmt(message, "frame", "sinr_db", "evm", "bits", "bit_errors")
             for user, message in enumerate(heard)
@@ -92,29 +95,12 @@ class monitor(ScenarioBlock):
         }
         stand_in = next(iter(reports.values()))
         everyone = [reports.get(user, stand_in) for user in range(scenario.users)]
-        scored = score_frame(scenario, truths, csis, senders, everyone, levels)
+        senders = frame_transmitters(scenario, precoders)
+        scored = score_frame(scenario, truths, csis, precoders, senders, everyone, levels)
         results = [scored[user] for user in reports]
         for result in results:
             self.publish("result", partial(to_pmt, {"version": VERSION} | result))
         self._adviser.note(scenario, results, truths, design, max(levels))
-
-    def _as_sent(
-        self, applied: list[Pmt], csis: list[Csi]
-    ) -> tuple[list[Transmitter], list[float], dict[str, Any]]:
-        """Each UE's sender and its symbols' power, and how the transmitter came by them."""
-        scenario = self._scenario
-        precoders = [precoder_from_pmt(message)[0] for message in applied]
-        levels = [float(field_in(message, "symbol_power", 1)) for message in applied]
-        usual = {"align": True, "joint": True, "given": False}
-        design = {name: field_in(applied[0], name, value) for name, value in usual.items()}
-        moving = any(csi.model and csi.model.top_doppler for csi in csis)
-        if design["given"] or not (scenario.scheme.per_carrier or moving):
-            return given_transmitters(scenario, precoders), levels, design
-        # One precoder does not tell all that was sent where the beams follow carriers or motion.
-        senders = frame_transmitters(scenario, csis, design["align"], joint=design["joint"])
-        for user, (precoder, sender) in enumerate(zip(precoders, senders, strict=True)):
-            levels[user] *= precoder.power / (sender.precoder.power or 1)
-        return senders, levels, design
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self.drain()

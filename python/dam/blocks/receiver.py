@@ -14,7 +14,6 @@ from ..basics.backlog import Backlog
 from ..basics.checks import Array, whole
 from ..io.messages import VERSION, to_pmt, user_field
 from ..link.scoring import count_errors
-from ..link.waveforms import frame_receiver
 from ..settings.scenario import Scenario
 from ..waveform.modulation import ListedConstellation
 from ..waveform.receiver import MAX_OFFSET, Reception
@@ -25,6 +24,7 @@ from .framing import (
     FRAME,
     IN_FLIGHT,
     Mark,
+    ScenarioBlock,
     Span,
     TagReader,
     downlink_layout,
@@ -127,7 +127,7 @@ class _Reference:
         return True, None
 
 
-class receiver(Block):
+class receiver(ScenarioBlock):
     """Finds each frame, locks to its strongest arrival and divides by its gain. It has no equaliser
     unless the scenario asks for one.
 
@@ -156,7 +156,7 @@ class receiver(Block):
             chosen.frames[self._user],
             Delivery(self, chosen, constellation, soft_bits),
         )
-        self._receiver = frame_receiver(chosen, self._user, self._delivery.points)
+        self._receiver = chosen.demodulator(self._user, self._delivery.points)
         self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
         reach = MAX_OFFSET if chosen.frame.known_every else 0.0
         self._search = FrameSearch(self._frame, reach)
@@ -258,7 +258,7 @@ class receiver(Block):
         samples[: end - place.start] = search.samples.between(place.start, end)
         if not math.isfinite(level := float(np.vdot(samples, samples).real) / len(samples)):
             raise ValueError(f"frame {self._number} holds NaN or infinite values")
-        reception = self._receiver.receive(samples, synchronous=False)
+        reception = self._receiver.receive(samples)
         mark = None
         while marks and marks[0].place + self._slip < place.start + frame.length // 2:
             mark = marks.popleft()
@@ -281,7 +281,7 @@ class receiver(Block):
         """The guard's samples that are of use. No more are awaited, as a stock block may hold some back."""
         frame = self._frame
         left = frame.guard - place.lag
-        if self._scenario.equaliser:
+        if self._scenario.equaliser or "receiver" in self._scenario.own_methods:
             return left
         return min(left // 2, _INTERPOLATION + int(_MOST_CLOCK * frame.body)) if frame.known_every else 0
 

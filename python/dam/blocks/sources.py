@@ -9,11 +9,11 @@ import pmt
 
 from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, Pmt, from_pmt, to_pmt
-from ..link.frames import frame_symbols
 from ..link.pilots import frame_pilots
+from ..link.transmit import frame_symbols
 from ..settings.scenario import Scenario
-from .base import DONE, Block, Outbox, flush_each
-from .framing import IN_FLIGHT, frame_tags, scenario_of, uplink_layout
+from .base import DONE, Outbox, flush_each
+from .framing import IN_FLIGHT, ScenarioBlock, frame_tags, scenario_of, uplink_layout
 
 # Seconds without a report after which the frames in flight are taken to be lost, at the least; and that
 # after a restart, which is known to lose some.
@@ -22,7 +22,7 @@ _PATIENCE, _AFTER_RESTART = 2.0, 0.1
 _SLOWEST = 2e-7
 
 
-class pilot_source(Block):
+class pilot_source(ScenarioBlock):
     """Sends one training burst of N + K - 1 symbols for each frame.
 
     Outputs, one for each UE: complex, with `dam_frame` and `dam_layout` tags on a burst's first symbol.
@@ -83,7 +83,7 @@ class pilot_source(Block):
         return DONE if self._sent == self._frames and (in_flight <= 0 or overdue) else 0
 
 
-class symbol_source(Block):
+class symbol_source(ScenarioBlock):
     """Seeded random data, through the scenario's code and modulation, at unit power.
 
     Outputs, one for each UE: complex, with no tags. frames: how many frames' worth to make; 0 never ends.

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.methods import Method, is_own, load_method
+from ..basics.methods import Method
 from ..estimation.csi import Csi
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
-from ..link.downlink import chain_pieces
-from ..link.frames import powered
-from ..link.waveforms import frame_transmitters, given_transmitters
+from ..link.transmit import chain_pieces, frame_precoders, frame_transmitters, powered
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.transmitter import Transmitter
@@ -44,10 +42,6 @@ class Precoding(ScenarioBlock):
 
     _align = _joint = True
 
-    def prepare(self, scenario: Scenario) -> None:
-        if is_own(scenario.beamformer):
-            load_method(scenario.beamformer)
-
     def set_beamformer(self, beamformer: Method) -> None:
         self.prepare(changed := self._scenario.replace(beamformer=beamformer))
         self._scenario = changed
@@ -65,19 +59,20 @@ class Precoding(ScenarioBlock):
 
 
 class _Order(NamedTuple):
-    """A frame that waits for its symbols, with a sender for each UE.
+    """A frame that waits for its symbols, with a precoder and its sender for each UE.
 
-    design: how the senders were designed, for `applied`; None if their precoders were given.
+    design: how the precoders were designed, for `applied`; None if they were given.
     """
 
+    precoders: list[Precoder]
     senders: list[Transmitter]
     frame: int
     design: dict[str, bool] | None
 
 
 class transmitter(Precoding):
-    """Sends one frame (head, data, guard) for each `csi` or `precoder` message, in order. With several UEs,
-    a frame needs one message for each, with its `user`.
+    """Sends one frame (preamble, data, guard) for each `csi` or `precoder` message, in order. With several
+    UEs, a frame needs one message for each, with its `user`.
 
     Inputs, one for each UE: complex symbols, `frame_symbols` a frame; the last frame is padded. Their tags
     move with them. Symbols of more than unit power are sent that much weaker, so that `downlink_dbm` holds.
@@ -126,29 +121,29 @@ class transmitter(Precoding):
             return
         scenario, align, joint = self._scenario, bool(self._align), bool(self._joint)
         try:
-            senders = frame_transmitters(scenario, csis, align, joint=joint)
+            precoders = frame_precoders(scenario, csis, align, joint)
         except ValueError as error:
-            if not is_own(scenario.beamformer):
+            if not scenario.own_methods:
                 raise
             self.fail(error)
         else:
-            self._enqueue(_Order(senders, frame, {"align": align, "joint": joint}))
+            senders = frame_transmitters(scenario, precoders)
+            self._enqueue(_Order(precoders, senders, frame, {"align": align, "joint": joint}))
 
     def _on_precoder(self, message: Pmt) -> None:
         precoder, frame = precoder_from_pmt(message)
-        self._check_size("antennas", len(precoder.weights))
-        if precoder.delays.max() > self._frame.guard:
-            self._refuse(
-                f"a delay is {precoder.delays.max()}, but the guard is only {self._frame.guard} symbols"
-            )
+        self._check_size("antennas", precoder.antennas)
+        if (longest := max(one.delays.max() for one in (precoder, *precoder.updates))) > self._frame.guard:
+            self._refuse(f"a delay is {longest}, but the guard is only {self._frame.guard} symbols")
+        precoder = precoder.replace(rolloff=self._scenario.pulse_rolloff)
         if not (precoders := self._joined("precoder", message, precoder, frame)):
             return
         self._check_phase_shifters(precoders)
         try:
-            senders = given_transmitters(self._scenario, precoders)
+            senders = frame_transmitters(self._scenario, precoders)
         except ValueError as error:
             self._refuse(str(error))
-        self._enqueue(_Order(senders, frame, None))
+        self._enqueue(_Order(precoders, senders, frame, None))
 
     def _joined(self, port: str, message: Pmt, value: Any, frame: int) -> list[Any]:
         """Each UE's value once the frame has them all, and until then nothing."""
@@ -231,23 +226,21 @@ class transmitter(Precoding):
         return count
 
     def _begin_frame(self) -> Callable[[Array], None]:
-        (senders, number, design), first = self._waiting.popleft(), self._intake.first
+        (precoders, senders, number, design), first = self._waiting.popleft(), self._intake.first
         scenario, sps = self._scenario, senders[0].sps
         symbols, tags = self._intake.release()
         self._position, self._length = 0, self._frame.length * sps
         self._tags.extend(frame_tags(number, self._layout, Span(first, len(symbols[0]), sps)))
         self._tags.extend(self._placed(tags, sps))
         frames = []
-        for user, (sender, own) in enumerate(zip(senders, symbols, strict=True)):
+        for user, (precoder, own) in enumerate(zip(precoders, symbols, strict=True)):
             if first == 0:
                 warn_of_own_symbols(scenario, own, user, has_constellation=False)
             built, level, weakening = powered(scenario.frames[user], own, limited=design is not None)
             frames.append(built)
             fields: dict[str, Any] = {"user": user_label(scenario, user), "symbol_power": level}
             fields |= design or {"given": True}
-            self.publish(
-                "applied", partial(precoder_to_pmt, sender.precoder.scaled(weakening), number, **fields)
-            )
+            self.publish("applied", partial(precoder_to_pmt, precoder.scaled(weakening), number, **fields))
         if sps != scenario.oversampling:
             self.say_once(
                 "rate",

@@ -5,7 +5,6 @@ import argparse
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..basics.methods import is_own, load_method
 from ..estimation.pilots import PILOT_KINDS
 from ..io.arrays import read_pilot
 from ..io.channels import scenario_links
@@ -97,7 +96,6 @@ def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings
             f"--pilots is {fields['pilots']}, but {pilot} holds {scenario.pilots} after its first K - 1 "
             "symbols"
         )
-    for method in filter(is_own, (scenario.estimator, scenario.beamformer)):
-        load_method(method)
+    scenario.load_own_methods()
     links = scenario_links(scenario, all_antennas="antennas" not in fields and not scenario.panel)
     return scenario if links is None else scenario.replace(antennas=links.antennas)

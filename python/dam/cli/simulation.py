@@ -2,7 +2,7 @@
 """dam_loop on the simulated channel."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..basics.checks import whole
+from ..basics.methods import is_own
 from ..basics.units import db
 from ..io.channels import scenario_links
 from ..io.csi_file import CsiWriter
 from ..io.recorder import Recorder
 from ..link import ofdm_formula
+from ..link.chain import Exchange
 from ..link.channel import true_taps
-from ..link.frames import Outcome
 from ..link.metrics import nmse
+from ..link.scoring import YARDSTICK
 from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags
@@ -49,7 +51,7 @@ _SIGNAL_ROWS = (
 )
 _COMPARED_ESTIMATORS = ("bomp", "refined")
 
-Keeper = Callable[[Sequence[Outcome]], None]
+Keeper = Callable[[Exchange], None]
 
 
 def _run(run: Run, frames: int, quiet: bool, keep: Keeper = lambda _: None) -> int:
@@ -57,9 +59,9 @@ def _run(run: Run, frames: int, quiet: bool, keep: Keeper = lambda _: None) -> i
     with progress_bar(frames, "frame", quiet) as bar:
         for frame in range(frames):
             try:
-                outcomes = run.link.serve(frame)
-                run.note(outcomes)
-                keep(outcomes)
+                exchange = run.link.frame(frame)
+                run.note(exchange)
+                keep(exchange)
                 bar.update(1)
             except (KeyboardInterrupt, ValueError, OSError) as error:
                 interrupted = isinstance(error, KeyboardInterrupt)
@@ -74,9 +76,9 @@ def _send(run: Run, options: argparse.Namespace, keep: Keeper) -> int:
     size = Path(options.send).stat().st_size if Path(options.send).is_file() else None
     with progress_bar(size, "byte", options.quiet) as bar:
 
-        def note(outcomes: Sequence[Outcome], delivered: int) -> None:
-            run.note(outcomes)
-            keep(outcomes)
+        def note(exchange: Exchange, delivered: int) -> None:
+            run.note(exchange)
+            keep(exchange)
             bar.update(delivered - bar.n)
 
         try:
@@ -107,11 +109,11 @@ def _first_run(run: Run, options: argparse.Namespace, frames: int) -> int:
         metadata = simulation_metadata(scenario)
         recorder = Recorder(options.record, scenario.antennas, scenario.symbol_rate, None, metadata)
 
-    def keep(outcomes: Sequence[Outcome]) -> None:
-        frame, burst = outcomes[0].result["frame"], outcomes[0].burst
+    def keep(exchange: Exchange) -> None:
+        frame, burst = exchange.number, exchange.burst
         if writer is not None:
-            for outcome in outcomes:
-                writer.add(outcome.csi, frame * len(burst), 0.0)
+            for csi in exchange.csis:
+                writer.add(csi, frame * len(burst), 0.0)
         if recorder:
             recorder.write(burst, frame * len(burst), **frame_notes(scenario, frame))
 
@@ -180,13 +182,13 @@ def _simulate(options: argparse.Namespace) -> int:
         troubles = ((name, one.diagnosis(_as_flag)) for name, one in runs.items() if not status)
         if told := next((pair for pair in troubles if pair[1]), None):
             log.warning("warning: %s%s", f"with {told[0]}, " if rivals else "", told[1])
-    if options.plot and (outcome := shown.first):
+    if options.plot and (trace := shown.first):
         title = (
-            f"{shown.name}, frame 0: NMSE {outcome.result['nmse_db']:.1f} dB, "
-            f"measured SINR {outcome.result['sinr_db']:.1f} dB"
+            f"{shown.name}, frame 0: NMSE {trace.result['nmse_db']:.1f} dB, "
+            f"measured SINR {trace.result['sinr_db']:.1f} dB"
         )
-        symbols = outcome.reception.symbols[:4000]
-        plot_frame(options.plot, title, outcome.truth, outcome.csi.taps, outcome.precoder, symbols)
+        symbols = trace.symbols[:4000]
+        plot_frame(options.plot, title, trace.truth, trace.csi.taps, trace.precoder, symbols)
     return status
 
 
@@ -244,6 +246,10 @@ def _print_columns(run: Run, columns: dict[str, dict[str, Any]], ofdm_measured: 
 
 def _print_notes(run: Run) -> None:
     count = f"{len(run.results)} frames" if run.scenario.users == 1 else f"the UEs' {len(run.results)} frames"
+    if is_own(run.scenario.delay_beamformer or "") and run.scenario.estimator != "perfect":
+        print(
+            f"\nYour beamformer never sees the true channel, so the rate with perfect CSI is {YARDSTICK}'s."
+        )
     if dead := run.summary["dead_frames"]:
         print(f"\n{dead} of {count} met a dead link, with no path at all; the means leave them out.")
     if unheard := sum(not (result["detected"] or result["dead"]) for result in run.results):

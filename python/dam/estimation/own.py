@@ -10,7 +10,7 @@ import numpy as np
 
 from ..basics.checks import Array, finite, number, tap_matrix
 from ..basics.methods import Method, call_own, load_method, short_name
-from ..propagation.paths import Paths
+from ..propagation.own import checked_paths
 from .bomp import Bomp
 from .csi import Csi, strongest_first
 from .pilots import joined_matrix
@@ -100,28 +100,6 @@ def _checked_csi(found: Any, antennas: int, num_taps: int) -> Csi:
         noise_power=number("noise_power", csi.noise_power),
         error_power=number("error_power", csi.error_power),
         detected=bool(csi.detected),
-        model=None if csi.model is None else _checked_model(csi.model, antennas),
+        model=None if csi.model is None else checked_paths(csi.model, antennas, "its model"),
         rolloff=number("rolloff", csi.rolloff, 0, 1),
     )
-
-
-def _checked_model(model: Any, antennas: int) -> Paths:
-    if not isinstance(model, Paths):
-        raise ValueError(f"its model is a {type(model).__name__}, not a dam.Paths")
-    gains, delays = (
-        finite("its model's gains", np.asarray(model.gains, complex)),
-        finite("its model's delays", np.asarray(model.delays, float)),
-    )
-    dopplers = (
-        None if model.dopplers is None else finite("its model's dopplers", np.asarray(model.dopplers, float))
-    )
-    if (
-        delays.ndim != 1
-        or gains.shape != (len(delays), antennas)
-        or (dopplers is not None and dopplers.shape != delays.shape)
-    ):
-        raise ValueError(
-            f"its model's gains have shape {gains.shape}, not (paths, antennas) with one delay and "
-            "Doppler shift a path"
-        )
-    return Paths(gains, delays, dopplers)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The `training`, `csi` and `precoder` messages: PMT dictionaries of plain PMT types. See docs/blocks.md."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,17 +9,22 @@ import numpy as np
 
 from .. import _kernel
 from ..basics.checks import MAX_ANTENNAS, MAX_PILOTS, MAX_TAPS, Array, finite, number, whole
+from ..basics.units import energy
 from ..estimation.csi import Csi, FoundPaths, strongest_first
 from ..estimation.pilots import MAX_USERS
-from ..precoding.precoder import Precoder, checked_precoder
+from ..precoding.precoder import MAX_DELAYS, Precoder, checked_precoder
 from ..propagation.paths import Paths
 from .files import check_version
 
 VERSION = 1
+# A precoder with Doppler shifts, carriers or updates, which a reader of version 1 would misread.
+_FULL_PRECODER = 2
 MAX_FRAME = 2**53
 # A model's paths may lie this many windows out, as CDL-E's last cluster does, and so many taps more, to
 # cancel the tails of its pulses.
 _MOST_WINDOWS, _MOST_TAIL = 8, 256
+# The share of their energy by which two forms of the same weights may differ in single precision.
+_ROUNDING = 1e-9
 
 Pmt = Any
 
@@ -46,13 +52,18 @@ def _vector_to_pmt(values: Array) -> Pmt:
 
 
 def to_pmt(fields: Mapping[str, Any]) -> Pmt:
-    """A dictionary of scalars, text and flat vectors. `pmt.to_pmt` is slow and rejects NumPy scalars."""
+    """A dictionary of scalars, text, flat vectors and lists of such dictionaries. `pmt.to_pmt` is slow and
+    rejects NumPy scalars."""
     import pmt
 
     message = pmt.make_dict()
     for key, value in fields.items():
         if isinstance(value, np.ndarray):
             item = _vector_to_pmt(value)
+        elif isinstance(value, list):
+            item = pmt.make_vector(len(value), pmt.PMT_NIL)
+            for index, inner in enumerate(value):
+                pmt.vector_set(item, index, to_pmt(inner))
         else:
             plain = value.item() if isinstance(value, np.generic) else value
             item = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}[
@@ -88,6 +99,9 @@ def _value(item: Pmt) -> Any:
         return _elements(item, np.complex64).copy()
     if pmt.is_s32vector(item):
         return np.array(pmt.s32vector_elements(item), np.int64)
+    if pmt.is_vector(item) and pmt.length(item) and pmt.is_pair(pmt.vector_ref(item, 0)):
+        with contextlib.suppress(ValueError):
+            return [from_pmt(pmt.vector_ref(item, index)) for index in range(pmt.length(item))]
     return pmt.to_python(item)
 
 
@@ -241,32 +255,69 @@ def precoder_to_pmt(precoder: Precoder, frame: int, *, user: int | None = None, 
     user: whose symbols it sends, where there are several UEs.
     """
     checked = checked_precoder(precoder)
-    return to_pmt(
-        {
-            "version": VERSION,
-            "frame": int(frame),
-            "shape": np.array(checked.weights.shape),
-            "delays": checked.delays,
-            "weights": checked.weights,
-            "dropped": np.array(checked.dropped, np.int64),
-            **({"rolloff": checked.rolloff} if checked.fractional else {}),
-            **({} if checked.analog is None else {"analog": checked.analog}),
-            **user_field(user),
-            **extra,
-        }
+    is_plain = checked.dopplers is None and checked.carriers is None and not checked.updates
+    fields = {
+        "version": VERSION if is_plain else _FULL_PRECODER,
+        "frame": int(frame),
+        "shape": np.array([checked.antennas, len(checked.delays)]),
+        "weights": checked.weights,
+        "dropped": np.array(checked.dropped, np.int64),
+        **({} if is_plain and not checked.fractional else {"rolloff": checked.rolloff, "span": checked.span}),
+        **({} if checked.analog is None else {"analog": checked.analog}),
+        **({} if checked.carriers is None else {"carriers": checked.carriers}),
+    }
+    updates = {"updates": [*map(_design_fields, checked.updates)]} if checked.updates else {}
+    return to_pmt(fields | _design_fields(checked) | updates | user_field(user) | extra)
+
+
+def _design_fields(design: Precoder) -> dict[str, Array]:
+    form = (
+        {"beams": design.beams, "filters": design.filters} if design.factored else {"weights": design.weights}
+    )
+    return (
+        {"delays": design.delays} | form | ({} if design.dopplers is None else {"dopplers": design.dopplers})
     )
 
 
 def precoder_from_pmt(message: Pmt) -> tuple[Precoder, int]:
     """The `Precoder` and the frame index in a `precoder` message. A malformed one raises ValueError."""
-    fields = from_pmt(message, "version", "frame", "shape", "delays", "weights")
-    frame, antennas, count = _header(fields, 4 * MAX_TAPS)
-    dropped = tuple(_vector(fields, "dropped", "iu").tolist()) if "dropped" in fields else ()
-    weights = _matrix(fields, "weights", antennas, count)
-    analog = None
+    fields = from_pmt(message, "version", "frame", "shape", "delays")
+    if fields["version"] == _FULL_PRECODER:
+        fields["version"] = VERSION
+    frame, antennas, count = _header(fields, MAX_DELAYS)
+    shared: dict[str, Any] = {"rolloff": fields.get("rolloff", 0.5)}
     if "analog" in fields:
         chains = max(len(_vector(fields, "analog", "iufc")) // antennas, 1)
-        analog = _matrix(fields, "analog", antennas, chains)
-    return checked_precoder(
-        Precoder(_vector(fields, "delays", "iuf"), weights, dropped, fields.get("rolloff", 0.5), analog)
-    ), frame
+        shared["analog"] = _matrix(fields, "analog", antennas, chains)
+    if "carriers" in fields:
+        shared["carriers"] = _vector(fields, "carriers", "f")
+    if not isinstance(later := fields.get("updates", []), list) or not all(
+        isinstance(one, dict) for one in later
+    ):
+        raise ValueError("its updates are not a vector of dictionaries")
+    precoder = _design(fields, antennas, count).replace(
+        dropped=tuple(_vector(fields, "dropped", "iu").tolist()) if "dropped" in fields else (),
+        span=fields.get("span", 0.0),
+        updates=[_design(one, antennas, None).replace(**shared) for one in later],
+        **shared,
+    )
+    return checked_precoder(precoder), frame
+
+
+def _design(fields: dict[str, Any], antennas: int, count: int | None) -> Precoder:
+    """Weights overrule beams and filters whose product they are not, as a program may have changed them."""
+    has_beams = {"beams", "filters"} <= set(fields)
+    if missing := {"delays", "beams" if has_beams else "weights"} - set(fields):
+        raise ValueError(f"it has no {min(missing)}")
+    delays = _vector(fields, "delays", "iuf")
+    count, dopplers = count or len(delays), _vector(fields, "dopplers", "f") if "dopplers" in fields else None
+    weights = _matrix(fields, "weights", antennas, count) if "weights" in fields else None
+    if has_beams:
+        rank = max(len(_vector(fields, "beams", "iufc")) // antennas, 1)
+        beams = _matrix(fields, "beams", antennas, rank)
+        # Where the weights were cut to fewer delays, the filters no longer fit.
+        if weights is None or len(_vector(fields, "filters", "iufc")) == rank * count:
+            filters = _matrix(fields, "filters", rank, count)
+            if weights is None or energy(beams @ filters - weights) <= _ROUNDING * energy(weights):
+                return Precoder(delays, beams=beams, filters=filters, dopplers=dopplers)
+    return Precoder(delays, weights, dopplers=dopplers)

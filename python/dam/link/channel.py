@@ -11,11 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.methods import call_own, load_method, returned_by
 from ..basics.units import SPEED_OF_LIGHT, energy
 from ..estimation.csi import Csi, strongest_first
 from ..io.file_links import FileLinks
 from ..propagation.cdl import cdl_paths
 from ..propagation.models import random_headings, random_paths
+from ..propagation.own import checked_paths
 from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
 from .draws import Draw, generator
@@ -25,6 +27,10 @@ from .series import played
 Links = Sequence[Csi]
 # Random delays of a given spread start at this tap, which leaves their pulses room to rise.
 _LEAD = 3
+_MOST_OWN_PATHS = 16384
+# A user's delays that are all under this many symbols, or Doppler shifts over this many cycles a symbol, are
+# in other units.
+_IN_SECONDS, _MOST_DOPPLER = 1e-4, 0.01
 
 
 def drawn_paths(scenario: Scenario, draw: int, span: float, user: int = 0) -> Paths:
@@ -45,8 +51,33 @@ def drawn_paths(scenario: Scenario, draw: int, span: float, user: int = 0) -> Pa
     return random_paths(rng, panel, span if own is None else own, scenario.paths, on_grid, moving)
 
 
+def own_paths(scenario: Scenario, draw: int, user: int) -> Paths:
+    """Those of a user's function. Its delays and Doppler shifts are taken as they are."""
+    function, taps = load_method(scenario.channel), scenario.taps
+    found = call_own(function, generator(scenario, Draw.CHANNEL, draw, user), scenario)
+    with returned_by(function):
+        paths = checked_paths(found, scenario.antennas, "it")
+        if len(paths.delays) > _MOST_OWN_PATHS:
+            raise ValueError(f"it has {len(paths.delays)} paths, but the limit is {_MOST_OWN_PATHS}")
+        if len(outside := paths.delays[(paths.delays < 0) | (paths.delays > taps - 1)]):
+            raise ValueError(
+                f"a delay is {outside[0]:g} symbols, but must be from 0 to {taps - 1}; raise taps, or count "
+                "the delays from just before the first path"
+            )
+        if 0 < paths.delays.max(initial=0) < _IN_SECONDS:
+            raise ValueError("its delays seem to be in seconds; multiply them by scenario.symbol_rate")
+        if paths.top_doppler > _MOST_DOPPLER:
+            raise ValueError(
+                f"a Doppler shift is {paths.top_doppler:g} cycles a symbol, but the limit is "
+                f"{_MOST_DOPPLER:g}; divide hertz by scenario.symbol_rate"
+            )
+    return paths
+
+
 def set_moving(scenario: Scenario, paths: Paths, draw: int, user: int = 0) -> Paths:
     """With the scenario's speed: the paths' own Doppler shifts times that, or else random headings."""
+    if scenario.own_channel and paths.dopplers is not None:
+        return paths
     if not scenario.speed:
         return replace(paths, dopplers=None)
     if paths.dopplers is not None:
@@ -75,7 +106,10 @@ def _truth(scenario: Scenario, paths: Paths, taps: Array, size: float, confined:
 
 def first_channel(scenario: Scenario, draw: int, links: Links | None = None, user: int = 0) -> Csi:
     """A UE's channel number `draw` at time 0: drawn, or taken from `links`, which the UEs take in turn."""
-    if links is None:
+    if scenario.own_channel:
+        paths, confined = own_paths(scenario, draw, user), False
+        taps = paths.taps(scenario.taps, scenario.rolloff)
+    elif links is None:
         paths, confined = drawn_paths(scenario, draw, scenario.taps - 1, user), scenario.confined
         if not confined:
             paths = replace(paths, delays=paths.delays + min(_LEAD, scenario.taps // 4))

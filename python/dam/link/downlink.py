@@ -7,28 +7,27 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import rms, watts
+from ..basics.units import watts
 from ..estimation.csi import Csi
 from ..propagation.channel import Channel
 from ..propagation.filters import low_rank
-from ..propagation.front_end import signal_levels
 from ..propagation.noise import Noise
 from ..settings.scenario import Scenario
-from ..waveform.modulation import Constellation
-from ..waveform.receiver import Reception
+from ..waveform.shaping import BARE, matched, simulated_reach
 from ..waveform.transmitter import Transmitter, antenna_pieces
 from .draws import Draw, generator
 from .ends import Columns, Direction, Sampler, base_front_end, ue_front_end
 from .shortcut import through_one_filter
-from .waveforms import frame_receiver
-
-# In carrier spacings, or OFDM's usual one for a single carrier: an offset that leaks under -40 dB.
-_NEGLIGIBLE_OFFSET = 0.005
+from .transmit import chain_pieces
 
 
-def sending_truth(scenario: Scenario, truth: Csi) -> Csi:
-    """The channel when the downlink frame starts."""
-    return truth.later(scenario.csi_age)
+def sending_channels(scenario: Scenario, truths: Sequence[Csi]) -> list[Channel]:
+    """When the downlink frame starts. `truths` are of the pilot's time."""
+    return [truth.later(scenario.csi_age).channel for truth in truths]
+
+
+def _start(scenario: Scenario, frame: int) -> int:
+    return frame * scenario.block_symbols + scenario.csi_age
 
 
 class UeReceivers:
@@ -61,7 +60,7 @@ class Downlink(Direction):
 
     def __init__(self, scenario: Scenario, frame: int, channels: Sequence[Channel], sps: int) -> None:
         super().__init__()
-        start = frame * scenario.block_symbols + scenario.csi_age
+        start = _start(scenario, frame)
         self.sps, self.inputs, self._position = sps, channels[0].paths.gains.shape[1], start * sps
         self._front_end, self._level = base_front_end(scenario, sps), scenario.antenna_level
         self._has_chains = scenario.chains is None
@@ -73,32 +72,21 @@ class Downlink(Direction):
         self.latency = max(sampler.latency for sampler in self._samplers)
         self._columns, self._receivers = Columns([1] * len(channels)), UeReceivers(scenario, frame)
 
-    def _carry(self, samples: Array) -> Array:
+    def radiate(self, samples: Array) -> Array:
+        """In place: what leaves the antennas for the frame's next samples."""
         if self._has_chains:
             self._front_end.modulate(samples, self._level)
         self._front_end.radiate(samples, self._position, self._level)
         self._position += len(samples)
+        return samples
+
+    def _carry(self, samples: Array) -> Array:
+        self.radiate(samples)
         pairs = zip(self._passages, self._samplers, strict=True)
         return np.hstack(self._columns([sampler(passage(samples)) for passage, sampler in pairs]))
 
     def receive(self, clean: Array) -> Array:
         return self._receivers(clean)
-
-
-def chain_pieces(
-    scenario: Scenario, senders: Sequence[Transmitter], built: Sequence[Array]
-) -> Iterator[Array]:
-    """The frame's (n, antennas) samples. With phase shifters, they have been through the chains first."""
-    analog = senders[0].precoder.analog
-    if analog is None or scenario.hardware.clean_chains:
-        yield from antenna_pieces(senders, built)
-        return
-    to_chains, front_end = np.linalg.pinv(analog).T, base_front_end(scenario, senders[0].sps)
-    level = None
-    for piece in antenna_pieces(senders, built, to_chains):
-        # The chains' gain is set on the frame's first piece, and then holds.
-        level = level or rms(signal_levels(piece))
-        yield front_end.modulate(piece, level) @ analog.T.astype(np.complex64)
 
 
 def through_every_antenna(
@@ -142,12 +130,11 @@ def _carried(downlink: Downlink, pieces: Iterator[Array]) -> Array:
 def propagate(
     scenario: Scenario,
     frame: int,
-    truths: Sequence[Csi],
+    channels: Sequence[Channel],
     senders: Sequence[Transmitter],
     built: Sequence[Array],
 ) -> Array:
     """(symbols, users) before the noise, by the shortest way that gives the same samples."""
-    channels = [sending_truth(scenario, truth).channel for truth in truths]
     if not scenario.hardware.linear:
         return through_every_antenna(scenario, frame, channels, senders, built)
     if scenario.hardware.steady and (clean := through_one_filter(channels, senders, built)) is not None:
@@ -155,19 +142,22 @@ def propagate(
     return through_few_streams(scenario, frame, channels, senders, built)
 
 
-def receive_frames(
-    scenario: Scenario,
-    frame: int,
-    truths: Sequence[Csi],
-    senders: Sequence[Transmitter],
-    built: Sequence[Array],
-    points: Constellation | None = None,
-) -> list[Reception]:
-    """What each UE makes of the frame. `truths` are of the pilot's time."""
-    samples = UeReceivers(scenario, frame)(propagate(scenario, frame, truths, senders, built))
-    # A UE's search for its carrier is left out where there is no offset to find.
-    span = scenario.carriers if "carriers" in scenario.scheme.uses else Scenario.carriers
-    synchronous = scenario.hardware.coherent and scenario.doppler * span < _NEGLIGIBLE_OFFSET
-    return [
-        frame_receiver(scenario, user, points).receive(row, synchronous) for user, row in enumerate(samples.T)
-    ]
+def unfiltered(
+    scenario: Scenario, frame: int, user: int, channel: Channel, transmitted: Array, filtered: Array
+) -> Array:
+    """What a UE has before its matched filter, for the (samples, antennas) that were `transmitted`.
+
+    The link adds its noise behind that filter, where it gives `filtered`. So the noise here is white, and its
+    part within the filter's reach is replaced by the link's.
+    """
+    if (sps := len(transmitted) // len(filtered)) == 1:
+        return filtered
+    passage, rolloff = channel.downlink(sps), scenario.pulse_rolloff
+    arriving = passage.whole(transmitted)[passage.latency :][: len(transmitted)]
+    ue_front_end(scenario, user, sps).mix_down(arriving, _start(scenario, frame) * sps)
+    noise = Noise(generator(scenario, Draw.WIDEBAND, frame, user), sps * scenario.noise_power)
+    samples = noise.add_to(np.ascontiguousarray(arriving[:, 0]))
+    missing = (
+        filtered - matched(samples[None], sps, rolloff, 0, len(filtered), reach=simulated_reach(rolloff))[0]
+    )
+    return np.asarray(samples + Transmitter(BARE, sps, rolloff).span(missing, 0, len(missing))[:, 0])

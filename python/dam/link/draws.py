@@ -20,6 +20,7 @@ class Draw(IntEnum):
     RADIO = 6
     MOTION = 7
     OSCILLATORS = 8
+    WIDEBAND = 9
 
 
 def generator(scenario: Scenario, draw: Draw, frame: int, user: int = 0) -> np.random.Generator:

@@ -29,6 +29,8 @@ def aligned_response(taps: Csi | ArrayLike, precoder: Precoder) -> Array:
 
 def sinr(taps: Csi | ArrayLike, precoder: Precoder, noise_power: float) -> float:
     """The linear SINR of a UE that locks to the strongest arrival."""
+    if getattr(precoder, "carriers", None) is not None:
+        raise ValueError("sinr is for a single carrier; for OFDM, read a trace's predicted_sinr_db")
     return response_sinr(aligned_response(taps, precoder), number("noise_power", noise_power))
 
 

@@ -13,20 +13,22 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.methods import is_own
-from ..basics.units import DB_LIMIT, db, from_db
+from ..basics.units import DB_LIMIT, db, effective_sinr, from_db
 from ..estimation.csi import Csi
+from ..precoding.precoder import Precoder
+from ..propagation.channel import Channel
 from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..waveform.modulation import Constellation
 from ..waveform.payload import PLAIN_BLOCK_BITS
-from ..waveform.quality import effective_sinr, measure, measured_effective_sinr
+from ..waveform.quality import measure, measured_effective_sinr
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
 from ..waveform.transmitter import Transmitter
-from .downlink import sending_truth
+from .downlink import sending_channels
 from .metrics import nmse, rate
+from .transmit import frame_precoders, frame_transmitters
 from .uplink import front_end_gains
-from .waveforms import frame_transmitters
 
 # Symbols whose power is within this factor of 1 are taken to have unit power, and to differ by chance, if
 # they hold fewer than so many bits.
@@ -35,6 +37,8 @@ _UNIT_POWER, _FEW_BITS = 1.25, 1000
 _SAME_POWER = 0.03
 # The perfect rate of a moving channel takes an instant for each so many radians that its fastest path turns.
 _TURN_AN_INSTANT, _MOST_INSTANTS = 1.0, 8
+# The beamformer whose rate with perfect CSI is given beside a user's own.
+YARDSTICK = "fractional"
 
 
 def count_errors(
@@ -96,30 +100,37 @@ def score_frame(
     scenario: Scenario,
     truths: Sequence[Csi],
     csis: Sequence[Csi],
+    precoders: Sequence[Precoder],
     senders: Sequence[Transmitter],
     reports: Sequence[Mapping[str, Any]],
     symbol_powers: Sequence[float],
     ahead: Future[list[float]] | None = None,
 ) -> list[dict[str, Any]]:
-    """Each UE's figures. The perfect rate is for the scenario's own methods on the true channels, at the
+    """Each UE's figures. The perfect rate is for the scenario's methods on the true channels, at the
     power really sent. `ahead` is from `perfect_sinrs_ahead`."""
     levels = [
         1.0 if not level or (1 / _UNIT_POWER < level < _UNIT_POWER and report["bits"] < _FEW_BITS) else level
         for level, report in zip(symbol_powers, reports, strict=True)
     ]
-    sent = sum(sender.precoder.power * level for sender, level in zip(senders, levels, strict=True))
-    if is_own(scenario.beamformer):  # which may leave power unused, and would do so again
+    sent = sum(precoder.power * level for precoder, level in zip(precoders, levels, strict=True))
+    if is_own(scenario.delay_beamformer or ""):  # which may leave power unused
         sent = scenario.downlink_power * sum(levels) / len(levels)
-    if sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
+    perfect, channels = scenario.estimator == "perfect", sending_channels(scenario, truths)
+    parts = [
+        _predicted(scenario, senders, user, channel, truths[user].noise_power / levels[user])
+        for user, channel in enumerate(channels)
+    ]
+    if perfect and _built_in(scenario) is not scenario:  # a user's method has been given the truth already
+        perfect_sinrs = [*map(effective_sinr, parts)]
+    elif sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
         as_sent = scenario.replace(downlink_dbm=min(max(db(sent) + 30, -200), 100))
         perfect_sinrs = _perfect_sinrs(as_sent, truths)
     else:
         perfect_sinrs = ahead.result() if ahead else _perfect_sinrs(scenario, truths)
-    perfect, results = scenario.estimator == "perfect", []
+    results = []
     gains = np.ones(len(truths)) if perfect else front_end_gains(scenario, reports[0]["frame"])
     for user, (truth, csi, report) in enumerate(zip(truths, csis, reports, strict=True)):
-        precoder, channel = senders[user].precoder, sending_truth(scenario, truth)
-        predicted = _pooled(_formula(senders, user, channel, truth.noise_power / levels[user]))
+        precoder = precoders[user]
         effective = from_db(report.get("effective_sinr_db", report["sinr_db"]))
         results.append(
             {
@@ -127,10 +138,10 @@ def score_frame(
                 **({"user": user} if len(truths) > 1 else {}),
                 "detected": csi.detected,
                 "nmse_db": db(nmse(csi.taps, truth.taps * gains[user])),
-                "taps_used": len(precoder.delays) if precoder.weights.any() else 0,
+                "taps_used": precoder.delays_used,
                 "taps_dropped": len(precoder.dropped),
                 "sinr_db": report["sinr_db"],
-                "predicted_sinr_db": db(predicted),
+                "predicted_sinr_db": db(_pooled(parts[user])),
                 "evm": report["evm"],
                 "bits": report["bits"],
                 "bit_errors": report["bit_errors"],
@@ -147,8 +158,8 @@ def score_frame(
 @contextmanager
 def perfect_sinrs_ahead(scenario: Scenario, truths: Sequence[Csi]) -> Iterator[Future[list[float]] | None]:
     """Starts the design for the true channels on a second thread, while the frame is sent. One UE's is too
-    short to gain by it, and a user's beamformer is never called from two threads."""
-    if len(truths) == 1 or is_own(scenario.beamformer):
+    short to gain by it."""
+    if len(truths) == 1:
         yield None
         return
     with ThreadPoolExecutor(1) as helper:
@@ -160,7 +171,7 @@ def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
 
     A moving channel is looked at in a few instants spread over the frame, each with the briefest frame.
     """
-    length, times = scenario.frame.length, [0.0]
+    length, times, scenario = scenario.frame.length, [0.0], _built_in(scenario)
     if turn := 2 * math.pi * length * max(truth.channel.paths.top_doppler for truth in truths):
         count = min(math.ceil(turn / _TURN_AN_INSTANT), _MOST_INSTANTS)
         scenario, times = (
@@ -170,14 +181,27 @@ def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
     found: list[list[Array]] = [[] for _ in truths]
     for time in times:
         later = [truth.later(time) for truth in truths]
-        senders = frame_transmitters(scenario, later)
-        for user, truth in enumerate(later):
-            found[user].append(_formula(senders, user, sending_truth(scenario, truth), truth.noise_power))
+        senders = frame_transmitters(scenario, frame_precoders(scenario, later))
+        for user, channel in enumerate(sending_channels(scenario, later)):
+            found[user].append(_predicted(scenario, senders, user, channel, truths[user].noise_power))
     return [effective_sinr(np.concatenate(sinrs)) for sinrs in found]
 
 
-def _formula(senders: Sequence[Transmitter], user: int, channel: Csi, noise_power: float) -> Array:
-    return senders[user].sinrs(channel, noise_power, [*senders[:user], *senders[user + 1 :]])
+def _built_in(scenario: Scenario) -> Scenario:
+    """A user's method could remember the truth, so one of ours stands in for it."""
+    changes: dict[str, Any] = {}
+    if is_own(scenario.waveform):
+        changes = {"waveform": "dam", "beamformer": scenario.delay_beamformer, "code": "none"}
+    if is_own(scenario.delay_beamformer or ""):
+        changes["beamformer"] = YARDSTICK
+    return scenario.replace(**changes)
+
+
+def _predicted(
+    scenario: Scenario, senders: Sequence[Transmitter], user: int, channel: Channel, noise_power: float
+) -> Array:
+    own_first = [senders[user], *senders[:user], *senders[user + 1 :]]
+    return scenario.scheme.predict(scenario.frame, own_first, channel, noise_power)
 
 
 def _pooled(sinrs: Array) -> float:

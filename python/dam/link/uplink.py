@@ -9,12 +9,11 @@ from .. import _kernel
 from ..basics.checks import Array
 from ..basics.units import energy, watts
 from ..estimation.csi import Csi
-from ..precoding.precoder import Precoder
 from ..propagation.channel import Channel
 from ..propagation.noise import Noise
 from ..propagation.paths import Paths
 from ..settings.scenario import Scenario
-from ..waveform.shaping import shaping_filter, simulated_reach
+from ..waveform.shaping import BARE, shaping_filter, simulated_reach
 from .draws import Draw, generator
 from .ends import Columns, Direction, Sampler, base_front_end, ue_front_end
 from .pilots import frame_pilots
@@ -34,7 +33,7 @@ class _Burst:
         self._front_ends = [ue_front_end(scenario, user, sps) for user in range(len(channels))]
         self._shapers = []
         if sps > 1:
-            pulse = shaping_filter(Precoder(np.zeros(1), np.ones((1, 1))), sps, rolloff, reach)
+            pulse = shaping_filter(BARE, sps, rolloff, reach)
             self._shapers = [_kernel.Spreader(pulse, np.arange(pulse.shape[1])) for _ in channels]
         self._passages = [channel.uplink(sps, offset - reach) for channel in channels]
         antennas = channels[0].paths.gains.shape[1]

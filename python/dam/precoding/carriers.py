@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, power, total_power
+from ..basics.units import db, effective_sinr, power, total_power
 from ..estimation.csi import Csi
 from .powers import GOALS, Coupling
 
@@ -43,14 +43,6 @@ def least_error_powers(gains: Array) -> Array:
     rising = np.sort(roots)
     levels = (len(gains) + np.cumsum(rising**2)) / np.cumsum(rising)
     return np.asarray(np.maximum(levels[levels >= rising][-1] - roots, 0) * roots)
-
-
-def effective_sinr(sinrs: Array, spread: bool) -> float:
-    """That of a flat channel which carries as much: with one code over all carriers or, if each symbol is
-    `spread` over them, after an MMSE equaliser."""
-    if spread:
-        return float(np.mean(sinrs / (1 + sinrs)) / np.mean(1 / (1 + sinrs)))
-    return float(np.expm1(np.mean(np.log1p(sinrs))))
 
 
 def carrier_powers(sinrs: Array, spread: bool) -> Array:

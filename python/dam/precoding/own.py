@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..basics.methods import call_own, short_name
+from ..basics.methods import call_own, returned_by
 from ..estimation.csi import Csi
 from .precoder import Precoder, checked_precoder
 
@@ -31,15 +31,13 @@ def own_precoders(
         found = call_own(function, given, tx_power, noise_power)
     else:
         found = [call_own(function, csi, tx_power / len(csis), noise_power) for csi in given]
-    try:
+    with returned_by(function):
         if not isinstance(found, (list, tuple)) or len(found) != len(csis):
             raise ValueError(f"it is not a list of {len(csis)} dam.Precoder, one for each UE")
         precoders = [_checked(one, csi) for one, csi in zip(found, csis, strict=True)]
         sent = sum(one.power for one in precoders)
         if sent > _POWER_SLACK * tx_power:
             raise ValueError(f"it sends a power of {sent:g}, but tx_power is {tx_power:g}")
-    except ValueError as error:
-        raise ValueError(f"cannot use what {short_name(function)} returned: {error}") from None
     return precoders
 
 
@@ -51,6 +49,8 @@ def _checked(found: Any, csi: Csi) -> Precoder:
     precoder = checked_precoder(found).replace(rolloff=csi.rolloff)
     if len(precoder.weights) != antennas:
         raise ValueError(f"its weights have {len(precoder.weights)} rows, but there are {antennas} antennas")
+    if precoder.carriers is not None or precoder.updates:
+        raise ValueError("it has carriers or updates, but a beamformer gives delays, for one instant")
     if precoder.delays.max() > 2 * num_taps:
         raise ValueError(f"a delay is {precoder.delays.max():g}, but the guard is {2 * num_taps} symbols")
     return precoder

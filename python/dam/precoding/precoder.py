@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The precoder: a few beams, each behind a filter."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..propagation.filters import low_rank
 MAX_DELAYS = 4 * MAX_TAPS
 # In cycles a symbol. A column that turned faster would leave the band.
 _MOST_DOPPLER = 0.01
+_KEPT_UPDATES = 8
 # The weights of a precoder that was given as beams and filters. They stay a field, for `dataclasses.replace`.
 _PRODUCT: Any = cached_property(lambda self: self.beams @ self.filters)
 
@@ -36,7 +37,8 @@ class Precoder:
         antennas: analog @ the chains' own.
     carriers: (L',), for OFDM: column l then sends only the carrier at this frequency, in cycles a symbol.
     span: the symbols that this design serves; 0 if it is for one instant, or for any length.
-    updates: the designs that follow it within a frame, one after each `span`.
+    updates: the designs that follow it within a frame, one after each `span`. A single carrier fades from
+        each into the next. OFDM changes between two symbols, and counts its preamble as one.
     """
 
     delays: Array
@@ -107,29 +109,39 @@ class Precoder:
         return delays.dtype.kind == "f" and bool((delays % 1).any())
 
     @property
+    def delays_used(self) -> int:
+        """None if it sends nothing, or has a filter for each carrier in their place."""
+        return len(self.delays) if self.carriers is None and self.weights.any() else 0
+
+    @property
     def top_doppler(self) -> float:
         return 0.0 if self.dopplers is None else float(np.abs(self.dopplers).max(initial=0))
 
     @property
+    def _columns(self) -> Array:
+        """Any that have the weights' inner products."""
+        return np.asarray(np.linalg.qr(self.beams, "r") @ self.filters if self.factored else self.weights)
+
+    @property
     def power(self) -> float:
-        """What is sent for symbols of unit power. Pulses less than a symbol apart overlap. Columns that turn
-        beat against each other, so theirs is the mean over the `span`."""
+        """What is sent for symbols of unit power. Pulses less than a symbol apart overlap."""
         delays = np.asarray(self.delays)
-        # Any columns with the weights' inner products will do.
-        columns = np.linalg.qr(self.beams, "r") @ self.filters if self.factored else np.asarray(self.weights)
         if self.carriers is not None:
-            return energy(columns) / len(delays)
+            return energy(self._columns) / len(delays)
         listed = delays.tolist()
         if not any(delay % 1 for delay in listed) and len(set(listed)) == len(listed):
-            return energy(columns)
-        overlap = overlaps(delays, delays, self.rolloff)
-        if self.dopplers is not None:
-            beats = self.span * np.subtract.outer(self.dopplers, self.dopplers)
-            return float(
-                np.vdot(columns, columns @ (overlap * np.sinc(beats) * np.exp(1j * np.pi * beats))).real
-            )
-        parts = np.concatenate([columns.real, columns.imag])
-        return float(np.vdot(parts, parts @ overlap))
+            return energy(self._columns)
+        return self.power_through(overlaps(delays, delays, self.rolloff))
+
+    def power_through(self, overlap: Array) -> float:
+        """For a signal with this (L', L') correlation between its delayed copies. Columns that turn beat
+        against each other, so theirs is the mean over the `span`."""
+        columns = self._columns
+        if self.dopplers is None:
+            parts = np.concatenate([columns.real, columns.imag])
+            return float(np.vdot(parts, parts @ overlap))
+        beats = self.span * np.subtract.outer(self.dopplers, self.dopplers)
+        return float(np.vdot(columns, columns @ (overlap * np.sinc(beats) * np.exp(1j * np.pi * beats))).real)
 
     def replace(self, **changes: Any) -> "Precoder":
         """A copy with these changes. Unlike `dataclasses.replace`, it keeps given beams and filters."""
@@ -143,12 +155,17 @@ class Precoder:
     def scaled(self, factor: complex | Array) -> "Precoder":
         """By one factor, or by one for each column."""
         form = {"filters": self.filters * factor} if self.factored else {"weights": self.weights * factor}
-        return self.replace(**form, updates=tuple(one.scaled(factor) for one in self.updates))
+        return self.replace(**form, updates=self._each_update(lambda one: one.scaled(factor)))
 
     def through(self, matrix: Array) -> "Precoder":
         """With `matrix`, (new antennas, antennas), between it and the antennas."""
         form = {"beams": matrix @ self.beams} if self.factored else {"weights": matrix @ self.weights}
-        return self.replace(**form, updates=tuple(one.through(matrix) for one in self.updates))
+        return self.replace(**form, updates=self._each_update(lambda one: one.through(matrix)))
+
+    def _each_update(self, change: Callable[["Precoder"], "Precoder"]) -> Sequence["Precoder"]:
+        if isinstance(self.updates, Updates):
+            return Updates(len(self.updates), lambda index: change(self.updates[index]))
+        return tuple(map(change, self.updates))
 
     def later(self, time: float) -> "Precoder":
         """With its columns turned as they are `time` symbols on."""
@@ -158,6 +175,20 @@ class Precoder:
 
 
 _DESCRIBING = [one for one in fields(Precoder) if one.name != "weights"]
+
+
+class Updates(Sequence[Precoder]):
+    """Designs that are made as they are read, since a long frame's would fill the memory."""
+
+    def __init__(self, count: int, design: Callable[[int], Precoder]) -> None:
+        self._count, self._design = count, lru_cache(_KEPT_UPDATES)(design)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._count)[index]
+        return [*map(self._design, chosen)] if isinstance(chosen, range) else self._design(chosen)
 
 
 def checked_precoder(precoder: Precoder) -> Precoder:

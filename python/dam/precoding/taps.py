@@ -58,8 +58,19 @@ def path_response(paths: Paths, precoder: Precoder, rolloff: float) -> tuple[Arr
     return total, first
 
 
+def carrier_gains(taps: Array, precoder: Precoder) -> Array:
+    """What arrives on each carrier of a precoder that has `carriers`."""
+    assert precoder.carriers is not None
+    slopes = np.exp(-2j * np.pi * np.add.outer(np.arange(taps.shape[1]), precoder.delays) * precoder.carriers)
+    return np.asarray(np.sum(taps.T @ precoder.beams @ precoder.filters * slopes, axis=0))
+
+
 def csi_response(csi: Csi, precoder: Precoder) -> Array:
     """The response from lag 0: through the taps for whole delays, and through the paths for others."""
+    if precoder.carriers is not None:
+        lags = np.arange(2 * csi.taps.shape[1])
+        tones = np.exp(2j * np.pi * np.outer(lags, precoder.carriers))
+        return np.asarray(tones @ carrier_gains(csi.taps, precoder) / len(precoder.carriers))
     if not precoder.fractional:
         return response(csi.taps, precoder.delays.astype(int), precoder.weights)
     total, first = path_response(continuous_paths(csi), precoder, csi.rolloff)

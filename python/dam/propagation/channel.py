@@ -113,6 +113,8 @@ class Channel:
         gains, fractions, longest, parts = paths.gains @ weights, delays - whole, int(whole.max()), []
         dopplers = np.zeros(len(gains)) if paths.dopplers is None else paths.dopplers
         phases = np.exp(2j * np.pi * np.outer(times, dopplers))
+        if paths.top_doppler:  # a delayed symbol meets the paths that much later
+            gains *= np.exp(2j * np.pi * np.outer(dopplers, delays))
         for fraction in set(fractions.tolist()):
             alike, (spectra, first, lags) = fractions == fraction, self._spectrum(fraction, longest)
             impulses = np.zeros((len(gains), spectra.shape[1]), complex)

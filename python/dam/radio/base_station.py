@@ -2,7 +2,6 @@
 """The base station: hears pilots, and answers each with one timed DAM burst."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -10,12 +9,12 @@ from ..basics.checks import Array
 from ..basics.methods import is_own, load_method
 from ..basics.units import db, power, ratio
 from ..precoding.precoder import Precoder
-from ..precoding.renewal import Schedule, renewals
 from ..precoding.taps import csi_response, response_sinr
+from ..precoding.updates import following
 from ..waveform.frame import marked_head
 from ..waveform.sequences import sequence
 from ..waveform.shaping import REACH, shape
-from .bursts import downlink_burst
+from ..waveform.transmitter import Transmitter
 from .calibration.calibrator import Calibrator
 from .calibration.responses import add_sounding
 from .diagnosis import DropoutDetector
@@ -171,32 +170,27 @@ class BaseStation(Sounder):
         head = shape(marked_head("sounding"), alone, link.sps, link.rolloff, offset=burst.offset)
         return add_sounding(link, head, int(strength[antenna].argmax()), burst.offset)
 
-    def _shape(self, symbols: Array, schedule: Schedule, burst: Burst) -> tuple[Array, int]:
+    def _shape(self, symbols: Array, precoder: Precoder, burst: Burst) -> tuple[Array, int]:
         """The samples, and by how many symbols they start early to undo the chains' delays.
 
         They are on the UE's carrier: the CSI is of the channel there, not at this radio's own.
         """
         link, calibrator = self.link, self.peer.calibrator
-        scaled = Schedule(
-            schedule.times, [precoder.scaled(link.amplitude) for precoder in schedule.precoders]
-        )
-        advance = calibrator.delays + burst.skews
-        return downlink_burst(
-            symbols, scaled, link.sps, link.rolloff, advance, calibrator.filters, burst.offset
-        )
+        sender = Transmitter(precoder.scaled(link.amplitude), link.sps, link.rolloff)
+        return sender.burst(symbols, calibrator.delays + burst.skews, calibrator.filters, burst.offset)
 
     def _send_data(self, burst: Burst, index: int, age: float) -> None:
         link, peer = self.link, self.peer
         single = self._compare and self._data_bursts % 2 == 1
         self._data_bursts += 1
         csi = peer.channel(burst, index)
-        schedule = renewals(csi, 0, link.downlink_symbols, partial(peer.precoder, single_beam=single))
+        (precoder,) = following([csi], link.downlink_symbols, lambda csis: [peer.precoder(csis[0], single)])
         if single:
             symbols = link.frame.build(sequence(link.frame.data, 5), "single beam")
         else:
             symbols = link.frame.build(packet_symbols(link.payload, peer.sender.frame(link.packets_a_frame)))
-        samples, lead = self._shape(symbols[: link.downlink_symbols], schedule, burst)
-        scale, precoder = self.send(index - lead * link.sps, samples), schedule.precoders[0]
+        samples, lead = self._shape(symbols[: link.downlink_symbols], precoder, burst)
+        scale = self.send(index - lead * link.sps, samples)
         arrivals = csi_response(csi, precoder) * scale
         predicted = db(response_sinr(arrivals, csi.noise_power * peer.noise_ratio))
         if not single:

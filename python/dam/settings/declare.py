@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from ..basics.checks import number, one_of, positive, whole
-from ..basics.methods import checked_method
+from ..basics.methods import checked_method, is_reference
+from ..waveform.waveform import Waveform
 
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _declared: dict[type, dict[str, "Setting"]] = {}
@@ -35,7 +36,7 @@ class Setting:
 
     none: what None means, if it is allowed. words: other values, by their names. live: it may change
     while a flowgraph runs. main: it is on the first tab in GRC. radio: it means something on radios.
-    applies: when it has an effect, if not always.
+    own: a choice or a file may be the user's own method too. applies: when it has an effect, if not always.
     """
 
     default: Any
@@ -53,6 +54,7 @@ class Setting:
     live: bool = False
     main: bool = False
     radio: bool = True
+    own: bool = False
     applies: When | None = None
 
     def checked(self, name: str, value: Any) -> Any:
@@ -60,11 +62,13 @@ class Setting:
             value = self.words.get(value.lower(), value)
         if (value is None and self.none) or (isinstance(value, float) and value in self.words.values()):
             return value
+        if self.own and (callable(value) or isinstance(value, Waveform) or is_reference(str(value))):
+            return os.fspath(value) if isinstance(value, os.PathLike) else value
         if self.kind == "int":
             return whole(name, value, int(self.least), int(self.most))
         if self.kind == "float":
             return positive(name, value) if self.above else number(name, value, self.least, self.most)
-        if self.kind == "method":
+        if self.kind == "method" or (self.own and self.choices):
             return checked_method(name, value, self.choices)
         if self.kind == "choice" or (self.kind == "pilot" and isinstance(value, str)):
             return one_of(name, value, self.choices)

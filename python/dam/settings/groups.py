@@ -4,6 +4,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..basics.checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS
 from ..basics.methods import Method
@@ -23,7 +24,7 @@ REFERENCE_SNR_DB = 10.0
 MAX_PATHS = 1024
 
 _ESTIMATED = When("estimator != 'perfect'", "when the channel is estimated")
-_WITH_DELAYS = f"waveform in {using('beamformer')}"
+_WITH_DELAYS = using("beamformer")
 _RANDOM_MODEL = When("not channel", "to the random model")
 _IS_CDL = f"str(channel).lower() in {CDL_MODELS}"
 
@@ -84,7 +85,7 @@ class LinkSettings(Group):
         kind="pilot",
         choices=PILOT_KINDS,
         applies=When(
-            f"estimator != 'perfect' and waveform in {using('pilot')} or pilot not in {PILOT_KINDS}",
+            f"estimator != 'perfect' and {using('pilot')} or pilot not in {PILOT_KINDS}",
             "when the channel is estimated; OFDM has a kind of its own",
         ),
     )
@@ -271,12 +272,13 @@ class MethodSettings(Group):
 class ChannelSettings(Group):
     """Channel."""
 
-    channel: str = setting(
+    channel: Any = setting(
         "",
         "File or model (empty: random paths)",
         "a file of paths, taps or frequency responses, whose links the frames take in turn; munich "
-        "is the shipped one, and cdl-a to cdl-e are 3GPP's models",
+        "is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name",
         kind="file",
+        own=True,
     )
     paths: int = setting(
         5, "Random paths (L)", "the number of paths", least=1, most=MAX_PATHS, applies=_RANDOM_MODEL

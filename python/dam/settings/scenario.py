@@ -3,12 +3,13 @@
 
 import dataclasses
 import math
+import os
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
 from ..basics.checks import number, whole
-from ..basics.methods import Method
+from ..basics.methods import Method, is_own, is_reference, load_method
 from ..basics.units import SPEED_OF_LIGHT, from_db, watts
 from ..estimation.estimator import STEPWISE
 from ..estimation.pilots import checked_pilot
@@ -18,10 +19,10 @@ from ..propagation.combiners import Combiners, training_combiners
 from ..propagation.hardware import PRESETS, Hardware
 from ..propagation.panel import Panel, checked_panel
 from ..waveform.frame import Frame
-from ..waveform.modulation import MODULATIONS
+from ..waveform.modulation import MODULATIONS, Constellation
 from ..waveform.payload import Payload
-from ..waveform.registry import WAVEFORMS
-from ..waveform.waveform import Waveform
+from ..waveform.registry import waveform_of
+from ..waveform.waveform import Demodulator, Waveform
 from .files import FileSettings
 from .groups import (
     REFERENCE_SNR_DB,
@@ -80,7 +81,7 @@ class Scenario(
             number("lead", self.lead, 0, self.taps - 1)
         if self.known_every == 1:
             raise ValueError("known_every is 1, which leaves no room for data; give 2 or more, or 0")
-        if self.snr_db is None and not self.channel_file:
+        if self.snr_db is None and not (self.channel_file or self.own_channel):
             raise ValueError("a model has no path loss of its own: give snr_db, or a channel file")
         if self.prefix is not None:
             whole("prefix", self.prefix, 0, self.carriers)
@@ -123,12 +124,29 @@ class Scenario(
     @property
     def cdl(self) -> str | None:
         """The name of the channel, if it is one of 3GPP's models."""
-        return name if (name := self.channel.lower()) in CDL_MODELS else None
+        return name if (name := str(self.channel).lower()) in CDL_MODELS else None
+
+    @cached_property
+    def own_channel(self) -> bool:
+        """Whether the channel is a user's function. A file whose name reads as `module:name` is a file."""
+        return callable(self.channel) or (is_reference(self.channel) and not os.path.exists(self.channel))
 
     @property
     def channel_file(self) -> str:
         """Empty for a model."""
-        return "" if self.cdl else self.channel
+        return "" if self.cdl or self.own_channel else str(self.channel)
+
+    @property
+    def own_methods(self) -> dict[str, Any]:
+        """The settings that hold a user's own code."""
+        named = {name: getattr(self, name) for name in ("estimator", "beamformer", "receiver", "waveform")}
+        own = {name: method for name, method in named.items() if is_own(method)}
+        return own | {"channel": self.channel} if self.own_channel else own
+
+    def load_own_methods(self) -> None:
+        """Refuses now any that cannot be imported."""
+        for name, method in self.own_methods.items():
+            (waveform_of if name == "waveform" else load_method)(method)
 
     @property
     def lasting(self) -> bool:
@@ -182,7 +200,11 @@ class Scenario(
     def delay_spread(self) -> float | None:
         """The RMS spread that a model's delays are to have, in taps."""
         spread_ns = _CDL_SPREAD_NS if self.cdl and self.delay_spread_ns is None else self.delay_spread_ns
-        return None if spread_ns is None or self.channel_file else spread_ns * 1e-9 * self.symbol_rate
+        return (
+            None
+            if spread_ns is None or (self.channel and not self.cdl)
+            else spread_ns * 1e-9 * self.symbol_rate
+        )
 
     @property
     def delay_span(self) -> float | None:
@@ -205,15 +227,19 @@ class Scenario(
     def bits_a_symbol(self) -> int:
         return MODULATIONS[self.modulation]
 
-    @property
+    @cached_property
     def scheme(self) -> Waveform:
-        """The waveform's entry in the registry."""
-        return WAVEFORMS[self.waveform]
+        """The `Waveform` that the setting `waveform` names."""
+        return waveform_of(self.waveform)
+
+    def demodulator(self, user: int = 0, points: Constellation | None = None) -> Demodulator:
+        """points: the data's constellation, if not the scenario's modulation."""
+        return self.scheme.receiver(self, self.frames[user], points or self.payload.points)
 
     @property
     def delay_beamformer(self) -> Method | None:
         """What makes the delays and weights; None where each carrier has a beam."""
-        return None if self.scheme.per_carrier else self.scheme.beamformer or self.beamformer
+        return self.beamformer if "beamformer" in self.scheme.uses else self.scheme.beamformer
 
     @property
     def pulse_rolloff(self) -> float:

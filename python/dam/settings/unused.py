@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from ..basics.methods import is_own
 from .declare import Group, flag_of, settings_of
+from .scenario import Scenario
 
 
 class UnusedSetting(UserWarning):
@@ -17,6 +19,8 @@ def applies(settings: Group, name: str, apart: bool = False) -> bool:
     if (when := declared[name].applies) is None:
         return True
     values: dict[str, Any] = {other: getattr(settings, other) for other in declared}
+    if isinstance(settings, Scenario) and is_own(settings.waveform) and settings.scheme.beamformer:
+        values["waveform"] = "strongest-path"  # which also brings a beamformer of its own
     return bool(eval(when.test, values | {"radio": "lead_time" in declared, "apart": apart}))
 
 

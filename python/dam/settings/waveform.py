@@ -2,23 +2,27 @@
 """The waveform's settings."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from ..basics.methods import Method
 from ..waveform.equaliser import MAX_EQUALISER
 from ..waveform.registry import WAVEFORMS, using
+from ..waveform.waveform import RECEIVERS
 from .declare import Group, When, setting
 
-_WITH_OFDM = When(f"waveform in {using('carriers')}", "to the kinds of OFDM")
+_WITH_OFDM = When(using("carriers"), "to the kinds of OFDM")
 
 
 @dataclass(frozen=True, kw_only=True)
 class WaveformSettings(Group):
     """Waveform."""
 
-    waveform: str = setting(
+    waveform: Any = setting(
         "dam",
         "Waveform",
-        "DAM, or a rival through the same channel",
+        "DAM, or a rival through the same channel; or your own, as module:name",
         choices=WAVEFORMS,
+        own=True,
         radio=False,
     )
     carriers: int = setting(
@@ -54,5 +58,20 @@ class WaveformSettings(Group):
         "of an adaptive equaliser at the UE, which puts them where the echoes are; 0 is the paper's "
         "receiver, which has none",
         most=MAX_EQUALISER,
-        applies=When(f"waveform in {using('equaliser')}", "to a single carrier"),
+        applies=When(
+            f"{using('equaliser')} and receiver in {RECEIVERS}", "to a single carrier's built-in receiver"
+        ),
+    )
+    receiver: Method = setting(
+        "adaptive",
+        "Receiver",
+        "the UE's. For OFDM, plain learns the carriers' gains only from the preamble, and adaptive from "
+        "the data too; or, for a single carrier, your own, as module:name",
+        kind="method",
+        choices=RECEIVERS,
+        applies=When(
+            f"receiver == 'adaptive' or (receiver == 'plain') == ({using('carriers')})",
+            "as plain to the kinds of OFDM, and as your own to a single carrier",
+        ),
+        radio=False,
     )

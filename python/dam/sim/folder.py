@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ..basics.methods import Method, is_own, load_method, method_label
+from ..basics.methods import Method, load_object, method_label
 from ..io.channels import scenario_links
 from ..io.files import check_version, read_json, write_json
 from ..settings.declare import settings_of
@@ -30,7 +30,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def own_methods(scenarios: Sequence[Scenario]) -> set[Method]:
-    return {name for one in scenarios for name in (one.estimator, one.beamformer) if is_own(name)}
+    return {name for one in scenarios for name in one.own_methods.values()}
 
 
 def identity_of(scenarios: Sequence[Scenario]) -> dict[str, Any]:
@@ -38,7 +38,9 @@ def identity_of(scenarios: Sequence[Scenario]) -> dict[str, Any]:
     digest = hashlib.sha256()
     for scenario in scenarios:
         links = scenario_links(scenario)
-        digest.update(repr((scenario.pilot, links.digest if links else scenario.channel)).encode())
+        digest.update(
+            repr((scenario.pilot, links.digest if links else method_label(scenario.channel))).encode()
+        )
     identity = settings_document(scenarios[0]) | {_CONTENT: digest.hexdigest()[:16]}
     del identity["channel"]
     for method in own_methods(scenarios):
@@ -59,7 +61,7 @@ def _is_library(path: Path) -> bool:
 
 def _sources(method: Method) -> set[Path]:
     """The method's own file, and those of the user's modules that it uses, directly or not."""
-    function = load_method(method)
+    function = load_object(method)
     while isinstance(function, partial):
         function = function.func
     home = sys.modules.get(getattr(function, "__module__", None) or "")

@@ -13,8 +13,8 @@ from ..link.draws import Draw, generator
 from ..link.estimation import frame_estimator
 from ..link.metrics import nmse, rate, sinr
 from ..link.pilots import frame_pilot
+from ..link.transmit import frame_precoders
 from ..link.uplink import train
-from ..link.waveforms import frame_precoder
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.modulation import constellation
@@ -37,7 +37,7 @@ def known_support(received: Array, pilot: Array, taps: Array, noise_power: float
 
 
 def _dam_rate(scenario: Scenario, taps: Array, csi: Csi, beamformer: str, trained: bool) -> float:
-    precoder = frame_precoder(scenario.replace(beamformer=beamformer), csi)
+    precoder = frame_precoders(scenario.replace(beamformer=beamformer), [csi])[0]
     share = scenario.paper_data_share + (0 if trained else scenario.pilots / scenario.block_symbols)
     return rate(sinr(taps, precoder, scenario.noise_power), share)
 
@@ -98,7 +98,7 @@ def _papr(scenario: Scenario, trial: int, truth: Csi, beamformers: list[str]) ->
         * symbols
     }
     for beamformer in beamformers:
-        precoder = frame_precoder(scenario.replace(beamformer=beamformer), truth)
+        precoder = frame_precoders(scenario.replace(beamformer=beamformer), [truth])[0]
         spectra[beamformer] = dam_spectra(Precoder(precoder.delays, precoder.weights[antennas]), symbols)
     return {
         ("papr", scheme, antenna): float(value)

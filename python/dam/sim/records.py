@@ -30,7 +30,7 @@ def settings_document(scenario: Scenario) -> dict[str, Any]:
     document: dict[str, Any] = {name: getattr(scenario, name) for name in settings_of(type(scenario))} | {
         "frame_symbols": scenario.frame.data
     }
-    document |= {name: method_label(document[name]) for name in ("estimator", "beamformer")}
+    document |= {name: method_label(document[name]) for name in scenario.own_methods}
     if not isinstance(scenario.pilot, str):
         document["pilot"] = [[value.real, value.imag] for value in scenario.pilot]
     if scenario.snr_db == math.inf:
@@ -69,7 +69,7 @@ def describe(scenario: Scenario, *left_out: str) -> str:
         "users": f"{scenario.users} UEs" if scenario.users > 1 else "",
         "taps": f"{scenario.taps} taps",
         "pilots": f"{scenario.pilots} pilots",
-        "channel": scenario.channel or f"{scenario.paths} random {scenario.delays} paths",
+        "channel": method_label(scenario.channel) or f"{scenario.paths} random {scenario.delays} paths",
         "snr_db": "the file's path loss" if scenario.snr_db is None else f"uplink SNR {scenario.snr_db:g} dB",
         "speed": "" if scenario.speed is None else f"{scenario.speed:g} m/s",
     }

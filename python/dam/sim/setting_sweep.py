@@ -17,6 +17,7 @@ from ..basics.methods import method_label
 from ..io.file_links import FileLinks
 from ..io.files import PathLike, write_csv
 from ..link import ofdm_formula
+from ..link.chain import WARM_UP
 from ..link.diagnosis import Spelling, as_keyword
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario, simulated
@@ -27,7 +28,7 @@ from .runner import MAX_TRIALS, Key, Results, Study
 from .studies import Plan, finished, make_study
 from .sweep_figure import draw_sweep
 from .sweep_table import Point, from_version_2
-from .sweep_trial import WARM_UP, SettingTrial, as_ofdm
+from .sweep_trial import SettingTrial, as_ofdm
 
 MAX_POINTS = 1000
 MAX_ERRORS = 2**53

@@ -2,7 +2,7 @@
 """A run of simulated frames, and its figures: what `dam_loop` prints and `dam.simulate` returns."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,53 +10,61 @@ from threadpoolctl import threadpool_limits
 
 from ..basics.checks import whole
 from ..basics.methods import method_label
-from ..estimation.csi import Csi
 from ..io.channels import scenario_links
+from ..link.chain import Exchange, Link
 from ..link.diagnosis import Spelling, as_keyword, diagnose, matched_filter_bound_db
 from ..link.estimation import frame_estimator
-from ..link.frames import WATCHED_FRAMES, Link, Outcome, watch_signal
 from ..link.scoring import signal_summary, summarise
+from ..link.trace import Trace
+from ..link.transmit import WATCHED_FRAMES
 from ..settings.scenario import Scenario, simulated
 from ..settings.unused import applies, warn_of_settings
+from ..waveform.spectrum import SignalFigures
 from .records import result_head
 
 DEFAULT_FRAMES = 20
 MAX_FRAMES = 1_000_000
 
 
+def opened(scenario: Scenario) -> Link:
+    """Refuses what it cannot run, before anything is written."""
+    scenario.load_own_methods()
+    if scenario.estimator != "perfect":
+        frame_estimator(scenario, 0)
+    return Link(scenario, scenario_links(scenario))
+
+
 class Run:
     """Gathers the frames' figures. `first` is the first UE's first frame, for a picture."""
 
     def __init__(self, scenario: Scenario) -> None:
-        if scenario.estimator != "perfect":
-            frame_estimator(scenario, 0)  # refuses sizes that it cannot take, before anything is written
-        self.scenario, self.link = scenario, Link(scenario, scenario_links(scenario))
+        self.scenario, self.link = scenario, opened(scenario)
         self.results: list[dict[str, Any]] = []
-        self.first: Outcome | None = None
-        self._watched: list[tuple[list[Csi], int]] = []
+        self.first: Trace | None = None
+        self._signals: list[SignalFigures] = []
         self._bounds_db: list[float] = []
 
     @property
     def name(self) -> str:
         scenario = self.scenario
-        sender = method_label(scenario.beamformer) if applies(scenario, "beamformer") else scenario.waveform
-        return f"{method_label(scenario.estimator)} + {sender}"
+        sender = scenario.beamformer if applies(scenario, "beamformer") else scenario.waveform
+        return f"{method_label(scenario.estimator)} + {method_label(sender)}"
 
-    def note(self, outcomes: Sequence[Outcome]) -> None:
-        """One frame, with an outcome for each UE."""
-        self.results += [outcome.result for outcome in outcomes]
-        self.first = self.first or outcomes[0]
-        alive = [outcome for outcome in outcomes if not outcome.result["dead"]]
-        self._bounds_db += [matched_filter_bound_db(self.scenario, outcome.truth) for outcome in alive]
-        if alive and len(self._watched) < WATCHED_FRAMES:
-            self._watched.append(([outcome.csi for outcome in outcomes], outcomes[0].result["frame"]))
+    def note(self, exchange: Exchange) -> None:
+        alive = [
+            one for one, result in zip(exchange.truths, exchange.results, strict=True) if not result["dead"]
+        ]
+        if alive and len(self._signals) < WATCHED_FRAMES:
+            self._signals.append(exchange.signal)
+        self._bounds_db += [matched_filter_bound_db(self.scenario, truth) for truth in alive]
+        self.results += exchange.results
+        self.first = self.first or Trace(exchange, 0)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         if not self.results:
             return summarise([])
-        signals = [watch_signal(self.scenario, csis, frame) for csis, frame in self._watched]
-        return summarise(self.results) | signal_summary(self.scenario, self.results, signals)
+        return summarise(self.results) | signal_summary(self.scenario, self.results, self._signals)
 
     def document(self) -> dict[str, Any]:
         return {"frames": self.results, "summary": self.summary}
@@ -76,8 +84,19 @@ def simulate(scenario: Scenario | None = None, frames: int = DEFAULT_FRAMES) -> 
     run = Run(scenario)
     with threadpool_limits(1):
         for frame in range(frames):
-            run.note(run.link.serve(frame))
+            run.note(run.link.frame(frame))
         document = result_head(scenario, frames, True) | run.document()
     if trouble := run.diagnosis():
         warnings.warn(trouble, stacklevel=2)
     return document
+
+
+def frames(scenario: Scenario | None = None, count: int = DEFAULT_FRAMES) -> Iterator[Trace]:
+    """A `Trace` for each entry of `simulate`'s "frames", with every signal from the pilot to the bits.
+
+    It makes only what is read, and needs no GNU Radio.
+    """
+    scenario, count = simulated(scenario), whole("count", count, 1, MAX_FRAMES)
+    warn_of_settings(scenario)
+    exchanges = map(opened(scenario).frame, range(count))
+    return (Trace(exchange, user) for exchange in exchanges for user in range(scenario.users))

@@ -2,10 +2,11 @@
 """A file across the simulated link, in the radios' packets. Acknowledgements come back unharmed."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ..io.files import PathLike
-from ..link.frames import Link, Outcome, frame_symbols
+from ..link.chain import Exchange, Link
+from ..link.transmit import frame_symbols
 from ..radio.mac.arq import Reassembler, Sender
 from ..radio.mac.delivery import packet_symbols, received_packets
 from ..radio.mac.packets import NO_SINR, PACKET_BYTES
@@ -19,7 +20,7 @@ class FileLost(OSError):
 
 
 def transfer(
-    link: Link, send: PathLike, receive: PathLike, on_frame: Callable[[Sequence[Outcome], int], None]
+    link: Link, send: PathLike, receive: PathLike, on_frame: Callable[[Exchange, int], None]
 ) -> None:
     """`on_frame` also gets the bytes delivered so far. The copy appears only when it is whole.
 
@@ -40,12 +41,12 @@ def transfer(
             if sender.file_lost:
                 raise FileLost(f"the file did not get through, as a packet was lost {_RETRIES + 1} times")
             others = [frame_symbols(link.scenario, frame, user) for user in range(1, link.scenario.users)]
-            outcomes = link.serve(frame, [packet_symbols(payload, packets), *others])
-            for packet in filter(None, received_packets(payload, outcomes[0].reception)):
+            exchange = link.frame(frame, [packet_symbols(payload, packets), *others])
+            for packet in filter(None, received_packets(payload, exchange.reception(0))):
                 for message in receiver.receive(packet):
                     incoming.take(message)
             sender.acknowledge(receiver.ack(False, NO_SINR))
-            on_frame(outcomes, incoming.size)
+            on_frame(exchange, incoming.size)
             if incoming.complete:
                 return
     finally:

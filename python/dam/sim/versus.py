@@ -124,9 +124,9 @@ def choices(point: Point, uplink_db: float, users: int) -> dict[str, Choice]:
         table = {"backoff_db": Choice((0, 2, 4, 5, 6, 7, 8, 9, 10, 12, 14, 17), 8)} | table
     if "carriers" in waveform.uses:
         sizes = (128, 256, 512, 1024, 2048, 4096, 8192)
-        table["carriers"] = Choice(sizes, 8192 if waveform.per_carrier else 1024)
+        table["carriers"] = Choice(sizes, 1024 if "beamformer" in waveform.uses else 8192)
         prefixes = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 5 / 4)
-        table["prefix"] = Choice(prefixes, 1 / 2 if waveform.per_carrier else 1 / 16)
+        table["prefix"] = Choice(prefixes, 1 / 16 if "beamformer" in waveform.uses else 1 / 2)
         table["known_every"] = _WITH_PHASE_NOISE if wanders else Choice((32, 64, 128, 512), 512)
     else:
         table["rolloff"] = Choice((0.05, 0.1, 0.2, 0.35), 0.05)

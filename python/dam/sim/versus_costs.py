@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ..settings.scenario import Scenario
+from ..waveform.frame import Frame
 from ..waveform.operations import PRODUCT, transform
 from ..waveform.receiver import Reception
 from ..waveform.transmitter import Transmitter
@@ -52,17 +53,19 @@ def counted(receive: Callable[[], Reception]) -> tuple[Reception, float]:
         return receive(), counter.multiplications
 
 
-def frame_cost(whole: Scenario, sender: Transmitter, reception: Reception, transforms: float) -> Cost:
-    """`sender` sent the start of the frame of `whole`, and `transforms` were counted in its `reception`."""
-    frame = sender.frame
+def frame_cost(
+    whole: Scenario, frame: Frame, sender: Transmitter, reception: Reception, transforms: float
+) -> Cost:
+    """`frame` is the start of that of `whole`, and `transforms` were counted in its `reception`."""
     periods = frame.body / frame.data
     demodulator = frame.multiplications * periods
+    modulator = frame.multiplications if sender.precoder.carriers is None else 0.0
     # A gain that is followed is also interpolated, which takes half a product.
     products = 1 + len(reception.equaliser) + (0.5 if frame.known_every else 0)
     delay = frame.first_decision + max((0, *reception.equaliser))
     learns_from_body = frame.known_every or whole.equaliser > 1
     return Cost(
-        sender.multiplications * periods,
+        (modulator + sender.multiplications) * periods,
         demodulator + PRODUCT * products,
         max(transforms / frame.data - demodulator, 0),
         1e6 * delay / whole.symbol_rate,

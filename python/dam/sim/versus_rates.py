@@ -10,6 +10,7 @@ from ..basics.checks import Array
 from ..basics.units import db, energy, from_db, power
 from ..waveform.modulation import MODULATIONS
 from ..waveform.payload import Payload
+from ..waveform.quality import measured_effective_sinr
 from ..waveform.receiver import Reception
 from ..waveform.sequences import whitening
 
@@ -25,10 +26,7 @@ _TRIED_BITS = 2 * 8400
 
 
 def effective_sinr_db(reception: Reception, sent: Array) -> float:
-    """Each symbol counts by how sure the receiver is of it, as it does for a decoder."""
-    variances = np.broadcast_to(reception.variance, sent.shape)
-    errors = np.mean(power(reception.symbols - sent) / variances)
-    return -db(float(errors * np.exp(np.log(variances).mean())))
+    return db(measured_effective_sinr(reception.symbols, sent, reception.variance))
 
 
 def sinr_at_best_gain_db(reception: Reception, sent: Array) -> float:

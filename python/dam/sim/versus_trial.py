@@ -9,22 +9,17 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..estimation.csi import Csi
-from ..link.downlink import UeReceivers, propagate
-from ..link.frames import Link, frame_symbols, signal_of
+from ..link.chain import WARM_UP, Link
 from ..link.scoring import count_errors
-from ..link.waveforms import frame_receiver, frame_transmitters
 from ..settings.scenario import Scenario
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
-from ..waveform.transmitter import Transmitter
 from .equal_terms import on_equal_terms
 from .versus_costs import Cost, counted, frame_cost
 from .versus_rates import best_rate, effective_sinr_db, modulation_for
 
-# A tracker hears this many pilots before the first frame that is sent.
-_WARM_UP = 8
 # Frames are numbered this far apart from one draw to the next, so that each has its own noise.
-_FRAMES_A_DRAW = 16
+_FRAMES_A_DRAW = WARM_UP + 2
 # A modulation that is heard this much better than the next suits a coarse converter's steps, and is kept.
 _SUITS_DB = 2.0
 
@@ -47,7 +42,7 @@ class Heard(NamedTuple):
 
 
 class Trial:
-    """Frames 0, 1 and so on meet the same channels, each with its own pilot, estimate, data and noise.
+    """Frames 0 and 1 meet the same channels, each with its own pilot, estimate, data and noise.
 
     number: the draw's, which seeds those. settings: as `on_equal_terms` takes them. symbols: only about so
     many of each frame's are sent, and the rest are taken to fare alike; None sends all.
@@ -64,30 +59,16 @@ class Trial:
         self.whole, links = on_equal_terms(base, truths, **settings)
         count = self.whole.frame.whole_symbols(min(symbols or self.whole.frame.data, self.whole.frame.data))
         self._scenario = self.whole.replace(frame_symbols=count)
-        self._link, self._first = Link(self._scenario, links, 0), number * _FRAMES_A_DRAW + _WARM_UP
-        self._designs: dict[int, tuple[list[Csi], list[Transmitter]]] = {}
-        if self._scenario.estimator == "tracked" and self._scenario.lasting:
-            for frame in range(self._first - _WARM_UP, self._first):
-                self._link.train(frame)
+        first = number * _FRAMES_A_DRAW
+        link = Link(self._scenario, links, 0, first)
+        self._frames = [link.frame(first + WARM_UP + frame) for frame in range(2)]
 
-    def _design(self, frame: int) -> tuple[list[Csi], list[Transmitter]]:
-        if frame not in self._designs:
-            training = self._link.train(self._first + frame)
-            senders = frame_transmitters(self._scenario, training.csis)
-            self._designs[frame] = training.truths, senders
-        return self._designs[frame]
-
-    def send(self, frame: int, schemes: Sequence[Mapping[str, Any]]) -> list[Heard]:
+    def send(self, frame: int, formats: Sequence[Mapping[str, Any]]) -> list[Heard]:
         """With each UE's own settings of modulation and code."""
-        (truths, senders), number = self._design(frame), self._first + frame
-        scenarios = [self._scenario.replace(**scheme) for scheme in schemes]
-        sent = [frame_symbols(own, number, user) for user, own in enumerate(scenarios)]
-        built = [layout.build(symbols) for layout, symbols in zip(self._scenario.frames, sent, strict=True)]
-        clean = propagate(self._scenario, number, truths, senders, built)
-        rows = UeReceivers(self._scenario, number)(clean).T
+        exchange = self._frames[frame].resent([self._scenario.replace(**own) for own in formats])
         return [
-            Heard(own, symbols, *counted(partial(frame_receiver(own, user).receive, row)))
-            for user, (own, symbols, row) in enumerate(zip(scenarios, sent, rows, strict=True))
+            Heard(exchange.formats[user], exchange.sent[user], *counted(partial(exchange.reception, user)))
+            for user, _ in enumerate(exchange.filtered)
         ]
 
     def probe(self, frame: int, modulations: Sequence[str]) -> list[Heard]:
@@ -102,7 +83,7 @@ class Trial:
 
     def scored(self, probes: Sequence[Heard], margin_db: float) -> list[Heard]:
         """Frame 1, with the modulation and code rate that suited each UE's `probes` of frame 0."""
-        schemes = [
+        formats = [
             {
                 "modulation": one.scenario.modulation,
                 "code": "ldpc",
@@ -110,11 +91,11 @@ class Trial:
             }
             for one in probes
         ]
-        return self.send(1, schemes)
+        return self.send(1, formats)
 
     def signal(self, frame: int = 0) -> SignalFigures:
-        senders = self._design(frame)[1]
-        return signal_of(self._scenario.replace(modulation="64qam"), senders, self._first + frame)
+        dense = self._scenario.replace(modulation="64qam")
+        return self._frames[frame].resent([dense] * dense.users).signal
 
     @cached_property
     def nominal_width(self) -> float:
@@ -126,9 +107,12 @@ class Trial:
 
     def cost(self, frame: int, heard: Sequence[Heard]) -> Cost:
         """The mean over the UEs."""
-        pairs = zip(self._design(frame)[1], heard, strict=True)
-        costs = [frame_cost(self.whole, sender, one.reception, one.transforms) for sender, one in pairs]
+        pairs = zip(self._frames[frame].senders, heard, strict=True)
+        costs = [
+            frame_cost(self.whole, self._scenario.frame, sender, one.reception, one.transforms)
+            for sender, one in pairs
+        ]
         return Cost(*np.mean(costs, axis=0).tolist())
 
     def delays(self, frame: int) -> float:
-        return float(np.mean([len(sender.precoder.delays) for sender in self._design(frame)[1]]))
+        return float(np.mean([one.delays_used for one in self._frames[frame].precoders]))

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """OFDM's modulator: from data symbols to one stream of samples. And its uplink pilot."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -229,6 +230,22 @@ class OfdmFrame(Frame):
     @property
     def first_decision(self) -> int:
         return self.data_start + self.symbol_length
+
+    def block_start(self, block: int) -> int:
+        """The preamble is block 0, and each symbol is a further block."""
+        return self.data_start + (block - 1) * self.symbol_length if block else 0
+
+    def block_at(self, time: float) -> int:
+        return max(math.floor((time - self.data_start) / self.symbol_length) + 1, 0)
+
+    def carriers_of(self, built: Array, blocks: range) -> Array:
+        """(blocks, used carriers): what `build` put on them."""
+        rows = built[self.block_start(max(blocks.start, 1)) : self.block_start(blocks.stop)]
+        windows = rows.reshape(-1, self.symbol_length)[:, self.prefix :]
+        if not blocks.start:
+            head = np.tile(built[self.prefix :][: self.head_size], self.carriers // self.head_size)
+            windows = np.concatenate([head[None], windows])
+        return self.in_frequency(windows)
 
     def whole_symbols(self, data: int) -> int:
         return -(-data // self.data_a_symbol) * self.data_a_symbol

@@ -10,14 +10,13 @@ from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
 from ..basics.units import energy, power, ratio
-from .correlator import Correlator
 from .following import followed_gains
 from .frame import before_silence
 from .modulation import MISFIT, Constellation
 from .ofdm_frame import OfdmFrame
 from .ofdm_gains import fitted_gains, smoothed_gains
 from .ofdm_phase import between, without_leaks
-from .receiver import MAX_OFFSET, Reception
+from .receiver import MAX_OFFSET, Reception, strongest_arrival
 from .shaping import peak
 
 # With fewer known values than this in the body, the head's help to measure the noise.
@@ -45,12 +44,14 @@ _EVEN = 0.05
 
 class Followed(NamedTuple):
     """heard: (symbols, used carriers), with the phase's changes taken out. gains: theirs, or one row for all.
-    noise: its power. settled: the known values have shown all that there is to see of the gains."""
+    noise: its power. settled: the known values have shown all that there is to see of the gains.
+    turns: the common gain changes, as it would with a carrier offset."""
 
     heard: Array
     gains: Array
     noise: float
     settled: bool
+    turns: bool
 
     @property
     def noisiness(self) -> float:
@@ -58,29 +59,31 @@ class Followed(NamedTuple):
 
 
 class OfdmReceiver:
-    """points: the data's constellation, which lets it learn the channel from the data too."""
+    """points: the data's constellation, which lets it learn the channel from the data too.
 
-    def __init__(self, frame: OfdmFrame, points: Constellation | None = None) -> None:
-        self.frame, self._points = frame, points
+    Unless it is `adaptive`, it learns the carriers' gains only from the preamble, and follows only their
+    common gain.
+    """
+
+    def __init__(self, frame: OfdmFrame, points: Constellation | None = None, adaptive: bool = True) -> None:
+        self.frame, self._points, self._adaptive = frame, points, adaptive
         # The transform starts in the middle of the prefix, which leaves room for early and late echoes.
         self._early = frame.prefix // 2
         self._turns = tone(self._early / frame.carriers, frame.used[0], len(frame.used))
 
-    def receive(self, samples: Array, synchronous: bool = True) -> Reception:
-        """`samples` start with the frame. Unless it is `synchronous`, the sender has a carrier of its own."""
-        frame = self.frame
-        start = samples[: frame.data_start + frame.guard]
-        lag, _ = Correlator(frame.preamble, 0 if synchronous else MAX_OFFSET)(start).strongest()
+    def receive(self, samples: Array) -> Reception:
+        """`samples` start with the frame."""
+        frame, (lag, rough_offset) = self.frame, strongest_arrival(samples, self.frame)
         samples = excerpt(samples, lag - self._early, lag + frame.data_start + frame.body)
         scale = peak(np.ascontiguousarray(samples)) or 1.0
         samples = samples * np.float32(1 / scale)
 
         found = self._followed(*self._windows(samples))
-        for offset in () if synchronous else self._offsets(samples):
+        for offset in self._offsets(samples) if rough_offset or found.turns else ():
             other = self._followed(*self._windows(samples * tone(-offset, 0, len(samples))))
             found = other if other.noisiness < _CLEARLY_LESS * found.noisiness else found
-        heard, gains, noise, settled = found
-        if not settled:
+        heard, gains, noise, settled, _ = found
+        if self._adaptive and not settled:
             gains, noise = self._refined(heard, gains, noise)
         symbols, variances = self._equalised(heard, gains, noise)
         variances = np.maximum(variances, np.float32(1e-9))
@@ -124,9 +127,14 @@ class OfdmReceiver:
 
     def _followed(self, head: Array, windows: Array) -> Followed:
         frame, known = self.frame, self.frame.known
-        heard, gains = self._carriers(windows), fitted_gains(frame, frame.head_places, head)[0]
+        heard, (gains, delays) = self._carriers(windows), fitted_gains(frame, frame.head_places, head)
         places = np.concatenate([frame.head_places, frame.known_places.ravel()])
-        common, _, noise = self._common_gains(heard, gains, head)
+        common, taken, noise = self._common_gains(heard, gains, head)
+        if not self._adaptive:
+            heard *= (1 / common[:, None]).astype(np.complex64)
+            heard, gains = self._faded(heard, gains, np.abs(common))
+            noise = self._noise(frame.known_of(heard) - frame.known_of(gains) * known, taken, head, gains)
+            return Followed(heard, gains, noise, True, (common != 1).any())
         seen = frame.known_of(heard) * known.conj() / common[:, None]
         gains, delays = fitted_gains(frame, places, np.concatenate([head, seen.ravel()]))
         common, taken, noise = self._common_gains(heard, gains, head)
@@ -142,7 +150,7 @@ class OfdmReceiver:
         taken += also_taken + delays / len(places)
         noise = self._noise(frame.known_of(heard) - frame.known_of(gains) * known, taken, head, gains)
         steady = gains.ndim == 1 and noise * len(head) < _CHANGING * energy(head - gains[frame.head_places])
-        return Followed(heard, gains, noise, steady and delays < _SETTLED * len(places))
+        return Followed(heard, gains, noise, steady and delays < _SETTLED * len(places), (common != 1).any())
 
     def _common_gains(self, heard: Array, gains: Array, head: Array) -> tuple[Array, float, float]:
         """Each symbol's gain over `gains`; the share of the noise that went into it; and the noise power."""

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, energy, power, ratio
+from ..basics.units import db, effective_sinr, energy, power, ratio
 from .modulation import Constellation
+
+# The noise is measured on about this many symbols, until a step raises it by under this factor.
+_PROBED, _MOST_STEPS, _SETTLED = 8192, 30, 1.002
+_LEAST_VARIANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,20 @@ def measure(symbols: Array, sent: Array | None, points: Constellation) -> Qualit
     )
 
 
-def effective_sinr(sinrs: Array) -> float:
-    """The one SINR at which Shannon's rate is the mean of theirs."""
-    return float(np.expm1(np.mean(np.log1p(sinrs, dtype=float))))
+def measured_effective_sinr(symbols: Array, sent: Array, variance: float | Array) -> float:
+    """Each symbol counts by how sure the receiver is of it, as it does for a decoder. The receiver's
+    `variance` gives the noise's shape, and the errors its size."""
+    size = float(np.mean(power(symbols - sent) / variance))
+    return effective_sinr(ratio(energy(sent) / len(sent), size) / np.asarray(variance, float))
 
 
-def measured_effective_sinr(symbols: Array, sent: Array, variances: Array) -> float:
-    """Under uneven noise. The receiver's `variances` give its shape, and the errors its size."""
-    size = float(np.mean(power(symbols - sent) / variances))
-    return effective_sinr(ratio(energy(sent) / len(sent), size) / variances.astype(float))
+def blind_variance(symbols: Array, points: Constellation) -> float:
+    """The noise power in symbols at unit gain that makes them likeliest, by expectation-maximisation."""
+    probe = symbols[:: len(symbols) // _PROBED + 1]
+    variance = energy(probe - points.nearest(probe)) / len(probe)
+    for _ in range(_MOST_STEPS):
+        means, doubts = points.expected(probe, max(variance, _LEAST_VARIANCE))
+        before, variance = variance, float(np.mean(power(probe - means) + doubts))
+        if variance < _SETTLED * before:
+            break
+    return max(variance, _LEAST_VARIANCE)

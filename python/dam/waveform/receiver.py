@@ -3,6 +3,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -32,6 +33,9 @@ _CLEARLY_LESS = 0.9
 _LEAST_DRIFT, _FAR_LESS = 0.05, 0.5
 # A timing error that makes half of the misfit puts more than this share of it one symbol to either side.
 _NEIGHBOURS_SHARE = 0.2
+# The carrier's turn is measured over this many symbols, on at least so many known ones. Under this offset,
+# in cycles a symbol, following the gain is enough. Two noise powers differ from this many deviations on.
+_TURN_SYMBOLS, _LEAST_KNOWN, _NEGLIGIBLE_OFFSET, _DEVIATIONS = 1024, 16, 5e-6, 5
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,29 @@ def _is_mistimed(heard: Array, head: Array) -> bool:
     return bool(neighbours > _NEIGHBOURS_SHARE * energy(head) * energy(rest))
 
 
+@lru_cache(maxsize=32)
+def _correlator(frame: Frame) -> Correlator:
+    return Correlator(frame.preamble, MAX_OFFSET)
+
+
+def strongest_arrival(samples: Array, frame: Frame) -> tuple[int, float]:
+    """Its lag within the guard, and its rough carrier offset, for samples that start with the frame."""
+    return _correlator(frame)(samples[: frame.data_start + frame.guard]).strongest()
+
+
+def _is_synchronous(frame: Frame, timed: Array) -> bool:
+    """Whether the known symbols show that a search for the sender's carrier and clock would find nothing."""
+    seen = timed[frame.data_start :: frame.known_every][: frame.known_count] * frame.known.conj()
+    if len(seen) < _LEAST_KNOWN or _is_mistimed(timed[: frame.data_start], frame.preamble):
+        return False
+    apart = min(max(_TURN_SYMBOLS // frame.known_every, 1), len(seen) // 2)
+    offset = np.angle(np.vdot(seen[:-apart], seen[apart:])) / (2 * np.pi * apart * frame.known_every)
+    # A clock that drifts makes the end of the frame noisier than its start.
+    quarter = len(seen) // 4
+    early, late = energy(np.diff(seen[:quarter])), energy(np.diff(seen[-quarter:]))
+    return bool(abs(offset) < _NEGLIGIBLE_OFFSET and late <= early * (1 + _DEVIATIONS / quarter**0.5))
+
+
 class Receiver:
     """For frames at `sps` samples a symbol; at 1 they have been through the matched filter already.
 
@@ -92,30 +119,33 @@ class Receiver:
         # Echoes lie within the guard, and their inverse may need a tap at each of the nearest lags.
         self._reach = max(frame.guard, equaliser) if equaliser > 1 else 0
 
-    def receive(self, samples: Array, synchronous: bool = True) -> Reception:
-        """`samples` start with the frame, at one a symbol; they may be changed.
-
-        Unless it is `synchronous`, the sender has a carrier and a clock of its own. Saying that it is only
-        saves a search that would find nothing.
-        """
+    def receive(self, samples: Array) -> Reception:
+        """`samples` start with the frame, at one a symbol."""
         frame = self.frame
         if not frame.known_every:
             return self._by_head_alone(samples)
-        head = samples[: frame.data_start + frame.guard]
-        lag, offset = Correlator(frame.preamble, 0 if synchronous else MAX_OFFSET)(head).strongest()
-        if synchronous and _is_mistimed(samples[lag:][: frame.data_start], frame.preamble):
-            return self.receive(samples, synchronous=False)
+        lag, offset = strongest_arrival(samples, frame)
+        synchronous = not offset and _is_synchronous(frame, excerpt(samples, lag, lag + frame.length))
         lock = None if synchronous else self.lock(samples[None], lag, offset, ("data",))
         reception = self.track(lock or Lock(samples[None], lag, 0.0, "data"), clock=lock is not None)
         return replace(reception, lag=lag)
 
-    def _by_head_alone(self, samples: Array) -> Reception:
+    def strongest_lag(self, samples: Array) -> int:
+        if self.frame.known_every:
+            return strongest_arrival(samples, self.frame)[0]
+        return int(np.abs(self._arrivals(samples)[: self.frame.guard + 1]).argmax())
+
+    def _arrivals(self, samples: Array) -> Array:
+        """The gain at each lag, from the paper's periodic preamble."""
         frame = self.frame
         heard, sent = (
             scipy.fft.fft(one[frame.guard : frame.data_start].astype(complex))
             for one in (samples, frame.preamble)
         )
-        arrivals = scipy.fft.ifft(heard / sent)
+        return np.asarray(scipy.fft.ifft(heard / sent))
+
+    def _by_head_alone(self, samples: Array) -> Reception:
+        frame, arrivals = self.frame, self._arrivals(samples)
         lag = int(np.abs(arrivals[: frame.guard + 1]).argmax())
         gain = complex(arrivals[lag])
         if self._reach and abs(gain) > 1e-30:
@@ -131,8 +161,8 @@ class Receiver:
                 head, symbols = np.split(equalised(around, stretches), [frame.data_start])
                 noise = energy(head - frame.preamble) / len(head)
                 return Reception(symbols, max(noise, 1e-9), lag, gain, equaliser=stretches[0].lags)
-        symbols = samples[frame.data_start + lag :][: frame.data]
-        symbols *= np.complex64(1 / gain if abs(gain) > 1e-30 else 0)
+        inverse = np.complex64(1 / gain if abs(gain) > 1e-30 else 0)
+        symbols = samples[frame.data_start + lag :][: frame.data] * inverse
         return Reception(symbols, max(energy(arrivals) / (abs(gain) ** 2 + 1e-300) - 1, 1e-9), lag, gain)
 
     def _learnt(self, around: Array, head: Array, first: Stretch) -> list[Stretch]:

@@ -9,6 +9,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+import scipy.fft
 
 from .. import _kernel
 from ..basics.checks import Array
@@ -19,6 +20,10 @@ from ..propagation.filters import delaying
 # On radios the pulse is cut this many symbols from its centre.
 REACH = 10
 _PHASES = 512
+# SciPy transforms this many rows at once, in less time than it takes for one that is left over.
+_FFT_ROWS = 4
+# The precoder of a lone antenna that sends its symbols as they are.
+BARE = Precoder(np.zeros(1, np.int64), np.ones((1, 1)))
 
 
 def simulated_reach(rolloff: float) -> int:
@@ -94,12 +99,26 @@ def shaping_filter(
     return filters.reshape(length, -1).T
 
 
-def spread(symbols: Array, filters: Array, sps: int) -> Array:
-    """(samples, antennas): `symbols` through a `shaping_filter`, from silence."""
-    used = np.flatnonzero(filters.any(axis=0)) if filters.any() else np.zeros(1, int)
-    out = np.empty((len(symbols) * sps, len(filters) // sps), np.complex64)
-    _kernel.Spreader(filters[:, used], used).run(symbols, out)
-    return out
+class Shaper:
+    """A `shaping_filter` for each row of a precoder, applied by FFT."""
+
+    def __init__(self, precoder: Precoder, sps: int, rolloff: float) -> None:
+        filters = shaping_filter(precoder, sps, rolloff, simulated_reach(rolloff))
+        self._sps, self._count = sps, precoder.antennas
+        rows = filters.T.reshape(-1, self._count).T.astype(np.complex64)
+        self._rows = np.pad(rows, ((0, -self._count % _FFT_ROWS if self._count > 1 else 0), (0, 0)))
+        self._spectra = np.empty((0, 0, 0))
+
+    def __call__(self, symbols: Array) -> Array:
+        """(streams, at least n sps) samples for (1, n) symbols or, through one filter, for (streams, n).
+
+        As many symbols at the start as the filter is long are spoilt by the last ones.
+        """
+        if (size := self._spectra.shape[2]) < symbols.shape[1]:
+            size = scipy.fft.next_fast_len(symbols.shape[1])
+            self._spectra = scipy.fft.fft(self._rows, size * self._sps).reshape(-1, self._sps, size)
+        shaped = (self._spectra * scipy.fft.fft(symbols, size)[:, None]).reshape(-1, size * self._sps)
+        return np.asarray(scipy.fft.ifft(shaped, overwrite_x=True)[: max(self._count, len(symbols))])
 
 
 @lru_cache(maxsize=8)
@@ -118,7 +137,8 @@ def shape(
     offset: float = 0.0,
     lead: int = 0,
 ) -> Array:
-    """(samples, antennas): a whole burst, with symbol 0 of delay 0 at sample (REACH + lead) * sps."""
+    """(samples, antennas): a radio's whole burst in one pass, with symbol 0 of delay 0 at sample
+    (REACH + lead) * sps."""
     if not precoder.fractional:
         advances = tuple(np.broadcast_to(advance, len(precoder.weights)).tolist())
         pulses, count = (
@@ -129,7 +149,10 @@ def shape(
     filters = shaping_filter(precoder, sps, rolloff, REACH, advance, offset, lead)
     padded = np.zeros(len(symbols) + filters.shape[1] - 1, np.complex64)
     padded[: len(symbols)] = symbols * tone(offset, 0, len(symbols)) if offset else symbols
-    return spread(padded, filters, sps)
+    used = np.flatnonzero(filters.any(axis=0)) if filters.any() else np.zeros(1, int)
+    out = np.empty((len(padded) * sps, precoder.antennas), np.complex64)
+    _kernel.Spreader(filters[:, used], used).run(padded, out)
+    return out
 
 
 def peak(samples: Array) -> float:

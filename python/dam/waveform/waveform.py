@@ -1,74 +1,137 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a waveform is: a modulator with its demodulator and its pilot, and a kind of precoder."""
+"""What a waveform is. Ours implement it, and so does a user's own."""
 
-from abc import ABC, abstractmethod
-from typing import ClassVar, Protocol
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..precoding.renewal import Schedule
+from ..basics.methods import Method
+from ..basics.pulses import raised_cosine_spectrum
+from ..estimation.csi import Csi
+from ..estimation.pilots import make_pilots
+from ..precoding.design import design_joint
+from ..precoding.precoder import Precoder
+from ..precoding.updates import following
+from ..propagation.channel import Channel
 from .frame import Frame
 from .modulation import Constellation
-from .receiver import Reception
-from .transmitter import SingleCarrier, Transmitter
+from .own import BlockFrame, BlockReceiver, OwnReceiver
+from .prediction import single_carrier_sinrs
+from .receiver import Receiver, Reception
+from .spectrum import OCCUPIED
+from .transmitter import Transmitter
 
-
-class Layout(Protocol):
-    """The settings that shape a frame."""
-
-    @property
-    def taps(self) -> int: ...
-    @property
-    def known_every(self) -> int: ...
-    @property
-    def carriers(self) -> int: ...
-    @property
-    def prefix(self) -> int | None: ...
-    @property
-    def retrain_every(self) -> int: ...
+if TYPE_CHECKING:
+    from ..settings.scenario import Scenario
 
 
 class Demodulator(Protocol):
-    def receive(self, samples: Array, synchronous: bool = True) -> Reception: ...
+    def receive(self, samples: Array) -> Reception: ...
 
 
-class Waveform(ABC):
-    """label: its name in pictures. uses: those of the waveforms' own settings that have an effect on it.
+class Waveform:
+    """As it stands this is DAM: one carrier, sent through a precoder of delays.
 
-    per_carrier: its precoder is a beam for each carrier, and not delays and weights.
-    beamformer: the one that makes its delays and weights, if the user does not choose.
+    For a waveform of your own, subclass it, set `block`, and write `modulate` and `demodulate`. Its blocks
+    then take the data's place in DAM's frame, behind the same preamble, precoder and pulse.
+
+    label: its name in pictures.
+    block: the data symbols in one block, and the samples that carry them.
+    beamformer: the one that makes its precoder; None leaves that to the scenario.
     """
 
-    label: ClassVar[str]
-    uses: ClassVar[frozenset[str]]
-    per_carrier: ClassVar[bool] = False
-    beamformer: ClassVar[str | None] = None
+    label = "DAM"
+    block = (1, 1)
+    beamformer: Method | None = None
 
-    @abstractmethod
-    def frame(self, layout: Layout, data: int | None, room: int) -> Frame:
-        """The modulator, for so many data symbols or, for None, for as many as fit in `room`."""
+    def modulate(self, symbols: Array) -> Array:
+        """(blocks, block[0]) symbols to (blocks, block[1]) samples of no more mean power."""
+        return symbols
 
-    @abstractmethod
-    def receiver(self, frame: Frame, equaliser: int, points: Constellation) -> Demodulator:
-        """points: the constellation that the data are expected to have."""
+    def demodulate(self, samples: Array, noise_power: float) -> Array:
+        """The inverse. The samples are timed to the strongest arrival, and divided by its gain.
 
-    @abstractmethod
+        noise_power: on that scale, of all in the preamble but that arrival.
+        """
+        return samples
+
+    # The link calls the rest, stage by stage.
+
+    @property
+    def uses(self) -> frozenset[str]:
+        """Which of the settings that suit only some waveforms have an effect on it."""
+        return frozenset({"rolloff", "pilot", "equaliser"} | (set() if self.beamformer else {"beamformer"}))
+
     def rolloff(self, asked: float) -> float:
         """Of its pulse."""
+        return asked
 
-    @abstractmethod
     def bandwidth(self, rolloff: float) -> float:
         """The band that holds 99% of the power with ideal hardware, over the symbol rate."""
+        edges = np.linspace(0, 1, 4001)
+        held = np.cumsum(raised_cosine_spectrum((edges[:-1] + edges[1:]) / 2, rolloff))
+        return 2 * float(np.interp(OCCUPIED * held[-1], held, edges[1:]))
 
-    @abstractmethod
     def window(self, pilots: int, num_taps: int) -> int:
         """The samples of an uplink burst that the estimator gets."""
+        return pilots
 
-    @abstractmethod
     def pilots(self, users: int, pilots: int, num_taps: int, kind: str, rng: np.random.Generator) -> Array:
         """(users, window + K - 1) uplink symbols, each UE's with the energy N + K - 1."""
+        return make_pilots(users, pilots, num_taps, kind, rng)
 
-    def transmitter(self, frame: Frame, schedule: Schedule, sps: int, rolloff: float) -> Transmitter:
-        """For a precoder of delays and weights."""
-        return SingleCarrier(frame, schedule, sps, rolloff)
+    def frame(self, scenario: "Scenario", data: int | None, room: int) -> Frame:
+        """The modulator, for so many data symbols or, for None, for as many as fit in `room`.
+
+        The precoder's delays and the channel's each take up to K of the guard.
+        """
+        kind = type(self)
+        if kind.modulate is Waveform.modulate and kind.demodulate is Waveform.demodulate:
+            return Frame.holding_data(data, room, 2 * scenario.taps, scenario.known_every)
+        return BlockFrame.holding(self, data, room, 2 * scenario.taps, scenario.known_every)
+
+    def design(
+        self, scenario: "Scenario", csis: Sequence[Csi], tx_power: float, analog: Array | None
+    ) -> list[Precoder]:
+        """One frame's precoder for each UE, from CSI for the frame's start. The UEs' noise is taken to be the
+        base station's, which the CSI carries."""
+        one_instant = partial(
+            design_joint,
+            scheme=self.beamformer or scenario.beamformer,
+            tx_power=tx_power,
+            max_taps=scenario.max_taps,
+            powers=scenario.powers,
+            threshold=scenario.threshold,
+            rolloff=scenario.pulse_rolloff,
+            analog=analog,
+        )
+        return following(csis, scenario.frame.length, one_instant)
+
+    def transmitter(self, frame: Frame, precoder: Precoder, sps: int, rolloff: float) -> Transmitter:
+        if precoder.carriers is not None:
+            raise ValueError(f"the precoder has a filter for each carrier, but {self.label} needs delays")
+        return Transmitter(precoder, sps, rolloff)
+
+    def receiver(self, scenario: "Scenario", frame: Frame, points: Constellation) -> Demodulator:
+        """points: the constellation that the data are expected to have."""
+        if isinstance(frame, BlockFrame):
+            return BlockReceiver(frame, self._single_carrier(scenario, frame.carrier, None), points)
+        return self._single_carrier(scenario, frame, points)
+
+    @staticmethod
+    def _single_carrier(scenario: "Scenario", frame: Frame, points: Constellation | None) -> Demodulator:
+        if scenario.receiver in RECEIVERS:
+            return Receiver(frame, equaliser=scenario.equaliser, points=points)
+        return OwnReceiver(frame, scenario.receiver, points)
+
+    def predict(
+        self, frame: Frame, senders: Sequence[Transmitter], channel: Channel, noise_power: float
+    ) -> Array:
+        """As in `prediction`."""
+        return single_carrier_sinrs(frame, senders, channel, noise_power)
+
+
+RECEIVERS = ("adaptive", "plain")

@@ -42,7 +42,7 @@ class SpreadReceiver(OfdmReceiver):
         heard = self._carriers(self._levelled(windows, common, times[order], float(variances.mean())))
         heard, gains = self._faded(heard, gains, np.abs(common).reshape(frame.symbols, -1).mean(axis=1))
         errors = self._known_errors(heard, gains, noise)
-        return Followed(heard, gains, self._noise(errors, taken, head, gains), settled=False)
+        return Followed(heard, gains, self._noise(errors, taken, head, gains), False, (common != 1).any())
 
     def _equalised(self, heard: Array, gains: Array, noise: float) -> tuple[Array, Array]:
         totals = power(gains) + np.float32(noise)

@@ -90,6 +90,8 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  - '''low-rank'''
+  - '''ddam'''
   option_labels:
   - '''zf'''
   - '''mrt'''
@@ -97,6 +99,8 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  - '''low-rank'''
+  - '''ddam'''
   category: Methods
   hide: ${ ('none') if 'dam' not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'all' }
 - id: sps
@@ -260,7 +264,7 @@ parameters:
   default: None
   category: Methods
   hide: ${ ('part') if 'dam' not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt', 'mmse',
-    'robust', 'fractional', 'strongest') and beamformer != 'strongest' else 'all' }
+    'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest' else 'all' }
 - id: budget
   label: 'Multiplication budget [None: as many as help]'
   dtype: raw

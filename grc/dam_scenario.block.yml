@@ -85,6 +85,8 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  - '''low-rank'''
+  - '''ddam'''
   option_labels:
   - '''zf'''
   - '''mrt'''
@@ -92,6 +94,8 @@ parameters:
   - '''robust'''
   - '''fractional'''
   - '''strongest'''
+  - '''low-rank'''
+  - '''ddam'''
   category: Methods
   hide: ${ ('none') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'all' }
 - id: panel
@@ -239,7 +243,7 @@ parameters:
   default: None
   category: Methods
   hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
-    'mmse', 'robust', 'fractional', 'strongest') and beamformer != 'strongest' else 'all' }
+    'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest' else 'all' }
 - id: budget
   label: 'Multiplication budget [None: as many as help]'
   dtype: raw

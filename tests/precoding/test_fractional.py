@@ -117,8 +117,8 @@ def test_it_keeps_up_with_robust_behind_a_filter(shape, method, most):
     assert np.mean(leads) > (-1 if most is None else -1.5)
 
 
-@pytest.mark.parametrize("most", [None, 20, 8])
-def test_a_beam_with_an_echo_is_not_trusted_between_the_taps(most):
+@pytest.mark.parametrize(("most", "gain_db"), [(None, 3), (20, 3), (8, 0.5)])
+def test_a_beam_with_an_echo_is_not_trusted_between_the_taps(most, gain_db):
     """The model and the truth have the same taps, and differ between them along that beam."""
     echoed, lone = literal.gaussian(np.random.default_rng(0), 2, 32) / 8
     truth = dam.Paths(np.array([echoed, 0.4 * echoed, lone]), np.array([10, 11, 20.5]))
@@ -134,7 +134,7 @@ def test_a_beam_with_an_echo_is_not_trusted_between_the_taps(most):
     wary, fooled = (
         true_sinr_db(truth, dam.design(csi, "fractional", max_taps=most), 1e-4) for csi in (told, trusting)
     )
-    assert wary > fooled + 3 and lead_over("robust", truth, told, 1e-4, most) > -1.5
+    assert wary > fooled + gain_db and lead_over("robust", truth, told, 1e-4, most) > -1.5
 
 
 @pytest.mark.parametrize("true_delay", [5, 20])

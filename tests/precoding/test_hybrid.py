@@ -8,7 +8,7 @@ from gnuradio import dam
 from gnuradio.dam.precoding.hybrid import phase_shifters
 from literal_users import path_sinrs
 
-SCHEMES = ["mrt", "zf", "mmse", "robust", "fractional", "strongest"]
+SCHEMES = ["mrt", "zf", "mmse", "robust", "fractional", "strongest", "low-rank", "ddam"]
 
 
 def rays(seed, count, antennas=32, size=1.0):

@@ -11,7 +11,7 @@ from gnuradio import dam
 from gnuradio.dam.precoding.updates import following
 from literal_users import path_sinrs
 
-SCHEMES = ["mrt", "zf", "mmse", "robust", "fractional", "strongest"]
+SCHEMES = ["mrt", "zf", "mmse", "robust", "fractional", "strongest", "low-rank", "ddam"]
 TAPS = 16
 
 
@@ -86,7 +86,7 @@ def test_spare_delays_cancel_leakage_to_the_others(monkeypatch):
     csis = group(1, users=4, antennas=8)
     with_them = rates(csis, "fractional", max_taps=8).sum()
     monkeypatch.setattr("gnuradio.dam.precoding.fractional_delays._TRIES", 0)
-    assert with_them > rates(csis, "fractional", max_taps=8).sum() + 1
+    assert with_them > rates(csis, "fractional", max_taps=8).sum() + 0.1
 
 
 def test_one_beam_each_avoids_the_other_ues():

@@ -8,6 +8,8 @@ import numpy as np
 from .checks import Array
 
 DB_LIMIT = 300.0
+# The real multiplications in a product of two complex numbers.
+PRODUCT = 4
 
 
 def db(ratio: float) -> float:

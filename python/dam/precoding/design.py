@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 
 from ..basics.checks import Array, number, one_of, positive, tap_matrix, whole
 from ..basics.methods import Method, checked_method, is_own, load_method, method_label
-from ..basics.units import energy
+from ..basics.units import PRODUCT, energy
 from ..estimation.csi import Csi, strongest_first
 from ..estimation.pilots import MAX_USERS
+from .ddam import ddam
 from .estimate import Estimate
 from .fractional import fractional
 from .hybrid import chain_basis, check_chains, phase_shifters, seen_through
+from .low_rank import check_budget, few_beams
 from .mmse import mmse
 from .mrt import mrt
 from .own import own_precoders
@@ -37,10 +39,14 @@ BEAMFORMERS: dict[str, Callable[[Request], list[Precoder]]] = {
     "robust": robust,
     "fractional": fractional,
     "strongest": strongest_beam,
+    "low-rank": few_beams,
+    "ddam": ddam,
 }
+# These work from paths, so their delays need not be whole symbols.
+FRACTIONAL = ("fractional", "low-rank", "ddam")
 # UEs times antennas times taps, for several UEs. A design needs up to 1 kB for each.
 MAX_JOINT_VALUES = 2**21
-MAX_BUDGET = 10**7
+MAX_BUDGET, MAX_SPAN = 10**7, 10**9
 # Noise this far above the signal changes no beam, and more would overflow.
 _MOST_LOADING = 1e30
 # Whether UEs can be parted is tried at these frequencies, in cycles a symbol: any with no pattern would do.
@@ -64,19 +70,25 @@ def design(
     chains: int | None = None,
     phase_bits: int | None = None,
     analog: ArrayLike | None = None,
+    budget: int | None = None,
+    span: float = 0.0,
 ) -> Precoder:
     """The DAM precoder for a `Csi` or an (antennas, taps) array; it sends `tx_power`.
 
     scheme: the paper's "zf", "mrt" or "mmse" on the taps within `threshold` of the strongest one's
         power; "robust", which chooses its own delays and allows for the CSI's error; "fractional", which
-        does so with continuous delays; "strongest", one beam; or your own function
+        does so with continuous delays; "low-rank", a few beams behind sparse filters; "ddam", whose columns
+        turn against their paths' Doppler shifts; "strongest", one beam; or your own function
         (csi, tx_power, noise_power), as itself or as "module:name".
     noise_power: at the UE. None takes the CSI's.
     max_taps: use at most this many delays.
-    max_delay: the longest delay for "robust" (K if None) and "fractional" (1.5 K).
-    rolloff: of the pulse, for "fractional" on CSI that has no model. None takes the CSI's.
+    max_delay: the longest delay for "robust" (K if None), and for those with continuous delays (1.5 K).
+    rolloff: of the pulse, for continuous delays on CSI that has no model. None takes the CSI's.
     chains: so many radio chains drive the antennas through phase shifters of `phase_bits` (None: any phase).
     analog: (antennas, chains) phase shifters that are already set, in place of those two.
+    budget: for "low-rank", the most real multiplications a symbol: 4 for each beam on each antenna, or on
+        each chain of a hybrid array, and 4 for each tap.
+    span: for "ddam", the symbols from the CSI's time that the design must serve.
 
     All-zero taps give all-zero weights: there is nowhere to send.
     """
@@ -92,6 +104,8 @@ def design(
         chains=chains,
         phase_bits=phase_bits,
         analog=analog,
+        budget=budget,
+        span=span,
     )[0]
 
 
@@ -109,13 +123,15 @@ def design_joint(
     chains: int | None = None,
     phase_bits: int | None = None,
     analog: ArrayLike | None = None,
+    budget: int | None = None,
+    span: float = 0.0,
 ) -> list[Precoder]:
     """A precoder for each UE, all served at once; together they send `tx_power`. See `design`.
 
     scheme: your own function is (csis, tx_power, noise_power) and returns a list. One whose first parameter
         is not named `csis` serves one UE: it is called for each, with an equal share of the power.
     noise_power: at every UE. None takes the mean of the CSIs'.
-    max_taps: for each UE.
+    max_taps, budget: for each UE.
     powers: "equal"; "sum", for the greatest sum rate; or "worst", for the best worst UE.
 
     A UE whose taps are all zero gets all-zero weights, and the others share its power.
@@ -133,11 +149,16 @@ def design_joint(
             raise ValueError(f"{method_label(scheme)} needs noise_power when it is given bare taps")
         noise_power = sum(number("noise_power", csi.noise_power) for csi in known) / len(known)
     noise_power = number("noise_power", noise_power)
-    budget = MAX_DELAYS if max_taps is None else whole("max_taps", max_taps, 1, MAX_DELAYS)
-    usual = num_taps * 3 // 2 if scheme == "fractional" else num_taps
+    most = MAX_DELAYS if max_taps is None else whole("max_taps", max_taps, 1, MAX_DELAYS)
+    usual = num_taps * 3 // 2 if scheme in FRACTIONAL else num_taps
     reach = usual if max_delay is None else whole("max_delay", max_delay, 0, 2 * num_taps)
     shifters = _shifters(known, chains, phase_bits, analog)
     basis = None if shifters is None else chain_basis(shifters)
+    products = (MAX_BUDGET if budget is None else whole("budget", budget, 1, MAX_BUDGET)) // PRODUCT
+    chains = antennas if shifters is None else shifters.shape[1]
+    if scheme == "low-rank":
+        check_budget(budget, chains)
+    span = number("span", span, 0, MAX_SPAN)
     if basis is not None and basis.shape[1] == antennas:
         basis = None  # every weight can be sent
 
@@ -150,7 +171,9 @@ def design_joint(
         """Of any power, when leakage to each UE counts as its entry in `shares`."""
         taps, scales, size = _weighted_taps(estimates, shares, basis)
         loading = min(noise_power / tx_power / size, _MOST_LOADING)
-        request = Request(estimates, taps, scales, loading, basis, threshold, budget, reach)
+        request = Request(
+            estimates, taps, scales, loading, basis, threshold, most, reach, products, chains, span
+        )
         return [_at_antennas(one, basis) for one in BEAMFORMERS[str(scheme)](request)]
 
     if not served:

@@ -76,6 +76,10 @@ class Estimate:
             raise ValueError("the CSI's paths hold NaN or infinite values")
         return energy(csi.model.taps(csi.taps.shape[1], csi.rolloff) - csi.taps) <= _STALE_MODEL * self.energy
 
+    @property
+    def moving(self) -> bool:
+        return self.csi.model is not None and self.has_model and bool(self.csi.model.top_doppler)
+
     @cached_property
     def paths(self) -> Paths:
         """Still paths that need no cutting at the window's ends."""

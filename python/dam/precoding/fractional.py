@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,9 @@ _FILTERED = 0.01
 _FAINT_BEAMS = 0.05
 # An error between the taps of under this share of the loading is not worth its time.
 _SLIGHT_ERROR = 0.05
+# That error is stated on the high side, which costs little here, where each beam can keep to whole delays.
+# Beamformers that cannot do so believe only this share of it. At half of that, filters begin to fool them.
+LESSER_DOUBT = 0.1
 
 
 def fractional(request: Request) -> list[Precoder]:
@@ -36,9 +40,9 @@ def fractional(request: Request) -> list[Precoder]:
     if request.max_delay < 2 or not all(one.paths.gains.any() for one in estimates):
         return robust(request)
     covariance = ErrorCovariance(request)
-    problem, basis = _problem(request, covariance)
+    problem, basis = path_problem(request, covariance, [one.paths for one in estimates])
     # The filter of unlimited length is never as short as a pulse.
-    choice = with_any_delays(request, problem) if request.budget > 2 * TAIL else None
+    choice = with_any_delays(request, problem) if request.max_taps > 2 * TAIL else None
     precoders = []
     for positions, weights in zip(*(choice or with_few_delays(request, problem)), strict=True):
         delays = max(math.ceil(positions.max()), 0) - positions
@@ -46,15 +50,17 @@ def fractional(request: Request) -> list[Precoder]:
     return precoders
 
 
-def _problem(request: Request, covariance: ErrorCovariance) -> tuple[PathProblem, Array]:
-    """The channels in the fewest coordinates, whose errors between the taps are independent; and their
-    (beams, coordinates) basis."""
+def path_problem(
+    request: Request, covariance: ErrorCovariance, every: Sequence[Paths], doubt: float = 1.0
+) -> tuple[PathProblem, Array]:
+    """Every UE's paths in the fewest coordinates, whose errors between the taps are independent; and their
+    (beams, coordinates) basis. doubt: the share of those errors that is believed."""
     loading = max(covariance.loading, _LEAST_LOADING)
     channels, errors = [], []
     floors = [min(loading, POOR_LINK * request.strength(user)) for user in range(len(request.taps))]
-    for user, estimate in enumerate(request.estimates):
-        paths = Paths(covariance.shrunk(request.seen(user, estimate.paths.gains)), estimate.paths.delays)
-        rows = covariance.shrunk(request.seen(user, estimate.alias_errors))
+    for user, (estimate, given) in enumerate(zip(request.estimates, every, strict=True)):
+        paths = replace(given, gains=covariance.shrunk(request.seen(user, given.gains)))
+        rows = covariance.shrunk(request.seen(user, estimate.alias_errors * doubt**0.5))
         errors.append(rows[total_power(rows.T) > _SLIGHT_ERROR * loading])
         spare = _FAINT_PATHS * floors[user]
         if energy(rows) < _FILTERED * request.strength(user):
@@ -65,7 +71,7 @@ def _problem(request: Request, covariance: ErrorCovariance) -> tuple[PathProblem
     if len(error_rows):
         alias_errors, turn = np.linalg.eigh(error_rows.conj().T @ error_rows)
         basis, alias_errors = basis @ turn, np.maximum(alias_errors, 0)
-    channels = [Paths(one.gains @ basis, one.delays) for one in channels]
+    channels = [replace(one, gains=one.gains @ basis) for one in channels]
     return PathProblem(channels, request.estimates[0].csi.rolloff, loading, alias_errors), basis
 
 

@@ -11,6 +11,7 @@ from ..basics.checks import Array
 from ..basics.pulses import overlaps
 from ..basics.units import total_power
 from ..propagation.paths import Paths
+from .delay_choice import MOST_CHOSEN, least_error_positions
 from .fractional_weights import TAIL, PathProblem, best_weights
 from .joint_mmse import JointMmse
 from .request import Request
@@ -29,6 +30,8 @@ _TOLERATED_CUT = 3
 _LARGEST_SOLVE = 400_000
 # With several UEs and few delays, so many are tried at a time for cancelling leakage, so many times.
 _TRIED_AT_ONCE, _TRIES = 2, 2
+# A few delays are sought at so many paths' own, and at so many more half symbols than there are delays.
+_OWN_DELAYS, _HALVES = 12, 24
 
 Choice = tuple[list[Array], list[Array]]  # each UE's positions, and its (coordinates, positions) weights
 
@@ -64,7 +67,7 @@ def with_any_delays(request: Request, problem: PathProblem) -> Choice | None:
         noisy = _ERROR_SHARE * estimate.noise_share
         dropped = spare if width * size >= _LARGEST_SOLVE else max(spare, noisy)
         kept = start + all_but_weakest(shares[start : start + width], dropped)
-        if len(kept) > request.budget:
+        if len(kept) > request.max_taps:
             return None
         if 1 - shares[kept].sum() >= _TOLERATED_CUT * spare and len(kept) * size <= _LARGEST_SOLVE:
             solve_again = True
@@ -74,25 +77,39 @@ def with_any_delays(request: Request, problem: PathProblem) -> Choice | None:
 
 
 def with_few_delays(request: Request, problem: PathProblem) -> Choice:
-    """Delays at the paths; and whole ones too, if what lies between the taps is in doubt."""
-    least = _LEAK * min(problem.loading, POOR_LINK) / request.budget
-    tried = [
-        [
-            _kernel.fractional_positions(
-                one.gains, one.delays, problem.rolloff, request.budget, request.max_delay, least
-            )
-            for one in problem.channels
-        ]
+    """Those that remove the most error or, if they are too many for that search, gather the most energy.
+    Whole ones are tried too, if what lies between the taps is in doubt."""
+    least = _LEAK * min(problem.loading, POOR_LINK) / request.max_taps
+    gathering = [
+        _kernel.fractional_positions(
+            one.gains, one.delays, problem.rolloff, request.max_taps, request.max_delay, least
+        )
+        for one in problem.channels
     ]
+    few = request.max_taps <= MOST_CHOSEN
+    tried = [_by_least_error(request, problem, gathering) if few else gathering]
     if problem.worst_alias_error > problem.loading:
         taps = np.array([one.taps(request.taps.shape[2], problem.rolloff) for one in problem.channels])
         reach = min(request.max_delay, taps.shape[2])
-        found = whole_delays(taps, problem.loading, [0.0] * len(taps), reach, request.budget)
+        found = whole_delays(taps, problem.loading, [0.0] * len(taps), reach, request.max_taps)
         tried.append([positions.astype(float) for positions, _ in found])
     choices = [(positions, best_weights(problem, positions)) for positions in tried]
     if len(problem.channels) > 1:
         choices.append(_with_cancelling_delays(request, problem, _best_of(problem, choices)))
     return _best_of(problem, choices)
+
+
+def _by_least_error(request: Request, problem: PathProblem, gathering: Sequence[Array]) -> list[Array]:
+    """Among those that gather the most, the strongest paths' own, and the unlimited filter's strongest."""
+    first, solver = _solver(request, problem)
+    filters, positions = np.roll(solver.unlimited(), -2 * first, axis=0), []
+    filters = filters[: 2 * (2 * request.taps.shape[2] - first) + 1]
+    for user, channel in enumerate(problem.channels):
+        halves = np.argsort(-total_power(filters[:, user].T))[: _HALVES + request.max_taps]
+        own = channel.delays[np.argsort(-total_power(channel.gains.T))[:_OWN_DELAYS]]
+        places = np.unique(np.concatenate([first + halves / 2, own, gathering[user]]))
+        positions.append(least_error_positions(solver, user, places, request.max_taps, request.max_delay - 1))
+    return positions
 
 
 def _with_cancelling_delays(request: Request, problem: PathProblem, choice: Choice) -> Choice:
@@ -114,9 +131,9 @@ def _with_cancelling_delays(request: Request, problem: PathProblem, choice: Choi
                     positions[user] = np.append(positions[user], place)
                     weights[user] = np.pad(weights[user], ((0, 0), (0, 1)))
         weights = solver.weights(positions, weights)
-        if max(map(len, positions)) > request.budget:
+        if max(map(len, positions)) > request.max_taps:
             for user in range(len(positions)):
-                kept = np.argsort(-total_power(weights[user]))[: request.budget]
+                kept = np.argsort(-total_power(weights[user]))[: request.max_taps]
                 positions[user], weights[user] = positions[user][kept], weights[user][:, kept]
             weights = solver.weights(positions, weights)
     orders = [np.argsort(one) for one in positions]

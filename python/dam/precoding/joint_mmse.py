@@ -36,12 +36,12 @@ class JointMmse:
 
     def __init__(self, spectra: Spectra, loading: float, alias_errors: Array | None = None) -> None:
         precision = np.float32 if _SINGLE_FROM < loading < _SINGLE_TO else np.float64
-        self._spectra, self._loading = spectra, loading
+        self.spectra, self.loading = spectra, loading
         self._values: Array = spectra.values.astype(
             np.result_type(precision, np.complex64), order="C", copy=False
         )
         self._pulse: Array = spectra.pulse.astype(precision)
-        self._alias_errors: Array | None = None if alias_errors is None else alias_errors.astype(precision)
+        self.alias_errors: Array | None = None if alias_errors is None else alias_errors.astype(precision)
 
     def unlimited(self) -> Array:
         """The filters of unlimited length: regularised zero forcing at each frequency.
@@ -52,46 +52,50 @@ class JointMmse:
         trusted = self._values
         if aliases > 1:
             # Outside the pulse's band nothing is sent, so a smooth fall there keeps the filters short.
-            room = max((1 - self._spectra.rolloff) / 2, 1e-9)
-            fall = np.clip((1 - np.abs(self._spectra.frequencies)) / room, 0, 1)
+            room = max((1 - self.spectra.rolloff) / 2, 1e-9)
+            fall = np.clip((1 - np.abs(self.spectra.frequencies)) / room, 0, 1)
             trusted = trusted * (np.sin(np.pi / 2 * fall) ** 2).astype(self._pulse.dtype)
-        if self._alias_errors is not None:
+        if self.alias_errors is not None:
             taps = self._channel.sum(axis=0)
-            trusted = taps + (trusted - taps) * (self._loading / (self._loading + self._alias_errors))
+            trusted = taps + (trusted - taps) * (self.loading / (self.loading + self.alias_errors))
         matched = trusted.conj()
         if users == 1:
             gram = (matched * self._channel).real.sum(axis=(0, 3), keepdims=True)
-            filters = matched * (1 / (gram + self._loading))
+            filters = matched * (1 / (gram + self.loading))
         else:
-            gram = (matched @ self._channel.swapaxes(2, 3)).sum(axis=0) + self._loading * np.eye(users)
+            gram = (matched @ self._channel.swapaxes(2, 3)).sum(axis=0) + self.loading * np.eye(users)
             filters = np.linalg.inv(gram).astype(matched.dtype) @ matched
         return _in_time(filters.reshape(aliases * size, users, beams))
 
     def weights(
-        self, positions: Sequence[Array], start: Sequence[Array] | None = None, exact: bool = False
+        self,
+        positions: Sequence[Array],
+        start: Sequence[Array] | None = None,
+        exact: bool = False,
+        dopplers: Sequence[Array] = (),
     ) -> list[Array]:
         """Each UE's best (beams, positions) weights.
 
         start: weights that are nearly right. exact: go on until the weights settle, not just their SINR.
+        dopplers: at which each position's weight turns, for channels that move.
         """
-        filters = Filters(self._spectra, positions, self._values.dtype)
+        filters = Filters(self.spectra, positions, self._values.dtype, dopplers)
 
         def normal(weights: Array) -> Array:
             pulled = filters.correlated(self._pull(filters.spectra(weights)))
-            return np.asarray(pulled + RIDGE * self._loading * weights)
+            return np.asarray(pulled + RIDGE * self.loading * weights)
 
         wanted = filters.correlated(self._matched.copy())
         first = np.zeros_like(wanted) if start is None else padded(start).astype(wanted.dtype)
         settled = _SETTLED_EXACTLY if exact else min(_SETTLED * len(positions), _SETTLED_MOST)
-        found = _conjugate_gradients(normal, wanted, first, self._preconditioner(positions), settled).astype(
-            complex
-        )
+        precondition = self._preconditioner(positions, dopplers)
+        found = conjugate_gradients(normal, wanted, first, precondition, settled).astype(complex)
         return [found[user, : len(places)].T for user, places in enumerate(positions)]
 
     def worth_of_more(self, positions: Sequence[Array], weights: Sequence[Array]) -> Array:
         """(aliases * size, UEs), on the rows of `unlimited`: how much a further delay at each place would
         take off the error, with these weights held."""
-        filters = Filters(self._spectra, positions, self._values.dtype)
+        filters = Filters(self.spectra, positions, self._values.dtype)
         slope = self._matched - self._pull(filters.spectra(padded(weights).astype(self._values.dtype)))
         rows = _in_time(slope.reshape(-1, *slope.shape[2:])) * len(slope)
         steps = (rows.reshape(-1, rows.shape[2]) @ self._inverse_covariance).reshape(rows.shape)
@@ -110,17 +114,26 @@ class JointMmse:
         """(beams, beams). It would solve for one delay alone, and nearly does for far-apart ones."""
         _, size, _, beams = self._values.shape
         covariance = self._channel.reshape(-1, beams).T @ self._matched.reshape(-1, beams) / size
-        return np.linalg.inv(covariance + self._loading * np.eye(beams)).astype(self._values.dtype)
+        return np.linalg.inv(covariance + self.loading * np.eye(beams)).astype(self._values.dtype)
 
-    def _preconditioner(self, positions: Sequence[Array]) -> Callable[[Array], Array]:
+    def _preconditioner(
+        self, positions: Sequence[Array], dopplers: Sequence[Array]
+    ) -> Callable[[Array], Array]:
         """Undoes the channels' covariance over the beams, and the overlap of pulses under a symbol apart."""
         if len(self._values) == 1:
             return lambda residual: residual @ self._inverse_covariance
         count, real = max(map(len, positions)), self._pulse.dtype
-        inverses = np.zeros((len(positions), count, count), real)
-        for inverse, places in zip(inverses, positions, strict=True):
-            overlap = overlaps(places, places, self._spectra.rolloff) + _OVERLAP_FLOOR * np.eye(len(places))
-            inverse[: len(places), : len(places)] = _positive_inverse(overlap.astype(real))
+        times = self.spectra.times
+        inverses = np.zeros((len(positions), count, count), real if times is None else self._values.dtype)
+        for user, (inverse, places) in enumerate(zip(inverses, positions, strict=True)):
+            overlap = overlaps(places, places, self.spectra.rolloff)
+            if times is not None:
+                turns = np.exp(2j * np.pi * np.outer(times, dopplers[user]))
+                overlap = overlap * (turns.conj().T @ turns) / len(times)
+            overlap = (overlap + _OVERLAP_FLOOR * np.eye(len(places))).astype(inverses.dtype)
+            inverse[: len(places), : len(places)] = _positive_inverse(overlap)
+        if times is not None:
+            return lambda residual: inverses @ (residual @ self._inverse_covariance)
         return lambda residual: (inverses @ _parts(residual @ self._inverse_covariance)).view(residual.dtype)
 
     def _pull(self, sent: Array) -> Array:
@@ -128,13 +141,13 @@ class JointMmse:
         pulled = (sent @ self._channel.swapaxes(2, 3)).sum(axis=0) @ self._matched
         sent = np.ascontiguousarray(sent)
         parts = _parts(sent)
-        if self._alias_errors is None:
-            parts *= self._loading * self._pulse
+        if self.alias_errors is None:
+            parts *= self.loading * self._pulse
         else:
-            errors = np.repeat(self._alias_errors, 2)
+            errors = np.repeat(self.alias_errors, 2)
             parts *= self._pulse
             on_taps = parts.sum(axis=0) * errors
-            parts *= self._loading + errors
+            parts *= self.loading + errors
             parts -= self._pulse * on_taps
         pulled += sent
         return np.asarray(pulled)
@@ -146,17 +159,17 @@ def _parts(values: Array) -> Array:
 
 
 def _positive_inverse(matrix: Array) -> Array:
-    """Of a real positive definite matrix, in its own precision."""
+    """Of a positive definite matrix, in its own precision."""
     factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "potri"), (matrix,))
     upper = invert(factorise(matrix)[0])[0]
-    return np.asarray(upper + np.triu(upper, 1).T)
+    return np.asarray(upper + np.triu(upper, 1).conj().T)
 
 
 def _in_time(spectra: Array) -> Array:
     return np.asarray(scipy.fft.fft(spectra, axis=0, norm="forward", overwrite_x=True))
 
 
-def _conjugate_gradients(
+def conjugate_gradients(
     normal: Callable[[Array], Array],
     wanted: Array,
     found: Array,

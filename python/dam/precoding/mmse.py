@@ -24,7 +24,7 @@ _LARGEST_SYSTEM = 1500
 
 
 def mmse(request: Request) -> list[Precoder]:
-    positions = [significant_taps(own, request.threshold, request.budget) for own in request.taps]
+    positions = [significant_taps(own, request.threshold, request.max_taps) for own in request.taps]
     weights = mmse_weights(request.taps, positions, request.loading, exact=True)
     return [aligning(*one) for one in zip(positions, weights, strict=True)]
 

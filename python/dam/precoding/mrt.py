@@ -9,6 +9,6 @@ from .taps import significant_taps
 def mrt(request: Request) -> list[Precoder]:
     precoders = []
     for taps in request.taps:
-        positions = significant_taps(taps, request.threshold, request.budget)
+        positions = significant_taps(taps, request.threshold, request.max_taps)
         precoders.append(aligning(positions, taps[:, positions].conj()))
     return precoders

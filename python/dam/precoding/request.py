@@ -16,7 +16,10 @@ class Request(NamedTuple):
     loading: noise power over transmit power, on that scale.
     basis: (antennas, beams), the orthonormal beams that the phase shifters allow. None without any: the
         beams are then the antennas.
-    budget: the most delays for each UE.
+    max_taps: the most delays for each UE.
+    products: the most complex products a symbol for each UE's beams and filters. A beam takes
+        `chains` of them.
+    span: the symbols for which the precoder must follow the paths' Doppler shifts.
     """
 
     estimates: Sequence[Estimate]
@@ -25,8 +28,11 @@ class Request(NamedTuple):
     loading: float
     basis: Array | None
     threshold: float
-    budget: int
+    max_taps: int
     max_delay: int
+    products: int
+    chains: int
+    span: float
 
     @property
     def antennas(self) -> int:

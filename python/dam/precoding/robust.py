@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import energy, power, total_power
+from .delay_choice import MOST_CHOSEN, least_error_positions
 from .error_covariance import ErrorCovariance
 from .joint_mmse import JointMmse
 from .mmse import mmse_weights
@@ -25,13 +26,15 @@ _DROP_ONE_IN = 5
 _DROP_FASTER = 2
 # With an error above this share of the taps' energy, one beam may do better than aligning them.
 _LARGE_ERROR = 0.05
+# A few delays are sought at so many more places than there are delays.
+_SPARE_PLACES = 24
 
 
 def robust(request: Request) -> list[Precoder]:
     covariance = ErrorCovariance(request)
     shrunk = covariance.shrunk(request.taps.swapaxes(1, 2)).swapaxes(1, 2)
     found = whole_delays(
-        shrunk, covariance.loading, covariance.even_errors, request.max_delay, request.budget
+        shrunk, covariance.loading, covariance.even_errors, request.max_delay, request.max_taps
     )
     return [aligning(positions, covariance.restored(weights)) for positions, weights in found]
 
@@ -46,6 +49,7 @@ def whole_delays(
     users, beams, num_taps = taps.shape
     positions, start = _useful_positions(taps, loading, max_delay)
     weights = mmse_weights(taps, positions, loading, start)
+    chosen = _by_least_error(taps, loading, positions, weights, budget, max_delay)
     one_in = _DROP_ONE_IN if users == 1 else _DROP_FASTER
     while max(map(len, positions)) > budget:
         for user in range(users):
@@ -62,13 +66,27 @@ def whole_delays(
         counts = [[len(one) for one in positions], [1] * users]
     elif any(error * beams > _LARGE_ERROR * energy(own) for error, own in zip(errors, taps, strict=True)):
         counts = [[1] * users]
-    for each in counts:
-        strongest = [significant_taps(own, 0.0, count) for own, count in zip(taps, each, strict=True)]
-        for user, rival in enumerate(zip(strongest, mmse_weights(taps, strongest, loading), strict=True)):
+    rivals = [[significant_taps(own, 0.0, n) for own, n in zip(taps, each, strict=True)] for each in counts]
+    for places in rivals + [chosen] * bool(chosen):
+        for user, rival in enumerate(zip(places, mmse_weights(taps, places, loading), strict=True)):
             if np.ptp(rival[0]) <= max_delay:
                 merits = [_merit(taps, user, *one, loading, errors[user]) for one in (best[user], rival)]
                 best[user] = rival if merits[1] > merits[0] else best[user]
     return best
+
+
+def _by_least_error(
+    taps: Array, loading: float, positions: list[Array], weights: list[Array], count: int, max_delay: int
+) -> list[Array]:
+    """`count` of each UE's positions or of its strongest taps; or nothing, if there are no more than that."""
+    if max(map(len, positions)) <= count or count > MOST_CHOSEN:
+        return []
+    solver, chosen = JointMmse(Spectra.of_taps(taps, 2 * taps.shape[2] + max_delay // 2), loading), []
+    for user, own in enumerate(taps):
+        heaviest = positions[user][np.argsort(-total_power(weights[user]))[: _SPARE_PLACES + count]]
+        places = np.union1d(heaviest, significant_taps(own, 0.0, count))
+        chosen.append(least_error_positions(solver, user, places, count, max_delay))
+    return chosen
 
 
 def _merit(taps: Array, user: int, positions: Array, weights: Array, loading: float, error: float) -> float:

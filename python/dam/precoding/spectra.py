@@ -22,10 +22,12 @@ class Spectra:
 
     values: (aliases, size, UEs, beams), at `frequencies`. Whole delays send both aliases alike, so taps need
         only one. `size` must cover the channels' span of delays plus the filters'.
+    times: for channels that move. The second axis then holds all the frequencies at each of these in turn.
     """
 
     values: Array
     rolloff: float = 0.0
+    times: Array | None = None
 
     @classmethod
     def of_taps(cls, taps: Array, size: int) -> "Spectra":
@@ -35,14 +37,20 @@ class Spectra:
     @classmethod
     def of_paths(cls, channels: Sequence[Paths], rolloff: float, size: int) -> "Spectra":
         size = scipy.fft.next_fast_len(size)
-        values = [_tones(-one.delays, 2, size).T @ one.gains for one in channels]
+        values = [tones(-one.delays, 2, size).T @ one.gains for one in channels]
         return cls(np.stack(values, axis=1).reshape(2, size, len(channels), -1), rolloff)
+
+    @classmethod
+    def of_moving_paths(cls, channels: Sequence[Paths], rolloff: float, size: int, times: Array) -> "Spectra":
+        values = [_turning(-one.delays, one.dopplers, size, times).T @ one.gains for one in channels]
+        return cls(np.stack(values, axis=1).reshape(2, len(times) * size, len(channels), -1), rolloff, times)
 
     @cached_property
     def frequencies(self) -> Array:
         """(aliases, size, 1, 1), in cycles a symbol."""
-        aliases, size = self.values.shape[:2]
-        return np.fft.fftfreq(aliases * size, 1 / aliases).reshape(aliases, size, 1, 1)
+        aliases, rounds = len(self.values), 1 if self.times is None else len(self.times)
+        once = np.fft.fftfreq(aliases * self.values.shape[1] // rounds, 1 / aliases).reshape(aliases, -1)
+        return np.tile(once, rounds)[:, :, None, None]
 
     @cached_property
     def pulse(self) -> Array:
@@ -62,20 +70,32 @@ class Filters:
     """Each UE's positions, which take `padded` weights to spectra in the shape of the channels', and back.
 
     A weight at position p aligns what the channel delays by p, so its spectrum is exp(2 pi j f p).
+    dopplers: each position's, for channels that move.
     """
 
-    def __init__(self, channels: Spectra, positions: Sequence[Array], dtype: np.dtype[np.generic]) -> None:
+    def __init__(
+        self,
+        channels: Spectra,
+        positions: Sequence[Array],
+        dtype: np.dtype[np.generic],
+        dopplers: Sequence[Array] = (),
+    ) -> None:
         self._shape, self._dtype = channels.values.shape, dtype
         aliases, size, users, _ = self._shape
         counts = np.array([len(one) for one in positions])
         self._used = np.arange(counts.max()) < counts[:, None]
         steps = np.concatenate(positions) * aliases
-        self._on_grid = counts.max() > _FEW_DELAYS and not (steps % 1).any()
+        self._on_grid = counts.max() > _FEW_DELAYS and not (steps % 1).any() and channels.times is None
         if self._on_grid:
             self._cells = steps.astype(int) % (aliases * size), np.nonzero(self._used)[0]
         else:
             self._tones: Array = np.zeros((users, counts.max(), aliases * size), dtype)
-            self._tones[self._used] = _tones(steps / aliases, aliases, size)
+            places, times = steps / aliases, channels.times
+            self._tones[self._used] = (
+                tones(places, aliases, size)
+                if times is None
+                else _turning(places, np.concatenate(dopplers), size // len(times), times)
+            )
             self._adjoint = self._tones.conj() / size
 
     def spectra(self, weights: Array) -> Array:
@@ -105,10 +125,17 @@ def padded(weights: Sequence[Array]) -> Array:
     return out
 
 
-def _tones(positions: Array, aliases: int, size: int) -> Array:
+def tones(positions: Array, aliases: int, size: int) -> Array:
     """(positions, frequencies): exp(2 pi j f p), by products, which are far cheaper than exponentials."""
     count = aliases * size
-    tones = np.empty((len(positions), count), complex)
-    tones[:, 0] = np.exp(-2j * np.pi * positions * (count // 2) / size)
-    tones[:, 1:] = np.exp(2j * np.pi * positions / size)[:, None]
-    return np.asarray(np.fft.ifftshift(np.cumprod(tones, axis=1), axes=1))
+    rows = np.empty((len(positions), count), complex)
+    rows[:, 0] = np.exp(-2j * np.pi * positions * (count // 2) / size)
+    rows[:, 1:] = np.exp(2j * np.pi * positions / size)[:, None]
+    return np.asarray(np.fft.ifftshift(np.cumprod(rows, axis=1), axes=1))
+
+
+def _turning(positions: Array, dopplers: Array | None, size: int, times: Array) -> Array:
+    """(positions, frequencies at each time): `tones` for two aliases, each turning at its Doppler shift."""
+    turns = np.exp(2j * np.pi * np.outer(np.zeros(len(positions)) if dopplers is None else dopplers, times))
+    still = tones(positions, 2, size).reshape(len(positions), 2, 1, size)
+    return np.asarray((still * turns[:, None, :, None]).reshape(len(positions), -1))

@@ -18,7 +18,7 @@ _FRESH = 0.1
 
 def zf(request: Request) -> list[Precoder]:
     """Each significant tap gets a beam that no other hears, of its own UE or of any other."""
-    positions = [significant_taps(own, request.threshold, request.budget) for own in request.taps]
+    positions = [significant_taps(own, request.threshold, request.max_taps) for own in request.taps]
     columns = [own[:, places] for own, places in zip(request.taps, positions, strict=True)]
     strong = np.hstack(columns)
     owners = np.repeat(np.arange(len(positions)), [len(places) for places in positions])

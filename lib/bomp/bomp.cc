@@ -110,6 +110,8 @@ bomp_result bomp::solve(const std::complex<T>* received, std::size_t antennas, b
 {
     if (antennas == 0)
         throw std::invalid_argument("received has no antennas");
+    if (stop.ue_antennas == 0 || stop.users == 0 || taps() % (stop.users * stop.ue_antennas))
+        throw std::invalid_argument("the pilot's rows are not whole UEs and antennas");
     bomp_function<T> run;
     if constexpr (std::is_same_v<T, float>)
         run = active_kernels().bomp_single;

@@ -5,6 +5,8 @@
 // z_s = Y q_s^H. A step takes the column of C with the largest norm and subtracts z_s U[s, :]
 // from C. The coefficients come from one back substitution at the end. U depends on the pilot and
 // the support alone, and is always in double precision.
+//
+// A UE's antennas share their delays, so a step takes a block: one tap's row of X for each of them.
 #pragma once
 
 #include "short_pilot.h"
@@ -49,52 +51,67 @@ public:
                 d_short.start(x, d_y.data(), antennas, d_score.data());
         if (!brief)
             correlate(row_major);
-        const double floor = stop.floor > 0 ? stop.floor : noise_floor(antennas);
+        const index block = stop.ue_antennas, stride = x.taps / (stop.users * block);
+        const double floor = stop.floor > 0 ? stop.floor : noise_floor(antennas * block);
         const double rounding = energy * (std::is_same_v<S, float> ? 1e-11 : 1e-24);
         const index rank = std::min(x.taps, paper ? x.samples : std::max<index>(x.samples - 1, 1));
-        const index most = stop.steps   ? std::min<index>({index(stop.steps), x.taps, x.samples})
+        const index most = stop.steps
+                               ? std::min<index>({index(stop.steps) * block, x.taps, x.samples})
                            : energy > 0 ? rank
                                         : 0;
         // While the noise is unknown, paths not yet taken pass for noise: look a few steps ahead.
-        const index patience = known ? 0 : 3;
+        const index patience = known ? 0 : 3 * block;
 
         index kept = 0;
         double left = energy, left_at_kept = energy;
         result = {};
-        for (index s = 0; s < most; ++s) {
-            const double pivot = select(s, support);
-            if (pivot == 0)
+        for (index s = 0; s < most;) {
+            const index first = s, chosen = block == 1 ? best_row() : best_block(block, stride);
+            if (chosen < 0)
                 break;
-            if (coarse && pivot < 0.03)
-                return false;
-            double drop = brief ? d_short.project(d_u, s, support[s]) : project(s, support[s]);
-            if (brief && left - drop < short_pilot::least_left * energy) {
-                brief = false;
-                correlate(row_major);
-                for (index r = 0; r < s; ++r)
-                    project(r, support[r]), deflate(r);
-                drop = project(s, support[s]);
-            }
             const double before = left;
-            left = std::max(left - drop, energy * 1e-15);
+            double drop = 0;
+            for (index k = chosen; k < chosen + block * stride && s < most; k += stride) {
+                const double pivot = take(s, k);
+                if (pivot == 0)
+                    continue;
+                if (coarse && pivot < 0.03)
+                    return false;
+                support[s] = k;
+                if (s > first)
+                    take_out(s - 1, brief);
+                double removed = brief ? d_short.project(d_u, s, k) : project(s, k);
+                if (brief && left - removed < short_pilot::least_left * energy) {
+                    brief = false;
+                    correlate(row_major);
+                    for (index r = 0; r < s; ++r)
+                        project(r, support[r]), deflate(r);
+                    removed = project(s, k);
+                }
+                left = std::max(left - removed, energy * 1e-15), drop += removed, ++s;
+            }
+            if (s == first)
+                continue;
             if (coarse && (!known || paper) && left < 1e-4 * energy)
                 return false;
-            const double spare = double(antennas) * (x.samples - s - 1);
-            const bool stands_out =
-                drop > rounding &&
-                (known ? drop >= floor * noise : spare * std::log1p(drop / left) >= floor);
-            result.detected |= stands_out;
-            if (stop.steps || paper || stands_out || (s == 0 && stop.keep_first))
-                kept = s + 1, left_at_kept = left;
-            if (s + 1 == most || s - kept >= patience)
+            const double spare = double(antennas) * (x.samples - s);
+            const auto exceeds = [&](double noises) {
+                return drop > rounding &&
+                       (known ? drop >= noises * noise : spare * std::log1p(drop / left) >= noises);
+            };
+            const bool detected = exceeds(floor);
+            result.detected |= detected;
+            // A large block stands out long before its taps are stronger than their own errors.
+            const bool stands_out = detected && (block == 1 || exceeds(2.0 * antennas * block));
+            if (stop.steps || paper || stands_out || (first == 0 && stop.keep_first))
+                kept = s, left_at_kept = left;
+            // A part of a block would leave some of the UE's antennas without the tap.
+            if (s + block > most || s - 1 - kept >= patience)
                 break;
             if (paper &&
                 (drop <= rounding || (std::sqrt(before) - std::sqrt(left)) * unit <= stop.epsilon))
                 break;
-            if (!brief)
-                deflate(s);
-            else if constexpr (coarse)
-                d_short.deflate(d_u, s, d_score.data());
+            take_out(s - 1, brief);
         }
 
         const double freedom = double(antennas) * std::max<index>(x.samples - kept, 1);
@@ -193,9 +210,42 @@ private:
         sweep<false, false>(nullptr);
     }
 
-    /// Picks support[s] and fills U[s, :]. Returns the share of the row that is new, or 0 if no
-    /// row adds anything.
-    double select(index s, std::int64_t* support)
+    /// The row of X, not yet tried, that matches the residual best; or -1.
+    index best_row() const
+    {
+        const T *scores = d_score.data(), *weights = d_weight.data();
+        T best = -1;
+#pragma omp simd reduction(max : best)
+        for (index j = 0; j < d_width; ++j)
+            best = std::max(best, weights[j] > 0 ? scores[j] * weights[j] : T(-1));
+        if (best < 0)
+            return -1;
+        index k = 0;
+        while (k + 1 < d_x->taps && !(scores[k] * weights[k] == best && weights[k] > 0))
+            ++k;
+        return k;
+    }
+
+    /// Likewise the first row of the best block, whose rows lie `stride` apart.
+    index best_block(index block, index stride) const
+    {
+        index chosen = -1;
+        T best = -1;
+        for (index user = 0; user < d_x->taps; user += block * stride) {
+            for (index k = user; k < user + stride; ++k) {
+                T score = 0, weight = 0;
+                for (index j = k; j < k + block * stride; j += stride)
+                    score += d_score[j] * d_weight[j], weight += d_weight[j];
+                if (weight > 0 && score > best)
+                    best = score, chosen = k;
+            }
+        }
+        return chosen;
+    }
+
+    /// Fills U[s, :] for row k of X. Returns the share of the row that is new, or 0 if it adds
+    /// nothing.
+    double take(index s, index k)
     {
         const dictionary& x = *d_x;
         if (d_u.cols != x.taps || d_u.rows <= s) {
@@ -203,27 +253,24 @@ private:
             std::copy_n(d_u.values.data(), 2 * s * larger.half, larger.values.data());
             d_u = std::move(larger);
         }
-        for (;;) {
-            const T *scores = d_score.data(), *weights = d_weight.data();
-            T best = -1;
-#pragma omp simd reduction(max : best)
-            for (index j = 0; j < d_width; ++j)
-                best = std::max(best, weights[j] > 0 ? scores[j] * weights[j] : T(-1));
-            if (best < 0)
-                return 0;
-            index k = 0;
-            while (k + 1 < x.taps && !(scores[k] * weights[k] == best && weights[k] > 0))
-                ++k;
-            d_weight[k] = 0;
-            gram_row(s, k);
-            remove_chosen(s, k);
-            const double fresh = d_u.re(s)[k];
-            if (fresh > 1e-11 * x.energy[k]) {
-                scale_row(d_u, s, 1 / std::sqrt(fresh));
-                support[s] = k;
-                return fresh / x.energy[k];
-            }
-        }
+        if (std::exchange(d_weight[k], T(0)) == 0)
+            return 0;
+        gram_row(s, k);
+        remove_chosen(s, k);
+        const double fresh = d_u.re(s)[k];
+        if (!(fresh > 1e-11 * x.energy[k]))
+            return 0;
+        scale_row(d_u, s, 1 / std::sqrt(fresh));
+        return fresh / x.energy[k];
+    }
+
+    /// Takes step s out of the scores.
+    void take_out(index s, bool brief)
+    {
+        if (!brief)
+            deflate(s);
+        else if constexpr (std::is_same_v<T, float>)
+            d_short.deflate(d_u, s, d_score.data());
     }
 
     /// Takes from U[s, :] what the earlier rows explain of row k of X.

@@ -3,7 +3,7 @@
 // single precision will do, at twice the speed.
 #pragma once
 
-#include "panel.h"
+#include "vector/panel.h"
 
 namespace gr::dam
 {

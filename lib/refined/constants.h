@@ -67,6 +67,8 @@ DAM_CONSTANT(int, most_rays, 96)
 DAM_CONSTANT(double, ray_margin, 2)
 /// Added for each unknown that a ray has beyond a line's four: half the log of a usual price.
 DAM_CONSTANT(double, unknown_price, 1.5)
+/// The price of further gains grows as this power of their number, as a gamma law's tail does.
+DAM_CONSTANT(double, gains_price_growth, 0.8)
 /// Peaks tried in one search, plus half the rays already there.
 DAM_CONSTANT(int, rays_a_search, 12)
 /// A line array's first sidelobe is 13 dB down, so weaker peaks wait for the next search.

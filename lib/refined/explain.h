@@ -142,13 +142,10 @@ refined_result solve_refined(const delay_table& table, const cdouble* received,
     if (!sc.noise_known)
         result.noise_power = sc.noise * unit * unit;
     for (const ray& r : sc.rays) {
-        refined_path path{r.delay, std::remainder(r.frequency[0], 2 * pi),
-                          panel.elements * r.power() * gain * gain,
-                          std::remainder(r.frequency[1], 2 * pi)};
-        if (index(request.rows) >
-            panel.length[1]) // one column, whose only axis runs from row to row
-            std::swap(path.frequency, path.row_frequency);
-        result.paths.push_back(path);
+        const auto [across, up] = panel.reordered(r.frequency);
+        result.paths.push_back({r.delay, std::remainder(across, 2 * pi),
+                                panel.elements * r.power() * gain * gain,
+                                std::remainder(up, 2 * pi)});
     }
     const double none = std::nan("");
     for (const cluster& c : sc.clusters)

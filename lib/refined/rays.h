@@ -13,11 +13,10 @@ namespace gr::dam
 namespace
 {
 
-/// What a second angle and a second polarisation add to the log-likelihood that noise reaches.
+/// What a second angle and further gains add to the log-likelihood that noise reaches.
 inline double further_unknowns_price(const scene& sc)
 {
-    constexpr index unknowns_on_a_line = 4;
-    return unknown_price * (sc.panel->unknowns() - unknowns_on_a_line);
+    return unknown_price * (sc.panel->axes - 1) + further_gains_price(sc.panel->polarisations);
 }
 
 /// The log-likelihood that a ray must earn: about the log of the number of places it could be.
@@ -30,26 +29,27 @@ inline double ray_price(const scene& sc)
 double rays_cost(const scene& sc, const std::vector<ray>& rays)
 {
     double sum = rays.size() * ray_price(sc);
+    const double fine = fine_ray * std::max(sc.panel->polarisations / 2.0, 1.0);
     for (const ray& r : rays)
-        sum += sc.panel->unknowns() / 2.0 * std::log1p(sc.ray_snr(r) / fine_ray);
+        sum += sc.panel->unknowns() / 2.0 * std::log1p(sc.ray_snr(r) / fine);
     return sum;
 }
 
 /// For each polarisation, the residual as heard through each of these waves: (waves, N).
-std::array<matrix, most_polarisations> heard_through(const scene& sc, const matrix& waves)
+std::vector<matrix> heard_through(const scene& sc, const matrix& waves)
 {
-    std::array<matrix, most_polarisations> heard;
+    std::vector<matrix> heard(sc.panel->polarisations);
     for (index p = 0; p < sc.panel->polarisations; ++p)
         heard[p] = times_polarisation(conjugated(waves), sc.residual, p);
     return heard;
 }
 
 /// For each polarisation, the match of what one wave hears with one whitened atom.
-inline polarised_gain match_of(const std::array<matrix, most_polarisations>& heard, index wave,
-                               const matrix& whitened, index atom)
+inline polarised_gain match_of(const std::vector<matrix>& heard, index wave, const matrix& whitened,
+                               index atom)
 {
-    polarised_gain match = {};
-    for (index p = 0; p < most_polarisations && heard[p].rows; ++p)
+    polarised_gain match{index(heard.size())};
+    for (index p = 0; p < match.count; ++p)
         match[p] = dot(heard[p], wave, whitened, atom);
     return match;
 }

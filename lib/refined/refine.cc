@@ -46,9 +46,10 @@ refined_result refiner::solve(const cdouble* received, const refined_request& re
 {
     if (request.antennas == 0)
         throw std::invalid_argument("received has no antennas");
-    if (request.rows == 0 || request.polarisations == 0 || request.polarisations > 2 ||
+    if (request.rows == 0 || request.polarisations == 0 ||
+        index(request.polarisations) > most_polarisations ||
         request.antennas % (request.rows * request.polarisations))
-        throw std::invalid_argument("the antennas are not whole rows of one or two polarisations");
+        throw std::invalid_argument("the antennas are not whole rows of up to 16 polarisations");
     return active_kernels().refine(*d_table, received, request, estimate);
 }
 

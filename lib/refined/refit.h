@@ -9,59 +9,145 @@ namespace gr::dam
 namespace
 {
 
-/// The Gauss-Newton equations of the whitened misfit. A ray's unknowns are, in order, the real and
-/// imaginary part of each gain, each spatial frequency, and the delay.
-struct ray_equations {
-    matrix normal;   ///< real; only its upper triangle is set
-    matrix gradient; ///< one real row
+/// waves waves^H, for plane waves and their slopes. About the centre each has an even real part
+/// and an odd imaginary part, so the products are real, and are those of the two parts' sums.
+matrix wave_products(const matrix& waves)
+{
+    matrix sums(waves.rows, waves.cols), columns(waves.cols, waves.rows);
+    for (index r = 0; r < waves.rows; ++r)
+        for (index m = 0; m < waves.cols; ++m)
+            columns.re(m)[r] = sums.re(r)[m] = waves.re(r)[m] + waves.im(r)[m];
+    return times(plain(sums), columns, true);
+}
 
-    explicit ray_equations(const scene& sc)
+/// The precision of a prior as wide as the gains, which stops close rays from growing to cancel
+/// each other.
+inline double gain_prior(const scene& sc, const ray& r)
+{
+    return 1 / (r.power() / sc.panel->polarisations + r.variance);
+}
+
+/// The Gauss-Newton equations of the whitened misfit. A ray's real unknowns are its spatial
+/// frequencies and then its delay. All polarisations' gains share one system, by which they are
+/// eliminated, so that many polarisations cost little more than one.
+class ray_equations
+{
+public:
+    index each; ///< real unknowns of a ray
+
+    explicit ray_equations(const scene& sc) : each(sc.panel->axes + 1), d_rays(sc.rays)
     {
         const panel_shape& panel = *sc.panel;
-        const index count = sc.rays.size(), size = panel.unknowns() * count;
-        // The signal's derivative by an unknown is a factor for each polarisation, times the plane
-        // wave or one of its slopes, times the atom or its slope.
-        struct derivative {
-            polarised_gain factor;
-            index wave, atom;
-        };
-        std::vector<derivative> parts;
-        parts.reserve(size);
-        matrix waves((1 + panel.axes) * count, panel.elements), atoms(2 * count, sc.samples);
+        const index count = d_rays.size(), size = each * count;
+        matrix waves(each * count, panel.elements), atoms(2 * count, sc.samples);
         for (index r = 0; r < count; ++r) {
-            const ray& one = sc.rays[r];
-            const index wave = (1 + panel.axes) * r, atom = 2 * r;
-            panel.steer_with_slopes(one.frequency, waves, wave);
-            interpolate(sc.table->atoms, one.delay, atoms, atom, atom + 1);
-            for (index p = 0; p < panel.polarisations; ++p) {
-                polarised_gain unit = {};
-                unit[p] = 1;
-                parts.insert(parts.end(), {{unit, wave, atom}, {unit * cdouble(0, 1), wave, atom}});
-            }
-            for (index axis = 0; axis < panel.axes; ++axis)
-                parts.push_back({one.gain, wave + 1 + axis, atom});
-            parts.push_back({one.gain, wave, atom + 1});
+            panel.steer_with_slopes(d_rays[r].frequency, waves, each * r);
+            interpolate(sc.table->atoms, d_rays[r].delay, atoms, 2 * r, 2 * r + 1);
+        }
+        // The signal's derivative by a real unknown is the ray's gains, times its plane wave or one
+        // of that's slopes, times its atom or that's slope.
+        offsets wave(size), atom(size);
+        for (index r = 0, i = 0; r < count; ++r) {
+            for (index axis = 0; axis < panel.axes; ++axis, ++i)
+                wave[i] = i + 1, atom[i] = 2 * r;
+            wave[i] = each * r, atom[i++] = 2 * r + 1;
         }
         const matrix whitened = sc.whitened(atoms), spatial = wave_products(waves),
                      temporal = times(plain(whitened), transpose(atoms, true));
         const auto heard = heard_through(sc, waves);
-        normal = matrix(size, size), gradient = matrix(1, size);
-        for (index i = 0; i < size; ++i) {
-            const derivative& a = parts[i];
-            gradient.re(0)[i] = inner(match_of(heard, a.wave, whitened, a.atom), a.factor).real();
-            for (index j = i; j < size; ++j) {
-                const derivative& b = parts[j];
-                normal.re(i)[j] = spatial.re(a.wave)[b.wave] *
-                                  (inner(a.factor, b.factor) * temporal(a.atom, b.atom)).real();
+        d_gram = d_alike = matrix(count, count), d_match = matrix(panel.polarisations, count);
+        for (index r = 0; r < count; ++r) {
+            const double prior = gain_prior(sc, d_rays[r]);
+            for (index p = 0; p < panel.polarisations; ++p)
+                d_match.set(p, r,
+                            dot(heard[p], each * r, whitened, 2 * r) - prior * d_rays[r].gain[p]);
+            for (index s = r; s < count; ++s) {
+                d_gram.set(r, s, spatial.re(each * r)[each * s] * temporal(2 * r, 2 * s));
+                d_alike.set(r, s, inner(d_rays[r].gain, d_rays[s].gain));
             }
+            d_gram.re(r)[r] += prior;
+        }
+        d_normal = matrix(size, size), d_crossed = matrix(size, count),
+        d_gradient = matrix(1, size);
+        for (index i = 0; i < size; ++i) {
+            const index r = i / each;
+            d_gradient.re(0)[i] =
+                inner(match_of(heard, wave[i], whitened, atom[i]), d_rays[r].gain).real();
+            for (index s = 0; s < count; ++s)
+                d_crossed.set(i, s, spatial.re(wave[i])[each * s] * temporal(atom[i], 2 * s));
+            for (index s = r; s < count; ++s)
+                for (index j = std::max(i, each * s); j < each * (s + 1); ++j)
+                    d_normal.re(i)[j] = spatial.re(wave[i])[wave[j]] *
+                                        (d_alike(r, s) * temporal(atom[i], atom[j])).real();
         }
     }
 
-    /// A Gaussian prior on one unknown, which now lies `offset` from the prior's mean.
+    /// A Gaussian prior on one real unknown, which now lies `offset` from the prior's mean.
     void add_prior(index unknown, double precision, double offset = 0)
     {
-        normal.re(unknown)[unknown] += precision, gradient.re(0)[unknown] -= precision * offset;
+        d_normal.re(unknown)[unknown] += precision, d_gradient.re(0)[unknown] -= precision * offset;
     }
+
+    /// The same on the difference between two.
+    void add_tie(index first, index second, double precision, double offset)
+    {
+        add_prior(first, precision, offset), add_prior(second, precision, -offset);
+        d_normal.re(std::min(first, second))[std::max(first, second)] -= precision;
+    }
+
+    /// The rays after one step.
+    std::vector<ray> stepped(const scene& sc, double damping) const
+    {
+        const index count = d_rays.size(), size = each * count, polarisations = d_match.rows;
+        matrix gram = d_gram, normal = d_normal, step = d_gradient;
+        for (index r = 0; r < count; ++r)
+            gram.re(r)[r] *= 1 + damping;
+        cholesky(gram, 1e-12);
+        const matrix root = inverse_root(gram), unmix = transpose(root, true),
+                     crossed = times(plain(d_crossed), unmix), columns = transpose(crossed, true),
+                     absorbed = times(plain(crossed), columns);
+        matrix match = times(plain(d_match), unmix), moved(polarisations, size);
+        const matrix explained = times(plain(match), columns);
+        for (index i = 0; i < size; ++i) {
+            const index r = i / each;
+            normal.re(i)[i] *= 1 + damping;
+            for (index s = r; s < count; ++s)
+                for (index j = std::max(i, each * s); j < each * (s + 1); ++j)
+                    normal.re(i)[j] -= (d_alike(r, s) * absorbed(i, j)).real();
+            for (index p = 0; p < polarisations; ++p)
+                step.re(0)[i] -= (explained(p, i) * std::conj(d_rays[r].gain[p])).real();
+        }
+        cholesky(normal, 1e-12);
+        solve_row(normal, step);
+        for (index p = 0; p < polarisations; ++p)
+            for (index i = 0; i < size; ++i)
+                moved.set(p, i, step.re(0)[i] * d_rays[i / each].gain[p]);
+        accumulate(match, -1, plain(moved), crossed, 0, polarisations);
+        const matrix gains = times(plain(match), root);
+
+        std::vector<ray> rays = d_rays;
+        const double* move = step.re(0);
+        for (index r = 0; r < count; ++r) {
+            ray& one = rays[r];
+            for (index p = 0; p < polarisations; ++p)
+                one.gain[p] += gains(p, r);
+            for (index axis = 0; axis < sc.panel->axes; ++axis)
+                one.frequency[axis] += sc.panel->bounded_step(axis, *move++);
+            one.delay =
+                sc.bounded(one.delay + std::clamp(*move++, -joint_delay_step, joint_delay_step));
+        }
+        return rays;
+    }
+
+    const std::vector<ray>& rays() const { return d_rays; }
+
+private:
+    std::vector<ray> d_rays;
+    // Of the square ones only the upper triangle is set.
+    matrix d_gram, d_match;      ///< the gains' equations: (rays, rays) and (polarisations, rays)
+    matrix d_normal, d_gradient; ///< the real unknowns'
+    matrix d_crossed;            ///< (real unknowns, rays): between the two, but for the gains
+    matrix d_alike;              ///< (rays, rays): the inner products of the gains
 };
 
 /// A Gaussian prior, of mean zero, on the difference between two rays' delays.
@@ -75,50 +161,24 @@ struct delay_tie {
     }
 };
 
-/// `step` has the ray's unknowns, in the order of `ray_equations`.
-ray stepped(const scene& sc, ray r, const double* step)
-{
-    for (index p = 0; p < sc.panel->polarisations; ++p, step += 2)
-        r.gain[p] += cdouble(step[0], step[1]);
-    for (index axis = 0; axis < sc.panel->axes; ++axis, ++step)
-        r.frequency[axis] += sc.panel->bounded_step(axis, *step);
-    r.delay = sc.bounded(r.delay + std::clamp(*step, -joint_delay_step, joint_delay_step));
-    return r;
-}
-
-/// The precision of a prior as wide as the gains, which stops close rays from growing to cancel
-/// each other.
-inline double gain_prior(const scene& sc, const ray& r)
-{
-    return 1 / (r.power() / sc.panel->polarisations + r.variance);
-}
-
 /// One damped Gauss-Newton step on every ray's gains, angles and delay. Returns the fall in misfit.
 double step_rays(scene& sc, const std::vector<delay_tie>& ties = {})
 {
     if (sc.rays.empty())
         return 0;
     const panel_shape& panel = *sc.panel;
-    const std::vector<ray> before = sc.rays;
-    const index count = before.size();
     ray_equations equations(sc);
-    index unknown = 0;
-    for (const ray& r : before) {
-        for (index p = 0; p < panel.polarisations; ++p)
-            for (const double part : {r.gain[p].real(), r.gain[p].imag()})
-                equations.add_prior(unknown++, gain_prior(sc, r), part);
+    const std::vector<ray>& before = equations.rays();
+    const index count = before.size(), each = equations.each;
+    for (index r = 0, unknown = 0; r < count; ++r) {
         // An angle should move by a beam or so, and a delay by half a tap.
         for (index axis = 0; axis < panel.axes; ++axis)
             equations.add_prior(unknown++, angle_prior * panel.length[axis] * panel.length[axis]);
         equations.add_prior(unknown++, delay_prior);
     }
-    for (const delay_tie& tie : ties) {
-        const index i = (tie.first + 1) * panel.unknowns() - 1,
-                    j = (tie.second + 1) * panel.unknowns() - 1;
-        equations.add_prior(i, tie.precision, tie.difference(before));
-        equations.add_prior(j, tie.precision, -tie.difference(before));
-        equations.normal.re(std::min(i, j))[std::max(i, j)] -= tie.precision;
-    }
+    for (const delay_tie& tie : ties)
+        equations.add_tie((tie.first + 1) * each - 1, (tie.second + 1) * each - 1, tie.precision,
+                          tie.difference(before));
     const auto cost = [&] {
         double sum = sc.misfit();
         for (const delay_tie& tie : ties)
@@ -130,13 +190,7 @@ double step_rays(scene& sc, const std::vector<delay_tie>& ties = {})
 
     const double start = cost();
     for (const double damping : dampings) {
-        matrix damped = equations.normal, step = equations.gradient;
-        for (index i = 0; i < damped.rows; ++i)
-            damped.re(i)[i] *= 1 + damping;
-        cholesky(damped, 1e-12);
-        solve_row(damped, step);
-        for (index r = 0; r < count; ++r)
-            sc.rays[r] = stepped(sc, before[r], step.re(0) + panel.unknowns() * r);
+        sc.rays = equations.stepped(sc, damping);
         sc.subtract_rays();
         if (const double end = cost(); end < start)
             return start - end;
@@ -169,7 +223,7 @@ void drop_weak(std::vector<ray>& rays, const matrix& factor, double price)
         for (index r = 0; r < count; ++r) {
             if (!dropped[r] && rays[weakest].variance > 0) {
                 const cdouble share = covariance(r, weakest) / rays[weakest].variance;
-                for (index p = 0; p < most_polarisations; ++p)
+                for (index p = 0; p < rays[r].gain.count; ++p)
                     rays[r].gain[p] -= rays[weakest].gain[p] * std::conj(share);
                 add_row(covariance, r, -share, covariance, weakest);
             }
@@ -181,7 +235,7 @@ void drop_weak(std::vector<ray>& rays, const matrix& factor, double price)
 void erase_dropped(std::vector<ray>& rays)
 {
     for (index r = rays.size() - 1; r >= 0; --r)
-        if (rays[r].gain == polarised_gain{})
+        if (rays[r].power() == 0)
             rays.erase(rays.begin() + r);
 }
 

@@ -8,7 +8,7 @@
 // fitted.
 #pragma once
 
-#include "panel.h"
+#include "gains.h"
 
 namespace gr::dam
 {
@@ -22,7 +22,7 @@ struct ray {
     double variance = 0; ///< of each gain
 
     /// At one element, over its polarisations.
-    double power() const { return std::norm(gain[0]) + std::norm(gain[1]); }
+    double power() const { return inner(gain, gain).real(); }
 };
 
 struct cluster {
@@ -158,8 +158,11 @@ struct scene {
     double surest() const
     {
         double worth = 0;
+        const double usual =
+            std::log(panel->elements) +
+            std::max(further_gains_price(panel->polarisations) - further_gains_price(2), 0.0);
         for (const ray& r : rays)
-            worth = std::max(worth, r.power() / r.variance - std::log(panel->elements));
+            worth = std::max(worth, r.power() / r.variance - usual);
         for (const cluster& c : clusters)
             worth = std::max(worth, c.worth);
         return worth;

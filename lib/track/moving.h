@@ -3,8 +3,8 @@
 // docs/motion.md has the equations, and tests/plain_paths.py the same in NumPy.
 #pragma once
 
-#include "track/panel.h"
 #include "track/signals.h"
+#include "vector/panel.h"
 
 namespace gr::dam
 {
@@ -64,12 +64,37 @@ struct among_clusters {
     }
 };
 
+/// (polarisations * rays, antennas): each ray's wave on one polarisation, and zeros on the rest.
+matrix plane_waves(const panel_shape& array, const moving_paths& paths)
+{
+    const index rays = paths.frequencies.size(), elements = array.elements;
+    matrix waves(array.polarisations * rays, array.polarisations * elements), one(1, elements);
+    for (index r = 0; r < rays; ++r) {
+        const double up = array.length[1] > 1 || array.upright ? paths.row_frequencies[r] : 0;
+        array.steer(array.reordered({paths.frequencies[r], up}), one, 0);
+        for (index p = 0; p < array.polarisations; ++p) {
+            std::copy_n(one.re(0), elements, waves.re(p * rays + r) + p * elements);
+            std::copy_n(one.im(0), elements, waves.im(p * rays + r) + p * elements);
+        }
+    }
+    return waves;
+}
+
+/// Minus the log of the chance that noise alone gives so many gains this power, over their error.
+inline double surprise(double power, index gains)
+{
+    double series = 1;
+    for (index k = gains - 1; k > 0; --k)
+        series = 1 + series * power / k;
+    return power - std::log(series);
+}
+
 /// A ray has a gain on each polarisation. The polarisations share their normal equations.
-void fit_rays(const panel& array, const moving_paths& paths, double noise, const matrix& gram,
+void fit_rays(const panel_shape& array, const moving_paths& paths, double noise, const matrix& gram,
               const matrix& match, matrix& vectors, moving_gains& fit)
 {
     const index rays = paths.frequencies.size(), polarisations = array.polarisations;
-    const matrix waves = array.plane_waves(paths);
+    const matrix waves = plane_waves(array, paths);
     matrix normal(rays, rays), received(polarisations, rays);
     for (index i = 0; i < rays; ++i) {
         for (index p = 0; p < polarisations; ++p)
@@ -85,11 +110,10 @@ void fit_rays(const panel& array, const moving_paths& paths, double noise, const
             add_row(vectors, i, gain, waves, p * rays + i);
             power += std::norm(gain);
         }
-        // The worth is minus the log of the chance that noise alone gives this much power.
         const double error = noise * inverse.re(i)[i];
-        fit.worths.push_back(power / error - (polarisations - 1) * std::log1p(power / error));
+        fit.worths.push_back(surprise(power / error, polarisations));
         fit.variances.push_back(power / polarisations + error);
-        fit.freedoms.push_back(polarisations + real_freedom * (array.axes() + 1));
+        fit.freedoms.push_back(polarisations + real_freedom * (array.axes + 1));
     }
 }
 
@@ -124,7 +148,8 @@ moving_gains fit(const burst_window& window, const moving_paths& paths)
         matrix match = signals.match;
         if (rays < count)
             accumulate(match, -1, plain(coloured.hidden), left, 0, rays);
-        fit_rays(panel(window), paths, noise, coloured.gram, match, vectors, found);
+        fit_rays({antennas, index(window.rows), index(window.polarisations)}, paths, noise,
+                 coloured.gram, match, vectors, found);
     }
     if (rays < count) {
         const matrix crossed = part(signals.gram, rays, count - rays, 0, rays);
@@ -161,15 +186,14 @@ double step(const burst_window& window, moving_paths& paths, const cdouble* gain
 {
     const index count = paths.delays.size(), rays = paths.frequencies.size(),
                 antennas = window.antennas;
-    const panel array(window);
-    // The unknowns: the rays' real gains, imaginary gains and angles, then delays, then Dopplers.
-    const index gain_count = array.polarisations * rays, angles = 2 * gain_count,
-                delays = angles + array.axes() * rays, dopplers = delays + count,
-                size = dopplers + count;
+    const panel_shape array(antennas, window.rows, window.polarisations);
+    // The unknowns: the rays' angles, then delays, then Dopplers. The gains are eliminated.
+    const index delays = array.axes * rays, dopplers = delays + count, size = dopplers + count;
     const double noise = window.noise_power;
     moving_signals signals(window, paths, true);
     const among_clusters coloured(signals.gram, paths, noise);
-    const matrix vectors = import_rows(gains, count, antennas, 1), waves = array.plane_waves(paths);
+    const matrix vectors = import_rows(gains, count, antennas, 1),
+                 waves = plane_waves(array, paths);
     matrix& left = signals.match;
     accumulate(left, -1, plain(part(signals.gram, 0, 3 * count, 0, count)), vectors, 0, left.rows);
 
@@ -177,18 +201,14 @@ double step(const burst_window& window, moving_paths& paths, const cdouble* gain
     matrix across(size, antennas);
     offsets signal(size);
     std::vector<double> priors(size), gradient(size);
-    for (index g = 0; g < gain_count; ++g) {
-        add_row(across, g, 1, waves, g), add_row(across, gain_count + g, {0, 1}, waves, g);
-        signal[g] = signal[gain_count + g] = g % rays;
-        priors[g] = priors[gain_count + g] = noise / paths.variances[g % rays];
-    }
-    for (index axis = 0; axis < array.axes(); ++axis) {
-        const std::vector<double> places = array.places(axis);
-        for (index r = 0, i = angles + axis * rays; r < rays; ++r, ++i) {
-            for (index m = 0; m < antennas; ++m)
-                across.set(i, m, cdouble(0, places[m]) * vectors(r, m));
+    for (index axis = 0, i = 0; axis < array.axes; ++axis) {
+        const double* places = array.places.re(axis);
+        for (index r = 0; r < rays; ++r, ++i) {
+            for (index first = 0; first < antennas; first += array.elements)
+                for (index m = 0; m < array.elements; ++m)
+                    across.set(i, first + m, cdouble(0, places[m]) * vectors(r, first + m));
             signal[i] = r;
-            priors[i] = noise * std::pow(array.length(axis) / angle_deviation, 2);
+            priors[i] = noise * std::pow(array.length[axis] / angle_deviation, 2);
         }
     }
     for (index i = 0; i < count; ++i) {
@@ -199,24 +219,49 @@ double step(const burst_window& window, moving_paths& paths, const cdouble* gain
         if (window.bursts.size() > 1)
             gradient[dopplers + i] = -priors[dopplers + i] * paths.turns[i];
     }
-    const matrix in_space = times(conjugated(across), transpose(across, false));
+    const matrix columns = transpose(across, false), in_space = times(conjugated(across), columns);
     matrix normal(size, size);
     for (index i = 0; i < size; ++i) {
         for (index j = i; j < size; ++j)
             normal.re(i)[j] = (in_space(i, j) * coloured.gram(signal[i], signal[j])).real();
         normal.re(i)[i] = std::max(normal.re(i)[i], 0.0) * (1 + damping) + priors[i];
-        if (i >= angles) // the gains are at their best already
-            gradient[i] += dot(left, signal[i], across, i).real();
+        gradient[i] += dot(left, signal[i], across, i).real();
+    }
+    if (rays) {
+        // The gains are at their best already. They absorb a part of every other move, by one
+        // system that the polarisations share.
+        matrix gram(rays, rays);
+        for (index r = 0; r < rays; ++r) {
+            for (index s = r + 1; s < rays; ++s)
+                gram.set(r, s, dot(waves, s, waves, r) * coloured.gram(r, s));
+            const double own = array.elements * std::max(coloured.gram.re(r)[r], 0.0);
+            gram.set(r, r, own * (1 + damping) + noise / paths.variances[r]);
+        }
+        cholesky(gram, noise / *std::max_element(paths.variances.begin(), paths.variances.end()));
+        const matrix root = inverse_root(gram);
+        for (index p = 0; p < array.polarisations; ++p) {
+            const index first = p * array.elements;
+            const matrix own = part(waves, p * rays, rays, first, array.elements);
+            matrix crossed = times(conjugated(own), part(columns, first, array.elements, 0, size));
+            for (index r = 0; r < rays; ++r)
+                for (index i = 0; i < size; ++i)
+                    crossed.set(r, i, crossed(r, i) * coloured.gram(r, signal[i]));
+            const matrix absorbed = times(plain(root), crossed);
+            accumulate(normal, -1, adjoint(absorbed), absorbed, 0, size);
+        }
+        for (index i = 0; i < size; ++i) {
+            std::fill_n(normal.im(i), size, 0.0);
+            normal.re(i)[i] = std::max(normal.re(i)[i], priors[i]);
+        }
     }
     const std::vector<double> move = solve_scaled(std::move(normal), gradient);
 
     const double first = window.bursts[0].time, doppler_step = first < 0 ? -1 / first : 1;
-    for (index axis = 0; axis < array.axes(); ++axis) {
-        std::vector<double>& spatial_frequencies = axis ? paths.row_frequencies : paths.frequencies;
-        const double half_beam = pi / array.length(axis);
+    for (index axis = 0; axis < array.axes; ++axis) {
+        std::vector<double>& steps =
+            axis || array.upright ? paths.row_frequencies : paths.frequencies;
         for (index r = 0; r < rays; ++r)
-            spatial_frequencies[r] +=
-                std::clamp(move[angles + axis * rays + r], -half_beam, half_beam);
+            steps[r] += array.bounded_step(axis, move[axis * rays + r]);
     }
     for (index i = 0; i < count; ++i) {
         paths.delays[i] =

@@ -2,7 +2,7 @@
 // Looks through what the fitted paths leave, over Doppler, delay and beam.
 #pragma once
 
-#include "track/panel.h"
+#include "vector/panel.h"
 
 namespace gr::dam
 {
@@ -97,11 +97,24 @@ private:
     matrix d_line;
 };
 
+/// (beams, width): the DFT of one polarisation's antennas. `values` is one row, in which each
+/// antenna has `width` values.
+matrix beams_in(const panel_shape& array, const matrix& values, index polarisation, index width)
+{
+    matrix rows(array.elements, width);
+    for (index m = 0, first = polarisation * array.elements * width; m < array.elements;
+         ++m, first += width) {
+        std::copy_n(values.re(0) + first, width, rows.re(m));
+        std::copy_n(values.im(0) + first, width, rows.im(m));
+    }
+    return beams_of(rows, array.length, array.beams);
+}
+
 search_result search(const burst_window& window, const moving_paths& paths, const cdouble* gains,
                      const search_grid& grid)
 {
-    const panel array(window);
-    const index delays = 2 * window.taps + 1, size = array.beams(0) * array.beams(1),
+    const panel_shape array(window.antennas, window.rows, window.polarisations);
+    const index delays = 2 * window.taps + 1, size = array.beams[0] * array.beams[1],
                 width = padded<double>(window.taps + 1);
     const matrix left = residuals(window, paths, gains, width);
     beam_heights heights(window, grid);
@@ -113,9 +126,9 @@ search_result search(const burst_window& window, const moving_paths& paths, cons
         for (index b = 0; b < left.rows; ++b)
             course.set(0, b, std::polar(1.0, -doppler * window.bursts[b].time));
         const matrix turned = times(plain(course), left);
-        matrix beams = heights.of(array.beams_of(turned, 0, width));
+        matrix beams = heights.of(beams_in(array, turned, 0, width));
         for (index p = 1; p < array.polarisations; ++p) {
-            const matrix more = heights.of(array.beams_of(turned, p, width));
+            const matrix more = heights.of(beams_in(array, turned, p, width));
             for (index beam = 0; beam < size; ++beam)
                 add_row(beams, beam, 1, more, beam);
         }

@@ -83,6 +83,8 @@ class Bomp:
         floor: float,
         keep_first: bool,
         most_antennas: int,
+        ue_antennas: int,
+        users: int,
         /,
     ) -> None: ...
     def one(self, received: object, /) -> tuple[_Array, _Array, float, float, bool] | None: ...

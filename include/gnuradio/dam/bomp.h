@@ -18,10 +18,12 @@ struct bomp_stop {
     double noise_power = -1; ///< per sample; negative: estimate it from the residual
     double floor = 0;        ///< a step must remove this many noise powers; 0: set from M
     bool keep_first = true;  ///< keep the first step even if noise explains it, as the paper does
+    /// A step takes one tap of all a UE's antennas. X's rows are by UE, then antenna, then tap.
+    std::size_t ue_antennas = 1, users = 1;
 };
 
 struct bomp_result {
-    std::size_t steps = 0;
+    std::size_t steps = 0;  ///< the rows of X that were taken
     double noise_power = 0; ///< the given one, or the estimate
     double error_power = 0; ///< expected ||estimate - taps||^2 from noise on the chosen taps
     bool detected = false;  ///< whether any step stood out from the noise

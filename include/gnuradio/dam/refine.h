@@ -32,6 +32,9 @@ constexpr unsigned second_start = 1, noise_starts = 2, rolloff = 4, rays = 8, ra
 constexpr unsigned hedge = average_delays; ///< another name for it
 } // namespace refined_stage
 
+/// Two of the panel's, for each of a UE's eight antennas.
+constexpr std::ptrdiff_t most_polarisations = 16;
+
 /// What the estimator is told beside the samples.
 struct refined_request {
     std::size_t antennas = 0;
@@ -39,7 +42,8 @@ struct refined_request {
     /// Further values that hold only noise, which help to estimate it.
     double spare_energy = 0, spare_count = 0;
     unsigned stages = refined_stage::all;
-    /// The antennas are a flat panel's, numbered by polarisation, then row, then column.
+    /// The antennas are a flat panel's, numbered by polarisation, then row, then column. A UE's
+    /// antennas that are heard through one pilot count as further polarisations.
     std::size_t rows = 1, polarisations = 1;
 };
 

@@ -53,7 +53,7 @@ struct search_grid {
     std::size_t reach; ///< taps on either side at which a pulse is cut
 };
 
-/// Beams are a DFT's, at least twice as many as the columns and, if there are several, as the rows.
+/// Beams are a DFT's, at least twice as many as the elements along each axis that has several.
 /// They are numbered by row, then column. A height is summed over the polarisations.
 struct search_result {
     std::vector<double> ratios;      ///< (Dopplers, delays): the mean height over the beams

@@ -101,11 +101,11 @@ void bind_bomp(py::module_& m)
     py::class_<bound_bomp>(m, "Bomp")
         .def(py::init([](const input<cdouble>& x, std::size_t taps, std::size_t steps,
                          double epsilon, double noise_power, double floor, bool keep_first,
-                         py::ssize_t most_antennas) {
+                         py::ssize_t most_antennas, std::size_t ue_antennas, std::size_t users) {
             require(x.ndim() == 1 || (x.ndim() == 2 && x.shape(0) == py::ssize_t(taps)));
             return bound_bomp{x.ndim() == 1 ? bomp::from_pilot(x.data(), x.size(), taps)
                                             : bomp::from_matrix(x.data(), taps, x.shape(1)),
-                              {steps, epsilon, noise_power, floor, keep_first},
+                              {steps, epsilon, noise_power, floor, keep_first, ue_antennas, users},
                               most_antennas};
         }))
         .def("one", &bound_bomp::one)

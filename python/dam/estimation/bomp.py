@@ -10,7 +10,11 @@ from .solver import Solver, noise_gains, split_users
 
 
 class Bomp(Solver):
-    """Algorithm 1, in the kernel. `floor` is the noise test's threshold, in noise powers."""
+    """Algorithm 1, in the kernel. `floor` is the noise test's threshold, in noise powers.
+
+    With `ue_antennas`, the pilot's rows are those of `users` UEs with so many antennas each, and a step takes
+    one tap of all a UE's antennas.
+    """
 
     def __init__(
         self,
@@ -20,6 +24,8 @@ class Bomp(Solver):
         sparsity: int | None = None,
         epsilon: float | None = None,
         floor: float | None = None,
+        ue_antennas: int = 1,
+        users: int = 1,
     ) -> None:
         self._pilot, self._num_taps = pilot, num_taps
         self.kernel = _kernel.Bomp(
@@ -31,6 +37,8 @@ class Bomp(Solver):
             floor or 0,
             floor is None,
             MAX_ANTENNAS,
+            ue_antennas,
+            users,
         )
 
     def __call__(self, received: Array) -> Csi:

@@ -32,18 +32,19 @@ def continuous_paths(csi: Csi) -> Paths:
     return _completed(csi, _fit(csi, [stage for stage in STAGES if stage != "rolloff"]))
 
 
-def trusted_paths(csi: Csi) -> Paths:
+def trusted_paths(csi: Csi, ue_antennas: int = 1) -> Paths:
     """As `continuous_paths`, for a design that would suffer from a wrong guess.
 
     If another pulse fits the taps better than the CSI's own, a filter has shaped them, and they do not say
     what lies between them. The paths are then the taps, on whole delays.
+    The CSI may be that of several `ue_antennas`, as one array.
     """
     if csi.model is not None:
         return _within_window(csi, csi.model) if csi.error_power else csi.model
     # `refined` lists its paths and leaves out their model when it has already found another pulse.
     if csi.paths is not None or not _can_fit(csi):
         return Paths.from_taps(csi.taps)
-    return _within_window(csi, _completed(csi, _fit(csi, STAGES)))
+    return _within_window(csi, _completed(csi, _fit(csi, STAGES, ue_antennas)))
 
 
 def _within_window(csi: Csi, paths: Paths) -> Paths:
@@ -64,11 +65,12 @@ def _tap_weights(csi: Csi) -> Array:
     return np.where(csi.taps.any(axis=0) | (csi.error_power == 0), 1.0, _ZERO_WEIGHT)
 
 
-def _fit(csi: Csi, stages: Collection[str]) -> Csi:
+def _fit(csi: Csi, stages: Collection[str], ue_antennas: int = 1) -> Csi:
     """`refined` on the taps, as if a pilot had measured each by itself."""
     taps, weights = csi.taps.astype(complex), _tap_weights(csi)
     noise = max(csi.error_power, _LEAST_ERROR * energy(taps)) / taps[:, weights == 1].size
-    return Refined(np.diag(weights).astype(complex), len(weights), noise, csi.rolloff, stages)(taps)
+    pilot = np.diag(weights).astype(complex)
+    return Refined(pilot, len(weights), noise, csi.rolloff, stages, ue_antennas=ue_antennas)(taps)
 
 
 def _completed(csi: Csi, fit: Csi) -> Paths:

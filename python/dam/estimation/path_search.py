@@ -71,8 +71,11 @@ def new_paths(fit: MovingFit) -> Guess | None:
     )
     top = max(ratios.max(), 1)
     cluster_worth = window.antennas * (top - 1 - math.log(top)) + math.log(window.antennas)
-    powers = panel.polarisations * heights
-    ray_worths = powers - (panel.polarisations - 1) * np.log1p(powers)
+    # Minus the log of the chance that noise gives a ray's gains this power.
+    powers, series = window.polarisations * heights, np.ones(len(heights))
+    for gains in range(window.polarisations - 1, 0, -1):
+        series = 1 + series * powers / gains
+    ray_worths = powers - np.log(series)
     best_ray = ray_worths.max()
     if (
         window.antennas >= _ANTENNAS_FOR_RAYS
@@ -96,7 +99,7 @@ def new_paths(fit: MovingFit) -> Guess | None:
 def beam_grid(panel: Panel) -> tuple[int, int]:
     """The kernel's beams, by row and column: a power of two, at least twice the elements."""
     rows, columns = (2 << (size - 1).bit_length() for size in (panel.rows, panel.columns))
-    return rows if panel.rows > 1 else 1, columns
+    return rows if panel.rows > 1 else 1, 1 if panel.columns == 1 < panel.rows else columns
 
 
 def _is_sparse(heights: Array) -> bool:

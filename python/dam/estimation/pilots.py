@@ -12,7 +12,7 @@ from ..basics.checks import MAX_PILOTS, MAX_TAPS, Array, complex_array, one_of, 
 
 RANDOM_PILOTS = ("bpsk", "qpsk")
 PILOT_KINDS = (*RANDOM_PILOTS, "zadoff-chu")
-MAX_USERS = 32
+MAX_USERS, MAX_UE_ANTENNAS = 32, 8
 # Of a pilot matrix that is held whole: its taps, of all UEs, times its pilots.
 MAX_DENSE_ENTRIES = 2**22
 # Pilots whose correlation is this near to 1 differ only by a gain and by rounding.
@@ -93,6 +93,16 @@ def checked_pilots(pilots: ArrayLike, num_taps: int) -> Array:
         except ValueError as error:
             raise ValueError(f"UE {user}'s {error}" if len(symbols) > 1 else error) from None
     return symbols
+
+
+def checked_ue_antennas(ue_antennas: int, pilots: int) -> int:
+    ue_antennas = whole("ue_antennas", ue_antennas, 1, MAX_UE_ANTENNAS)
+    if pilots % ue_antennas:
+        raise ValueError(
+            f"there are {pilots} pilots, but each of a UE's {ue_antennas} antennas needs one; "
+            "list them UE by UE"
+        )
+    return ue_antennas
 
 
 def twins(pilots: Array) -> list[int]:

@@ -51,7 +51,10 @@ def product(signals: Array, matrix: Array) -> Array:
 
 
 class Refined(Solver):
-    """`stages` leaves some out, to measure what they buy. With no `panel` the antennas are a line."""
+    """`stages` leaves some out, to measure what they buy. With no `panel` the antennas are a line.
+
+    With `ue_antennas`, the samples are the panel's for each of so many UE antennas in turn.
+    """
 
     def __init__(
         self,
@@ -61,11 +64,12 @@ class Refined(Solver):
         rolloff: float,
         stages: Collection[str] = STAGES,
         panel: Panel | None = None,
+        ue_antennas: int = 1,
     ) -> None:
         check_taps(num_taps)
         matrix = dense_matrix(real_if_possible(pilot), num_taps, "refined")
         self._noise_power = -1 if noise_power is None else noise_power
-        self._rolloff, self._panel = rolloff, panel
+        self._rolloff, self._panel, self._ue_antennas = rolloff, panel, ue_antennas
         self._stages = sum(1 << STAGES.index(stage) for stage in stages)
         # A pilot longer than K has only K directions that carry the channel; the rest is noise.
         self._basis = None
@@ -75,7 +79,7 @@ class Refined(Solver):
         self._kernel = _kernel.Refiner(matrix, rolloff)
 
     def __call__(self, received: Array) -> Csi:
-        panel = panel_of(self._panel, len(received))
+        panel = panel_of(self._panel, len(received) // self._ue_antennas)
         kept, spare = received, 0.0
         if self._basis is not None:
             kept = product(finite("received", received), self._basis)
@@ -88,7 +92,7 @@ class Refined(Solver):
             received.size - kept.size,
             self._stages,
             panel.rows,
-            panel.polarisations,
+            panel.polarisations * self._ue_antennas,
         )
         # Paths fitted with another pulse say little of what ours would give between the taps.
         model = Paths(gains, places) if rolloff == self._rolloff else None

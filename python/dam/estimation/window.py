@@ -48,15 +48,19 @@ class ReceivedBurst(NamedTuple):
 
 
 class Window:
-    """`times` count back from the newest burst. `energy` and `size` are those of all its samples."""
+    """`times` count back from the newest burst. `energy` and `size` are those of all its samples.
+
+    The bursts may hold the panel for each of several UE antennas, which count as further `polarisations`.
+    """
 
     def __init__(self, bursts: Sequence[ReceivedBurst], panel: Panel) -> None:
         self.newest, self.panel = bursts[-1], panel
         times, matches, grams, energies, sizes = zip(*bursts, strict=True)
         self.times = np.array([time - times[-1] for time in times])
-        self.for_kernel = self.times, list(matches), list(grams), panel.rows, panel.polarisations
         self.energy, self.size = float(sum(energies)), float(sum(sizes))
         self.num_taps, self.antennas = self.newest.match.shape
+        self.polarisations = self.antennas // panel.elements
+        self.for_kernel = self.times, list(matches), list(grams), panel.rows, self.polarisations
         self.span = float(times[-1] - times[0]) or 1.0
         self.least_gap = float(min((b - a for a, b in pairwise(times)), default=math.inf))
         # What one unit of tap energy puts into a burst.

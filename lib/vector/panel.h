@@ -3,9 +3,9 @@
 //
 // Antennas are numbered by polarisation, then row, then column. An axis is a direction along which
 // the panel has several elements, and so tells an angle: a line has one, and a panel two.
+// A UE's several antennas count as further polarisations: each has its own gain on the same wave.
 #pragma once
 
-#include "table.h"
 #include "vector/beams.h"
 
 namespace gr::dam
@@ -13,39 +13,34 @@ namespace gr::dam
 namespace
 {
 
-constexpr index most_axes = 2, most_polarisations = 2;
+constexpr index most_axes = 2;
 
 /// A wave's phase step from element to element along each axis, in radians.
 using spatial_frequency = std::array<double, most_axes>;
 
-/// A gain for each polarisation.
-using polarised_gain = std::array<cdouble, most_polarisations>;
-
-inline cdouble inner(const polarised_gain& a, const polarised_gain& b)
-{
-    return a[0] * std::conj(b[0]) + a[1] * std::conj(b[1]);
-}
-
-inline polarised_gain operator*(const polarised_gain& gain, cdouble factor)
-{
-    return {gain[0] * factor, gain[1] * factor};
-}
-
 struct panel_shape {
     index polarisations, elements, axes;
+    bool upright;                        ///< one column, whose only axis runs from row to row
     std::array<index, most_axes> length; ///< in elements; the first axis is numbered fastest
     std::array<index, most_axes> beams;  ///< that the search tries along each axis
     matrix places;                       ///< (axes, elements): distances from the centre
 
     panel_shape(index antennas, index rows, index polarisation_count)
         : polarisations(polarisation_count), elements(antennas / polarisations),
-          axes(rows > 1 && rows < elements ? 2 : 1), places(axes, elements)
+          axes(rows > 1 && rows < elements ? 2 : 1), upright(rows > 1 && axes == 1),
+          places(axes, elements)
     {
         length[1] = axes == 2 ? rows : 1, length[0] = elements / length[1];
         beams = {beam_count(length[0]), axes == 2 ? beam_count(length[1]) : 1};
         for (index axis = 0; axis < axes; ++axis)
             for (index m = 0; m < elements; ++m)
                 places.re(axis)[m] = (axis ? m / length[0] : m % length[0]) - centre(axis);
+    }
+
+    /// From the steps between columns and between rows to those along the axes, or back.
+    spatial_frequency reordered(const spatial_frequency& steps) const
+    {
+        return upright ? spatial_frequency{steps[1], steps[0]} : steps;
     }
 
     double centre(index axis) const { return (length[axis] - 1) / 2.0; }
@@ -116,17 +111,6 @@ struct panel_shape {
         return near(beam - other, beams[0]) && near(beam / beams[0] - other / beams[0], beams[1]);
     }
 };
-
-/// waves waves^H, for plane waves and their slopes. About the centre each has an even real part
-/// and an odd imaginary part, so the products are real, and are those of the two parts' sums.
-matrix wave_products(const matrix& waves)
-{
-    matrix sums(waves.rows, waves.cols), columns(waves.cols, waves.rows);
-    for (index r = 0; r < waves.rows; ++r)
-        for (index m = 0; m < waves.cols; ++m)
-            columns.re(m)[r] = sums.re(r)[m] = waves.re(r)[m] + waves.im(r)[m];
-    return times(plain(sums), columns, true);
-}
 
 } // namespace
 } // namespace gr::dam

@@ -40,8 +40,10 @@ def cdl_paths(
     pattern: bool = False,
     moving: bool = False,
     heading: float | None = None,
+    ue_antennas: int = 1,
+    facing: float | None = None,
 ) -> Paths:
-    """One draw of `model`, such as "cdl-a", between `panel` and a UE with one vertical isotropic antenna.
+    """One draw of `model`, such as "cdl-a", between `panel` and a UE with vertical isotropic antennas.
 
     delay_spread: the RMS delay spread, in symbols. Delays start at 0.
     bearing: the azimuth, in radians from broadside, to which the table's 0 degrees is turned. None draws it
@@ -50,6 +52,8 @@ def cdl_paths(
     moving: lists every ray, with its Doppler shift as a share of the greatest, speed / wavelength.
         Otherwise the same channel comes as one path for each cluster.
     heading: the UE's direction of travel, in radians among the table's azimuths of arrival. None draws it.
+    ue_antennas: several are a level line, half a wavelength apart. The first has a single one's channel.
+    facing: that line's broadside, among the same azimuths. None draws it.
     """
     table = _table(model)
     delays = number("delay_spread", delay_spread) * np.array(table.clusters)[:, 0]
@@ -67,6 +71,12 @@ def cdl_paths(
         amplitudes *= element_amplitude(azimuths, elevations)[:, None]
     gains = amplitudes[:, :, None] * panel.steering(azimuths, elevations)[:, None, :]
     gains = gains.reshape(len(amplitudes), panel.antennas)
+    if ue_antennas > 1:
+        facing = (
+            rng.uniform(-np.pi, np.pi) if facing is None else number("facing", facing, -2 * np.pi, 2 * np.pi)
+        )
+        at_ue = Panel.line(ue_antennas).steering(arrival_azimuths - facing, np.pi / 2 - arrival_zeniths)
+        gains = at_ue[:, :, None] * gains[:, None]
     if moving:
         return Paths(
             gains, delays[rays.clusters], np.sin(arrival_zeniths) * np.cos(arrival_azimuths - heading)

@@ -14,6 +14,8 @@ class Paths:
     """gains: (paths, antennas) at time 0, the paper's conjugated h_l. delays: (paths,), in symbols.
 
     dopplers: (paths,), in cycles a symbol; None for a channel that cannot move.
+
+    A UE with several antennas has gains of (paths, UE antennas, antennas); see `each_antenna`.
     """
 
     gains: Array
@@ -34,9 +36,13 @@ class Paths:
         """The same paths `time` symbols later."""
         if self.dopplers is None or not time:
             return self
-        return Paths(
-            self.gains * np.exp(2j * np.pi * time * self.dopplers)[:, None], self.delays, self.dopplers
-        )
+        return replace(self, gains=(self.gains.T * np.exp(2j * np.pi * time * self.dopplers)).T)
+
+    def each_antenna(self) -> list["Paths"]:
+        """The channel of each of the UE's antennas."""
+        if self.gains.ndim == 2:
+            return [self]
+        return [replace(self, gains=np.ascontiguousarray(one)) for one in self.gains.swapaxes(0, 1)]
 
     def scaled(self, factor: float | Array) -> "Paths":
         """By one factor, or by one for each antenna."""
@@ -48,5 +54,7 @@ class Paths:
         )
 
     def taps(self, num_taps: int, rolloff: float, time: float = 0.0) -> Array:
-        """The (antennas, taps) matrix of the paper's eq. 1."""
-        return np.asarray(self.at(time).gains.T @ pulse_rows(self.delays, 0, num_taps, rolloff))
+        """The (antennas, taps) matrix of the paper's eq. 1, or one for each UE antenna."""
+        gains = self.at(time).gains
+        by_antenna = gains.T if gains.ndim == 2 else gains.transpose(1, 2, 0)
+        return np.asarray(by_antenna @ pulse_rows(self.delays, 0, num_taps, rolloff))

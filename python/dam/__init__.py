@@ -41,6 +41,7 @@ from .io.messages import (
 from .link.metrics import aligned_response, nmse, sinr
 from .precoding.design import design, design_joint
 from .precoding.precoder import Precoder
+from .precoding.streams import design_streams
 from .propagation.panel import Panel
 from .propagation.paths import Paths
 from .radio.air import Air
@@ -77,6 +78,7 @@ __all__ = [
     "csi_to_pmt",
     "design",
     "design_joint",
+    "design_streams",
     "frames",
     "load_channels",
     "make_pilot",

@@ -106,7 +106,7 @@ def test_pythons_paths_load_from_versions_3_and_4(tmp_path):
 def test_one_subcarrier_is_not_taken_for_a_path(tmp_path):
     channel = [subcarriers(user, np.arange(1), False) for user in range(3)]
     np.savez(tmp_path / "d.npz", channel=channel, toa=padded(DELAYS, 6, np.nan))
-    with pytest.raises(ValueError, match="subcarriers are unknown"):
+    with pytest.raises(ValueError, match=r"one subcarrier.*freq_domain=0"):
         load(tmp_path / "d.npz")
 
 
@@ -124,3 +124,67 @@ def test_every_cell_and_every_struct_come_in_their_own_order(tmp_path):
     assert np.array_equal(load(tmp_path / "c.mat", variable="run(:).re,run(:).im", axes="antenna,tap"), taps)
     with pytest.raises(ValueError, match="no variable 'G"):
         load(tmp_path / "c.mat", variable="G{:}")
+
+
+@pytest.mark.parametrize("holds", ["paths", "subcarriers"])
+def test_a_list_of_base_stations_gives_the_users_of_each(tmp_path, holds):
+    if holds == "paths":
+        channel, more = padded(GAINS, 3, 0), {"toa": [padded(DELAYS, 3, np.nan)] * 2}
+    else:
+        channel = np.array([subcarriers(user, np.arange(COUNT), False) for user in range(3)])
+        more = {"subcarriers": COUNT, "selected_subcarriers": np.arange(COUNT), "bandwidth": BANDWIDTH}
+    np.savez(tmp_path / "d.npz", channel=[channel, 2 * channel], **more)
+    taps = dam.load_channels(tmp_path / "d.npz", TAPS, RATE)
+    assert np.abs(taps) == pytest.approx(np.abs(np.concatenate([WANTED, 2 * WANTED])), abs=0.03)
+
+
+# Phase, delay, power, and the azimuth and zenith of arrival and of departure.
+RAYS = np.array([[30, -100], [3e-7, 4e-7], [-60, -66], [140, -20], [80, 95], [25, -50], [100, 70], [1, 0]])
+
+
+def scenario_folder(folder, version, users=3):
+    """Two base stations. The second user is blocked."""
+    rays = [RAYS[:, : 2 * (user != 1)] for user in range(users)]
+    for station in (1, 2):
+        if version == 3:
+            raised = [{"p": one + 10 * (np.arange(8) == 2)[:, None]} for one in rays]
+            for name in (f"BS{station}_UE_0-{users}", f"BS{station}_BS"):
+                scipy.io.savemat(
+                    folder / f"{name}.mat", {"channels": cells(raised), "rx_locs": np.ones((users, 5))}
+                )
+            scipy.io.savemat(folder / "params.mat", {"transmit_power": 10})
+            continue
+        for row, name in enumerate(
+            ["phase", "delay", "power", "aoa_az", "aoa_el", "aod_az", "aod_el", "inter"]
+        ):
+            for receivers in (0, 1):
+                path = folder / f"{name}_t001_tx00{station}_r00{receivers}.npz"
+                np.savez(path, **{name: padded(rays, 4, np.nan)[:, row]})
+    return folder
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_downloaded_scenario_gives_the_generators_channels(tmp_path, version):
+    taps = dam.load_channels(scenario_folder(tmp_path, version), TAPS, RATE, panel="2x3", ue_antennas=2)
+    (phase, _, _, aoa, zoa, aod, zod, _), (row, column) = (
+        np.radians(RAYS),
+        np.divmod(np.arange(6)[:, None], 3),
+    )
+    across = column * np.sin(zod) * np.sin(aod) + row * np.cos(zod)
+    at_ue = np.arange(2)[:, None, None] * np.sin(zoa) * np.sin(aoa)
+    gains = 10 ** (RAYS[2] / 20) * np.exp(1j * (phase + np.pi * (across + at_ue)))
+    assert taps.shape == (2 * 3 * 2, 6, TAPS) and not taps[2:4].any()
+    assert taps[-2:, :, [3, 8]] == pytest.approx(gains, abs=1e-9)
+
+
+def test_of_a_large_scenario_some_users_with_a_path_are_taken(tmp_path, monkeypatch):
+    monkeypatch.setattr("gnuradio.dam.io.contents.MOST_USERS", 6)
+    with pytest.warns(UserWarning, match="are taken, evenly"):
+        taps = dam.load_channels(scenario_folder(tmp_path, 4, users=5), TAPS, RATE, antennas=2)
+    assert len(taps) == 6 and taps.any(axis=(1, 2)).all()
+
+
+def test_a_part_of_a_scenario_names_what_it_lacks(tmp_path):
+    (scenario_folder(tmp_path, 4) / "aod_el_t001_tx001_r000.npz").unlink()
+    with pytest.raises(ValueError, match=r"aod_el_t001_tx001_r000.npz is not beside it"):
+        dam.load_channels(tmp_path / "delay_t001_tx001_r000.npz")

@@ -6,6 +6,8 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dam
+from gnuradio.dam.io.phase_jumps import find_jumps
+from gnuradio.dam.io.unused_carriers import find_unused
 
 STEP, TAPS = 312500.0, 20
 INTEL = np.r_[-28:-1:2, -1, 1:28:2, 28]
@@ -51,14 +53,12 @@ def test_unused_carriers_are_found_named_once_and_left_out(
     assert errors(taps, wanted).max() < 0.06
 
 
-@pytest.mark.parametrize("kind", ["notch", "droop", "phase step", "flat", "dense"])
+@pytest.mark.parametrize("kind", ["notch", "droop", "flat", "dense"])
 def test_a_channels_own_features_are_kept(tmp_path, kind):
     rng, numbers = np.random.default_rng(5), np.arange(128) - 64
-    plain = scene(rng, 1, 1, numbers, 25e6)[0][0]
     response = {
         "notch": 1 - np.exp(-2j * np.pi * numbers[None] / 60),
         "droop": np.ones((4, 1)) / np.sqrt(1 + (numbers / 51) ** 32),
-        "phase step": plain * np.where(numbers > -40, 1j, 1),
         "flat": np.ones((1, 128)),
         "dense": literal.gaussian(rng, 1, 128),
     }[kind]
@@ -163,3 +163,71 @@ def test_a_wav_file_is_refused_by_name(tmp_path):
     (tmp_path / "room.wav").write_bytes(b"RIFF\n\0\0\0WAVEfmt ")
     with pytest.raises(ValueError, match=r"is a WAV file.*--radio audio"):
         dam.load_channels(tmp_path / "room.wav")
+
+
+# By bandwidth: the carriers, the first and last in use, the pilots, and each factor from a carrier on.
+WIFI = {
+    20: (64, 1, 28, [7, 21], {}),
+    40: (128, 2, 58, [11, 25, 53], {0: 1j}),
+    80: (256, 2, 122, [11, 39, 75, 103], {-64: -1}),
+    160: (512, 6, 250, [25, 53, 89, 117, 139, 167, 203, 231], {-192: -1, 0: -1, 64: -1}),
+}
+
+
+@pytest.mark.parametrize("megahertz", WIFI)
+def test_wifis_rotation_is_undone_and_its_pilots_are_left_out(tmp_path, megahertz):
+    count, inner, outer, pilots, factors = WIFI[megahertz]
+    rng, numbers, rate = np.random.default_rng(count), np.arange(count) - count // 2, 1.3 * outer * STEP
+    responses, wanted = scene(rng, 3, 2, numbers, rate)
+    responses[..., np.isin(abs(numbers), pilots)] *= [[2], [0]]
+    responses[..., (abs(numbers) < inner) | (abs(numbers) > outer)] = 0
+    for first, factor in factors.items():
+        responses[..., numbers >= first] *= factor
+    taps, said = load(tmp_path, responses + 0.02 * literal.gaussian(rng, *responses.shape), numbers, rate)
+    assert errors(taps, wanted).max() < 0.1
+    assert f",{','.join(map(str, pilots))},{outer + 1}:" in said[0] and len(said) == 1 + bool(factors)
+
+
+@pytest.mark.parametrize("angles", ["common", "own"])
+def test_any_other_jump_in_phase_is_only_told(tmp_path, angles):
+    rng, numbers = np.random.default_rng(1), np.arange(128) - 64
+    responses = scene(rng, 2, 4, numbers, 25e6)[0]
+    responses[..., numbers >= -30] *= 1j if angles == "common" else np.exp(7j * rng.random((2, 4, 1)))
+    taps, (said,) = load(tmp_path, responses, numbers, 25e6)
+    assert "jumps at carriers -30," in said
+    assert np.array_equal(taps, load(tmp_path, responses, numbers, 25e6, measured_carriers="all")[0])
+
+
+@pytest.mark.parametrize(("middle", "outer"), [(-96, 26), (32, 26), (64, 58)])
+def test_a_narrow_frame_in_a_wide_capture_is_read_about_its_own_middle(tmp_path, middle, outer):
+    rng, numbers, rate = np.random.default_rng(2), np.arange(256) - 128, 1.3 * outer * STEP
+    responses, wanted = scene(rng, 3, 2, numbers - middle, rate)
+    responses[..., (numbers == middle) | (abs(numbers - middle) > outer)] = 0
+    responses += 0.03 * literal.gaussian(rng, *responses.shape)
+    assert errors(load(tmp_path, responses, numbers, rate)[0], wanted).max() < 0.1
+    with pytest.raises(ValueError, match=r"in use.*less than the symbol rate"):
+        load(tmp_path, responses, numbers, 50e6)
+
+
+@pytest.mark.parametrize("part", [np.abs, np.angle, lambda h: 20 * np.log10(np.abs(h)) + 0j])
+def test_a_response_with_no_phase_is_refused(tmp_path, part):
+    numbers = np.arange(64) - 32
+    with pytest.raises(ValueError, match="no phase"):
+        load(tmp_path, part(scene(np.random.default_rng(3), 2, 2, numbers, 1e7)[0]), numbers, 1e7)
+
+
+def test_antennas_laid_end_to_end_are_refused(tmp_path):
+    rng = np.random.default_rng(4)
+    responses = np.exp(7j * rng.random((4, 2, 16))).repeat(26, 2) + 0.01 * literal.gaussian(rng, 4, 2, 416)
+    with pytest.raises(ValueError, match="none of its carriers"):
+        load(tmp_path, responses, np.arange(416), 1e7)
+
+
+def test_sparse_channels_of_any_spread_show_no_jump_and_no_unused_carrier():
+    rng, numbers = np.random.default_rng(6), np.arange(128) - 64
+    for spread in np.geomspace(0.01, 1, 30):
+        paths, antennas = rng.integers(2, 7), rng.choice([1, 2, 8])
+        cycles = rng.uniform(0, spread, (paths, 1)) * numbers
+        response = literal.gaussian(rng, antennas, paths) @ np.exp(-2j * np.pi * cycles)
+        response += rng.choice([0, 0.1]) * literal.gaussian(rng, *response.shape)
+        assert not find_jumps([response], numbers) and not find_unused([response], numbers).any()

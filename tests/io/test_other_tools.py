@@ -266,3 +266,85 @@ def test_recordings_that_start_at_different_samples_are_lined_up(tmp_path):
 def test_a_weak_burst_right_after_a_strong_one_is_kept(tmp_path):
     np.save(tmp_path / "r.npy", pilot_stream(RNG, [ECHOES, ECHOES / 10], PILOT, [300, 540], 1500, snr_db=65))
     assert is_right(estimated(tmp_path, tmp_path / "r.npy"))
+
+
+def snapshots(count):
+    """quadriga-lib's coeff and delay for each, as [rx_ant, tx_ant, path]. The UE moves by 3 mm."""
+    delays = np.broadcast_to(DELAYS, (1, 8, 3))
+    return [GAINS.T[None] * 1j**time for time in range(count)], [
+        delays + 1e-11 * time for time in range(count)
+    ]
+
+
+@pytest.mark.parametrize("count", [1, 3, 5])
+@pytest.mark.parametrize("form", ["list", "shared delays", "stacked", "users", "parts", "hdf5"])
+def test_quadriga_libs_snapshots_are_not_taken_for_paths(tmp_path, form, count):
+    (coeff, delay), path = snapshots(count), tmp_path / "q.npz"
+    if form == "hdf5":
+        with h5py.File(path, "w") as file:
+            for time, (values, delays) in enumerate(zip(coeff, delay, strict=True)):
+                for name, array in {
+                    "coeff_re": values.real,
+                    "coeff_im": values.imag,
+                    "delay": delays,
+                }.items():
+                    file[f"channel_1/Snap_{time}/{name}"] = array.T
+    else:
+        arrays = {
+            "list": {"coeff": coeff, "delay": delay},
+            "shared delays": {"coeff": coeff, "delay": np.array(delay)[:, :, :1]},
+            "stacked": {"coeff": np.stack(coeff, -1), "delay": np.stack(delay, -1)},
+            "users": {"coeff": [coeff], "delay": [delay]},
+            "parts": {"coeff_re": np.real(coeff), "coeff_im": np.imag(coeff), "delays": delay},
+        }
+        np.savez(path, **arrays[form])
+    assert dam.load_channels(path) == pytest.approx(TAPS[None], abs=1e-6)
+    assert len(dam.load_channels(path, series_step=1e-3)) == count
+
+
+@pytest.mark.parametrize("names", [("re", "im"), ("Imag", "Real"), ("I", "Q")])
+def test_a_compound_of_two_parts_is_complex(tmp_path, names):
+    compound = np.zeros(TAPS.shape, [(name, "<f8") for name in names])
+    real, imaginary = names[::-1] if "Real" in names else names
+    compound[real], compound[imaginary] = TAPS.real, TAPS.imag
+    np.savez(tmp_path / "c.npz", taps=compound)
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        file["taps"] = compound
+    for name in ("c.npz", "c.h5"):
+        assert np.array_equal(dam.load_channels(tmp_path / name)[0], TAPS)
+
+
+def test_a_set_in_which_nothing_arrives_is_dead(tmp_path):
+    np.savez(tmp_path / "s.npz", a=np.zeros((1, 2, 1, 16, 0, 1), complex), tau=np.zeros((1, 1, 0)))
+    with pytest.warns(UserWarning, match="no path"):
+        assert np.array_equal(dam.load_channels(tmp_path / "s.npz"), np.zeros((2, 16, 50)))
+
+
+def test_taps_that_wrap_round_are_put_in_order(tmp_path):
+    np.savez(tmp_path / "t.npz", taps=np.roll(np.pad(TAPS, [(0, 0), (0, 78)]), -12, axis=1))
+    with pytest.warns(UserWarning, match="wrap round"):
+        assert dam.load_channels(tmp_path / "t.npz", lead=3)[0] == pytest.approx(TAPS)
+    with pytest.warns(UserWarning, match="numpy.roll"):
+        assert dam.load_channels(tmp_path / "t.npz", 128)[0, :, 119] == pytest.approx(TAPS[:, 3])
+
+
+def test_taps_with_no_phase_get_a_warning(tmp_path):
+    np.savez(tmp_path / "t.npz", taps=np.abs(TAPS))
+    with pytest.warns(UserWarning, match="phase is lost"):
+        dam.load_channels(tmp_path / "t.npz")
+
+
+@pytest.mark.parametrize(
+    ("start", "words"),
+    [
+        (b"\x00\xd5\xbb" + bytes(8) + b"\x03\x01", "Intel 5300.*csiread.Intel"),
+        (b"\x00\x21\xc1" + bytes(32) + b"\x01\x89\xbb" + bytes(8) + b"\x03\x02", "Intel 5300"),
+        (b"\x71\x07" + bytes(8) + b"\x48\x03\x85\x09\x00\x00\x8f\x00\x38\x03\x02", "csiread.Atheros"),
+        (b"\xd4\xc3\xb2\xa1\x02\x00\x04\x00", "nexmon.*csiread.Nexmon"),
+        (b"type,role,mac\nCSI_DATA,AP,", "csiread.ESP32"),
+    ],
+)
+def test_a_wifi_cards_log_is_refused_with_its_parser(tmp_path, start, words):
+    (tmp_path / "log.dat").write_bytes(start + bytes(400))
+    with pytest.raises(ValueError, match=words):
+        dam.load_channels(tmp_path / "log.dat")

@@ -186,3 +186,22 @@ def test_a_bad_recording_gets_one_line(tmp_path, capsys, options, cause):
         capsys, "dam_estimate", save(tmp_path / "r", **{"data": STREAM} | options), *flags(tmp_path)
     )
     assert any(part in line for part in cause.split("|"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        b'<?xml version="1.0"?>\n<SDR><Rate Value="2048000"/></SDR>\n'.ljust(5001, b"\0"),
+        b'{"rate": 2048000, "gain": 30}\n',
+        b"sample rate: 2048000\r\ncentre frequency: 868e6\r\n",
+        b"RTL0" + bytes(8),
+    ],
+    ids=["xml", "json", "lines", "rtl_tcp"],
+)
+@pytest.mark.parametrize(("datatype", "kind"), [("cu8", "u1"), (None, "<f4")])
+def test_a_header_before_raw_samples_is_passed_over(tmp_path, header, datatype, kind):
+    values = np.arange(128, 192).astype(kind)
+    (tmp_path / "x.iq").write_bytes(header + values.tobytes())
+    with pytest.warns(UserWarning, match=f"a header of {len(header)} bytes"):
+        ((_, samples),) = Recording([tmp_path / "x.iq"], datatype=datatype).pieces()
+    assert np.array_equal(samples.view(np.float32).ravel(), values / 128 - 1 if datatype else values)

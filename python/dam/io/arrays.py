@@ -2,11 +2,13 @@
 """Numeric arrays out of .npy, .npz and MATLAB files. The content decides the format; nothing is unpickled."""
 
 import math
+import re
 import struct
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from itertools import permutations
 from pathlib import Path
 from typing import IO, Any
 
@@ -21,6 +23,8 @@ MAX_VALUES = 2**27
 _NPY, _ZIP, _HDF5, _MATLAB = b"\x93NUMPY", b"PK", b"\x89HDF", b"MATLAB"
 # The type of a compressed element in a v5 MATLAB file.
 _PACKED = 15
+# The names that a complex number's two fields go by, in lower case and with no marks.
+_PARTS = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",), "realpart": ("imagpart",)}
 # Bits have about as many ones as zeros. A few ones among zeros are impulses, and are meant as they are.
 _SHARE_OF_ONES = (0.2, 0.8)
 
@@ -41,7 +45,8 @@ def read_arrays(path: PathLike, kinds: str = "iufc") -> dict[str, Array]:
     """Every numeric array by name, in its writer's axis order. Parts are named as in MATLAB: `struct.field`,
     `cell{2}`, `structs(2).field`."""
     head = file_head(path)
-    refuse_foreign(path)
+    if not head.startswith((_NPY, _ZIP, _HDF5, _MATLAB)):
+        refuse_foreign(path)
     try:
         if head.startswith(_NPY):
             with open(path, "rb") as file:
@@ -111,11 +116,11 @@ def _read_npy(file: IO[bytes], budget: _Budget) -> Array | None:
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
         return None
-    if dtype.kind not in "biufc":
+    if dtype.kind not in "biufc" and not part_names(dtype):
         return np.empty(0, str)
     budget.spend(shape)
     file.seek(0)
-    return np.asarray(npy.read_array(file, allow_pickle=False))
+    return joined_parts(npy.read_array(file, allow_pickle=False))
 
 
 def _read_npz(path: PathLike) -> dict[str, Array | None]:
@@ -123,6 +128,8 @@ def _read_npz(path: PathLike) -> dict[str, Array | None]:
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" in archive.namelist():
             raise _Refused("it is a spreadsheet; save the sheet as CSV")
+        if any(name.endswith((".mat", ".npz")) for name in archive.namelist()):
+            raise _Refused("it is an archive of other files; unpack it, and give the folder")
         for name in archive.namelist():
             if name.endswith(".npy"):
                 with archive.open(name) as file:
@@ -210,14 +217,25 @@ def hdf5_arrays(file: Any) -> Iterator[tuple[str, Any, bool]]:
                         file[reference],
                         depth + 1,
                     )
-        elif item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag"):
+        elif item.dtype.kind in "iufc" or part_names(item.dtype):
             yield name, item, bool(kind) or file.userblock_size > 0
 
     return walk("", file, 0)
 
 
+def part_names(dtype: "np.dtype[Any]") -> tuple[str, str] | None:
+    """The real and the imaginary field, if this is a compound of those two."""
+    fields = {re.sub("[^a-z]", "", name.lower()): name for name in dtype.names or ()}
+    if len(fields) == 2 and all(dtype[name].kind in "iuf" for name in fields.values()):
+        for real, imaginary in permutations(fields):
+            if imaginary in _PARTS.get(real, ()):
+                return fields[real], fields[imaginary]
+    return None
+
+
 def joined_parts(values: Array) -> Array:
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    parts = part_names(values.dtype)
+    return values[parts[0]] + 1j * values[parts[1]] if parts else values
 
 
 def _read_hdf5(path: PathLike) -> dict[str, Array | None]:

@@ -10,6 +10,7 @@ from ..basics.checks import MAX_ANTENNAS, Array
 from ..propagation.panel import Panel
 from ..settings.files import FileSettings
 from .arrays import MAX_VALUES, holds_arrays, read_arrays
+from .deepmimo_rays import MOST_USERS, read_rays
 from .files import PathLike
 from .foreign import refuse_foreign
 from .layouts.arranged import Arranged, arrange
@@ -61,10 +62,11 @@ CONDITIONS = {
 
 def read_contents(path: PathLike, request: Request) -> Contents:
     first, *others = channel_files(path)
-    parts, holds, words, used, doubts = _read_file(first, request)
+    most_users = max(MOST_USERS // (len(others) + 1), 1)
+    parts, holds, words, used, doubts = _read_file(first, request, most_users)
     total = sum(part.values.size for part in parts)
     for file in others:
-        more = _read_file(file, request)
+        more = _read_file(file, request, most_users)
         if more.parts[0].kind != parts[0].kind:
             raise ValueError(
                 f"{path}: {first.name} is read as {words}, but {file.name} as {more.how}; "
@@ -91,14 +93,16 @@ def check_size(links: int, antennas: int, num_taps: int) -> None:
         )
 
 
-def _read_file(file: Path, request: Request) -> Contents:
+def _read_file(file: Path, request: Request, most_users: int) -> Contents:
     arrays = read_arrays(file) if holds_arrays(file) else None
     if arrays is None:
         refuse_foreign(file)
     how, num_taps, _, ue_antennas, moving = request
     try:
         if arrays is None:
-            return _table_contents(read_path_table(file), request)
+            return _table_contents(read_path_table(file), request, "a table of")
+        if rays := read_rays(file, arrays, most_users):
+            return _table_contents(rays[0], request, "a DeepMIMO scenario's")._replace(doubts=rays[1])
         layout, found = recognise(arrays, how, num_taps)
         ready = [settled(one, how, moving, ue_antennas) for one in found]
         return Contents(
@@ -130,7 +134,7 @@ def _used_by(described: Described, moving: bool) -> set[str]:
     return used
 
 
-def _table_contents(tables: list[dict[str, Array]], request: Request) -> Contents:
+def _table_contents(tables: list[dict[str, Array]], request: Request, source: str) -> Contents:
     array, ue_antennas = request.array, request.ue_antennas
     paths = sum(len(table["delay_ns"]) for table in tables)
     check_size(len(tables) * ue_antennas, array.antennas, request.num_taps)
@@ -143,7 +147,7 @@ def _table_contents(tables: list[dict[str, Array]], request: Request) -> Content
     shape = "line" if array == Panel.line(array.antennas) else f"panel of {array}"
     return Contents(
         [_plane_waves(table, array, ue_antennas) for table in tables],
-        [f"a table of {paths} paths"],
+        [f"{source} {paths} paths"],
         f"plane waves on a half-wavelength {shape}",
         set(),
         set(),

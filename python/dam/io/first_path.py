@@ -31,6 +31,18 @@ def first_peak(taps: Array) -> int:
     return int(_peaks(profile, noise, circular=False)[0])
 
 
+def wrapped_taps(profile: Array) -> int:
+    """How many of the last taps of a power delay profile come before its first, as after an inverse FFT."""
+    eighth = len(profile) // 8
+    if not eighth or not profile.any():
+        return 0
+    late, middle = profile[-2 * eighth :], profile[2 * eighth : -2 * eighth]
+    if late.sum() < max(middle.sum() * _OVER_NOISE / 2, profile.sum() * _FAINTEST_PURSUED):
+        return 0
+    heard = np.flatnonzero(late >= max(profile.max() * _FAINTEST_PEAK, 2 * float(np.median(middle))))
+    return len(late) - int(heard[0]) if len(heard) and heard[-1] >= eighth else 0
+
+
 def first_arrival(arrivals: Sequence[Array]) -> float:
     """The first of several responses' `arrivals`: the one that follows the longest silence."""
     every = np.sort(np.concatenate(arrivals))

@@ -8,6 +8,7 @@ from .files import PathLike
 
 _TABLE = "a CSV table with the columns delay_ns, gain_db, phase_deg and angle_deg"
 _NUMBER = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
+_PARSE = "parse it with {}, and save H as (packets, antennas, carriers) and f in Hz with numpy.savez"
 # name: (its start, its file's ending, the way out)
 _FOREIGN = {
     "a WAV file": (
@@ -20,6 +21,23 @@ _FOREIGN = {
         r"\.s\d+p",
         "load it with scikit-rf, and save n.s[:, 1:, 0].T as H and n.f as f with numpy.savez",
     ),
+    "an Intel 5300 CSI log": (
+        r"(?s)(?:[\0-\x0f].\xc1.{24,4096}?)?[\0-\x02].\xbb.{8}[\x01-\x03]{2}",
+        "",
+        _PARSE.format("csiread.Intel or CSIKit"),
+    ),
+    "an Atheros CSI log": (
+        r"(?s).{17,18}[\0\x01][\x38\x72][\x01-\x03]{2}",
+        "",
+        _PARSE.format("csiread.Atheros or CSIKit"),
+    ),
+    "a packet capture, such as nexmon's": (
+        r"(?:\xd4\xc3|\x4d\x3c)\xb2\xa1|\xa1\xb2(?:\xc3\xd4|\x3c\x4d)|\n\r\r\n[^\n]{4}(?:M<\+\x1a|\x1a\+<M)",
+        r"\.pcap(?:ng)?",
+        _PARSE.format("csiread.Nexmon or CSIKit"),
+    ),
+    "an ESP32 CSI log": (r"(?:.*\n){0,200}?CSI_DATA,", "", _PARSE.format("csiread.ESP32 or CSIKit")),
+    "a PicoScenes log": (r"(?s).{4}\x15\x03\x15\x20", "", _PARSE.format("PicoScenes' own toolbox")),
     "in Octave's text format": (
         r"# Created by Octave|# name: .*\n# type: ",
         "",
@@ -40,7 +58,9 @@ _FOREIGN = {
 
 def refuse_foreign(path: PathLike) -> None:
     with open(path, "rb") as file:
-        start = file.read(2**14).removeprefix(b"\xef\xbb\xbf").decode("latin-1").replace("\r\n", "\n")
+        start = file.read(2**14).removeprefix(b"\xef\xbb\xbf").decode("latin-1")
+    if "\0" not in start:
+        start = start.replace("\r\n", "\n")
     for name, (opening, ending, cure) in _FOREIGN.items():
         if re.match(opening, start, re.IGNORECASE) or (
             ending and re.fullmatch(ending, Path(path).suffix.lower())

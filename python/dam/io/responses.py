@@ -13,6 +13,7 @@ from ..settings.declare import number_text
 from ..settings.files import FileSettings
 from .first_path import arrivals
 from .layouts.arranged import Arranged
+from .phase_jumps import find_jumps
 from .unused_carriers import carriers_text, find_unused, named_carriers
 
 # An antenna's own gaps are filled if they are at most this share of the carriers that its link has.
@@ -21,6 +22,8 @@ _MOST_OWN_GAPS = 0.25
 _FAINT_AMPLITUDE = 0.1
 # A band's middle lacks up to 5 carriers, or 2.5% of them (23 of 1,024 in Wi-Fi 6). Its guards are wider.
 _DC_CARRIERS, _DC_SHARE = 5, 0.025
+# Wi-Fi's subbands, in Hz; and how far from their edges, and from a quarter turn, its jumps are found.
+_SUBBAND, _NEAR_HZ, _NEAR_TURNS = 20e6, 2.3e6, 0.07
 
 
 class Response(NamedTuple):
@@ -36,6 +39,17 @@ class Response(NamedTuple):
 
 def _are_blank(values: Array) -> Array:
     return np.asarray(np.isnan(values) | (values == 0))
+
+
+def _check_phase(links: Sequence[Array]) -> None:
+    """Only a flat response is real, unless half of its paths come before they were sent."""
+    if not any(np.nan_to_num(link.imag).any() for link in links) and any(
+        len(np.unique(row[~_are_blank(row)])) > 1 for link in links for row in link
+    ):
+        raise ValueError(
+            "its response is real, so it has no phase, and magnitudes alone do not tell the paths' delays; "
+            "save complex values, or name their two parts with --variable re,im or the axis part"
+        )
 
 
 class Responses:
@@ -55,12 +69,15 @@ class Responses:
         links_on: dict[bytes, list[Array]] = {}
         for part, (places, _) in zip(self._parts, grids, strict=True):
             links_on.setdefault(places.tobytes(), []).extend(part.values)
-        used = {grid: self._used(links, np.frombuffer(grid, int)) for grid, links in links_on.items()}
+        steps = {places.tobytes(): step for places, step in grids}
+        used = {
+            grid: self._used(links, np.frombuffer(grid, int), steps[grid]) for grid, links in links_on.items()
+        }
         for part, (places, step) in zip(self._parts, grids, strict=True):
-            kept = used[places.tobytes()]
+            kept, turns = used[places.tobytes()]
             if part.frequencies is None and not self._how.measured_carriers:
                 self._check_order(part.values, places, kept)
-            yield from (self._response(link[:, kept], places[kept], step) for link in part.values)
+            yield from (self._response(link[:, kept] * turns, places[kept], step) for link in part.values)
         if self._band_edge < math.inf:
             self.notes.append(self._narrow_band())
 
@@ -78,13 +95,7 @@ class Responses:
         else:
             places = np.arange(count) - count // 2
             places = np.fft.ifftshift(places) if self._how.frequency_order == "fft" else places
-        count = int(np.ptp(places)) + 1
-        if count * step < 0.99 * self._symbol_rate:
-            raise ValueError(
-                f"its {count} frequencies span {count * step:g} Hz, "
-                f"less than the symbol rate of {self._symbol_rate:g}; "
-                "lower --symbol-rate, or check that frequencies are in Hz"
-            )
+        self._check_span(places, step, "frequencies")
         if self._symbol_rate / step < self._lead + 2:
             raise ValueError(
                 f"frequencies {step:g} Hz apart resolve only {self._symbol_rate / step:.1f} "
@@ -92,16 +103,61 @@ class Responses:
             )
         return places, step
 
-    def _used(self, links: list[Array], places: Array) -> Array:
-        if self._how.measured_carriers:
-            return named_carriers(self._how.measured_carriers, places)
-        unused = find_unused(links, places)
-        if unused.any():
-            self.notes.append(
-                f"carriers {carriers_text(places[unused])} hold a constant or noise, not the channel, and "
-                "are left out; --measured-carriers names the ones to use"
+    def _check_span(self, places: Array, step: float, what: str) -> None:
+        count = int(np.ptp(places)) + 1
+        if count * step < 0.99 * self._symbol_rate:
+            raise ValueError(
+                f"its {count} {what} span {count * step:g} Hz, "
+                f"less than the symbol rate of {self._symbol_rate:g}; "
+                "lower --symbol-rate, or check that frequencies are in Hz"
             )
-        return ~unused
+
+    def _used(self, links: list[Array], places: Array, step: float) -> tuple[Array, Array]:
+        """Which carriers hold the channel, and the factor that each of those needs."""
+        if named := self._how.measured_carriers:
+            kept = named_carriers(named, places)
+            if named.strip().lower() == "all":
+                return kept, np.ones(len(places))
+        else:
+            _check_phase(links)
+            kept = ~find_unused(links, places)
+            if kept.sum() < 2:
+                raise ValueError(
+                    "none of its carriers follows from its neighbours, as a channel's do; check --axes, and "
+                    "that antennas or packets do not lie end to end, or give --measured-carriers all"
+                )
+            if not kept.all():
+                self.notes.append(
+                    f"carriers {carriers_text(places[~kept])} hold a constant or noise, not the channel, and "
+                    "are left out; --measured-carriers names the ones to use"
+                )
+        return kept, self._turns(
+            [link[:, kept] for link in links[:: -(-len(links) // 64)]], places[kept], step
+        )
+
+    def _turns(self, links: list[Array], places: Array, step: float) -> Array:
+        """(carriers,): what undoes Wi-Fi's rotation. Any other jump in phase is only noted."""
+        turns, undone, others = np.ones(len(places), complex), [], []
+        for place, angle in find_jumps(links, places):
+            quarters = np.round(angle / (np.pi / 2))
+            off_edge = abs((place * step + _SUBBAND / 2) % _SUBBAND - _SUBBAND / 2)
+            is_wifi = step <= 4 * _SUBBAND / 64 and off_edge < _NEAR_HZ
+            if is_wifi and quarters and abs(angle / (2 * np.pi) - quarters / 4) < _NEAR_TURNS:
+                turns[places >= place] *= (-1j) ** int(quarters)
+                undone.append(f"by {int(quarters) % 4 * 90} degrees from carrier {place}")
+            else:
+                others.append(place)
+        if undone:
+            self.notes.append(
+                f"its phase is turned {' and '.join(undone)}, as by Wi-Fi's tone rotation; that is undone, "
+                "unless you give --measured-carriers all"
+            )
+        if others:
+            self.notes.append(
+                f"its phase jumps at carriers {carriers_text(np.array(others[:8]))}, which adds false "
+                "echoes; check --axes and --frequency-order, and that bands or antennas do not lie end to end"
+            )
+        return turns
 
     def _check_order(self, links: Array, places: Array, kept: Array) -> None:
         """Notes guard carriers in the middle of the band, where the wrong order of carriers puts them."""
@@ -151,6 +207,9 @@ class Responses:
                 raise ValueError("a link holds nothing but NaN")
             measured[:] = True
         places = places[measured]
+        if min(-places.min(), places.max()) < np.ptp(places) / 10:  # a narrow frame in a wide capture
+            places = places - (places.min() + places.max() + 1) // 2
+            self._check_span(places, step, "carriers in use, on one side of the band,")
         # A comb, such as every second carrier, is a whole response with a wider step.
         comb = int(np.gcd.reduce(places - places[0]))
         places, step = places // comb, step * comb
@@ -165,8 +224,6 @@ class Responses:
 
     def _narrow_band(self) -> str:
         text = f"the pulse is {2e-6 * self._pulse_edge:.4g} MHz wide, but "
-        if self._band_edge <= 0:
-            return text + "the measured band lies to one side of its middle; the rest is extrapolated"
         fits = 2 * self._band_edge / (1 + self._rolloff)
         digit = 10 ** (math.floor(math.log10(fits)) - 2)
         return text + (

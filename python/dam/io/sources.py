@@ -6,6 +6,7 @@ import hashlib
 import re
 from pathlib import Path
 
+from .deepmimo_rays import ray_files
 from .files import PathLike
 
 SHIPPED = {"munich": Path(__file__).parent.parent / "data" / "munich.npz"}
@@ -35,6 +36,7 @@ def channel_files(path: PathLike) -> list[Path]:
             raise ValueError(f"{path} does not exist, and matches no file")
     else:
         return [source]
+    files = ray_files(sorted(files)) or files
     if len(files) > MAX_FILES:
         raise ValueError(
             f"{path} has {len(files)} files, but the limit is {MAX_FILES}; choose some with a pattern"

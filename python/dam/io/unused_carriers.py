@@ -14,8 +14,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..basics.checks import Array
 from ..basics.units import power
 
-# All links share their unused carriers, so a sample of links and antennas is enough.
-_MOST_LINKS, _MOST_ANTENNAS = 64, 16
 # With fewer carriers there are too few to learn a predictor from.
 _FEWEST_CARRIERS = 32
 # Shares of the band, on each side of its middle, between which Wi-Fi, LTE and NR all use their carriers.
@@ -38,6 +36,13 @@ _LARGE = 16
 _FAINT, _UNPREDICTED = 0.25, 0.5
 # A piece is a constant if its variance is 30 dB under its power.
 _CONSTANT = 1e-3
+# A frame is narrower than its capture if noise, 9 dB under it, fills over this share of the band on one side.
+_EMPTY_SHARE, _OVER_NOISE = 0.2, 8
+# Interpolation by a cubic errs this much on a lone wrong carrier and its neighbours.
+_CUBIC = np.array([1, -4, 6, -4, 1]) / 6
+# Its neighbours' errors are under this share of its own, and mending it leaves under that share. At a step
+# the shares are 1 and over a quarter.
+_NEIGHBOUR, _LONE = 0.65, 0.15
 
 
 def find_unused(links: Sequence[Array], places: Array) -> Array:
@@ -46,18 +51,84 @@ def find_unused(links: Sequence[Array], places: Array) -> Array:
     Carriers that are zero or NaN are already known to be missing, and are not marked.
     """
     unused = np.zeros(len(places), bool)
-    rising = np.argsort(places)
-    sample = [
-        np.nan_to_num(link[:_MOST_ANTENNAS, rising].astype(complex), posinf=0, neginf=0)
-        for link in links[:: -(-len(links) // _MOST_LINKS)]
-    ]
-    sample = [link / np.abs(link).max() for link in sample if link.any()]
-    if not sample:
-        return unused
-    present = np.all([link.any(axis=0) for link in sample], axis=0)
-    if present.sum() >= _FEWEST_CARRIERS:
-        unused[rising[present]] = _judged([link[:, present] for link in sample], places[rising][present])
+    some, columns = sampled(links, places, 64, 16)
+    if len(columns) >= _FEWEST_CARRIERS:
+        band = _occupied(some)
+        unused[columns] = True
+        some, columns = [link[:, band] for link in some], columns[band]
+        some, lone = _without_lone_carriers(some, places[columns])
+        unused[columns] = lone | _judged(some, places[columns])
     return unused
+
+
+def sampled(links: Sequence[Array], places: Array, most: int, antennas: int) -> tuple[list[Array], Array]:
+    """Some links and antennas, since all share a card's faults, at the carriers that they all have; and those
+    carriers' indices, from the lowest up."""
+    rising = np.argsort(places)
+    some = [
+        np.nan_to_num(link[:antennas, rising].astype(complex), posinf=0, neginf=0)
+        for link in links[:: -(-len(links) // most)]
+    ]
+    some = [link / np.abs(link).max() for link in some if link.any()]
+    if not some:
+        return [], rising[:0]
+    present = np.all([link.any(axis=0) for link in some], axis=0)
+    return [link[:, present] for link in some], rising[present]
+
+
+def centred(values: Array, places: Array) -> Array:
+    """(responses, carriers) at rising `places`, each less its mean delay, so that it changes slowly."""
+    step = np.bincount(np.diff(places)).argmax()
+    turns = (values[:, 1:] * values[:, :-1].conj())[:, np.diff(places) == step]
+    # Large guard carriers and spurs count no more than the usual carrier.
+    turns /= np.maximum(np.abs(turns), np.median(np.abs(turns), axis=1, keepdims=True).clip(1e-300))
+    return np.asarray(values * np.exp(-1j * np.outer(np.angle(turns.sum(axis=1)) / step, places)))
+
+
+def _running_median(level: Array) -> Array:
+    return np.asarray(np.median(sliding_window_view(np.pad(level, _AROUND // 2, "reflect"), _AROUND), axis=1))
+
+
+def _occupied(links: list[Array]) -> slice:
+    """The part of the band that holds a frame, which may be narrower than the capture."""
+    values = np.vstack(links)
+    level = _running_median(power(values).mean(axis=0))
+    stretches = sliding_window_view(level, _FEWEST_CARRIERS * 3 // 4)
+    strong, faint = stretches.min(axis=1).max(), stretches.mean(axis=1).min()
+    if strong < _OVER_NOISE * faint:
+        return slice(None)
+
+    def is_empty(side: Array) -> bool:
+        """Noise is not correlated from one carrier to the next."""
+        alike = np.abs((side[:, 1:] * side[:, :-1].conj()).sum(axis=1)).sum()
+        return side.shape[1] > _EMPTY_SHARE * len(level) and alike < _UNPREDICTED * np.sum(power(side))
+
+    runs = _runs(np.flatnonzero(level > (strong * faint) ** 0.5))
+    runs = [run for run in runs if run[1] - run[0] >= 2 * _AROUND] or runs
+    first, end = runs[0][0], runs[-1][1] + 1
+    # Cards fill their outermost carriers with anything.
+    inner = values[:, _AROUND:first], values[:, end:-_AROUND]
+    return slice(first if is_empty(inner[0]) else 0, end if is_empty(inner[1]) else None)
+
+
+def _without_lone_carriers(links: list[Array], places: Array) -> tuple[list[Array], Array]:
+    """With each carrier interpolated that alone breaks a smooth response, as Wi-Fi's pilots do when there are
+    several streams; and which those are."""
+    values = np.vstack(links)
+    slow = centred(values, places)
+    errors = np.pad(sliding_window_view(slow, len(_CUBIC), axis=1) @ _CUBIC, [(0, 0), (2, 2)])
+    errors[values == 0] = 0  # a gap on one antenna, which is filled later
+    error, level = power(errors).mean(axis=0), _running_median(power(values).mean(axis=0))
+    # Taking a lone carrier's error out must also take out its neighbours'.
+    around = sliding_window_view(np.pad(errors, [(0, 0), (2, 2)]), len(_CUBIC), axis=1)
+    left = power(around - errors[..., None] * _CUBIC).sum(axis=2).mean(axis=0)
+    even = np.pad(_all_of(np.diff(places) == np.median(np.diff(places)), 4), 2)
+    usual = np.median(error)
+    large = error > np.maximum(_BLEMISH * level, (2 + _OUTLIER_OF_FEW * 2 / len(values) ** 0.5) * usual)
+    alone = np.maximum(np.roll(error, 1), np.roll(error, -1)) < _NEIGHBOUR * error
+    lone = even & large & alone & (left < _LONE * error + 2 * usual)
+    mended = values * (1 - lone * errors / np.where(slow == 0, 1, slow))
+    return np.split(mended, np.cumsum([len(link) for link in links[:-1]], dtype=int)), lone
 
 
 def _judged(links: list[Array], places: Array) -> Array:
@@ -68,8 +139,7 @@ def _judged(links: list[Array], places: Array) -> Array:
         return np.zeros(len(places), bool)
     links = [link / np.sqrt(np.median(power(link[:, trusted]).mean(axis=0))) for link in links]
     level = np.mean([power(link).mean(axis=0) for link in links], axis=0)
-    around = sliding_window_view(np.pad(level, _AROUND // 2, "reflect"), _AROUND)
-    spikes = level > _SPIKE * np.median(around, axis=1)
+    spikes = level > _SPIKE * _running_median(level)
     order = int(np.clip(len(places) // _CARRIERS_A_COEFFICIENT, *_ORDERS))
 
     # Window j is the carriers from j to j + order. It tells nothing if it has a gap or a spike.

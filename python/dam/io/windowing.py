@@ -3,15 +3,16 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from ..basics.checks import Array
+from ..basics.units import power
 from ..propagation.sampling import Sampled, sample_paths, sample_spectrum, sample_taps
 from ..settings.files import FileSettings
-from .first_path import first_arrival, first_peak
+from .first_path import first_arrival, first_peak, wrapped_taps
 from .layouts.arranged import Arranged
 from .responses import Responses
 
@@ -41,7 +42,10 @@ def windowed(parts: Sequence[Arranged], window: Window, how: FileSettings) -> tu
     elif parts[0].kind == "path":
         links = list(_from_paths(parts, window, how))
     else:
+        parts, notes = _unwrapped(parts, window, how)
         links = list(_from_taps(parts, window, how))
+    if parts[0].kind != "frequency" and _are_magnitudes(parts):
+        notes.append("its values are real and never negative: if they are magnitudes, their phase is lost")
     if not all(np.isfinite(link.energies).all() for link in links):
         raise ValueError("its values are too large to be channel gains")
     notes += [_describe_dead(links), _describe_loss(links, window.num_taps)]
@@ -75,6 +79,39 @@ def _from_paths(parts: Sequence[Arranged], window: Window, how: FileSettings) ->
         for gains, delays, dopplers in group:
             moved = (delays[:, 0] if delays.shape[1] == 1 else delays) - first + _lead(window, how)
             yield sample_paths(gains, moved, window.num_taps, window.rolloff, dopplers)
+
+
+def _are_magnitudes(parts: Sequence[Arranged]) -> bool:
+    """A channel that was typed by hand has no phase either, but is the same on each antenna, or sparse."""
+    return all(
+        part.values.shape[2] > 1
+        and not part.values.imag.any()
+        and (part.values.real > 0).all()
+        and np.ptp(part.values.real, axis=1).any()
+        for part in parts
+    )
+
+
+def _unwrapped(
+    parts: Sequence[Arranged], window: Window, how: FileSettings
+) -> tuple[Sequence[Arranged], list[str]]:
+    """With the early paths that an inverse FFT leaves at the end put first, and a note of that."""
+    count = parts[0].values.shape[2]
+    if any(part.values.shape[2] != count for part in parts):
+        return parts, []
+    profile = np.zeros(count)
+    for link in (link for part in parts for link in part.values if link.any()):
+        profile += power(link / np.abs(link).max()).mean(axis=0)
+    if not (early := wrapped_taps(profile)):
+        return parts, []
+    note = f"its taps seem to wrap round, as after an inverse FFT, so that the last {early} come first; "
+    if count * (window.symbol_rate / how.tap_rate if how.tap_rate else 1) <= window.num_taps:
+        # They may well be late paths, unless one pulse runs across the end.
+        across = min(profile[[0, 1, -2, -1]]) > 0 and profile[[0, -1]].min() > _TOLERATED_LOSS * profile.max()
+        return parts, [note + "if so, move them with numpy.roll"] if across and early <= count // 8 else []
+    shift = early + round(_lead(window, how))
+    moved = [replace(part, values=np.roll(part.values, shift, axis=2)) for part in parts]
+    return moved, [note + "they are moved there, unless --taps holds the whole array"]
 
 
 def _from_taps(parts: Sequence[Arranged], window: Window, how: FileSettings) -> Iterator[Sampled]:

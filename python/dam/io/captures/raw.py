@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bare samples, as a File Sink and UHD's rx_samples_to_file write them."""
 
+import re
+import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ...basics.checks import MAX_ANTENNAS, whole
 from ..files import file_head
 from .stream import ByteStream, Stream, open_file, sigmf_type
 
@@ -28,6 +31,12 @@ _INTEGERS = (
 _MOST, _DECADES, _EXPONENT = 0.98, 8, 25
 # Random bytes have this mean size, taken as signed. Quiet unsigned samples, near 128, have a larger one.
 _RANDOM_SIZE = 64
+# What programs put before their samples: rtl_tcp's greeting; or XML, JSON or lines of text, and then zeros.
+_HEADER = re.compile(
+    rb"RTL0.{8}|(?:\xef\xbb\xbf)?(?:<\?xml[\s -~\x80-\xff]*?>\s*(?=\0)|<\?xml[\s -~]*>\r?\n?"
+    rb'|\{\s*"[\s -~]{8,}\}\r?\n?|(?=[ -~]*[ =:][ -~]*[a-t]{2})(?:[\t -~]{8,}\r?\n)+)\0*',
+    re.DOTALL,
+)
 _NAMES = {
     "cf32_le": "32-bit floats",
     "cf32_be": "big-endian floats",
@@ -73,18 +82,31 @@ def likely_type(data: bytes) -> str:
     return "cu8" if np.abs(high).mean() > _RANDOM_SIZE else "ci8"
 
 
+def _header_size(head: bytes) -> int:
+    return match.end() if (match := _HEADER.match(head)) else 0
+
+
 def type_advice(path: Path, datatype: str) -> str:
     """What else the file looks like, or nothing."""
-    likely = likely_type(file_head(path, LOOKED_AT))
+    head = file_head(path, LOOKED_AT)
+    likely = likely_type(head[_header_size(head) // 16 * 16 :])
     if likely == sigmf_type(datatype):
         return ""
     return f"{path} looks like {_NAMES[likely]}, not {datatype}: try --datatype {likely}"
 
 
 def read_raw(path: Path, channels: int | None, datatype: str | None) -> list[Stream]:
-    if datatype is None and not _are_floats(file_head(path, LOOKED_AT), "<f4"):
+    head, size = file_head(path, LOOKED_AT), path.stat().st_size
+    count = whole(f"{path}: the channel count", 1 if channels is None else channels, 1, MAX_ANTENNAS)
+    if header := _header_size(head):
+        # The first sample may begin with zeros, so whole samples are counted back from the end.
+        bits = re.search(r"\d+", sigmf_type(datatype or "cf32_le"))
+        zeros = header - len(head[:header].rstrip(b"\0"))
+        spare = (header - size) % max(count * int(bits[0] if bits else 0) // 4, 1)
+        header -= spare if spare <= zeros else 0
+        warnings.warn(f"{path} begins with a header of {header} bytes, which is passed over", stacklevel=1)
+    if datatype is None and not _are_floats(head[header:], "<f4"):
         raise ValueError(type_advice(path, "cf32_le"))
-    count = 1 if channels is None else channels
     return [
-        ByteStream(str(path), partial(open_file, path), path.stat().st_size, datatype or "cf32_le", count)
+        ByteStream(str(path), partial(open_file, path), size, datatype or "cf32_le", count, [(0, header, 0)])
     ]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...basics.checks import MAX_ANTENNAS, Array, whole
-from ..arrays import hdf5_arrays, holds_arrays, is_hdf5, joined_parts, read_arrays
+from ..arrays import hdf5_arrays, holds_arrays, is_hdf5, joined_parts, part_names, read_arrays
 from .stream import Stream
 
 Opened = Callable[[], contextlib.AbstractContextManager[Any]]
@@ -58,7 +58,7 @@ def read_sample_arrays(path: Path, head: bytes, variable: str = "") -> list[Stre
     found: dict[str, tuple[tuple[int, ...], Opened]] = {}
     try:
         if head.startswith(b"\x93NUMPY"):
-            if (mapped := np.load(path, "r")).dtype.kind == "c":
+            if (mapped := np.load(path, "r")).dtype.kind == "c" or part_names(mapped.dtype):
                 found["array"] = mapped.shape, lambda: contextlib.nullcontext(np.load(path, "r"))
         elif is_hdf5(path):
             import h5py

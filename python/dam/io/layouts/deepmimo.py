@@ -3,11 +3,11 @@
 
 MATLAB keeps a struct for each user: `dataset{bs}.user{ue}.channel`, with `ToA` beside it if it holds paths.
 Python keeps one array with the users first. Its delays are `user.paths{ue}.ToA` in version 3, and a
-(users, paths) array in version 4. The subcarriers' frequencies follow from the generator's parameters.
+(users, paths) array in version 4, which gives a list of each if there are several base stations.
+The subcarriers' frequencies follow from the generator's parameters.
 """
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -88,7 +88,7 @@ def _python_users(arrays: Mapping[str, Array], options: FileSettings, variable: 
     found = []
     for name, values in arrays.items():
         match = _PYTHON_CHANNEL.fullmatch(name)
-        if not match or values.ndim not in (4, 5) or not values.size or not is_within(name, variable):
+        if not match or values.ndim not in (4, 5, 6) or not values.size or not is_within(name, variable):
             continue
         if "basestation." in name and "basestation" not in variable:
             continue
@@ -96,19 +96,42 @@ def _python_users(arrays: Mapping[str, Array], options: FileSettings, variable: 
         delays = scope.delays("toa", "delay", "delays")
         if delays is None:
             delays = _delays_by_user(arrays, match[1], len(values))
+        several, doubts = _has_stations(name, values, delays, scope, parameters)
+        if several:
+            values = values.reshape(-1, *values.shape[2:])
+            delays = delays if delays is None or delays.ndim != 3 else delays.reshape(-1, delays.shape[2])
         if "ofdm" in parameters:
             holds_paths = not parameters["ofdm"].any()
         elif delays is None and "bandwidth" not in parameters:
             continue
         else:
             holds_paths = delays is not None and not options.frequency_step and _are_paths(values, delays)
-        if holds_paths:
-            found.append(_paths(name, values, delays, scope))
-        else:
-            found.append(_response(name, values, parameters, options))
+        one = (
+            _paths(name, values, delays, scope)
+            if holds_paths
+            else _response(name, values, parameters, options)
+        )
+        found.append(replace(one, doubts=(*one.doubts, *doubts)))
     if len(kinds := {re.sub(r"\{\d+\}", "", one.name): one.name for one in found}) > 1:
         raise ValueError(f"it holds {', '.join(list(kinds.values())[:4])}; name one with --variable")
     return found
+
+
+def _has_stations(
+    name: str, values: Array, delays: Array | None, scope: Scope, parameters: Mapping[str, Array]
+) -> tuple[bool, list[str]]:
+    """Whether the first axis is base stations, and any doubt of that. A fifth axis may also be time."""
+    if delays is not None or values.ndim != 5:
+        return values.ndim == 6 or (values.ndim == 5 and delays is not None and delays.ndim == 3), []
+    count = len(parameters.get("numbers from 0", ()))
+    if count and values.shape[3] != values.shape[4]:
+        return count == values.shape[4], []
+    if scope.time_step() or scope.options.time_step or scope.options.series_step:
+        return False, []
+    return True, [
+        f"the first axis of {name} is taken for base stations; if its last is time instead, "
+        "save times beside it"
+    ]
 
 
 def _delays_by_user(arrays: Mapping[str, Array], struct: str, users: int) -> Array | None:
@@ -152,19 +175,20 @@ def _paths(name: str, values: Array, delays: Array | None, scope: Scope) -> Desc
             out[user, places] = figures[user, places if in_place else np.flatnonzero(known)[: len(places)]]
         return out.reshape(users, 1, 1, count, *[1] * (values.ndim - 4))
 
-    if (in_use.sum(axis=1) < np.minimum((delays.real > 0).sum(axis=1), count)).any():
-        warnings.warn(
-            f"{name} has fewer paths than delays for some users; if a field of view removed them, set "
-            "their delays to NaN, or the rest are given the wrong ones",
-            stacklevel=1,
-        )
-    dopplers = scope.get("doppler", "dopplers")
+    lost = (in_use.sum(axis=1) < np.minimum((delays.real > 0).sum(axis=1), count)).any()
+    doubt = (
+        f"{name} has fewer paths than delays for some users; if a field of view removed them, set their "
+        "delays to NaN, or the rest are given the wrong ones"
+    )
+    if (dopplers := scope.get("doppler", "dopplers")) is not None:
+        dopplers = along(dopplers.reshape(delays.shape)) if dopplers.size == delays.size else None
     return Described(
         name,
         values,
         (*_ENDS, "path", "step")[: values.ndim],
         along(delays),
-        dopplers=along(dopplers) if dopplers is not None and dopplers.shape == delays.shape else None,
+        dopplers=dopplers,
+        doubts=(doubt,) if lost else (),
         time_step=scope.time_step(),
     )
 
@@ -184,6 +208,11 @@ def _parameters(arrays: Mapping[str, Array]) -> dict[str, Array]:
 def _response(name: str, values: Array, parameters: Mapping[str, Array], options: FileSettings) -> Described:
     """values: (users, UE antennas, antennas, subcarriers), and perhaps times."""
     described = Described(name, values, (*_ENDS, "frequency", "step")[: values.ndim])
+    if values.shape[3] == 1:
+        raise ValueError(
+            f"{name} has one subcarrier, as DeepMIMO makes by default; give the scenario's folder instead, "
+            "or generate it with freq_domain=0, or with subcarriers across the band"
+        )
     if not {"bandwidth", "count"} <= parameters.keys():
         if options.frequency_step:
             return described

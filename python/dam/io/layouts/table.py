@@ -14,7 +14,7 @@ from .nr_cdl import read_nr_cdl
 from .nyusim import read_nyusim
 from .own_paths import read_own_paths
 from .plain_array import read_plain_array
-from .quadriga import read_quadriga
+from .quadriga import read_quadriga, read_quadriga_file
 from .sionna import read_sionna_grid, read_sionna_paths
 
 LAYOUTS: dict[str, Callable[[Scope], Described | None]] = {
@@ -33,6 +33,8 @@ def recognise(
     """The layout's name, and its arrays: one, or one for each struct of an array or a cell of them."""
     if not options.axes and (users := read_deepmimo(arrays, options)):
         return "DeepMIMO", [replace(one, downlink=True) for one in users]
+    if not options.axes and (channels := read_quadriga_file(arrays, options)):
+        return "quadriga-lib", channels
     if not has_wildcard(options.variable):
         return _recognise_one(arrays, options, num_taps)
     layout = ""

@@ -162,6 +162,12 @@ parameters:
   default: 100e6
   category: Array and frame
   hide: part
+- id: bandwidth
+  label: 'Bandwidth (Hz) [None: what the symbol rate gives]'
+  dtype: raw
+  default: None
+  category: Array and frame
+  hide: part
 - id: rolloff
   label: Roll-off
   dtype: real
@@ -351,6 +357,24 @@ parameters:
   - 'No'
   category: Channel
   hide: ${ ('part') if str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else 'all' }
+- id: normalise
+  label: SNR is set for
+  dtype: string
+  default: '''draw'''
+  options:
+  - '''draw'''
+  - '''mean'''
+  option_labels:
+  - draw
+  - mean
+  category: Channel
+  hide: ${ ('part') if snr_db is not None and not series_step else 'all' }
+- id: snr_spread_db
+  label: Path loss spread (dB)
+  dtype: real
+  default: '0'
+  category: Channel
+  hide: part
 - id: speed
   label: 'Speed (m/s) [None: a new channel for each frame]'
   dtype: raw
@@ -569,6 +593,7 @@ templates:
         'code': ${code},
         'code_rate': ${code_rate},
         'symbol_rate': ${symbol_rate},
+        'bandwidth': ${bandwidth},
         'rolloff': ${rolloff},
         'frequency': ${frequency},
         'snr_db': ${snr_db},
@@ -595,6 +620,8 @@ templates:
         'delays': ${delays},
         'delay_spread_ns': ${delay_spread_ns},
         'element_pattern': ${element_pattern},
+        'normalise': ${normalise},
+        'snr_spread_db': ${snr_spread_db},
         'speed': ${speed},
         'lead': ${lead},
         'variable': ${variable},
@@ -637,6 +664,7 @@ templates:
         'code': ${code},
         'code_rate': ${code_rate},
         'symbol_rate': ${symbol_rate},
+        'bandwidth': ${bandwidth},
         'rolloff': ${rolloff},
         'frequency': ${frequency},
         'snr_db': ${snr_db},
@@ -663,6 +691,8 @@ templates:
         'delays': ${delays},
         'delay_spread_ns': ${delay_spread_ns},
         'element_pattern': ${element_pattern},
+        'normalise': ${normalise},
+        'snr_spread_db': ${snr_spread_db},
         'speed': ${speed},
         'lead': ${lead},
         'variable': ${variable},

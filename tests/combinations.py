@@ -17,6 +17,7 @@ LISTED = {
     "panel": ["2x4", "2x2x2"],
     "channel": ["munich", "cdl-d"],
     "delay_spread_ns": [5.0, 8.0],
+    "bandwidth": [95e6, 60e6],
     "speed": [0.0, 20.0],
     "receiver": ["plain"],
     "budget": [64, 120],

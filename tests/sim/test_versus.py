@@ -36,7 +36,8 @@ def rows(path):
 
 
 def test_every_waveform_has_the_same_band_noise_density_pilot_energy_time_and_paths():
-    base, terms = dam.Scenario(), []
+    # One beam leaves the pulse's spectrum as it is.
+    base, terms = dam.Scenario(beamformer="strongest"), []
     for changes in (
         {"waveform": "dam", "rolloff": 0.1},
         {"waveform": "dam", "rolloff": 0.35},

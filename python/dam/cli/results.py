@@ -10,6 +10,6 @@ from ..io.files import write_json
 
 def write_result(options: argparse.Namespace, document: dict[str, Any]) -> None:
     if options.json == "-":
-        print(json.dumps(document, indent=1, allow_nan=False), file=options.stdout)
+        print(json.dumps(document, indent=1, allow_nan=False), file=options.stdout, flush=True)
     elif options.json:
         write_json(options.json, document)

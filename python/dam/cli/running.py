@@ -8,7 +8,6 @@ import importlib
 import logging
 import os
 import re
-import signal
 import sys
 import time
 import warnings
@@ -16,8 +15,8 @@ from collections.abc import Iterator, Sequence
 from typing import IO, Any, NoReturn
 
 from ..version import __version__
-
-INTERRUPTED = 130
+from .interrupts import INTERRUPTED as INTERRUPTED
+from .interrupts import interruptible
 
 log = logging.getLogger("gnuradio.dam")
 
@@ -62,10 +61,6 @@ class _AboveProgress(logging.Handler):
         tqdm.write(self.format(record), sys.stderr)
 
 
-def _interrupt(*_: object) -> NoReturn:
-    raise KeyboardInterrupt
-
-
 def run_command(module: str, arguments: Sequence[str] | None) -> int:
     handler = _AboveProgress()
     handler.setFormatter(logging.Formatter(f"dam_{module}: %(message)s"))
@@ -77,9 +72,8 @@ def run_command(module: str, arguments: Sequence[str] | None) -> int:
             shown.add(str(message))
             log.warning("warning: %s", message)
 
-    previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
-        with warnings.catch_warnings():
+        with interruptible(own_process=arguments is None), warnings.catch_warnings():
             warnings.showwarning = show
             status: int = importlib.import_module(f".{module}", __package__).main(arguments)
             sys.stdout.flush()
@@ -94,7 +88,6 @@ def run_command(module: str, arguments: Sequence[str] | None) -> int:
         log.error("error: %s", " ".join(str(error).split()) or "out of memory")
         return 2 if isinstance(error, ValueError) else 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
         log.removeHandler(handler)
 
 

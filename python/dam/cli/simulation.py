@@ -24,10 +24,11 @@ from ..radio.replay import frame_notes, simulation_metadata
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags
 from ..sim.frame_plot import plot_frame
-from ..sim.records import describe, following_note, padding_note, result_head
+from ..sim.records import bandwidth_note, describe, following_note, padding_note, result_head
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES, Run
 from ..sim.transfer import FileLost, transfer
 from .flags import drop_unused, flag, given, given_settings, scenario_from
+from .interrupts import last_words
 from .results import write_result
 from .running import INTERRUPTED, log, print_table, progress_bar
 
@@ -117,11 +118,16 @@ def _first_run(run: Run, options: argparse.Namespace, frames: int) -> int:
         if recorder:
             recorder.write(burst, frame * len(burst), **frame_notes(scenario, frame))
 
-    status = _send(run, options, keep) if hasattr(options, "send") else _run(run, frames, options.quiet, keep)
-    if recorder:
-        recorder.close()
-    if writer is not None:
-        writer.close()
+    def close() -> None:
+        if recorder:
+            recorder.close()
+        if writer is not None:
+            writer.close()
+
+    with last_words(close):
+        sending = hasattr(options, "send")
+        status = _send(run, options, keep) if sending else _run(run, frames, options.quiet, keep)
+    close()
     return status
 
 
@@ -157,26 +163,35 @@ def _simulate(options: argparse.Namespace) -> int:
     warn_of_flags(settings, scenario, *rivals.values())
 
     shown = first = Run(scenario)
-    status, runs = _first_run(first, options, frames), {first.name: first}
-    for name, rival in rivals.items():
-        if not status:
-            runs[name] = Run(rival)
-            status = _run(runs[name], frames, options.quiet)
-            shown = runs[name] if shown is first else shown
+    planned = None if with_file else frames
+
+    def save() -> None:
+        log.warning("stopped after %d frames", len(first.results) // scenario.users)
+        write_result(options, result_head(scenario, planned, False) | first.document())
+
+    with last_words(save):
+        status, runs = _first_run(first, options, frames), {first.name: first}
+        for name, rival in rivals.items():
+            if not status:
+                runs[name] = Run(rival)
+                status = _run(runs[name], frames, options.quiet)
+                shown = runs[name] if shown is first else shown
     columns = {name: run.document() for name, run in runs.items()}
     if options.compare and ofdm_formula.holds_for(scenario) and not status:
         try:
             columns |= _formula_columns(scenario, frames)
         except KeyboardInterrupt:
             status = INTERRUPTED
-    document = result_head(scenario, None if with_file else frames, not status) | first.document()
+    document = result_head(scenario, planned, not status) | first.document()
     write_result(options, document | {"compare": columns} if options.compare else document)
     if first.results:
         _print_columns(first, columns, len(rivals) > 1)
         _print_notes(first)
         if note := padding_note([scenario, *rivals.values()]):
             print(f"\n{note}")
-        if unequal := following_note([scenario, *rivals.values()]):
+        for unequal in filter(
+            None, (note([scenario, *rivals.values()]) for note in (following_note, bandwidth_note))
+        ):
             log.warning("warning: %s", unequal)
         # Columns usually share their trouble, so only the first is told.
         troubles = ((name, one.diagnosis(_as_flag)) for name, one in runs.items() if not status)
@@ -237,11 +252,6 @@ def _print_columns(run: Run, columns: dict[str, dict[str, Any]], ofdm_measured: 
     print_table([["", *names], *lines])
     if any("formula" in column for column in columns.values()):
         print("\n* By the paper's formula, not measured. `dam_sweep versus` measures both on equal terms.")
-    elif ofdm_measured:
-        print(
-            "\nOFDM runs at the same sample rate, so in a narrower band: goodput allows for that, and rate "
-            "does not.\n`dam_sweep versus` tunes both sides in one band."
-        )
 
 
 def _print_notes(run: Run) -> None:

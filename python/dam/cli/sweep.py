@@ -26,19 +26,30 @@ from ..sim import paper
 from ..sim.curves import Row
 from ..sim.intervals import link_units
 from ..sim.paper_figures import write_figures
-from ..sim.records import describe, following_note, padding_note
+from ..sim.records import bandwidth_note, describe, following_note, padding_note
 from ..sim.runner import MAX_TRIALS
 from ..sim.setting_sweep import MAX_ERRORS, METHODS, SettingSweep, check_swept, combinations
 from ..sim.studies import finished, make_study
 from .contests import run_speed, run_versus
 from .flags import COUNT, add_flags, drop_unused, flag, given_settings, scenario_from
+from .interrupts import last_words
 from .plot import run_plot
 from .running import INTERRUPTED, Parser, log, print_table
 from .sweep_options import plan_of, swept_values
 
 _NAMED = ("versus", "speed", "paper")
 # The paper's figures are formulas for one UE, a still channel and ideal hardware.
-_NOT_IN_THE_PAPER = ("speed", "series_step", "waveform", "equaliser", "code", "users", "chains", "panel")
+_NOT_IN_THE_PAPER = (
+    "speed",
+    "series_step",
+    "waveform",
+    "equaliser",
+    "code",
+    "users",
+    "chains",
+    "panel",
+    "bandwidth",
+)
 _SHOWN = {
     "trials": ("trials", "d"),
     "nmse_db": ("NMSE (dB)", ".2f"),
@@ -110,10 +121,12 @@ def main(arguments: Sequence[str] | None) -> int:
         whole("min-errors", options.min_errors, 1, MAX_ERRORS)
     if run is not _paper:
         drop_unused(options, "to the paper's figures", "paper_methods")
+    farewell = partial(log.error, "interrupted; run the same command to resume")
     try:
-        run(options)
+        with last_words(farewell):
+            run(options)
     except KeyboardInterrupt:
-        log.error("interrupted; run the same command to resume")
+        farewell()
         return INTERRUPTED
     return 0
 
@@ -162,7 +175,7 @@ def _settings(options: argparse.Namespace) -> None:
     sweep = SettingSweep(list(swept), lists, cases)
     warn_of_flags([*settings, *swept], *sweep.links_run)
     _print_rows(sweep, sweep.run(plan_of(options), options.each_trial, _as_flag))
-    if unequal := following_note(sweep.links_run):
+    for unequal in filter(None, [following_note(sweep.links_run), bandwidth_note(sweep.links_run)]):
         log.warning("warning: %s", unequal)
     print(f"wrote sweep.csv{', trials.csv' * options.each_trial} and sweep.png to {options.out}")
 
@@ -181,10 +194,5 @@ def _print_rows(sweep: SettingSweep, rows: list[Row]) -> None:
     print_table([[*sweep.columns, *(title for title, _ in shown.values())], *lines])
     if sweep.formula:
         print("\nOFDM's rate is the paper's formula, with no preamble or guard; the rest is measured.")
-    else:
-        print(
-            "\nOFDM is measured at the same sample rate, so in a narrower band. Goodput is "
-            "over the occupied band; the rates are not."
-        )
     if note := padding_note(sweep.links_run):
         print(note)

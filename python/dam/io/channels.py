@@ -164,6 +164,7 @@ def scenario_links(scenario: Scenario, all_antennas: bool = False) -> FileLinks 
 
 
 def _scenario_file(scenario: Scenario, all_antennas: bool) -> tuple[Reading, FileLinks]:
+    scenario = scenario.reference
     return _read_once(
         fingerprint(channel_files(scenario.channel)),
         scenario.channel,

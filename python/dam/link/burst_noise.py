@@ -47,7 +47,8 @@ def shows_a_gain(scenario: Scenario, fit: Fit, spare: int, tolerance: float) -> 
 def _strongest_burst(scenario: Scenario) -> float:
     """The greatest power a sample that the scenario's channels can bring."""
     path_gain, links = scenario.path_gain, None
-    if path_gain is None or scenario.series_step:
+    fades = scenario.normalise == "mean"
+    if path_gain is None or scenario.series_step or fades:
         links = scenario_links(scenario)
     if isinstance(links, FileLinks):
         # No link has more energy than all of them together.
@@ -57,4 +58,4 @@ def _strongest_burst(scenario: Scenario) -> float:
     sent = scenario.uplink_power * (1 + sum(from_db(level) for level in added if level is not None))
     tone = 0.0 if scenario.interferer_db is None else watts(scenario.noise_dbm + scenario.interferer_db)
     mean = scenario.users * sent * (path_gain or 0.0) + named_noise(scenario) + tone
-    return mean * (_STRONGEST_FADING if scenario.speed else _STRONGEST)
+    return mean * (_STRONGEST_FADING if scenario.speed or fades else _STRONGEST)

@@ -21,6 +21,8 @@ _FAILING_BER, _FAILING_BLOCKS = 0.01, 0.1
 _FAR_DB = 3.0
 # A link works this many dB over Shannon's limit for its bits a symbol, with the code and without.
 _CODED_GAP_DB, _UNCODED_GAP_DB = 2.0, 3.5
+# A UE is starved if its rate is under this share of the mean.
+_STARVED = 0.1
 # Weights are stale once the fastest path has turned by this many radians.
 _STALE_TURN = 0.5
 # The amplifier distorts a Gaussian signal by about this at no back-off, and by so much less for each dB.
@@ -107,7 +109,7 @@ def _other_cause(
     coded, bound = scenario.code != "none", float(np.median(bounds_db))
     bits = scenario.bits_a_symbol * (scenario.code_rate if coded else 1)
     needed = db(2**bits - 1) + (_CODED_GAP_DB if coded else _UNCODED_GAP_DB)
-    perfect = db(2 ** (summary["perfect_rate"] / scenario.data_share) - 1)
+    perfect = db(2 ** (summary["perfect_rate"] / scenario.symbols_per_hz) - 1)
     easier = f"a lower {spell('modulation', None)} or " + (
         spell("code_rate", None) if coded else spell("code", "ldpc")
     )
@@ -141,7 +143,9 @@ def _other_cause(
         )
     if scenario.users > scenario.antennas:
         return f"more UEs than the antennas can part: lower {spell('users', None)}"
-    reached = db(2 ** (summary["rate"] / scenario.data_share) - 1)
+    if scenario.powers == "sum" and summary.get("worst_rate", math.inf) < _STARVED * summary["rate"]:
+        return f"{spell('powers', 'sum')}, which starves some UEs of power: try {spell('powers', 'worst')}"
+    reached = db(2 ** (summary["rate"] / scenario.symbols_per_hz) - 1)
     if scenario.estimator != "perfect" and reached < perfect - _FAR_DB:
         better = (
             ""

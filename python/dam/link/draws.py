@@ -21,6 +21,8 @@ class Draw(IntEnum):
     MOTION = 7
     OSCILLATORS = 8
     WIDEBAND = 9
+    PATH_LOSS = 10
+    MEAN = 11
 
 
 def generator(scenario: Scenario, draw: Draw, frame: int, user: int = 0) -> np.random.Generator:

@@ -26,8 +26,8 @@ TRAININGS = ("equispaced", "equal-energy", "irregular")
 
 def holds_for(scenario: Scenario) -> bool:
     """Whether the formula describes this link: one UE, whose channel is still and learnt anew in each frame,
-    and a line of antennas with an ideal chain behind each. A waveform with carriers is measured."""
-    if "carriers" in scenario.scheme.uses:
+    and a line of antennas with an ideal chain behind each. With carriers or a bandwidth, it is measured."""
+    if "carriers" in scenario.scheme.uses or scenario.bandwidth is not None:
         return False
     simple_array = scenario.chains is None and not scenario.panel
     return scenario.users == 1 and not scenario.lasting and simple_array and scenario.ue_hardware.ideal

@@ -146,8 +146,8 @@ def score_frame(
                 "bits": report["bits"],
                 "bit_errors": report["bit_errors"],
                 "ber": report["bit_errors"] / max(report["bits"], 1),
-                "rate": rate(min(effective, converter_limit(scenario)), scenario.data_share),
-                "perfect_rate": rate(perfect_sinrs[user], scenario.data_share),
+                "rate": rate(min(effective, converter_limit(scenario)), scenario.symbols_per_hz),
+                "perfect_rate": rate(perfect_sinrs[user], scenario.symbols_per_hz),
                 **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
                 "dead": not truth.taps.any(),
             }
@@ -162,8 +162,11 @@ def perfect_sinrs_ahead(scenario: Scenario, truths: Sequence[Csi]) -> Iterator[F
     if len(truths) == 1:
         yield None
         return
-    with ThreadPoolExecutor(1) as helper:
+    helper = ThreadPoolExecutor(1)
+    try:
         yield helper.submit(_perfect_sinrs, scenario, truths)
+    finally:
+        helper.shutdown(wait=False)  # or an interrupt would wait for the design
 
 
 def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:

@@ -119,6 +119,16 @@ class LinkSettings(Group):
         applies=When("code != 'none'", "with a code"),
     )
     symbol_rate: float = setting(100e6, "Symbol rate", "symbols a second", unit="Hz", above=True)
+    bandwidth: float | None = setting(
+        None,
+        "Bandwidth",
+        "puts waveforms on equal terms: each takes the symbol rate at which it occupies this. The paths and "
+        "the noise density stay what the symbol rate, taps and SNR make them",
+        unit="Hz",
+        above=True,
+        none="what the symbol rate gives",
+        radio=False,
+    )
     rolloff: float = setting(
         0.5,
         "Roll-off",
@@ -304,6 +314,22 @@ class ChannelSettings(Group):
         "3GPP's element pattern",
         "give the array's elements TR 38.901's pattern, in place of an isotropic one",
         applies=When(_IS_CDL, "to CDL"),
+    )
+    normalise: str = setting(
+        "draw",
+        "SNR is set for",
+        "whether the uplink SNR is that of each channel drawn, or their mean, so that they fade",
+        choices=("draw", "mean"),
+        applies=When("snr_db is not None and not series_step", "with an SNR to scale to, and no series"),
+        radio=False,
+    )
+    snr_spread_db: float = setting(
+        0.0,
+        "Path loss spread",
+        "each UE's path loss is greater by a uniform draw from 0 to this",
+        unit="dB",
+        most=100,
+        radio=False,
     )
     speed: float | None = setting(
         None,

@@ -6,11 +6,11 @@ import math
 import os
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from ..basics.checks import number, whole
+from ..basics.checks import MAX_FRAME_SYMBOLS, MAX_TAPS, number, whole
 from ..basics.methods import Method, is_own, is_reference, load_method
-from ..basics.units import SPEED_OF_LIGHT, from_db, watts
+from ..basics.units import SPEED_OF_LIGHT, db, from_db, watts
 from ..estimation.estimator import STEPWISE
 from ..estimation.pilots import checked_pilot
 from ..precoding.hybrid import check_chains
@@ -34,6 +34,8 @@ from .groups import (
 from .waveform import WaveformSettings
 
 COHERENCE_SYMBOLS = 100_000
+# With a bandwidth, the window has so many more taps at each end, in which the paths' pulses rise and fall.
+ROOM = 6
 # TR 38.901's short delay spread, which fits the paper's window.
 _CDL_SPREAD_NS = 30.0
 # The window must hold this share of a CDL's power. Its last clusters may lie outside, and are still heard.
@@ -91,6 +93,8 @@ class Scenario(
                 f"{span:.0f} taps at this symbol rate; "
                 f"raise taps to {math.ceil(span - self.free_taps) + self.taps}"
             )
+        if self.bandwidth is not None:
+            self._fill_band(self.bandwidth)
         if (
             self.frame_symbols is None
             and self.chains is not None
@@ -112,10 +116,44 @@ class Scenario(
         if self.code != "none":
             self.payload  # noqa: B018 (refuses a frame too short for a block now)
 
+    def _fill_band(self, bandwidth: float) -> None:
+        """Takes the symbol rate that fills it, with the taps and the noise that go with that rate."""
+        speedup = bandwidth / self.scheme.bandwidth(self.pulse_rolloff) / self.symbol_rate
+        if not speedup < MAX_TAPS or (taps := math.ceil(self.taps * speedup) + 2 * ROOM) > MAX_TAPS:
+            raise ValueError(
+                f"at a bandwidth of {bandwidth:g} Hz the window has over {MAX_TAPS} taps, the limit; "
+                "lower taps, or raise symbol_rate"
+            )
+        if not isinstance(self.pilot, str):
+            raise ValueError("a pilot of your own is for one symbol rate, so it does not work with bandwidth")
+        taken = {
+            "symbol_rate": self.symbol_rate * speedup,
+            "taps": taps,
+            "noise_dbm": self.noise_dbm + db(number("bandwidth over the symbol rate", speedup, 1e-6)),
+        }
+        vars(self).update(taken, _given={name: getattr(self, name) for name in taken})
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The settings that `bandwidth` has changed, as they were given."""
+        return dict(vars(self).get("_given", {}))
+
+    @property
+    def reference(self: Settings) -> Settings:
+        """Without `bandwidth`: the scenario in whose symbols and taps the channel is drawn or read."""
+        if self.bandwidth is not None and "_reference" not in vars(self):
+            vars(self)["_reference"] = self.replace(bandwidth=None)
+        return cast(Settings, vars(self).get("_reference", self))
+
+    @property
+    def speedup(self) -> float:
+        """The symbol rate, over the reference's."""
+        return self.symbol_rate / float(self.given.get("symbol_rate", self.symbol_rate))
+
     def replace(self: Settings, **changes: Any) -> Settings:
         if changes.get("panel"):
             changes = {"antennas": type(self).antennas} | changes
-        return dataclasses.replace(self, **changes) if changes else self
+        return dataclasses.replace(self, **self.given | changes) if changes else self
 
     @cached_property
     def geometry(self) -> Panel:
@@ -156,7 +194,7 @@ class Scenario(
     @property
     def confined(self) -> bool:
         """Whether the channel is the paper's, which has exactly K taps (eq. 1)."""
-        return not self.channel and self.delay_spread_ns is None
+        return not self.channel and self.delay_spread_ns is None and self.bandwidth is None
 
     @property
     def antenna_level(self) -> float:
@@ -194,7 +232,7 @@ class Scenario(
         if self.snr_db is None:
             return None
         snr_db = REFERENCE_SNR_DB if self.snr_db == math.inf else self.snr_db
-        return from_db(snr_db + self.noise_dbm - self.uplink_dbm)
+        return from_db(snr_db + self.given.get("noise_dbm", self.noise_dbm) - self.uplink_dbm)
 
     @property
     def delay_spread(self) -> float | None:
@@ -293,7 +331,9 @@ class Scenario(
     @cached_property
     def frame(self) -> Frame:
         """Unless frame_symbols is set, data fills the paper's coherence block."""
-        return self._frame(self.frame_symbols, COHERENCE_SYMBOLS)
+        return self._frame(
+            self.frame_symbols, min(round(COHERENCE_SYMBOLS * self.speedup), MAX_FRAME_SYMBOLS)
+        )
 
     @cached_property
     def frames(self) -> list[Frame]:
@@ -320,6 +360,11 @@ class Scenario(
     def data_share(self) -> float:
         """The share of the block that really carries data."""
         return self.frame.data / self.block_symbols
+
+    @property
+    def symbols_per_hz(self) -> float:
+        """Data symbols a second, over `bandwidth` or else the symbol rate. Every rate is reckoned by it."""
+        return self.data_share * self.symbol_rate / (self.bandwidth or self.symbol_rate)
 
     @property
     def paper_data_share(self) -> float:

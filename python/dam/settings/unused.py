@@ -30,7 +30,8 @@ def unused(cases: Iterable[Group], given: Collection[str] = (), apart: bool = Fa
     found, used = {}, set()
     for settings in cases:
         for name, declared in settings_of(type(settings)).items():
-            if declared.applies and (name in given or getattr(settings, name) != declared.default):
+            value = getattr(settings, "given", {}).get(name, getattr(settings, name))
+            if declared.applies and (name in given or value != declared.default):
                 found[name] = declared.applies.words
                 if applies(settings, name, apart):
                     used.add(name)

@@ -1,29 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One channel, bandwidth, noise density, uplink power and block time, for any waveform.
 
-Each waveform runs at the symbol rate at which it fills the same band, so the same paths span more of
-OFDM's taps than of a single carrier's. docs/versus.md has the reasons.
+The setting `bandwidth` gives the first three. docs/versus.md has the reasons.
 """
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..basics.checks import MAX_PILOTS
-from ..basics.units import db, energy, watts
+from ..basics.units import db, watts
 from ..estimation.csi import Csi
-from ..link.channel import Links, first_channel
-from ..propagation.paths import Paths
+from ..link.channel import Links, first_channel, mean_energy
 from ..settings.groups import REFERENCE_SNR_DB
-from ..settings.scenario import Scenario
-from ..waveform.registry import WAVEFORMS
+from ..settings.scenario import ROOM, Scenario
 
-# Of the base scenario's symbol rate: 5G NR occupies 95 MHz of a 100 MHz channel.
-OCCUPIED_SHARE = 0.95
-# Taps before the first path and after the last, in which their pulses rise and fall.
-_ROOM = 6
+# Of the base scenario's symbol rate, unless it has a bandwidth: 5G NR occupies 95 MHz of a 100 MHz channel.
+_OCCUPIED_SHARE = 0.95
 # Drawn channels for tuning are numbered from here, far from those that are tested.
 _FIRST_TUNING_DRAW = 10**5
 
@@ -37,10 +32,8 @@ class Draws(NamedTuple):
 
 def uplink_snr_db(base: Scenario, links: Links | None) -> float:
     """At each antenna. With a file's own path loss it is that of the mean link."""
-    gain = base.path_gain
-    if gain is None:
-        assert links is not None
-        gain = float(np.mean([energy(link.taps) for link in links])) / base.antennas
+    base = base.reference
+    gain = mean_energy(base, links) / base.antennas if base.path_gain is None else base.path_gain
     return db(gain * base.uplink_power / watts(base.noise_dbm))
 
 
@@ -49,6 +42,7 @@ def split_draws(base: Scenario, links: Links | None, tuning: int, test: int) -> 
 
     A file with links for only one draw is tested on that, and tuned on the random model.
     """
+    base = base.reference
 
     def drawn(scenario: Scenario, numbers: Sequence[int], source: Links | None) -> list[list[Csi]]:
         return [[first_channel(scenario, n, source, user) for user in range(base.users)] for n in numbers]
@@ -78,36 +72,37 @@ def on_equal_terms(
     The pilot is `pilot_windows` times as long as the window of taps, and the block `block` times as long as
     the base's. A `prefix` is given as a share of the channel's span.
     """
-    waveform = WAVEFORMS[changes["waveform"]]
-    speedup = OCCUPIED_SHARE / waveform.bandwidth(waveform.rolloff(changes.get("rolloff", base.rolloff)))
-    span = math.ceil(base.taps * speedup)
-    if "prefix" in changes:
-        changes["prefix"] = min(round(changes["prefix"] * span), changes.get("carriers", base.carriers))
-    taps = span + 2 * _ROOM
+    bandwidth, base = _bandwidth(base), base.reference
+    prefix = changes.pop("prefix", None)
     scenario = base.replace(
         **changes,
-        symbol_rate=base.symbol_rate * speedup,
-        taps=taps,
-        pilots=min(round(taps * pilot_windows), MAX_PILOTS),
-        noise_dbm=base.noise_dbm + db(speedup),
+        bandwidth=bandwidth,
         snr_db=None,
+        snr_spread_db=0.0,
         channel="the trial's own",
         delay_spread_ns=None,
         series_step=None,
-        lead=None,
         frame_symbols=1,
     )
-    links = []
+    sizes = {"pilots": min(round(scenario.taps * pilot_windows), MAX_PILOTS)}
+    if prefix is not None:
+        sizes["prefix"] = min(round(prefix * (scenario.taps - 2 * ROOM)), scenario.carriers)
+    scenario, links = scenario.replace(**sizes), []
     for truth in truths:
+        # A link's Doppler shifts are for 1 m/s.
         paths = truth.channel.paths
-        dopplers = None if paths.dopplers is None or not base.speed else paths.dopplers / speedup / base.speed
-        paths = Paths(paths.gains, paths.delays * speedup + _ROOM, dopplers)
-        taps_of = paths.taps(taps, scenario.rolloff)
-        links.append(Csi(taps_of, np.arange(taps), model=paths, rolloff=scenario.rolloff))
-    least = scenario.block_symbols
-    return scenario.filling(max(round(base.block_symbols * speedup * block), least)), links
+        dopplers = None if paths.dopplers is None or not base.speed else paths.dopplers / base.speed
+        links.append(replace(truth, model=replace(paths, dopplers=dopplers), confined=False))
+    return scenario.filling(
+        max(round(base.block_symbols * scenario.speedup * block), scenario.block_symbols)
+    ), links
+
+
+def _bandwidth(base: Scenario) -> float:
+    return base.bandwidth or _OCCUPIED_SHARE * base.symbol_rate
 
 
 def downlink_snr_db(base: Scenario, uplink_db: float, power_dbm: float) -> float:
     """With every antenna and path combined, in the occupied band."""
-    return uplink_db + power_dbm - base.uplink_dbm + db(base.antennas / OCCUPIED_SHARE)
+    share = _bandwidth(base) / base.reference.symbol_rate
+    return uplink_db + power_dbm - base.uplink_dbm + db(base.antennas / share)

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from ..basics.checks import Array
 from ..estimation.csi import Csi
+from ..io.file_links import FileLinks
 from ..io.files import replacing
 from ..link.channel import Links
 from ..settings.scenario import Scenario
@@ -30,10 +31,11 @@ Results = dict[Key, Array]
 
 
 class _Excerpt(Sequence[Csi]):
-    """Some of a file's links, at their places in it."""
+    """Some of a file's links, at their places in it. It knows the mean energy of all, as they do."""
 
     def __init__(self, links: Links, places: Iterable[int]) -> None:
-        self._count = len(links)
+        self._count, self.alive = len(links), self
+        self.mean_energy = links.alive.mean_energy if isinstance(links, FileLinks) else 0.0
         self._links = {place % len(links): links[place % len(links)] for place in places}
 
     def __len__(self) -> int:

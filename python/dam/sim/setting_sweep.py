@@ -23,7 +23,7 @@ from ..settings.declare import settings_of
 from ..settings.scenario import Scenario, simulated
 from ..settings.unused import warn_of_settings
 from .curves import Row
-from .records import describe, following_note
+from .records import bandwidth_note, describe, following_note
 from .runner import MAX_TRIALS, Key, Results, Study
 from .studies import Plan, finished, make_study
 from .sweep_figure import draw_sweep
@@ -193,6 +193,8 @@ def sweep(
     study = SettingSweep(list(values), lists, [base.replace(**case) for case in combinations(lists)])
     warn_of_settings(*study.links_run)
     if unequal := following_note(study.links_run, "known_every=96"):
+        warnings.warn(unequal, stacklevel=2)
+    if unequal := bandwidth_note(study.cases, "bandwidth"):
         warnings.warn(unequal, stacklevel=2)
     trials, workers = whole("trials", trials, 1, MAX_TRIALS), whole("workers", workers, 1, 1024)
     if min_errors is not None:

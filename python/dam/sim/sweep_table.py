@@ -9,8 +9,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import db, ratio
-from ..io.file_links import FileLinks
-from ..link.channel import Links
+from ..link.channel import Links, mean_energy
 from ..link.diagnosis import Spelling, diagnose
 from ..link.scoring import summarise
 from ..settings.scenario import Scenario
@@ -130,10 +129,11 @@ class Point:
         every path of the mean channel. The frame's body is charged whole, but not its preamble."""
         scenario = self.scenario
         if scenario.path_gain is None:
-            assert isinstance(self.links, FileLinks)
-            channel = self.links.alive.mean_energy
+            channel = mean_energy(scenario.reference, self.links)
         else:
             channel = scenario.path_gain * scenario.antennas
+        if spread := scenario.snr_spread_db * math.log(10) / 10:
+            channel *= -math.expm1(-spread) / spread
         bits = self.figures["bits"][self.alive].mean() * self.alive.shape[1]
         energy = scenario.downlink_power * channel * scenario.frame.body
         return db(ratio(energy, scenario.noise_power * bits))
@@ -142,7 +142,7 @@ class Point:
         """What a run of these frames would be warned of."""
         dead = f"{self.dead} of {self.alive.size} frames met a dead link, which the means leave out"
         bounds = self.figures.get("bound_db", np.zeros(0))
-        failing = diagnose(self.scenario, self.row(False), bounds[~np.isnan(bounds)].tolist(), spell)
+        failing = diagnose(self.scenario, self.row(True), bounds[~np.isnan(bounds)].tolist(), spell)
         return [*[dead] * bool(self.dead), *filter(None, [failing])]
 
     def trial_rows(self) -> Iterator[Row]:

@@ -18,6 +18,8 @@ MAX_DELAYS = 4 * MAX_TAPS
 # In cycles a symbol. A column that turned faster would leave the band.
 _MOST_DOPPLER = 0.01
 _KEPT_UPDATES = 8
+# Delays are whole symbols apart if they are so to this many digits.
+_FRACTION_DIGITS = 9
 # The weights of a precoder that was given as beams and filters. They stay a field, for `dataclasses.replace`.
 _PRODUCT: Any = cached_property(lambda self: self.beams @ self.filters)
 
@@ -112,6 +114,16 @@ class Precoder:
     def delays_used(self) -> int:
         """None if it sends nothing, or has a filter for each carrier in their place."""
         return len(self.delays) if self.carriers is None and self.weights.any() else 0
+
+    @property
+    def chains(self) -> int:
+        """The signals that the beams are mixed into: the antennas', or those before any phase shifters."""
+        return self.antennas if self.analog is None else int(self.analog.shape[1])
+
+    @property
+    def fractions(self) -> Array:
+        """The distinct parts of a symbol by which the delays are not whole. Each needs a pulse of its own."""
+        return np.unique(np.round(np.asarray(self.delays, float) % 1, _FRACTION_DIGITS) % 1)
 
     @property
     def top_doppler(self) -> float:

@@ -14,7 +14,7 @@ from ..basics.pulses import tone
 from ..precoding.precoder import Precoder
 from ..propagation.channel import Channel, overlaid
 from .operations import PRODUCT
-from .shaping import Shaper, shape, simulated_reach
+from .shaping import BARE, Shaper, shape, simulated_reach
 
 # Samples for many antennas are made this many symbols at a time, always at the same places in the frame.
 PIECE = 4096
@@ -50,11 +50,14 @@ class Transmitter:
 
     @property
     def multiplications(self) -> float:
-        """The real ones for each symbol period, from the modulator to every antenna's pulse: by each
-        antenna's weights or, if that is fewer, by the filters and then the beams."""
-        precoder, rate = self.precoder, 2 if self.precoder.fractional else 1
-        by_beams = int(np.count_nonzero(precoder.filters)) + rate * precoder.beams.size
-        return PRODUCT * min(precoder.antennas * len(precoder.delays), by_beams)
+        """What a budget limits: a design's real ones for each symbol period, without any pulse. They are
+        those of each chain's weights or, if that is fewer, of the filters and then the beams."""
+        precoder, chains = self.precoder, self.precoder.chains
+        if precoder.top_doppler:
+            return PRODUCT * (chains + 1) * len(precoder.delays)
+        rate = min(len(precoder.fractions), 2)
+        by_beams = int(np.count_nonzero(precoder.filters)) + rate * chains * len(precoder.filters)
+        return PRODUCT * min(chains * len(precoder.delays), by_beams)
 
     def _shares(self, index: int, times: Array) -> Array:
         """Of the design with this index, in what is sent at these times."""
@@ -84,25 +87,33 @@ class Transmitter:
             weights = design.weights if project is None else project.T @ design.weights
             return _delayed(symbols, weights, design.delays)[self._memory :]
         # Columns that turn are mixed only afterwards, so each is a stream.
-        turning = design.dopplers is not None
+        turning = bool(design.top_doppler)
         beams, filters = (
             (design.weights, np.eye(len(design.delays))) if turning else (design.beams, design.filters)
         )
-        if sps == 1:
-            streams = np.ascontiguousarray(_delayed(symbols, filters, design.delays).T)
+        fraction, *others = design.fractions
+        if sps == 1 or (design.factored and not others and not turning):
+            # The filters run at the symbol rate, and one pulse gives them all their common fraction.
+            streams = _filtered(symbols, filters, np.round(design.delays - fraction))
+            if sps > 1:
+                streams = self._shaper(index, np.array([fraction]), BARE.weights)(streams)
         else:
-            if index not in self._shapers:
-                self._shapers = {key: held for key, held in self._shapers.items() if key >= index - 2}
-                self._shapers[index] = Shaper(Precoder(design.delays, filters), sps, self.rolloff)
-            streams = self._shapers[index](symbols[None])
-        if design.dopplers is not None:
+            streams = self._shaper(index, design.delays, filters)(symbols[None])
+        if turning and design.dopplers is not None:
             for stream, doppler in zip(streams, design.dopplers, strict=True):
                 stream *= tone(doppler / sps, (first - self._memory) * sps, len(stream))
         mix = beams.T if project is None else beams.T @ project
         return _kernel.mix_streams(streams, mix, self._memory * sps, len(symbols) * sps)
 
+    def _shaper(self, index: int, delays: Array, filters: Array) -> Shaper:
+        """The last few designs' are kept."""
+        if index not in self._shapers:
+            self._shapers = {key: held for key, held in self._shapers.items() if key >= index - 2}
+            self._shapers[index] = Shaper(Precoder(delays, filters), self.sps, self.rolloff)
+        return self._shapers[index]
+
     def _is_one_pass(self, design: Precoder) -> bool:
-        if self.sps > 1 or design.dopplers is not None:
+        if self.sps > 1 or design.top_doppler or design.factored:
             return False
         if len(design.delays) <= _FEW_DELAYS:
             return True
@@ -215,6 +226,17 @@ def _delayed(symbols: Array, filters: Array, delays: Array) -> Array:
     """(n, rows): the symbols through each row of `filters`, whose taps are at these whole `delays`."""
     out = np.empty((len(symbols), len(filters)), np.complex64)
     _kernel.Spreader(filters, delays.astype(np.int64)).run(symbols, out)
+    return out
+
+
+def _filtered(symbols: Array, filters: Array, delays: Array) -> Array:
+    """The same as (rows, n). A sparse filter multiplies only by the taps that it has."""
+    if filters.all():
+        return np.ascontiguousarray(_delayed(symbols, filters, delays).T)
+    out = np.zeros((len(filters), len(symbols)), np.complex64)
+    for stream, taps in zip(out, filters, strict=True):
+        if len(used := np.flatnonzero(taps)):
+            stream[:] = _delayed(symbols, taps[None, used], delays[used])[:, 0]
     return out
 
 

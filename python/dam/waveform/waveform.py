@@ -107,6 +107,8 @@ class Waveform:
             threshold=scenario.threshold,
             rolloff=scenario.pulse_rolloff,
             analog=analog,
+            budget=scenario.budget,
+            span=scenario.frame.length,
         )
         return following(csis, scenario.frame.length, one_instant)
 

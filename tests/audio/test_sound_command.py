@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -15,7 +16,7 @@ import scipy.io.wavfile
 from gnuradio import blocks, dam, gr
 from gnuradio import filter as filters
 from rooms import QUICK, responses
-from support import ROOT, command, command_line, finish, grcc, loop, refusal, run, stored, wait_until
+from support import ROOT, command, command_line, finish, grcc, loop, python, refusal, run, stored, wait_until
 
 FLAGS = ["--audio-rate", 12_000, "--freq", 3000, "--taps", 128, "--frame-symbols", 600]
 
@@ -23,7 +24,7 @@ FLAGS = ["--audio-rate", 12_000, "--freq", 3000, "--taps", 128, "--frame-symbols
 @pytest.fixture
 def room(tmp_path):
     """At another rate than the link's, and in 16 bits, as a recorder would save it."""
-    scipy.io.wavfile.write(tmp_path / "room.wav", 16_000, (responses(3, rate=16_000) * 2e4).astype(np.int16))
+    scipy.io.wavfile.write(tmp_path / "room.wav", 16_000, (responses(2, rate=16_000) * 2e4).astype(np.int16))
     return ["--radio", "audio", "--channel", tmp_path / "room.wav"]
 
 
@@ -44,13 +45,23 @@ def test_two_kilobytes_cross_in_under_30_seconds_of_sound_with_the_defaults(tmp_
 
 def test_compare_sets_dam_beside_one_beam_and_the_outputs_are_written(tmp_path, room):
     outputs = ["--plot", tmp_path / "room.png", "--csi", tmp_path / "csi.npz"]
-    result = loop(
-        tmp_path, *room, *FLAGS, *outputs, "--compare", "--frames", 4, "--antennas", 3, "--clock-ppm", 60
-    )
+    result = loop(tmp_path, *room, *FLAGS, *outputs, "--compare", "--frames", 4, "--clock-ppm", 60)
     dam_db, beam_db = (result["summary"]["schemes"][name]["sinr_db"] for name in ("DAM", "one beam"))
     assert dam_db > beam_db + 15 and result["summary"]["clock_ppm"] == pytest.approx(60, abs=4)
-    assert np.load(tmp_path / "csi.npz")["taps"].shape == (1, 3, 128)
+    assert np.load(tmp_path / "csi.npz")["taps"].shape == (1, 2, 128)
     assert (tmp_path / "room.png").stat().st_size > 20_000
+
+
+def test_another_audio_rate_brings_a_symbol_rate_that_divides_it(tmp_path, room):
+    result = loop(tmp_path, *room, *FLAGS[2:], "--audio-rate", 11_025, "--frames", 1)
+    assert result["settings"]["symbol_rate"] == 2205 and result["frames"][0]["delivered"]
+
+
+@pytest.mark.parametrize(("flags", "warnings"), [([], 1), (["--antennas", 2], 0)])
+def test_speakers_that_are_left_out_unasked_get_a_warning(tmp_path, room, flags, warnings, capsys):
+    scipy.io.wavfile.write(room[-1], 12_000, responses(3))
+    loop(tmp_path, *room, *FLAGS, *flags, "--frames", 1)
+    assert capsys.readouterr().err.count("3 speakers, but only the first 2") == warnings
 
 
 def test_a_run_that_delivers_nothing_fails(room, capsys):
@@ -89,10 +100,12 @@ def test_a_file_that_does_not_arrive_is_not_written(tmp_path, room, files, capsy
         ("--users 2", "serves one microphone"),
         ("--chains 1", "--chains"),
         ("--waveform ofdm", "only DAM"),
+        ("--receiver plain", "ordinary receiver"),
+        ("--beamformer ddam", "Doppler"),
         ("--amplitude 2", "amplitude"),
         ("--freq 500", "the band is"),
         ("--freq 7000", "holds nothing over 8000 Hz"),
-        ("--symbol-rate 1700", "whole number"),
+        ("--symbol-rate 1700", "a symbol rate of 1600 fits"),
         ("--pilots 100", "at least as many"),
         ("--estimator refined", "estimator"),
         ("--receive copy", "together"),
@@ -146,21 +159,14 @@ def test_the_example_compiles_with_its_switch(tmp_path):
     )
 
 
-@pytest.mark.slow
-def test_a_file_crosses_jack_and_jconvolver(tmp_path, files):
+@pytest.fixture
+def jack(tmp_path):
+    """A dummy server of the test's own: `serve` starts it, and `start` any of its clients."""
     if not shutil.which("jackd") or not shutil.which("jconvolver"):
         pytest.skip("jackd and jconvolver are not installed; scripts/setup --dev adds them")
-    room = (responses(2, 0.3, 48_000, seed=5) / 4).astype(np.float32)
-    scipy.io.wavfile.write(tmp_path / "room.wav", 48_000, room)
-    impulses = (f"/impulse/read {speaker} 1 1 0 0 0 {speaker} room.wav" for speaker in (1, 2))
-    (tmp_path / "room.conf").write_text("\n".join([f"/convolver/new 2 1 2048 {len(room)}", *impulses, ""]))
-    server = f"dam-test-{os.getpid()}"
-    private = {"JACK_DEFAULT_SERVER": server, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
-    env = private | {"GR_CONF_AUDIO_AUDIO_MODULE": "jack"}
-
-    def ports(prefix):
-        return [port for port in run("jack_lsp", env=env).stdout.split() if port.startswith(prefix)]
-
+    name = f"dam-test-{os.getpid()}"
+    env = {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
+    env |= {"GR_CONF_AUDIO_AUDIO_MODULE": "jack"}
     with contextlib.ExitStack() as stack:
 
         def start(*line):
@@ -168,15 +174,62 @@ def test_a_file_crosses_jack_and_jconvolver(tmp_path, files):
             stack.callback(lambda: (process.terminate(), process.wait()))
             return process
 
-        start("jackd", "-n", server, "-r", "-d", "dummy", "-r", 48_000, "-p", 2048)
-        run("jack_wait", "-s", server, "-w", "-t", 20, env=env)
-        start("jconvolver", "-s", server, "room.conf")
-        devices = ["--device", "out", "--microphone", "in", "--timeout", 90]
-        link = start(*command_line("dam_loop", "--radio", "audio", "--json", "r.json", *devices, *files))
-        wait_until(lambda: time.sleep(0.3) or len(ports(("out:", "in:", "jconvolver:"))) == 6)
-        sources, sinks = ports("out:") + ports("jconvolver:out"), ports("jconvolver:in") + ports("in:")
-        for pair in zip(sources, sinks, strict=True):
-            run("jack_connect", *pair, env=env)
-        assert link.wait(240) == 0
+        def serve(rate, period):
+            start("jackd", "-n", name, "-r", "-d", "dummy", "-r", rate, "-p", period)
+            run("jack_wait", "-s", name, "-w", "-t", 20, env=env)
+
+        yield SimpleNamespace(name=name, env=env, start=start, serve=serve)
+
+
+def test_a_device_that_lacks_the_rate_is_refused_by_name(jack):
+    jack.serve(44_100, 1024)
+    quiet_logs = {"GR_CONF_LOG_LOG_LEVEL": "error"}
+    done = run(*command_line("dam_loop", "--radio", "audio"), env=jack.env | quiet_logs, check=False)
+    assert (
+        done.returncode == 1
+        and "lacks 48000 Hz; add --audio-rate" in done.stderr
+        and "rate 48" not in done.stderr
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("period", [64, 1024])
+def test_the_block_keeps_playing_into_jacks_short_rings(jack, period):
+    jack.serve(48_000, period)
+    code = """
+        import os, time
+        from gnuradio import audio, dam, gr
+        graph, link, sink = gr.top_block(), dam.audio_link(), audio.sink(48_000)
+        graph.connect(audio.source(48_000), link)
+        for speaker in range(2):
+            graph.connect((link, speaker), (sink, speaker))
+        graph.start()
+        deadline = time.monotonic() + 20
+        while sink.nitems_read(0) < 40_000 and time.monotonic() < deadline:
+            time.sleep(0.05)
+        os._exit(sink.nitems_read(0) < 40_000)  # a deadlocked flowgraph cannot be stopped
+    """
+    python(code, env=jack.env)
+
+
+@pytest.mark.slow
+def test_a_file_crosses_jack_and_jconvolver(tmp_path, files, jack):
+    room = (responses(2, 0.3, 48_000, seed=5) / 4).astype(np.float32)
+    scipy.io.wavfile.write(tmp_path / "room.wav", 48_000, room)
+    impulses = (f"/impulse/read {speaker} 1 1 0 0 0 {speaker} room.wav" for speaker in (1, 2))
+    (tmp_path / "room.conf").write_text("\n".join([f"/convolver/new 2 1 1024 {len(room)}", *impulses, ""]))
+
+    def ports(prefix):
+        return [port for port in run("jack_lsp", env=jack.env).stdout.split() if port.startswith(prefix)]
+
+    jack.serve(48_000, 1024)
+    jack.start("jconvolver", "-s", jack.name, "room.conf")
+    devices = ["--device", "out", "--microphone", "in", "--timeout", 90]
+    link = jack.start(*command_line("dam_loop", "--radio", "audio", "--json", "r.json", *devices, *files))
+    wait_until(lambda: time.sleep(0.3) or len(ports(("out:", "in:", "jconvolver:"))) == 6)
+    sources, sinks = ports("out:") + ports("jconvolver:out"), ports("jconvolver:in") + ports("in:")
+    for pair in zip(sources, sinks, strict=True):
+        run("jack_connect", *pair, env=jack.env)
+    assert link.wait(240) == 0
     frames = json.loads((tmp_path / "r.json").read_text())["frames"]
     assert arrived(tmp_path) and max(frame["sinr_db"] for frame in frames) > 20

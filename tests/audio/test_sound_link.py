@@ -68,6 +68,38 @@ def test_a_long_sounding_is_read_on_the_speakers_clock():
     assert sinrs(run)[0] > 30
 
 
+@pytest.mark.parametrize("ppm", [-1000, 1000])
+def test_clocks_far_apart_are_measured_and_cost_little(ppm):
+    run = prepared(card={"clock_ppm": ppm}).go(2)
+    assert run.link.survey.clock * 1e6 == pytest.approx(ppm, abs=5)
+    assert sinrs(run).min() > sinrs(prepared().go(2)).min() - 2
+
+
+@pytest.mark.parametrize("beamformer", ["fractional", "low-rank"])
+def test_delays_between_symbols_are_designed_from_the_sounding_with_no_fit(beamformer, monkeypatch):
+    monkeypatch.delattr("gnuradio.dam.estimation.continuous._fit")
+    run = prepared(beamformer=beamformer).go(2)
+    assert sinrs(run).min() > sinrs(prepared().go(2)).min() - 1
+    assert sinrs(run).mean() == pytest.approx(run.rows[0]["predicted_sinr_db"], abs=3)
+
+
+def test_the_budget_reaches_the_design():
+    precoder = prepared(beamformer="low-rank", budget=200).go(1).link.precoders["DAM"]
+    assert 100 < 4 * (np.count_nonzero(precoder.filters) + precoder.beams.size) <= 200
+
+
+def test_loud_noise_is_not_taken_for_clipping():
+    with pytest.raises(OSError, match="nothing is heard"):
+        prepared(card={"snr_db": -30}, timeout=6).go(1)
+
+
+@pytest.mark.parametrize(("lag", "gain"), [(1800, 0.7), (1800, 1.4), (2700, 1.4)])
+def test_a_late_speaker_is_not_taken_for_a_gain_control(lag, gain, caplog):
+    early, late = responses().T
+    prepared(np.column_stack([np.pad(early, (0, lag)), np.pad(gain * late, (lag, 0))])).go(3)
+    assert len(caplog.records) == 1 and "plays late" in caplog.text
+
+
 def test_the_prediction_allows_for_echoes_past_the_window():
     run = prepared(responses(4, 0.25), {"snr_db": 40}, antennas=4).go(3)
     assert run.rows[0]["predicted_sinr_db"] == pytest.approx(sinrs(run).mean(), abs=1.5)

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..basics.backlog import Backlog
 from ..basics.checks import Array
+from ..basics.pulses import tone
 from ..precoding.precoder import Precoder
-from ..waveform.shaping import REACH, matched, shape
+from ..waveform.shaping import REACH, matched
+from ..waveform.transmitter import Transmitter
 from .settings import AudioSettings
 
 # Data's peaks over their RMS. A precoded signal is close to Gaussian, and cutting it here errs by -38 dB.
@@ -19,11 +21,6 @@ _CLIPPED_SHARE, _FLAT, _FULL_SCALE = 0.002, 0.9999, 0.999
 _LEAST_CLIPPED = 0.003
 
 
-def _carrier(settings: AudioSettings, first: int, count: int) -> Array:
-    cycles = settings.frequency / settings.audio_rate * np.arange(first, first + count)
-    return np.asarray(math.sqrt(2) * np.exp(2j * np.pi * (cycles % 1)), np.complex64)
-
-
 def data_power(level: float) -> float:
     """That of all the speakers together, so that none passes `level` even if it gets it all."""
     return (level / CREST) ** 2
@@ -31,8 +28,9 @@ def data_power(level: float) -> float:
 
 def modulated(settings: AudioSettings, symbols: Array, precoder: Precoder) -> Array:
     """(samples, speakers), real: the symbols through the precoder and the pulse, on the carrier."""
-    baseband = shape(symbols.astype(np.complex64), precoder, settings.sps, settings.rolloff)
-    return np.asarray((baseband * _carrier(settings, 0, len(baseband))[:, None]).real)
+    transmitter = Transmitter(precoder, settings.sps, settings.rolloff)
+    samples, _ = transmitter.burst(symbols.astype(np.complex64), offset=settings.carrier)
+    return np.asarray(math.sqrt(2) * samples.real)
 
 
 class Microphone:
@@ -49,7 +47,8 @@ class Microphone:
     def add(self, heard: Array) -> None:
         if not np.isfinite(heard).all():
             raise ValueError("the microphone's samples hold NaN or infinite values")
-        self.samples.add(heard * _carrier(self._settings, self.end, len(heard)).conj())
+        turns = tone(-self._settings.carrier / self._settings.sps, self.end, len(heard))
+        self.samples.add(math.sqrt(2) * heard * turns)
 
     def symbols(self, start: float, count: int, clock: float = 0.0) -> Array:
         """The matched filter's output at each symbol from `start`, for a microphone whose clock is faster
@@ -59,8 +58,13 @@ class Microphone:
         first = math.floor(start) - margin
         near = self.samples.between(first, math.ceil(start + count * step) + margin)
         heard = matched(near[None], settings.sps, settings.rolloff, start - first, count, step)[0]
-        carrier_offset = clock * settings.frequency / settings.symbol_rate
-        return np.asarray(heard * np.exp(2j * np.pi * carrier_offset * np.arange(count)))
+        return np.asarray(heard * np.exp(2j * np.pi * clock * settings.carrier * np.arange(count)))
+
+    def retimed(self, first: int, count: int, clock: float) -> Array:
+        """(1, count): the samples from `first`, as a microphone on the speakers' clock would have them."""
+        near = self.samples.between(first, first + math.ceil(count * (1 + clock)))
+        turns = tone(clock * self._settings.carrier / self._settings.sps, 0, count)
+        return np.asarray(matched(near[None], 1, 0.0, 0.0, count, 1 + clock) * turns)
 
     def symbols_since(self, first: int) -> Array:
         """All that lie whole between `first` and the end."""

@@ -12,10 +12,13 @@ class Fault(Enum):
         "the microphone's gain changes with what is played; turn off its automatic gain control and its echo "
         "canceller"
     )
-    LONG_ROOM = "the room's echoes last longer than the window; raise --taps, or lower --symbol-rate"
+    LONG_ROOM = (
+        "the room's echoes last longer than the window, or a speaker plays late, as a wireless one does; "
+        "raise --taps, or lower --symbol-rate"
+    )
     SILENT_SPEAKER = (
         "a speaker is not heard apart from the others: it is off, or the device has too few channels and "
-        "mixes them; check --device and --antennas"
+        "mixes them, or it plays far too late; check --device and --antennas"
     )
     NOTHING_HEARD = (
         "nothing is heard from the speakers; check --device and --microphone, the volume, and that the "
@@ -23,7 +26,7 @@ class Fault(Enum):
     )
     UNSTEADY = (
         "the speakers are heard, but no sounding comes through whole: samples are dropped, something moves, "
-        "or the microphone's echo canceller or gain control is on"
+        "a device is not at --audio-rate, or the microphone's echo canceller or gain control is on"
     )
     FRAMES_FAIL = (
         "the room is sounded, but frames fail; turn the volume up, keep still, or choose a lower "

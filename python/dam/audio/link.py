@@ -12,7 +12,7 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.units import db, energy, from_db
-from ..precoding.design import design
+from ..precoding.design import FRACTIONAL, design
 from ..precoding.precoder import Precoder, unaligned
 from ..radio.mac.packets import Packet, unseal
 from ..waveform.correlator import SIGNIFICANT
@@ -213,9 +213,6 @@ class AudioLink:
 
     def _examine(self, survey: Survey) -> None:
         """Notes what a sounding shows to be wrong, and forgets what it shows to be right."""
-        is_louder = self._surveyed_backoff_db > self._backoff_db
-        if self.survey and is_louder and db(self.survey.gain / survey.gain) > _COMPRESSION_DB:
-            self._faults[Fault.PROCESSING] += 2
         signs = {
             Fault.LONG_ROOM: survey.late_share > AUDIBLE_ECHO,
             Fault.SILENT_SPEAKER: survey.has_silent_speaker,
@@ -224,8 +221,13 @@ class AudioLink:
         }
         for fault, is_seen in signs.items():
             self._faults[fault] = self._faults[fault] + 1 if is_seen else 0
-        if abs(db(survey.gain_change)) > _GAIN_CHANGE_DB:
+        # What comes after the window is still building up, and so looks like a rising gain.
+        is_building_up = signs[Fault.LONG_ROOM] and survey.gain_change > 1
+        if abs(db(survey.gain_change)) > _GAIN_CHANGE_DB and not is_building_up:
             self._faults[Fault.PROCESSING] += 1
+        is_comparable = self._surveyed_backoff_db > self._backoff_db and survey.late_share < 1
+        if self.survey and is_comparable and db(self.survey.gain / survey.gain) > _COMPRESSION_DB:
+            self._faults[Fault.PROCESSING] += 2
         self.survey, self._surveyed_backoff_db = survey, self._backoff_db
 
     def _design(self, survey: Survey) -> None:
@@ -237,8 +239,15 @@ class AudioLink:
             self._shortfall_db = max(self._predicted_db[DAM] - self._best_db, 0)
         # An echo from past the window arrives unaligned, and has also spoilt a tap's estimate.
         noise = csi.noise_power + 2 * survey.late_share * survey.gain * tx_power
+        known = survey.continuous if settings.beamformer in FRACTIONAL else csi
         aligned = design(
-            csi, settings.beamformer, tx_power, noise, settings.threshold, max_taps=settings.max_taps
+            known,
+            settings.beamformer,
+            tx_power,
+            noise,
+            settings.threshold,
+            max_taps=settings.max_taps,
+            budget=settings.budget,
         )
         self.precoders = {
             DAM: aligned,
@@ -253,7 +262,10 @@ class AudioLink:
             watcher(survey)
 
     def _await_frames(self) -> None:
-        for start, reception in self._listener.new_frames(self._in_flight[0].heard):
+        assert self.survey is not None
+        # A short sounding may show the clocks less well than the receiver follows them.
+        clock = self.survey.clock if abs(self.survey.clock) > self.survey.clock_error else 0.0
+        for start, reception in self._listener.new_frames(self._in_flight[0].heard, clock):
             if not self._in_flight or start < self._in_flight[0].heard:
                 continue
             frame = self._identified(reception.symbols)

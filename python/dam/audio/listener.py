@@ -11,7 +11,7 @@ from ..waveform.detector import Detector
 from ..waveform.receiver import Lock, Receiver, Reception
 from ..waveform.shaping import REACH
 from .carrier import Microphone
-from .settings import AudioSettings
+from .settings import MOST_CLOCK, AudioSettings
 
 # The fewest symbols that are searched at a time.
 _LEAST_BLOCK = 64
@@ -25,8 +25,9 @@ class Listener:
         apart = min(2 * settings.taps, frame.body)
         # With these blocks a frame is detected by the time that its end is heard.
         block = max(frame.body - apart, _LEAST_BLOCK)
+        after, offset = frame.length + REACH, MOST_CLOCK * settings.carrier
         self._detector = Detector(
-            frame.preamble, settings.sps, settings.rolloff, 0, REACH, frame.length + REACH, apart, block=block
+            frame.preamble, settings.sps, settings.rolloff, offset, REACH, after, apart, block=block
         )
         self._searched = 0
 
@@ -34,14 +35,13 @@ class Listener:
         settings = self._settings
         return Receiver(settings.frame, sps, settings.rolloff, settings.equaliser, settings.payload.points)
 
-    def new_frames(self, earliest: int) -> Iterator[tuple[int, Reception]]:
+    def new_frames(self, earliest: int, clock: float) -> Iterator[tuple[int, Reception]]:
         """Each frame that has come since the last call, and the sample at which it starts."""
         heard = self._microphone.samples
         first, self._searched = max(self._searched, earliest), heard.end
         for detection in self._detector.feed(heard.between(first, max(first, heard.end))[:, None], first):
-            # A detection has lost its mean, but at the carrier a sound card has no DC to lose.
-            samples = heard.between(detection.first, detection.first + detection.samples.shape[1])
-            if lock := self._receiver.lock(samples[None], detection.peak, 0.0, ("data",)):
+            samples = self._microphone.retimed(detection.first, detection.samples.shape[1], clock)
+            if lock := self._receiver.lock(samples, detection.peak, 0.0, ("data",)):
                 yield detection.start, self._receiver.track(lock)
 
     def known_frame(self, built: Array, earliest: int, clock: float) -> Reception | None:

@@ -26,7 +26,8 @@ BLOCK = 4096
 _MOST_SECONDS, _MOST_BYTES, _MOST_RATE = 10, 2**28, 768_000
 # Samples that the interpolation between the two clocks needs on each side.
 _INTERPOLATION = 64
-# The microphone's gain is set so that the mean speaker's data, at the amplitude, have this RMS.
+# The microphone's gain is set so that the mean speaker's data, at the amplitude, have this RMS; or the
+# noise has, if that is louder.
 _HEARD_RMS = 0.02
 
 
@@ -83,9 +84,11 @@ class SimulatedRoom:
         self._rng = np.random.default_rng(settings.seed)
         # A silent room has no strength to scale by, and gives only the noise.
         received = data_power(settings.amplitude) * self._band_gain(responses)
-        self.gain = _HEARD_RMS / math.sqrt(received) if received else 0.0
         # The matched filter passes 2 / sps of real white noise.
-        self._noise_rms = _HEARD_RMS * math.sqrt(from_db(-card.snr_db) * settings.sps / 2)
+        noise_over_data = math.sqrt(from_db(-card.snr_db) * settings.sps / 2)
+        data_rms = _HEARD_RMS / max(noise_over_data, 1)
+        self.gain = data_rms / math.sqrt(received) if received else 0.0
+        self._noise_rms = data_rms * noise_over_data
         self._size = scipy.fft.next_fast_len(BLOCK + len(responses), real=True)
         self._echoes = np.zeros(self._size)
         self._air = Backlog()

@@ -17,6 +17,14 @@ _GUARD = 16
 # The band stays this share of its width clear of 0 Hz and of half the sample rate, where its image begins.
 _CLEARANCE = 0.05
 _MOST_SPS = 256
+# The speakers' and the microphone's clocks are sought this far apart.
+MOST_CLOCK = 1500e-6
+
+
+def fitting_symbol_rate(audio_rate: int, wanted: float) -> float:
+    """The nearest that divides the audio rate."""
+    rates = [audio_rate / sps for sps in range(1, _MOST_SPS + 1) if not audio_rate % sps]
+    return min(rates, key=lambda rate: abs(rate - wanted))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +65,7 @@ class AudioSettings(Group):
     max_taps: int | None = like(
         Scenario, "max_taps", applies=When("beamformer != 'strongest'", "to beamformers other than strongest")
     )
+    budget: int | None = like(Scenario, "budget", applies=When("beamformer == 'low-rank'", "to low-rank"))
     equaliser: int = like(Scenario, "equaliser", applies=None)
     seed: int = like(Scenario, "seed")
     amplitude: float = like(RadioSettings, "amplitude", most=1, applies=None)
@@ -65,10 +74,13 @@ class AudioSettings(Group):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.beamformer == "ddam":
+            raise ValueError("ddam needs each path's Doppler shift, which a room's sounding does not give")
         sps = self.audio_rate / self.symbol_rate
         if not sps.is_integer() or sps > _MOST_SPS:
             raise ValueError(
-                f"audio_rate over symbol_rate is {sps:g}, but must be a whole number of at most {_MOST_SPS}"
+                f"audio_rate over symbol_rate is {sps:g}, but must be a whole number of at most {_MOST_SPS}; "
+                f"a symbol rate of {fitting_symbol_rate(self.audio_rate, self.symbol_rate):g} fits"
             )
         low, high = self.band
         width = high - low
@@ -90,6 +102,11 @@ class AudioSettings(Group):
         """The lowest and the highest frequency that is played, in Hz."""
         width = self.symbol_rate * (1 + self.rolloff)
         return self.frequency - width / 2, self.frequency + width / 2
+
+    @property
+    def carrier(self) -> float:
+        """In cycles a symbol."""
+        return self.frequency / self.symbol_rate
 
     @property
     def sps(self) -> int:

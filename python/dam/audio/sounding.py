@@ -8,12 +8,14 @@ echoes build up. The last repeats the second, which shows the clocks' difference
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.signal
 from scipy.ndimage import uniform_filter1d
 
 from ..basics.checks import Array
+from ..basics.pulses import raised_cosine_spectrum
 from ..basics.units import energy, power
 from ..estimation.csi import Csi
 from ..estimation.estimator import Estimator
@@ -21,15 +23,15 @@ from ..estimation.pilots import zadoff_chu
 from ..link.metrics import aligned_response, sinr
 from ..precoding.precoder import Precoder
 from ..precoding.taps import response_sinr
+from ..propagation.paths import Paths
 from ..waveform.correlator import Correlator
+from ..waveform.shaping import BARE
 from .carrier import Microphone, data_power, modulated
 from .faults import Fault
-from .settings import AudioSettings
+from .settings import MOST_CLOCK, AudioSettings
 
 # A chirp has low peaks, so it may have this many times the data's power.
 _PILOT_BOOST = 2.0
-# Clocks are sought this far apart.
-_MOST_CLOCK = 250e-6
 # The clock's error is stated as this many standard deviations. Two would do for white noise, but echoes that
 # outlast the chirp are not white.
 _CLOCK_DEVIATIONS = 3
@@ -49,6 +51,8 @@ _LEAST_NOISE = 1e-4
 _LOUD, _STRETCH = 10, 32
 # A speaker that adds under this share of the strongest beam's power is taken to be off.
 _SILENT_SHARE = 1e-3
+# The pulse is divided out only where its squared spectrum, which peaks at 4, is well over this.
+_BAND_EDGE = 1e-3
 # Echoes count until they have fallen to this share of the sounding's power.
 AUDIBLE_ECHO = 0.02
 
@@ -62,7 +66,7 @@ class Survey:
     start: the microphone's sample at which the burst met tap 0.
     clock: the share by which the microphone's clock is the faster. clock_error: how far that may be out.
     gain: the power heard over the power played. gain_change: the last chirp's power over the second's.
-    late_share: the power of the echoes that come after the taps, over the sounding's.
+    late_share: the power of what arrives outside the taps, over the sounding's.
     """
 
     csi: Csi
@@ -74,10 +78,22 @@ class Survey:
     gain_change: float
     late_share: float
 
+    @cached_property
+    def continuous(self) -> Csi:
+        """The CSI with a path at every half symbol, which gives both `csi` and `halfway` through the pulse.
+
+        A room has thousands of paths, and fitting them to the taps one by one would take a minute.
+        """
+        both = np.stack([self.csi.taps, self.halfway], axis=2).reshape(len(self.halfway), -1)
+        count, size = both.shape[1], 2 * both.shape[1]
+        pulse = 2 * raised_cosine_spectrum(2 * np.fft.fftfreq(size), self.csi.rolloff)
+        gains = np.fft.ifft(np.fft.fft(both, size) * pulse / (pulse**2 + _BAND_EDGE))[:, :count]
+        return replace(self.csi, model=Paths(gains.T, np.arange(count) / 2))
+
     def predicted_sinr(self, precoder: Precoder, noise_power: float) -> float:
         """Linear, for a receiver that samples at the phase that suits it, as ours does."""
         if precoder.fractional:  # its delays have set the phase already
-            return sinr(self.csi, precoder, noise_power)
+            return sinr(self.continuous, precoder, noise_power)
         # Two samples a symbol hold all of a raised cosine's band, so they can be interpolated.
         both = np.column_stack([aligned_response(taps, precoder) for taps in (self.csi.taps, self.halfway)])
         padded = np.pad(both, ((_LEAD, _LEAD), (0, 0)))
@@ -112,9 +128,8 @@ class RoomSounder:
 
     def burst(self, level: float) -> Array:
         """(samples, speakers)."""
-        alone = Precoder(np.zeros(1, np.int64), np.full((1, 1), self._amplitude(level), complex))
-        pilots = self._combs * np.resize(self._chirp, self.length)
-        return np.hstack([modulated(self._settings, pilot, alone) for pilot in pilots])
+        pilots = self._amplitude(level) * self._combs * np.resize(self._chirp, self.length)
+        return np.hstack([modulated(self._settings, pilot, BARE) for pilot in pilots])
 
     def _locate(self, heard: Array) -> int | None:
         """The symbol at which the burst meets tap 0, once its echoes have been heard too."""
@@ -161,8 +176,9 @@ class RoomSounder:
 
         # The envelope finds the slip to within a turn of the carrier, and the carrier's phase finishes it.
         step = min(1 / radians_a_sample, settings.sps / 8)
-        side = math.ceil(_MOST_CLOCK * apart / step)
-        slip = max(np.arange(-side, side + 1) * step, key=lambda one: np.vdot(second, last(one)).real)
+        # It is sought half a turn too far, so that a slip beyond the limit is never taken for one within it.
+        side = math.ceil((MOST_CLOCK * apart + np.pi / radians_a_sample) / step)
+        slip = max(np.arange(-side, side + 1) * step, key=lambda one: abs(np.vdot(second, last(one))))
         for _ in range(2):
             slip -= np.angle(np.vdot(second, last(slip))) / radians_a_sample
         return float(slip / apart), second, last(slip)
@@ -175,7 +191,8 @@ class RoomSounder:
             return None
         start = first + symbol * settings.sps
         clock, second, last = self._repeat(microphone, start)
-        if not np.vdot(second, last).real > _LEAST_CORRELATION * math.sqrt(energy(second) * energy(last)):
+        least = _LEAST_CORRELATION * math.sqrt(energy(second) * energy(last))
+        if abs(clock) > MOST_CLOCK or not np.vdot(second, last).real > least:
             return None
         heard = microphone.symbols(start, self.length + taps + period // 8, clock)
         steady = heard[period : self.length - period]
@@ -187,13 +204,14 @@ class RoomSounder:
         later = microphone.symbols(start + settings.sps / 2, self.length - period, clock)[period:]
         halfway = self._estimate(later, noise, amplitude).taps
         # The clock was read from the carrier's phase between two noisy chirps.
-        radians_apart = 2 * np.pi * settings.frequency / settings.symbol_rate * speakers * period
+        radians_apart = 2 * np.pi * settings.carrier * speakers * period
         clock_error = _CLOCK_DEVIATIONS * math.sqrt(noise / abs(np.vdot(second, last))) / radians_apart
 
-        quiet = min(
-            noise, float(np.mean(power(microphone.symbols(start - period * settings.sps, period // 2))))
-        )
-        late = float(np.mean(power(heard[self.length + taps :]))) - 2 * quiet
+        # Sound outside the window: late echoes, a late speaker, or the others if that is the loudest.
+        before = power(microphone.symbols(start - period * settings.sps, period))
+        after = power(heard[self.length + taps :])
+        outside = float(before[-period // 8 :].mean()), float(after.mean())
+        late = max(outside) - 2 * min(noise, float(np.mean(before[: period // 2])), *outside)
         gain = (signal - noise) / (speakers * amplitude**2)
         gain_change = energy(last) / energy(second)
         return Survey(csi, halfway, start, clock, clock_error, gain, gain_change, max(late, 0) / signal)

@@ -20,6 +20,9 @@ from .base import DONE, Block
 _PLAYED_AHEAD = 2**15
 # Samples that the microphone can give while a precoder is being designed: 22 s at 48 kHz.
 _HEARD_BEHIND = 2**20
+# JACK's sink fills one port's ring of 16 periods before the next, and deadlocks if it is offered more than
+# that. GNU Radio raises a buffer of this size to two of the sink's periods.
+_OFFERED = 1024
 _MESSAGES = ("frame", "symbols")
 
 
@@ -85,8 +88,10 @@ class SoundEnds(gr.hier_block2):  # type: ignore[misc]
         self._microphone = _Input(link)
         self._speakers = _Outputs(link, self._microphone)
         self.connect(self, self._microphone.store, self._microphone)
+        outlet = blocks.copy(size)
         for port in range(speakers):
-            self.connect((self._speakers, port), (self, port))
+            outlet.set_max_output_buffer(port, _OFFERED)
+            self.connect((self._speakers, port), (outlet, port), (self, port))
         for name in _MESSAGES:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._microphone, name, self, name)
@@ -112,6 +117,9 @@ class audio_link(SoundEnds):
         self._link = AudioLink(chosen, transfer_of(send, receive, chosen.payload.capacity))
         super().__init__(self._link)
         self.set_align(align)
+
+    def set_scenario(self, scenario: Any) -> None:
+        """Every block takes a flowgraph's changed settings, but sound has its own."""
 
     def set_align(self, align: bool) -> None:
         """False sends the same beams with no delays, from the next frame."""

@@ -38,18 +38,27 @@ def _drivers_silenced() -> Iterator[Printed]:
             os.dup2(file.fileno(), number)
             if stream is original:
                 stack.enter_context(redirect(kept))
+        logs = gr.logging()
+        stack.callback(logs.set_default_level, logs.default_level())
+        logs.set_default_level(gr.log_levels.info)
         yield lambda: os.pread(file.fileno(), 2**16, 0).decode(errors="replace")
 
 
 def _opened(make: Any, rate: int, device: str, flag: str, printed: Printed) -> Any:
     try:
-        return make(rate, device, True)
+        block = make(rate, device, True)
     except (RuntimeError, ValueError) as error:
         logged = re.findall(r":error: (.*)", printed())
         raise OSError(
             f"no such device, or it is busy or lacks {rate} Hz: {flag} {device or '(the default)'} "
             f"({logged[-1] if logged else error}); `aplay -L` and `arecord -L` list them"
         ) from None
+    # A device that lacks the rate is opened at another all the same, which only the log tells.
+    if taken := re.search(r"unable to support sampling rate.*\s+Card requested (\d+)", printed()):
+        # JACK's blocks log the rate that was asked for, not the server's.
+        offered = taken[1] if int(taken[1]) != rate else "with the rate that `jack_samplerate` prints"
+        raise OSError(f"{flag} {device or '(the default)'} lacks {rate} Hz; add --audio-rate {offered}")
+    return block
 
 
 def _play(link: AudioLink, output: str, microphone: str, stop: threading.Event, printed: Printed) -> None:

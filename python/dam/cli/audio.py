@@ -10,7 +10,7 @@ from typing import Any
 from ..audio.link import DAM, AudioLink
 from ..audio.plot import plot_room
 from ..audio.room import SimulatedRoom, read_responses, run_in_room
-from ..audio.settings import AudioSettings, RoomSettings
+from ..audio.settings import AudioSettings, RoomSettings, fitting_symbol_rate
 from ..audio.transfer import transfer_of
 from ..basics.checks import Array, whole
 from ..basics.methods import is_own, load_method, method_label
@@ -18,12 +18,13 @@ from ..blocks.graph import GraphFailed
 from ..blocks.sound_card import run_on_card
 from ..io.csi_file import CsiWriter
 from ..settings.declare import settings_of
+from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags, warn_unused
 from ..sim.records import RESULT_VERSION
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
 from ..version import __version__
 from ..waveform.receiver import Reception
-from .flags import flag, given_settings, refuse_unused
+from .flags import flag, given_settings
 from .results import write_result
 from .running import INTERRUPTED, log, print_table, progress_bar
 
@@ -41,21 +42,27 @@ _ALWAYS = (
     "stdout",
     "channel",
 )
+# Running without one of these would give the figures of another link than was asked for.
+_REFUSED = {
+    "users": "serves one microphone",
+    "ue_antennas": "has one microphone",
+    "streams": "sends one stream",
+    "chains": "gives each speaker its own channel",
+    "waveform": "sends only DAM",
+    "receiver": "has only the ordinary receiver",
+    "bandwidth": "takes its band from --symbol-rate and --rolloff",
+}
 
 Rows = list[dict[str, Any]]
 
 
 def _check_flags(options: argparse.Namespace) -> None:
-    if getattr(options, "users", 1) != 1:
-        raise ValueError(f"--users is {options.users}, but --radio audio serves one microphone")
-    refuse_unused(
-        options, "does not apply to --radio audio, where each speaker has its own channel", "chains"
-    )
-    if getattr(options, "waveform", "dam").lower() != "dam":
-        raise ValueError(f"--waveform is {options.waveform}, but --radio audio sends only DAM")
+    for name, value in given_settings(options).items():
+        if name in _REFUSED and str(value).lower() != str(getattr(Scenario, name)).lower():
+            raise ValueError(f"{flag(name)} is {value}, but --radio audio {_REFUSED[name]}")
     if hasattr(options, "send") and options.frames is not None:
         warn_unused("--frames", "with no file: this run ends when the file is through")
-    used = {*_ALWAYS, "users", "waveform", *settings_of(AudioSettings)}
+    used = {*_ALWAYS, *_REFUSED, *settings_of(AudioSettings)}
     is_simulated = hasattr(options, "channel")
     for name, value in vars(options).items():
         if name in used or value is None or value is False:
@@ -77,11 +84,20 @@ def _room(options: argparse.Namespace, settings: AudioSettings, card: RoomSettin
             f"{options.channel} has too few channels: {responses.shape[1]}, for {settings.antennas} "
             "speakers; lower --antennas"
         )
+    if responses.shape[1] > settings.antennas and not hasattr(options, "antennas"):
+        log.warning(
+            "warning: %s has %d speakers, but only the first %d play; --antennas says how many",
+            options.channel,
+            responses.shape[1],
+            settings.antennas,
+        )
     return SimulatedRoom(responses[:, : settings.antennas], settings, card)
 
 
 def run_audio(options: argparse.Namespace) -> int:
     chosen = given_settings(options, AudioSettings)
+    if "audio_rate" in chosen:
+        chosen.setdefault("symbol_rate", fitting_symbol_rate(chosen["audio_rate"], AudioSettings.symbol_rate))
     settings = AudioSettings(**chosen)
     for method in filter(is_own, (settings.estimator, settings.beamformer)):
         load_method(method)
@@ -105,9 +121,8 @@ def run_audio(options: argparse.Namespace) -> int:
     link.frame_watchers.append(note)
     writer = CsiWriter(options.csi, settings.antennas, settings.taps) if options.csi else None
     if writer is not None:
-        cycles = -settings.frequency / settings.symbol_rate
         link.survey_watchers.append(
-            lambda survey: writer.add(survey.csi, survey.start, survey.clock * cycles)
+            lambda survey: writer.add(survey.csi, survey.start, -survey.clock * settings.carrier)
         )
 
     with progress_bar(

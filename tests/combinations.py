@@ -58,6 +58,7 @@ def made(settings):
     """The scenario, or None if it refuses these settings."""
     try:
         scenario = dam.Scenario(**SMALL).replace(**settings)
+        assert scenario.frame
         if scenario.channel_file:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

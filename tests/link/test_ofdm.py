@@ -253,3 +253,66 @@ def test_the_rate_on_uneven_carriers_is_the_mean_of_their_rates():
     each = np.mean(np.log2(1 + measured_on_each_carrier(scenario, two_rays(0.97)))) * scenario.data_share
     assert (result["rate"], result["perfect_rate"]) == pytest.approx((each, each), rel=0.03)
     assert np.log2(1 + 10 ** (result["sinr_db"] / 10)) * scenario.data_share < 0.8 * each
+
+
+@pytest.mark.parametrize("waveform", KINDS)
+@pytest.mark.parametrize("count", [40, 300])
+def test_a_frame_shorter_than_one_symbol_gets_what_is_predicted(waveform, count):
+    scenario = dam.Scenario(waveform=waveform, antennas=16, frame_symbols=count)
+    gaps = [one.result["sinr_db"] - one.result["predicted_sinr_db"] for one in dam.frames(scenario, 6)]
+    assert np.mean(gaps) == pytest.approx(0, abs=0.7)
+
+
+def test_a_streams_few_last_symbols_are_not_overfitted():
+    scenario = dam.Scenario(waveform="ofdm", antennas=16, frame_symbols=1500)
+    few = [served(scenario, frame, [frame_symbols(scenario, frame)[:60]])[0].result for frame in range(5)]
+    assert np.mean([one["predicted_sinr_db"] - one["sinr_db"] for one in few]) < 2
+
+
+@pytest.mark.parametrize("waveform", KINDS[:2])
+@pytest.mark.parametrize("users", [1, 2])
+def test_a_moving_design_counts_only_on_gains_that_the_ue_can_follow(waveform, users):
+    """Two antennas fade deeply, and water-filling would then change each carrier's gain within a frame."""
+    sizes = {"antennas": 2 * users, "users": users, "frame_symbols": 7840, "downlink_dbm": 36}
+    scenario = dam.Scenario(waveform=waveform, estimator="perfect", speed=30, **sizes)
+    for seed in range(2):
+        for one in results(scenario.replace(seed=seed)):
+            assert one["sinr_db"] > one["predicted_sinr_db"] - 2
+
+
+@pytest.mark.parametrize(("budget", "beams"), [(130, 1), (400, 3)])
+@pytest.mark.parametrize("users", [1, 2])
+def test_a_budget_limits_ofdms_beams_to_the_best_ones(budget, beams, users):
+    """A beam costs a transform, a product on each carrier and one on each antenna."""
+    each = (2 * 1024 * 10 + 4 * 792 + 4 * 16 * (1024 + 72)) / 784
+    assert beams * each <= budget < (beams + 1) * each
+    scenario = dam.Scenario(waveform="ofdm", antennas=16, frame_symbols=3136, users=users, budget=budget)
+    exchange = with_truth(scenario)
+    assert [np.linalg.matrix_rank(one.weights, 1e-5) for one in exchange.precoders] == [beams] * users
+    assert sum(one.power for one in exchange.precoders) == pytest.approx(1, rel=1e-4)
+    result = exchange.results[0]
+    assert result["sinr_db"] == pytest.approx(result["predicted_sinr_db"], abs=0.7)
+    if users == 1:
+        shares = np.linalg.svd(exchange.truths[0].taps, compute_uv=False) ** 2
+        free = with_truth(scenario.replace(budget=None)).results[0]["sinr_db"]
+        assert result["sinr_db"] - free == pytest.approx(
+            literal.db(shares[:beams].sum() / shares.sum()), abs=1
+        )
+
+
+def test_a_budget_too_small_for_one_beam_is_refused():
+    with pytest.raises(ValueError, match="one OFDM beam on 64 antennas needs 389"):
+        dam.simulate(dam.Scenario(waveform="ofdm", budget=300), 1)
+
+
+def test_the_plain_receiver_learns_nothing_from_the_data():
+    """An echo that starts after the preamble stays, while a turn of the common gain is followed."""
+    scenario = dam.Scenario(waveform="ofdm", frame_symbols=15_680)
+    samples, start = scenario.frame.build(sent := frame_symbols(scenario, 0)), scenario.frame.data_start
+    samples[start:] += 0.1 * np.roll(samples, 9)[start:]
+    samples *= np.exp(2j * np.arange(len(samples)) / len(samples))
+    plain, adaptive = (
+        literal.db(literal.error(one.demodulator().receive(samples).symbols, sent))
+        for one in (scenario.replace(receiver="plain"), scenario)
+    )
+    assert plain == pytest.approx(-20, abs=1) and adaptive < plain - 4

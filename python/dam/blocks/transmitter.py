@@ -124,7 +124,7 @@ class transmitter(Precoding):
             precoders = frame_precoders(scenario, csis, align, joint)
         except ValueError as error:
             if not scenario.own_methods:
-                raise
+                self._refuse(str(error))
             self.fail(error)
         else:
             senders = frame_transmitters(scenario, precoders)

@@ -160,9 +160,10 @@ class OfdmFrame(Frame):
 
     @cached_property
     def is_data(self) -> Array:
-        """(symbols, used carriers)."""
+        """(symbols, used carriers). Known values fill what the data leave of the last symbol."""
         mask = np.repeat(self.has_data[:, None], len(self.used), axis=1)
         np.put_along_axis(mask, self.known_places, False, axis=1)
+        mask.flat[np.flatnonzero(mask)[self.count :]] = False
         return mask
 
     @cached_property
@@ -260,7 +261,7 @@ class OfdmFrame(Frame):
     def build(self, data: Array, kind: str = "data") -> Array:
         """The whole frame's samples. Silence stands in for data that are missing at the end."""
         grid = self.known_grid.copy()
-        grid[self.is_data] = excerpt(data, 0, int(self.has_data.sum()) * self.data_a_symbol)
+        grid[self.is_data] = excerpt(data, 0, self.count)
         body = self.in_time(self.spread(grid)).ravel()
         return np.concatenate([self.preamble, body, np.zeros(self.guard, np.complex64)])
 

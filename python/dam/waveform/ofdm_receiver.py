@@ -90,9 +90,9 @@ class OfdmReceiver:
         if np.ptp(variances) < _EVEN * variances.min():
             variance: float | Array = float(variances.mean())
         else:
-            variance = np.broadcast_to(variances, symbols.shape)[frame.is_data][: frame.data]
+            variance = np.broadcast_to(variances, symbols.shape)[frame.is_data]
         gain = scale * float(power(gains).mean()) ** 0.5
-        return Reception(symbols[frame.is_data][: frame.data], variance, lag, gain)
+        return Reception(symbols[frame.is_data], variance, lag, gain)
 
     def _windows(self, samples: Array) -> tuple[Array, Array]:
         """The gains that the head's carriers show, and each symbol's (symbols, carriers) samples."""
@@ -219,6 +219,9 @@ class OfdmReceiver:
         """
         frame, gains, misfit = self.frame, fitted, self._misfit(heard, fitted, noise)
         unknown = self._data_cells(heard, fitted, noise)
+        # The steps count on hearing something on every carrier, and would fit the noise of a few.
+        if not frame.retrain and np.count_nonzero(unknown) < min(frame.data, frame.data_a_symbol // 3):
+            return gains, noise
         for _ in range(_STEPS):
             gradient = self._gradient(heard, gains, noise, unknown)
             worth = min(energy(gradient) / gradient.size / noise, 1.0)
@@ -247,11 +250,11 @@ class OfdmReceiver:
         return gains, noise
 
     def _data_cells(self, heard: Array, gains: Array, noise: float) -> Array:
-        """Where data lie, without the silence that pads them."""
+        """Where data lie, without the silence that pads a stream's last frame."""
         frame = self.frame
         levels = power(self._equalised(heard, gains, noise)[0])[frame.is_data]
         cells = frame.is_data.copy()
-        cells[frame.is_data] = np.arange(len(levels)) < before_silence(levels[: frame.data])
+        cells[frame.is_data] = np.arange(len(levels)) < before_silence(levels)
         return cells
 
     def _gradient(self, heard: Array, gains: Array, noise: float, unknown: Array) -> Array:

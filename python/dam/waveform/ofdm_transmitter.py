@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter for a precoder whose filters are given by carrier."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -30,7 +31,7 @@ class CarrierTransmitter(Transmitter):
     def multiplications(self) -> float:
         """A transform for each antenna or, if that is fewer, for each of a few beams which are then mixed.
         The modulator's own transform, which this one undoes, is not counted."""
-        return self.frame.spreading_multiplications + sending_cost(self.frame, *self.precoder.beams.shape)
+        return _cost(self.frame, *self.precoder.beams.shape)
 
     def filters(self, block: int) -> Array:
         """(beams, used carriers), with the delay. All of a precoder's updates share its beams."""
@@ -90,7 +91,19 @@ class CarrierTransmitter(Transmitter):
         ), lead
 
 
-def sending_cost(frame: OfdmFrame, antennas: int, beams: int) -> float:
+def _cost(frame: OfdmFrame, antennas: int, beams: int) -> float:
     """In real multiplications a symbol period."""
     each = (PRODUCT * len(frame.used) + transform(frame.carriers)) / frame.symbol_length
-    return min(antennas * each, beams * (each + PRODUCT * antennas))
+    return frame.spreading_multiplications + min(antennas * each, beams * (each + PRODUCT * antennas))
+
+
+def most_beams(frame: OfdmFrame, antennas: int, budget: int | None) -> int | None:
+    """That a `budget` of real multiplications for each data symbol allows; None if it allows any."""
+    periods = frame.symbol_length / frame.data_a_symbol
+    if budget is None or _cost(frame, antennas, antennas) * periods <= budget:
+        return None
+    if (least := _cost(frame, antennas, 1) * periods) > budget:
+        raise ValueError(
+            f"budget is {budget}, but one OFDM beam on {antennas} antennas needs {math.ceil(least)}"
+        )
+    return max(beams for beams in range(1, antennas) if _cost(frame, antennas, beams) * periods <= budget)

@@ -1,16 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How well symbols arrived."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, effective_sinr, energy, power, ratio
+from ..basics.units import db, effective_sinr, energy, from_db, power, ratio
 from .modulation import Constellation
 
-# The noise is measured on about this many symbols, until a step raises it by under this factor.
-_PROBED, _MOST_STEPS, _SETTLED = 8192, 30, 1.002
+# The noise is measured on this many distances between symbols and points. The nearest points can hide up to
+# so many dB of it.
+_MOST_DISTANCES, _MOST_HIDDEN_DB = 2**19, 20
+_LEAST_EXPONENT = -50
 _LEAST_VARIANCE = 1e-9
 
 
@@ -53,12 +56,18 @@ def measured_effective_sinr(symbols: Array, sent: Array, variance: float | Array
 
 
 def blind_variance(symbols: Array, points: Constellation) -> float:
-    """The noise power in symbols at unit gain that makes them likeliest, by expectation-maximisation."""
-    probe = symbols[:: len(symbols) // _PROBED + 1]
-    variance = energy(probe - points.nearest(probe)) / len(probe)
-    for _ in range(_MOST_STEPS):
-        means, doubts = points.expected(probe, max(variance, _LEAST_VARIANCE))
-        before, variance = variance, float(np.mean(power(probe - means) + doubts))
-        if variance < _SETTLED * before:
-            break
-    return max(variance, _LEAST_VARIANCE)
+    """The noise power at which these symbols, at unit gain, are likeliest."""
+    from scipy.optimize import minimize_scalar  # which is slow to import
+
+    probe = symbols[:: len(symbols) * len(points.points) // _MOST_DISTANCES + 1]
+    distances = power(probe[:, None] - points.points)
+    nearest = distances.min(axis=1)
+    least, farther = max(float(nearest.mean()), _LEAST_VARIANCE), distances - nearest[:, None]
+
+    def surprise(factor_db: float) -> float:
+        variance = least * from_db(factor_db)
+        others = np.exp(np.maximum(farther / -variance, _LEAST_EXPONENT)).sum(axis=1)
+        return math.log(variance) + least / variance - float(np.log(others).mean())
+
+    found = minimize_scalar(surprise, bounds=(0, _MOST_HIDDEN_DB), method="bounded", options={"xatol": 0.02})
+    return least * from_db(found.x)

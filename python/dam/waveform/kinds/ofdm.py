@@ -17,7 +17,7 @@ from ..frame import Frame
 from ..modulation import Constellation
 from ..ofdm_frame import OFDM_ROLLOFF, USED_SHARE, OfdmFrame, ofdm_pilots
 from ..ofdm_receiver import OfdmReceiver
-from ..ofdm_transmitter import CarrierTransmitter
+from ..ofdm_transmitter import CarrierTransmitter, most_beams
 from ..prediction import ofdm_sinrs
 from ..spectrum import OCCUPIED
 from ..transmitter import PIECE, Transmitter
@@ -48,9 +48,12 @@ class Ofdm(Waveform):
     def frame(self, scenario: "Scenario", data: int | None, room: int) -> Frame:
         usual = min(self.usual_prefix(scenario.taps), scenario.carriers)
         prefix, guard = usual if scenario.prefix is None else scenario.prefix, self.guard(scenario.taps)
-        return self.modulator.holding(
+        frame = self.modulator.holding(
             data, room, guard, scenario.known_every, scenario.carriers, prefix, scenario.retrain_every
         )
+        if not scenario.delay_beamformer:
+            most_beams(frame, scenario.antennas, scenario.budget)  # refuses too small a budget before any run
+        return frame
 
     def design(
         self, scenario: "Scenario", csis: Sequence[Csi], tx_power: float, analog: Array | None
@@ -58,7 +61,15 @@ class Ofdm(Waveform):
         frame = scenario.frame
         assert isinstance(frame, OfdmFrame)
         beams = CarrierBeams(
-            csis, frame.used, frame.carriers, tx_power, frame.is_spread, scenario.powers, analog
+            csis,
+            frame.used,
+            frame.carriers,
+            tx_power,
+            frame.is_spread,
+            scenario.powers,
+            analog,
+            most_beams(frame, len(csis[0].taps), scenario.budget),
+            min(frame.retrain or frame.symbols, frame.symbols) * frame.symbol_length,
         )
         turn = 2 * np.pi * beams.top_doppler * frame.symbol_length
         held = max(int(_TURN / turn), 1) if turn * frame.symbols > _TURN else frame.symbols + 1
@@ -70,7 +81,14 @@ class Ofdm(Waveform):
             middle = max(frame.data_start + (update + 0.5) * span - frame.symbol_length, 0)
             filters, carriers = designed(middle)[user], frame.used / frame.carriers
             return Precoder(
-                delays, None, (), OFDM_ROLLOFF, analog, beams=beams.basis, filters=filters, carriers=carriers
+                delays,
+                None,
+                (),
+                OFDM_ROLLOFF,
+                analog,
+                beams=beams.beams[user],
+                filters=filters,
+                carriers=carriers,
             )
 
         def updated(user: int) -> Precoder:

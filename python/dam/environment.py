@@ -5,15 +5,31 @@ import importlib.util
 import shutil
 import subprocess
 import sys
+from collections.abc import Sequence
+from pathlib import Path
 
 
 def has_gnuradio() -> bool:
     return importlib.util.find_spec("gnuradio.gr") is not None
 
 
-def gnuradio_python(system_first: bool = False) -> str | None:
-    """An interpreter on this machine that can import GNU Radio."""
-    for name in ("python3", "/usr/bin/python3")[:: -1 if system_first else 1]:
+def in_conda() -> bool:
+    return Path(sys.base_prefix, "conda-meta").is_dir()
+
+
+def install_command(package: str, debian: str = "") -> str:
+    """How to install a package for this interpreter. `debian` names one that pip does not have."""
+    if in_conda():
+        return f"conda install -c conda-forge {package}"
+    # Outside a virtual environment, Debian's Python refuses pip.
+    if debian or sys.prefix == sys.base_prefix:
+        return f"apt install {debian or f'python3-{package}'}"
+    return f"pip install {package}"
+
+
+def gnuradio_python(names: Sequence[str] = ("python3", "/usr/bin/python3")) -> str | None:
+    """The first of these interpreters that can import GNU Radio."""
+    for name in names:
         path = shutil.which(name)
         if (
             path
@@ -24,6 +40,8 @@ def gnuradio_python(system_first: bool = False) -> str | None:
 
 
 def _advice() -> str:
+    if in_conda():
+        return "install gr-dam in a conda environment made from its environment.yml"
     other = gnuradio_python()
     start = "it is there for another Python, so" if other else "install it (apt install gnuradio), then"
     venv = f"{other or '/usr/bin/python3'} -m venv --system-site-packages"

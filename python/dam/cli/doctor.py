@@ -3,6 +3,7 @@
 
 import importlib.metadata
 import importlib.util
+import json
 import os
 import shlex
 import subprocess
@@ -13,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from .. import _kernel
-from ..environment import gnuradio_python, require_gnuradio
+from ..environment import gnuradio_python, in_conda, install_command, require_gnuradio
 from ..version import __version__
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -71,7 +72,9 @@ def _editor() -> None:
         return
     if not any((folder / _MARKER).exists() and folder.resolve() == ours.resolve() for folder in folders):
         exports.append(f"GRC_BLOCKS_PATH={shlex.quote(str(ours))}${{GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}}")
-    if not _imports_us(gnuradio_python(system_first=True) or sys.executable):
+    if not _imports_us(
+        gnuradio_python([f"{gr.prefix()}/bin/python3", "/usr/bin/python3", "python3"]) or sys.executable
+    ):
         site = Path(__file__).absolute().parents[3]
         exports.append(f"PYTHONPATH={shlex.quote(str(site))}${{PYTHONPATH:+:$PYTHONPATH}}")
     _line(
@@ -79,6 +82,13 @@ def _editor() -> None:
         "does not find gr-dam" if exports else "finds gr-dam",
         f"export {' '.join(exports)}" if exports else "",
     )
+
+
+def _qwt() -> None:
+    """Conda's solver may pair GNU Radio's Qt 5 sinks with a qwt for Qt 6."""
+    for record in Path(sys.base_prefix, "conda-meta").glob("qwt-[0-9]*.json"):
+        if any(needed.startswith("qt6") for needed in json.loads(record.read_text()).get("depends", [])):
+            _line("qwt", "built for Qt 6, so QT flowgraphs abort", install_command("'qwt=6.3.0=*_0'"))
 
 
 def examine() -> int:
@@ -94,13 +104,10 @@ def examine() -> int:
             if pool["user_api"] == "blas"
         )
     )
-    _line(
-        "BLAS", blas or "the reference one, which is slow", "" if blas else "apt install libopenblas0-pthread"
-    )
+    fix = "" if blas else install_command("libopenblas", "libopenblas0-pthread")
+    _line("BLAS", blas or "the reference one, which is slow", fix)
     for package, use in _OPTIONAL.items():
-        # Outside a virtual environment, Debian's Python refuses pip.
-        install = "apt install python3-" if sys.prefix == sys.base_prefix else "pip install "
-        _line(package, _version(package) or f"missing; only needed for {use} ({install}{package})")
+        _line(package, _version(package) or f"missing; only needed for {use} ({install_command(package)})")
     try:
         require_gnuradio()
     except ImportError as error:
@@ -111,4 +118,6 @@ def examine() -> int:
     supported = gr.version().lstrip("v").startswith("3.10.")
     _line("GNU Radio", gr.version(), "" if supported else "install GNU Radio 3.10")
     _editor()
+    if in_conda():
+        _qwt()
     return int(not supported)

@@ -1,0 +1,20 @@
+# GNU Radio and what gr-dam needs, for conda, mamba or micromamba. docs/getting-started.md has the steps.
+name: gr-dam
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.10
+  - gnuradio=3.10
+  # Later builds are for Qt 6, and abort every flowgraph that has a QT sink.
+  - qwt=6.3.0=*_0
+  - cxx-compiler
+  - cmake
+  - ninja
+  - pip
+  - pybind11>=2.12
+  - scipy
+  - matplotlib-base
+  - h5py
+  - threadpoolctl
+  - tqdm

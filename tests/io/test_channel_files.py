@@ -219,3 +219,21 @@ def test_labels_that_differ_by_a_stray_mark_are_named(tmp_path, twin):
     (tmp_path / "paths.csv").write_bytes(rows)
     with pytest.warns(UserWarning, match="read as two links"):
         assert len(dam.load_channels(tmp_path / "paths.csv")) == 2
+
+
+@pytest.mark.parametrize("antennas", [6, 70])
+def test_a_scenario_takes_its_antennas_from_its_file_unless_they_are_given(tmp_path, antennas):
+    for name, count in {"a.npz": antennas, "b.npz": 3}.items():
+        np.savez(tmp_path / name, taps=np.ones((count, 1)) * (np.arange(50) == 4))
+    scenario = dam.Scenario(channel=tmp_path / "a.npz", frame_symbols=200)
+    assert next(iter(dam.frames(scenario, 1))).truth.taps.shape == (antennas, 50)
+    assert scenario.replace(seed=1).replace(channel=tmp_path / "b.npz").antennas == 3
+    assert scenario.replace(channel="").antennas == 64
+    assert scenario.replace(antennas=2).replace(channel=tmp_path / "b.npz").antennas == 2
+    with pytest.raises(ValueError, match="it has 3 antennas, but 64 are needed"):
+        dam.simulate(dam.Scenario(channel=tmp_path / "b.npz", antennas=64), 1)
+    rows = dam.sweep(scenario, {"channel": [str(tmp_path / name) for name in ("a.npz", "b.npz")]}, trials=1)
+    # One path's SINR is its array gain times the SNR.
+    assert rows[0]["predicted_sinr_db"] - rows[1]["predicted_sinr_db"] == pytest.approx(
+        10 * np.log10(antennas / 3), abs=0.5
+    )

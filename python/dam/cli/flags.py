@@ -97,5 +97,5 @@ def scenario_from(settings: Mapping[str, Any], kind: type[Settings]) -> Settings
             "symbols"
         )
     scenario.load_own_methods()
-    links = scenario_links(scenario, all_antennas="antennas" not in fields and not scenario.panel)
-    return scenario if links is None else scenario.replace(antennas=links.antennas)
+    scenario_links(scenario)
+    return scenario

@@ -51,7 +51,7 @@ def inspect_file(options: argparse.Namespace) -> int:
     if not scenario.channel_file:
         raise ValueError(f"--inspect reads a channel file, and {options.inspect!r} is not one")
     try:
-        reading = scenario_reading(scenario, all_antennas="antennas" not in settings)
+        reading = scenario_reading(scenario)
     except ValueError:
         if (source := Path(options.inspect)).is_file() and holds_arrays(source):
             _print_holdings(

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The user's channels, from any file that docs/formats.md lists."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ import numpy as np
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
 from ..propagation.panel import Panel, checked_panel
 from ..propagation.sampling import Sampled
-from ..settings.declare import flag_of, settings_of
+from ..settings.declare import Unstated, flag_of, settings_of
 from ..settings.files import FileSettings
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_unused
@@ -145,16 +146,36 @@ def _with_antennas(part: Arranged, kept: int, panel: Panel | None, order: str, u
     return replace(part, values=part.values[:, chosen], delays=delays)
 
 
-def scenario_reading(scenario: Scenario, all_antennas: bool = False) -> Reading:
+def file_antennas(scenario: Scenario) -> int | None:
+    """In the scenario's first file. Whatever is wrong with that is left for the run to say."""
+    request = Request(
+        _how(scenario),
+        scenario.taps,
+        Panel.line(scenario.antennas),
+        getattr(scenario, "ue_antennas", 1),
+        False,
+    )
+    with contextlib.suppress(ValueError, OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        first = read_contents(channel_files(scenario.channel_file)[0], request).parts[0]
+        return whole("antennas", first.values.shape[1] // request.ue_antennas, 1, MAX_ANTENNAS)
+    return None
+
+
+def _how(scenario: Scenario) -> FileSettings:
+    return FileSettings(**{name: getattr(scenario, name) for name in settings_of(FileSettings)})
+
+
+def scenario_reading(scenario: Scenario) -> Reading:
     """The scenario's file. It is read once however many blocks ask, and again if it changes."""
-    return _scenario_file(scenario, all_antennas)[0]
+    return _scenario_file(scenario)[0]
 
 
-def scenario_links(scenario: Scenario, all_antennas: bool = False) -> FileLinks | None:
+def scenario_links(scenario: Scenario) -> FileLinks | None:
     """The links of the scenario's file; None for the random model."""
     if not scenario.channel_file:
         return None
-    reading, links = _scenario_file(scenario, all_antennas)
+    reading, links = _scenario_file(scenario)
     if scenario.speed and reading.kind != "path" and not scenario.series_step:
         raise ValueError(
             f"{scenario.channel} holds no paths, so it cannot move; leave speed out, or give 0. "
@@ -163,18 +184,20 @@ def scenario_links(scenario: Scenario, all_antennas: bool = False) -> FileLinks 
     return links
 
 
-def _scenario_file(scenario: Scenario, all_antennas: bool) -> tuple[Reading, FileLinks]:
-    scenario = scenario.reference
-    return _read_once(
-        fingerprint(channel_files(scenario.channel)),
-        scenario.channel,
+def _scenario_file(scenario: Scenario) -> tuple[Reading, FileLinks]:
+    reading, links = _read_once(
+        fingerprint(channel_files(scenario.channel_file)),
+        scenario.channel_file,
         Window(scenario.taps, scenario.symbol_rate, scenario.rolloff),
-        None if all_antennas else scenario.antennas,
+        None if isinstance(scenario.antennas, Unstated) else scenario.antennas,
         scenario.geometry if scenario.panel else None,
-        FileSettings(**{name: getattr(scenario, name) for name in settings_of(FileSettings)}),
+        _how(scenario),
         getattr(scenario, "ue_antennas", 1),
         bool(scenario.speed) and not scenario.series_step,
     )
+    if links.antennas != scenario.antennas:  # the file has changed since the scenario was made
+        return _scenario_file(scenario.replace(antennas=int(scenario.antennas)))
+    return reading, links
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,10 @@ _declared: dict[type, dict[str, "Setting"]] = {}
 _TRUTHS = {"true": True, "false": False}
 
 
+class Unstated(int):
+    """A count that the user did not give, so that a file may."""
+
+
 class When(NamedTuple):
     """When a setting has an effect. `words` complete "It applies only ...".
 

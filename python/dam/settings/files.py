@@ -34,7 +34,7 @@ class FileSettings(Group):
         "cell as H{:}, or two parts as re,im",
     )
     axes: str = _file_setting(
-        "", "Axes", "its axes, each one of link, antenna, tap, frequency, path, time and part"
+        "", "Axes", "its axes, each one of link, antenna, ue_antenna, tap, frequency, path, time and part"
     )
     frequency_step: float | None = _file_setting(
         None,

@@ -18,7 +18,7 @@ from ..propagation.hardware import PRESETS
 from ..propagation.oscillator import OSCILLATORS
 from ..waveform.modulation import MODULATIONS
 from ..waveform.registry import using
-from .declare import Group, When, setting
+from .declare import Group, Unstated, When, setting
 
 REFERENCE_SNR_DB = 10.0
 MAX_PATHS = 1024
@@ -34,9 +34,10 @@ class LinkSettings(Group):
     """Array and frame."""
 
     antennas: int = setting(
-        64,
+        Unstated(64),
         "Antennas (M)",
         "base station antennas; with a channel file, its own unless given",
+        kind="int",
         least=1,
         most=MAX_ANTENNAS,
         main=True,

@@ -23,6 +23,7 @@ from ..waveform.modulation import MODULATIONS, Constellation
 from ..waveform.payload import Payload
 from ..waveform.registry import waveform_of
 from ..waveform.waveform import Demodulator, Waveform
+from .declare import Unstated, settings_of
 from .files import FileSettings
 from .groups import (
     REFERENCE_SNR_DB,
@@ -64,7 +65,14 @@ class Scenario(
             if self.antennas not in (panel.antennas, type(self).antennas):
                 raise ValueError(f"antennas is {self.antennas}, but panel {panel} has {panel.antennas}")
             object.__setattr__(self, "antennas", panel.antennas)
+        antennas = self.antennas
         super().__post_init__()
+        if antennas is type(self).antennas and isinstance(antennas, Unstated) and self.channel_file:
+            from ..io.channels import file_antennas  # which imports this module
+
+            antennas = Unstated(file_antennas(self) or antennas)
+        if isinstance(antennas, Unstated):
+            object.__setattr__(self, "antennas", antennas)
         if self.cdl:
             object.__setattr__(self, "channel", self.cdl)
         if self.chains is not None:
@@ -151,7 +159,8 @@ class Scenario(
         return self.symbol_rate / float(self.given.get("symbol_rate", self.symbol_rate))
 
     def replace(self: Settings, **changes: Any) -> Settings:
-        if changes.get("panel"):
+        another_array = changes.keys() & {"channel", "ue_antennas", *settings_of(FileSettings)}
+        if changes.get("panel") or (another_array and isinstance(self.antennas, Unstated)):
             changes = {"antennas": type(self).antennas} | changes
         return dataclasses.replace(self, **self.given | changes) if changes else self
 

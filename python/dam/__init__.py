@@ -48,6 +48,7 @@ from .radio.air import Air
 from .radio.radio_link import RadioLink
 from .settings.radio import Impairments
 from .settings.scenario import Scenario
+from .sim.papr import papr_ccdf
 from .sim.plot import plot
 from .sim.setting_sweep import sweep
 from .sim.simulation import frames, simulate
@@ -84,6 +85,7 @@ __all__ = [
     "make_pilot",
     "make_pilots",
     "nmse",
+    "papr_ccdf",
     "plot",
     "precoder_from_pmt",
     "precoder_to_pmt",

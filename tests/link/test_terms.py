@@ -1,11 +1,13 @@
 """Channels that fade, UEs at different distances, and waveforms in one bandwidth."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.stats
 from gnuradio import dam
+from gnuradio.dam.link.memory import memory_needs
 from gnuradio.dam.sim.records import settings_document
 from support import command
 
@@ -104,3 +106,50 @@ def test_unequal_bands_in_one_table_are_pointed_out():
 def test_the_heading_says_how_channels_are_scaled(capsys, normalise, words):
     assert command("dam_loop", "--frames", 1, "--frame-symbols", 100, "--normalise", normalise) == 0
     assert words in capsys.readouterr().out.splitlines()[0]
+
+
+def test_the_formulas_allow_for_the_timing_that_known_symbols_find():
+    scenario = dam.Scenario(
+        waveform="strongest-path", known_every=16, estimator="perfect", frame_symbols=4000
+    )
+    for trace in dam.frames(scenario, 6):
+        assert trace.result["perfect_rate"] == pytest.approx(trace.result["rate"], abs=0.2)
+
+
+@pytest.mark.parametrize("waveform", ["dam", "ofdm"])
+def test_of_two_ues_on_one_channel_the_best_sum_serves_one_and_says_so(tmp_path, waveform):
+    (tmp_path / "one.csv").write_text("delay_ns,gain_db,phase_deg,angle_deg\n0,-100,30,12\n")
+    scenario = dam.Scenario(channel=tmp_path / "one.csv", antennas=8, users=2, powers="sum", pilots=120)
+    with pytest.warns(UserWarning, match="starves some UEs"):
+        summary = dam.simulate(scenario.replace(waveform=waveform, frame_symbols=3000), 2)["summary"]
+    assert summary["rate"] < 1.02 * summary["perfect_rate"] < 1.2 * summary["rate"]
+
+
+@pytest.mark.parametrize("line", ["dam_loop", "dam_sweep seed 0 --out s"])
+def test_a_run_that_cannot_fit_is_refused_at_once(line, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gnuradio.dam.link.memory.free_memory", lambda: (4e9, 4e9))
+    flags = "--antennas 256 --chains 1 --pilots 16384 --frame-symbols 2000"
+    assert command(*line.split(), *flags.split()) == 2
+    assert "4 GB is free; lower pilots, or raise chains" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"antennas": 32, "chains": 1, "pilots": 1000},
+        {"antennas": 2, "frame_symbols": 500_000},
+        {"antennas": 16, "users": 4, "waveform": "ofdm", "carriers": 2048, "pilots": 200},
+    ],
+    ids=str,
+)
+def test_the_estimate_of_memory_is_near_what_is_taken(changes):
+    scenario = dam.Scenario(frame_symbols=2000).replace(**changes)
+    tracemalloc.start()
+    try:
+        assert next(dam.frames(scenario)).result
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.8 * peak < sum(memory_needs(scenario).values()) < 3 * peak

@@ -20,8 +20,8 @@ import scipy.optimize
 import scipy.special
 from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula as ofdm
+from gnuradio.dam.link.chain import Link
 from gnuradio.dam.sim.workers import locally
-from gnuradio.dam.waveform.papr import dam_spectra, papr_db
 from support import ROOT, command, command_line, loop, python, refusal, run, wait_until
 
 QUICK = ("snr-db", "-5,10", "--antennas", 8, "--frame-symbols", 500, "--quiet")
@@ -376,12 +376,41 @@ def test_ofdm_with_as_many_pilots_as_taps_loses_only_its_training_symbol():
     )
 
 
-def test_papr_of_one_tone_and_of_two():
-    tones = np.exp(2j * np.pi * np.outer([3, 5], np.arange(64)) / 64)
-    alone = dam.Precoder(np.array([4]), np.ones((1, 1)))
-    assert [papr_db(dam_spectra(alone, s), 0.5)[0] for s in (tones[0], tones.sum(axis=0))] == pytest.approx(
-        [0, 3.01], abs=0.01
+def test_ofdms_papr_is_that_of_gaussian_noise_and_an_amplifier_cuts_it(tmp_path):
+    """Rice's rate of crossings for a flat band, as Ochiai and Imai apply it."""
+    flags = (
+        "papr --by amplifier none rapp --backoff-db 3 --waveform ofdm --channel cdl-d --antennas 8 --trials 3"
     )
+    assert command("dam_sweep", *flags.split(), "--workers", 1, "--out", tmp_path) == 0
+    found = {(row["amplifier"], row["papr_db"]): float(row["ccdf"]) for row in rows(tmp_path / "papr.csv")}
+    for level_db in (8, 9):
+        level = 10 ** (level_db / 10)
+        rice = 1 - np.exp(-512 * 0.77 * np.sqrt(np.pi / 3 * level) * np.exp(-level))
+        assert found["none", str(level_db)] == pytest.approx(rice, rel=0.3)
+    assert found["rapp", "8"] < 0.01
+
+
+def test_a_users_beamformer_has_a_papr_of_its_own():
+    def delayed(count):
+        return lambda csi, power, noise: dam.Precoder(np.arange(count) * 3, np.full((4, count), 0.1))
+
+    scenario = dam.Scenario(antennas=4, frame_symbols=2048)
+    table = dam.papr_ccdf(scenario, {"beamformer": [delayed(1), delayed(12)]}, 2)
+    one, many = (row["ccdf"] for row in table if row["papr_db"] == 5)
+    assert (one, many) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"users": 2, "speed": 5, "known_every": 32, "amplifier": "rapp"}], ids=str
+)
+def test_points_that_share_an_estimate_give_what_they_give_alone(more, recwarn):
+    scenario = dam.Scenario(antennas=4, taps=10, frame_symbols=300, **more)
+    values = {"downlink_dbm": [20, 35], "beamformer": ["mmse", "fractional"], "snr_db": [5, 15]}
+    with mock.patch.object(Link, "estimate", autospec=True, side_effect=Link.estimate) as estimate:
+        together = dam.sweep(scenario, values, 1)
+    assert estimate.call_count == (4 if more else 2)
+    for row in together[1::3]:
+        assert dam.sweep(scenario, {name: [row[name]] for name in values}, 1) == [row]
 
 
 @pytest.mark.parametrize("change", [{"speed": 3}, {"phase_noise": "tr38803"}])

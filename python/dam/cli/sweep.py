@@ -5,6 +5,7 @@ dam_sweep versus --out versus                 DAM and its rivals: coded, tuned a
 dam_sweep versus uplink --out versus          the same as a curve: power, uplink, converter, users or errors
 dam_sweep speed --out by-speed                DAM and OFDM, with and without the tracker
 dam_sweep paper --trials 1000 --out results
+dam_sweep papr --by waveform dam ofdm --out peaks   the CCDF of the peak-to-average power ratio
 dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots
 dam_sweep snr-db -10,0,10,20 --by code-rate 0.5,0.75 --code ldpc --channel munich --out by-snr
 dam_sweep plot by-snr --x snr-db --y ber --where code-rate=0.5 --width 3.5 --out ber.pdf
@@ -26,6 +27,7 @@ from ..sim import paper
 from ..sim.curves import Row
 from ..sim.intervals import link_units
 from ..sim.paper_figures import write_figures
+from ..sim.papr import run_papr
 from ..sim.records import bandwidth_note, describe, following_note, padding_note
 from ..sim.runner import MAX_TRIALS
 from ..sim.setting_sweep import MAX_ERRORS, METHODS, SettingSweep, check_swept, combinations
@@ -37,7 +39,7 @@ from .plot import run_plot
 from .running import INTERRUPTED, Parser, log, print_table
 from .sweep_options import plan_of, swept_values
 
-_NAMED = ("versus", "speed", "paper")
+_NAMED = ("versus", "speed", "paper", "papr", "plot")
 # The paper's figures are formulas for one UE, a still channel and ideal hardware.
 _NOT_IN_THE_PAPER = (
     "speed",
@@ -73,7 +75,7 @@ def main(arguments: Sequence[str] | None) -> int:
     if arguments and arguments[0].lower() == "plot":
         return run_plot(arguments[1:])
     parser = Parser("dam_sweep", __doc__)
-    parser.add_argument("setting", help="versus, speed, paper, plot, or the name of any flag below")
+    parser.add_argument("setting", help="versus, speed, paper, papr, plot, or the name of any flag below")
     parser.add_argument("values", nargs="*", help="its values: a list, or FIRST:LAST:STEP")
     parser.add_argument(
         "--by",
@@ -88,7 +90,7 @@ def main(arguments: Sequence[str] | None) -> int:
         "--frames",
         type=COUNT,
         metavar="COUNT",
-        help="channels a point (default 1000; 16 for versus and speed)",
+        help="channels a point (default 1000; 100 for papr; 16 for versus and speed)",
     )
     parser.add_argument(
         "--min-errors",
@@ -108,15 +110,17 @@ def main(arguments: Sequence[str] | None) -> int:
     add_flags(parser, *SCENARIO_GROUPS)
     options = parser.parse_intermixed_args(arguments)
     options.setting = options.setting.lower()
-    usual = 16 if options.setting in ("versus", "speed") else 1000
+    usual = {"versus": 16, "speed": 16, "papr": 100}.get(options.setting, 1000)
     options.trials = whole("trials", usual if options.trials is None else options.trials, 1, MAX_TRIALS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)
-    named = {"paper": _paper, "versus": run_versus, "speed": run_speed}
+    named = {"paper": _paper, "papr": _papr, "versus": run_versus, "speed": run_speed}
     # With a second setting, speed is swept as any other is.
     run = _settings if options.by and options.setting == "speed" else named.get(options.setting, _settings)
     if run is not _settings:
-        drop_unused(options, "to a sweep over a setting", "by", "min_errors", "each_trial")
+        drop_unused(
+            options, "to a sweep over a setting", *["by"] * (run is not _papr), "min_errors", "each_trial"
+        )
     elif options.min_errors is not None:
         whole("min-errors", options.min_errors, 1, MAX_ERRORS)
     if run is not _paper:
@@ -147,7 +151,7 @@ def _paper(options: argparse.Namespace) -> None:
     scenarios = [base if kind == "file" else base.replace(delays=kind) for kind in kinds]
     study = make_study(partial(paper.paper_trial, refined=not options.paper_methods), scenarios)
     about = {"sweep": "paper", "paper_methods": options.paper_methods}
-    with finished(study, about, plan_of(options), upgrade=lambda batch, _: batch) as results:
+    with finished(study, about, plan_of(options)) as results:
         title = f"{describe(base, 'pilots', 'delays')}; {options.trials} channels a point"
         write_figures(options.out, kinds, results, title, link_units(*study.cases[0], options.trials))
     print(f"wrote fig1, fig2, fig3 and papr, as .png and .csv, to {options.out}")
@@ -160,8 +164,9 @@ def _setting_name(word: str, others: Sequence[str] = ()) -> str:
     return name
 
 
-def _settings(options: argparse.Namespace) -> None:
-    settings, swept = given_settings(options), {_setting_name(options.setting, _NAMED): options.values}
+def _swept(options: argparse.Namespace, swept: dict[str, list[str]]) -> SettingSweep:
+    """Over these settings, with their values as typed, and then those of --by."""
+    settings = given_settings(options)
     for word, *values in options.by or ():
         if (name := _setting_name(word)) in swept:
             raise ValueError(f"{flag(name)} is swept twice; give --by another setting")
@@ -174,6 +179,20 @@ def _settings(options: argparse.Namespace) -> None:
     cases = [scenario_from(settings | case, Scenario) for case in combinations(lists)]
     sweep = SettingSweep(list(swept), lists, cases)
     warn_of_flags([*settings, *swept], *sweep.links_run)
+    return sweep
+
+
+def _papr(options: argparse.Namespace) -> None:
+    if options.values:
+        raise ValueError(
+            f"papr takes no values, but was given {' '.join(options.values)}; name settings with --by"
+        )
+    run_papr(_swept(options, {}), plan_of(options))
+    print(f"wrote papr.csv and papr.png to {options.out}")
+
+
+def _settings(options: argparse.Namespace) -> None:
+    sweep = _swept(options, {_setting_name(options.setting, _NAMED): options.values})
     _print_rows(sweep, sweep.run(plan_of(options), options.each_trial, _as_flag))
     for unequal in filter(None, [following_note(sweep.links_run), bandwidth_note(sweep.links_run)]):
         log.warning("warning: %s", unequal)

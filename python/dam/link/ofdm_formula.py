@@ -99,12 +99,6 @@ def _carrier_gains(believed: Array, tx_power: float, noise_power: float) -> Arra
     return np.asarray(np.sqrt(powers / np.maximum(strength, 1e-300)))
 
 
-def carrier_weights(believed: Array, tx_power: float, noise_power: float) -> Array:
-    """(antennas, carriers) beams for the `believed` taps."""
-    spectrum = np.fft.fft(believed, carrier_count(believed.shape[1]))
-    return np.asarray(spectrum.conj() * _carrier_gains(believed, tx_power, noise_power))
-
-
 def rate(
     scenario: Scenario, taps: Array, believed: Array | None = None, training: str = "equispaced"
 ) -> float:

@@ -22,7 +22,7 @@ from .ends import base_front_end
 # A signal's bandwidth and peaks are measured on a run's first so many frames.
 WATCHED_FRAMES = 8
 # They are measured on this many antennas, symbols and samples a symbol.
-_WATCHED_ANTENNAS, _WATCHED_SYMBOLS, _WATCHED_SPS = 8, 8192, 4
+_WATCHED_ANTENNAS, WATCHED_SYMBOLS, WATCHED_SPS = 8, 8192, 4
 # A shorter body has no spectrum to speak of, so its preamble is watched too.
 _LEAST_BODY = 256
 
@@ -97,12 +97,16 @@ def chain_pieces(
 
 
 def watch_signal(scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array]) -> SignalFigures:
-    """Of what leaves a few antennas, spread along the array, at the start of the frame's body."""
-    senders, layout = frame_transmitters(scenario, precoders, _WATCHED_SPS), scenario.frame
+    return signal_figures(watched_samples(scenario, precoders, built), WATCHED_SPS)
+
+
+def watched_samples(scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array]) -> Array:
+    """(samples, antennas): what leaves a few antennas, spread along the array, as the body starts."""
+    senders, layout = frame_transmitters(scenario, precoders, WATCHED_SPS), scenario.frame
     watched = np.unique(np.linspace(0, scenario.antennas - 1, _WATCHED_ANTENNAS).astype(int))
     first = layout.data_start if layout.body >= _LEAST_BODY else 0
-    end = min(first + _WATCHED_SYMBOLS, layout.data_start + layout.body)
-    front_end, analog = base_front_end(scenario, _WATCHED_SPS), precoders[0].analog
+    end = min(first + WATCHED_SYMBOLS, layout.data_start + layout.body)
+    front_end, analog = base_front_end(scenario, WATCHED_SPS), precoders[0].analog
     project = np.eye(scenario.antennas)[:, watched] if analog is None else np.linalg.pinv(analog).T
     chains = np.ascontiguousarray(
         sum(sender.span(own, first, end, project) for sender, own in zip(senders, built, strict=True))
@@ -111,4 +115,4 @@ def watch_signal(scenario: Scenario, precoders: Sequence[Precoder], built: Seque
         antennas = front_end.modulate(chains, scenario.antenna_level)
     else:
         antennas = front_end.modulate(chains, rms(chains)) @ analog[watched].T.astype(np.complex64)
-    return signal_figures(front_end.radiate(antennas, 0, scenario.antenna_level), _WATCHED_SPS)
+    return front_end.radiate(antennas, 0, scenario.antenna_level)

@@ -21,6 +21,8 @@ from .spectra import Spectra
 _LEAST_NOISE = 1e-12
 # The search for the greatest sum stops when no share moves by more than this, or after so many steps.
 _SETTLED, _MOST_STEPS = 1e-5, 500
+# It starts this far from equal shares, which for UEs on one channel are the worst, and have no slope.
+_TILT = 0.01
 # Beams and powers are fitted to each other so many times.
 _ROUNDS = 3
 # Leakage to a UE counts at least this much, however little power it gets, so that it keeps a beam.
@@ -75,13 +77,13 @@ def best_worst(coupling: Coupling) -> Array:
 
 
 def best_sum(coupling: Coupling) -> Array:
-    """A local maximum of the sum rate, from equal shares. With no interference it is water-filling.
+    """A local maximum of the sum rate, from near-equal shares. With no interference it is water-filling.
 
     Each step bounds every rate from below by a log(SINR) + b at the present shares, and climbs that bound.
     """
     # With the shares summing to 1, the noise is as if each stream leaked it, and their scale is free.
     heard = coupling.unwanted + 1
-    shares = np.full(len(heard), 1 / len(heard))
+    shares = (1 + _TILT * np.linspace(1, -1, len(heard))) / len(heard)
     for _ in range(_MOST_STEPS):
         sinrs = coupling.sinrs(shares)
         slopes = sinrs / (1 + sinrs)

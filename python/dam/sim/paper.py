@@ -9,22 +9,18 @@ from ..estimation.csi import Csi
 from ..estimation.pilots import pilot_matrix
 from ..link import ofdm_formula as ofdm
 from ..link.channel import Links, first_channel
-from ..link.draws import Draw, generator
 from ..link.estimation import frame_estimator
 from ..link.metrics import nmse, rate, sinr
 from ..link.pilots import frame_pilot
 from ..link.transmit import frame_precoders
 from ..link.uplink import train
-from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
-from ..waveform.modulation import constellation
-from ..waveform.papr import dam_spectra, papr_db
+from .papr import BLOCK, papr_trial
 from .runner import Key
 
 PILOTS = range(10, 51, 5)
 FIG3_PILOTS = (15, 30)
 FIG3_POWERS_DBM = range(10, 51, 5)
-_PAPR_ANTENNAS = 8
 
 
 def known_support(received: Array, pilot: Array, taps: Array, noise_power: float) -> Array:
@@ -44,7 +40,7 @@ def _dam_rate(scenario: Scenario, taps: Array, csi: Csi, beamformer: str, traine
 
 def paper_trial(scenario: Scenario, trial: int, links: Links | None, refined: bool) -> dict[Key, float]:
     """Keys: ("fig1", estimator, N), ("fig2", scheme, csi, N), ("fig3", scheme, csi, N, dBm) and
-    ("papr", scheme, antenna). N is 0 where the CSI is perfect."""
+    ("papr", scheme, ...). N is 0 where the CSI is perfect."""
     figures: dict[Key, float] = {}
     pairs = [("zf", "bomp"), ("mrt", "bomp"), ("mmse", "bomp"), *([("robust", "refined")] if refined else [])]
     truth = first_channel(scenario, trial, links)
@@ -85,23 +81,18 @@ def paper_trial(scenario: Scenario, trial: int, links: Links | None, refined: bo
             believed = ofdm.estimate(setting, trial, taps, training, method).taps
             scheme = "ofdm" if training == "equispaced" else f"ofdm-{training}"
             figures["fig2", scheme, method, pilots] = ofdm.rate(setting, taps, believed, training)
-    return figures | _papr(scenario, trial, truth, [beamformer for beamformer, _ in pairs[2:]])
+    return figures | _papr(scenario, trial, links, [beamformer for beamformer, _ in pairs[2:]])
 
 
-def _papr(scenario: Scenario, trial: int, truth: Csi, beamformers: list[str]) -> dict[Key, float]:
-    """With perfect CSI, over one OFDM symbol's length, on a few antennas spread along the array."""
-    rng = generator(scenario, Draw.DATA, trial)
-    symbols = rng.choice(constellation(scenario.modulation).points, ofdm.carrier_count(scenario.taps))
-    antennas = np.unique(np.linspace(0, scenario.antennas - 1, _PAPR_ANTENNAS).astype(int))
-    spectra = {
-        "ofdm": ofdm.carrier_weights(truth.taps, scenario.downlink_power, scenario.noise_power)[antennas]
-        * symbols
-    }
-    for beamformer in beamformers:
-        precoder = frame_precoders(scenario.replace(beamformer=beamformer), [truth])[0]
-        spectra[beamformer] = dam_spectra(Precoder(precoder.delays, precoder.weights[antennas]), symbols)
+def _papr(scenario: Scenario, trial: int, links: Links | None, beamformers: list[str]) -> dict[Key, float]:
+    """With perfect CSI, on a short frame."""
+    known = scenario.replace(estimator="perfect", frame_symbols=BLOCK)
+    schemes = {name: known.replace(beamformer=name) for name in beamformers}
+    schemes["ofdm"] = known.replace(waveform="ofdm", carriers=ofdm.carrier_count(scenario.taps))
     return {
-        ("papr", scheme, antenna): float(value)
-        for scheme, rows in spectra.items()
-        for antenna, value in enumerate(papr_db(rows, scenario.rolloff))
+        ("papr", scheme, *key): value
+        for scheme, one in schemes.items()
+        for key, value in papr_trial(
+            one.replace(frame_symbols=one.frame.whole_symbols(BLOCK)), trial, links
+        ).items()
     }

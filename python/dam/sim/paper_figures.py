@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..basics.checks import Array
 from ..io.files import write_csv
 from .curves import Row, draw_curve, having, interval
 from .drawing import panels
 from .paper import FIG3_PILOTS, FIG3_POWERS_DBM, PILOTS
+from .papr import ccdf_rows
 from .runner import Results
 
 _STYLES = {
@@ -59,13 +58,13 @@ def write_figures(folder: Path, kinds: Sequence[str], results: Results, settings
 
 def _tables(kinds: Sequence[str], results: Results, units: Array) -> dict[str, list[Row]]:
     tables: dict[str, list[Row]] = {"fig1": [], "fig2": [], "fig3": [], "papr": []}
-    peaks: dict[tuple[str, str], list[float]] = {}
+    peaks: dict[tuple[str, str], Results] = {}
     for (case, figure, *key), values in results.items():
         head = {"delays": kinds[case]}
         if figure == "fig1":
             row = head | {"estimator": key[0], "pilots": key[1]} | interval("nmse_db", values, True, units)
         elif figure == "papr":
-            peaks.setdefault((kinds[case], key[0]), []).extend(values)
+            peaks.setdefault((kinds[case], key[0]), {})[tuple(key[1:])] = values
             continue
         else:
             row = (
@@ -79,14 +78,10 @@ def _tables(kinds: Sequence[str], results: Results, units: Array) -> dict[str, l
             key=lambda row: [row[c] for c in ("delays", "estimator", "scheme", "csi", "pilots") if c in row]
         )
     tables["papr"] = [
-        {
-            "delays": kind,
-            "scheme": scheme,
-            "papr_db": float(level),
-            "ccdf": float(np.mean(np.array(found) > level)),
-        }
+        {"delays": kind, "scheme": scheme} | row
         for (kind, scheme), found in peaks.items()
-        for level in np.arange(2, 14.1, 0.25)
+        for row in ccdf_rows(found, units)
+        if 2 <= row["papr_db"] <= 14
     ]
     return tables
 

@@ -22,6 +22,7 @@ from ..link.diagnosis import Spelling, as_keyword
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario, simulated
 from ..settings.unused import warn_of_settings
+from ..waveform.waveform import Waveform
 from .curves import Row
 from .records import bandwidth_note, describe, following_note
 from .runner import MAX_TRIALS, Key, Results, Study
@@ -60,11 +61,6 @@ class SettingSweep:
     def run(self, plan: Plan, each_trial: bool = False, spell: Spelling = as_keyword) -> list[Row]:
         """The table's rows. With a folder, it also writes sweep.csv and sweep.png, and for `each_trial`
         trials.csv. A point that fails gets the warning that a run would."""
-        first, *others = self.settings
-        about = {"sweep": first, "by": others or None} | {
-            f"{name} list": [method_label(value) if callable(value) else str(value) for value in values]
-            for name, values in self.lists.items()
-        }
         study = self.study()
 
         def upgrade(batch: Array, figures: Mapping[Key, float]) -> Array:
@@ -74,12 +70,10 @@ class SettingSweep:
                 raise ValueError("that version kept too little of these trials, or met other links")
             return from_version_2(batch, figures, self.cases)
 
-        with finished(study, about, plan, upgrade=upgrade) as results:
-            found: list[Results] = [{} for _ in self.cases]
-            for key, values in results.items():
-                found[key[0]][key[1:]] = values
+        with finished(study, self.about, plan, upgrade=upgrade) as results:
             self._points = [
-                Point(*case, figures, WARM_UP + 1) for case, figures in zip(study.cases, found, strict=True)
+                Point(*case, figures, WARM_UP + 1)
+                for case, figures in zip(study.cases, self.by_case(results), strict=True)
             ]
             rows = self._rows()
             if plan.folder:
@@ -97,9 +91,30 @@ class SettingSweep:
     def columns(self) -> list[str]:
         return list(dict.fromkeys([*self.settings, *METHODS]))
 
+    @property
+    def about(self) -> dict[str, Any]:
+        """What tells this sweep from others with the same first case."""
+        first, *others = self.settings or [None]
+        return {"sweep": first, "by": others or None} | {
+            f"{name} list": [str(None if value is None else _label(name, value)) for value in values]
+            for name, values in self.lists.items()
+        }
+
+    @property
+    def labels(self) -> list[Row]:
+        """The first cells of each case's rows."""
+        return [
+            {name: _label(name, case[name]) for name in self.columns} for case in combinations(self.lists)
+        ]
+
+    def by_case(self, results: Results) -> list[Results]:
+        found: list[Results] = [{} for _ in self.cases]
+        for key, values in results.items():
+            found[key[0]][key[1:]] = values
+        return found
+
     def _labelled(self) -> Iterable[tuple[Row, Point]]:
-        for chosen, point in zip(combinations(self.lists), self._points, strict=True):
-            yield {name: _label(name, chosen[name]) for name in self.columns}, point
+        return zip(self.labels, self._points, strict=True)
 
     def _rows(self) -> list[Row]:
         several = any(scenario.users > 1 for scenario in self.cases)
@@ -133,7 +148,7 @@ def _short(value: Any) -> Any:
 def _label(name: str, value: Any) -> Any:
     if value is None:
         return "file" if name == "snr_db" else "none"
-    if callable(value):
+    if callable(value) or isinstance(value, Waveform):
         return method_label(value)
     return value if isinstance(value, (str, int, float)) else str(value)
 
@@ -155,6 +170,38 @@ def check_swept(name: str, others: Collection[str] = ()) -> None:
         raise ValueError(f"cannot sweep {name!r}; {hint}")
 
 
+def checked_sweep(scenario: Scenario | None, values: Mapping[str, Iterable[Any]]) -> SettingSweep:
+    base = simulated(scenario)
+    if not isinstance(values, Mapping):
+        raise ValueError(
+            f"values is {values!r}, but must name settings and their values, as {{'pilots': [20, 40]}}"
+        )
+    lists: dict[str, Sequence[Any]] = {method: [getattr(base, method)] for method in METHODS}
+    for name in reversed(list(values)):
+        check_swept(name)
+        given = values[name]
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise ValueError(f"the values of {name} are {given!r}, but must be a list")
+        lists[name] = [
+            one.item() if isinstance(one, np.generic) else one
+            for one in itertools.islice(given, MAX_POINTS + 1)
+        ]
+        if not lists[name]:
+            raise ValueError(f"there are no values of {name} to sweep")
+    study = SettingSweep(list(values), lists, [base.replace(**case) for case in combinations(lists)])
+    warn_of_settings(*study.links_run)
+    return study
+
+
+def checked_plan(trials: int, out: PathLike | None, workers: int, min_errors: int | None = None) -> Plan:
+    return Plan(
+        whole("trials", trials, 1, MAX_TRIALS),
+        None if out is None else Path(out),
+        whole("workers", workers, 1, 1024),
+        min_errors=None if min_errors is None else whole("min_errors", min_errors, 1, MAX_ERRORS),
+    )
+
+
 def sweep(
     scenario: Scenario | None,
     values: Mapping[str, Iterable[Any]],
@@ -173,32 +220,14 @@ def sweep(
     min_errors: a point ends before `trials` once it has so many bit errors, or block errors with a code.
     each_trial: return a row for each UE in each trial instead, as for a CDF; `out` gets trials.csv too.
     """
-    base = simulated(scenario)
-    if not isinstance(values, Mapping) or not values:
-        raise ValueError(
-            f"values is {values!r}, but must name settings and their values, as {{'pilots': [20, 40]}}"
-        )
-    lists: dict[str, Sequence[Any]] = {method: [getattr(base, method)] for method in METHODS}
-    for name in reversed(list(values)):
-        check_swept(name)
-        given = values[name]
-        if isinstance(given, str) or not isinstance(given, Iterable):
-            raise ValueError(f"the values of {name} are {given!r}, but must be a list")
-        lists[name] = [
-            one.item() if isinstance(one, np.generic) else one
-            for one in itertools.islice(given, MAX_POINTS + 1)
-        ]
-        if not lists[name]:
-            raise ValueError(f"there are no values of {name} to sweep")
-    study = SettingSweep(list(values), lists, [base.replace(**case) for case in combinations(lists)])
-    warn_of_settings(*study.links_run)
-    if unequal := following_note(study.links_run, "known_every=96"):
-        warnings.warn(unequal, stacklevel=2)
-    if unequal := bandwidth_note(study.cases, "bandwidth"):
-        warnings.warn(unequal, stacklevel=2)
-    trials, workers = whole("trials", trials, 1, MAX_TRIALS), whole("workers", workers, 1, 1024)
-    if min_errors is not None:
-        min_errors = whole("min_errors", min_errors, 1, MAX_ERRORS)
-    plan = Plan(trials, None if out is None else Path(out), workers, min_errors=min_errors)
+    if not values:
+        raise ValueError("values is empty, but must name settings and their values, as {'pilots': [20, 40]}")
+    study, plan = checked_sweep(scenario, values), checked_plan(trials, out, workers, min_errors)
+    for unequal in (
+        following_note(study.links_run, "known_every=96"),
+        bandwidth_note(study.cases, "bandwidth"),
+    ):
+        if unequal:
+            warnings.warn(unequal, stacklevel=2)
     rows = study.run(plan, each_trial)
     return study.trial_rows() if each_trial else rows

@@ -14,6 +14,7 @@ from ..io.channels import scenario_links
 from ..link.chain import Exchange, Link
 from ..link.diagnosis import Spelling, as_keyword, diagnose, matched_filter_bound_db
 from ..link.estimation import frame_estimator
+from ..link.memory import check_memory
 from ..link.scoring import signal_summary, summarise
 from ..link.trace import Trace
 from ..link.transmit import WATCHED_FRAMES
@@ -29,6 +30,7 @@ MAX_FRAMES = 1_000_000
 def opened(scenario: Scenario) -> Link:
     """Refuses what it cannot run, before anything is written."""
     scenario.load_own_methods()
+    check_memory(scenario)
     if scenario.estimator != "perfect":
         frame_estimator(scenario, 0)
     return Link(scenario, scenario_links(scenario))
@@ -81,6 +83,7 @@ def simulate(scenario: Scenario | None = None, frames: int = DEFAULT_FRAMES) -> 
     """
     scenario, frames = simulated(scenario), whole("frames", frames, 1, MAX_FRAMES)
     warn_of_settings(scenario)
+    check_memory(scenario, frames)
     run = Run(scenario)
     with threadpool_limits(1):
         for frame in range(frames):

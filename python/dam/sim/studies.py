@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from ..basics.checks import Array
 from ..io.channels import scenario_links
 from ..link.channel import Links
+from ..link.memory import PROCESS, check_memory, free_memory
 from ..settings.scenario import Scenario
 from .folder import claimed, identity_of, own_methods
 from .runner import Key, Results, Study, Sweep
@@ -60,13 +61,16 @@ def finished(
     about: what tells it from other studies of the same cases. One whose trials are whole `points` gives
     its `keys`. upgrade(batch, trial 0's figures): a batch of the last version's, in today's columns.
     """
-    first = None
+    scenarios, workers, first = [scenario for scenario, _ in study.cases], plan.workers, None
+    each = PROCESS + max(map(check_memory, scenarios))
+    if workers > 1 and not plan.scheduler and workers * each > (free := free_memory()[1]):
+        workers = max(int(free // each), 1)
+        log.warning("a worker needs about %.2g GB of memory, so only %d will run", each / 1e9, workers)
     if keys is None:
         # One trial names the figures, and shows up a bad setting before anything is written.
         with threadpool_limits(1):
             keys = list(first := study.trial(0))
     count, unit = points or plan.trials, "point" if points else "trial"
-    scenarios = [scenario for scenario, _ in study.cases]
     sweep = Sweep(study, keys, count, plan.folder, plan.min_errors)
     with contextlib.ExitStack() as stack:
         older = plan.folder and stack.enter_context(claimed(plan.folder, {**about, **identity_of(scenarios)}))
@@ -87,7 +91,5 @@ def finished(
         if restored:
             log.warning("resuming: %d of %d %ss are already done", restored, count, unit)
         with plan.progress(count, unit, restored) if plan.progress else contextlib.nullcontext() as bar:
-            results = sweep.run(
-                plan.workers, plan.scheduler, lambda done: bar is None or bar.update(done), first
-            )
+            results = sweep.run(workers, plan.scheduler, lambda done: bar is None or bar.update(done), first)
         yield results

@@ -20,6 +20,10 @@ from .transmitter import Transmitter
 
 # A moving link is looked at this many times through a frame.
 _MOST_STEPS, _OFDM_TIMES = 32, 9
+# The timings that are tried, in symbols, and the reach of the UE's interpolator.
+_TIMINGS, _INTERPOLATED = np.linspace(-0.5, 0.5, 33), 48
+# It keeps a timing that leaves under this share of the error, as `Receiver.track` does.
+_FAR_LESS = 0.5
 
 
 def single_carrier_sinrs(
@@ -31,6 +35,8 @@ def single_carrier_sinrs(
     table, rest = senders[0].responses(channel, times)[0], np.full(len(times), noise_power)
     for other in senders[1:]:
         rest += power(other.responses(channel, times)[0]).sum(axis=1)
+    if frame.known_every:
+        table = _retimed(table, rest[0])
     if not steps:
         return np.array([response_sinr(table[0], rest[0])])
     table = table[:, np.argsort(power(table[0]))]
@@ -41,6 +47,20 @@ def single_carrier_sinrs(
     # With only its preamble to go by, the UE takes a changing gain for noise.
     mean = np.average(gains, weights=weights)
     return np.array([ratio(abs(mean) ** 2, float(np.average(rest + power(gains - mean), weights=weights)))])
+
+
+def _retimed(table: Array, noise_power: float) -> Array:
+    """The (times, lags) responses as a UE with known symbols reads them: it interpolates to the instant of
+    least error, if that is far less."""
+    size = table.shape[1] + 2 * _INTERPOLATED
+    turns = np.exp(2j * np.pi * np.outer(_TIMINGS, np.fft.fftfreq(size)))
+    levels = power(np.fft.ifft(np.fft.fft(table[0], size) * turns))
+    best = int(levels.max(axis=1).argmax())
+    if ratio(
+        levels[best].max(), levels[best].sum() - levels[best].max() + noise_power
+    ) * _FAR_LESS <= response_sinr(table[0], noise_power):
+        return table
+    return np.asarray(np.fft.ifft(np.fft.fft(table, size) * turns[best]))
 
 
 def ofdm_sinrs(

@@ -25,6 +25,15 @@ CROSSED = {
     "cdl-c": (2.338, 0.534 - 0.188j, 0.865 + 0.466j, 0.592 - 0.071j, -0.056 + 0.055j, 0.669),
     "cdl-d": (1.695, 0.079 - 0.980j, 0.894 + 0.442j, 0.672 - 0.725j, -0.941 + 0.195j, 0.989),
 }
+# From 4,000 draws of the same, to a UE with a line of 4 antennas that is turned by 0.7 radians: the
+# correlations over one, two and three of their spacings. Sionna numbers them by rising y, and we by falling.
+AT_THE_UE = {
+    "cdl-a": (0.353 + 0.398j, -0.038 + 0.379j, -0.025 + 0.033j),
+    "cdl-b": (-0.347 + 0.313j, 0.075 - 0.230j, 0.032 + 0.170j),
+    "cdl-c": (-0.382 + 0.271j, 0.126 - 0.288j, -0.032 + 0.209j),
+    "cdl-d": (-0.430 + 0.879j, -0.590 - 0.751j, 0.897 - 0.220j),
+    "cdl-e": (-0.354 + 0.801j, -0.594 - 0.686j, 0.829 - 0.242j),
+}
 
 
 def statistics(model, polarisations, **options):
@@ -49,6 +58,15 @@ def statistics(model, polarisations, **options):
 @pytest.mark.parametrize("model", ISOTROPIC)
 def test_correlations_in_space_and_time_are_sionnas(model):
     assert statistics(model, 1)[:5] == pytest.approx(ISOTROPIC[model], abs=0.025)
+
+
+@pytest.mark.parametrize("model", AT_THE_UE)
+def test_correlations_between_a_ues_antennas_are_sionnas(model):
+    rng = np.random.default_rng(0)
+    draws = [cdl_paths(rng, model, ONE, 1, moving=True, ue_antennas=4, facing=0.7) for _ in range(40)]
+    gains = np.concatenate([paths.gains[:, ::-1, 0] for paths in draws])
+    found = [np.vdot(gains[:, 0], gains[:, apart]) / len(draws) for apart in (1, 2, 3)]
+    assert found == pytest.approx(AT_THE_UE[model], abs=0.025)
 
 
 @pytest.mark.parametrize("model", CROSSED)

@@ -7,13 +7,13 @@ then any beamformer serves them as if each were a UE.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from ..basics.checks import Array, number, one_of, positive, whole
+from ..basics.checks import MAX_ANTENNAS, Array, number, one_of, positive, whole
 from ..basics.methods import Method, checked_method, is_own, method_label
 from ..basics.pulses import pulse_reach
 from ..basics.units import energy, power
@@ -22,45 +22,34 @@ from ..estimation.continuous import trusted_paths
 from ..estimation.csi import Csi, strongest_first
 from ..estimation.pilots import MAX_UE_ANTENNAS
 from ..propagation.paths import Paths
-from .design import BEAMFORMERS, _checked_csis, design_joint
+from .design import BEAMFORMERS, FRACTIONAL, _checked_csis, design_joint
 from .estimate import Estimate
-from .powers import POWERS
-from .precoder import MAX_DELAYS, Precoder
+from .hybrid import phase_shifters
+from .powers import POWERS, Coupling
+from .precoder import MAX_DELAYS, Precoder, with_power
 from .spectra import Spectra
-from .streams_combiners import LEAST_NOISE, Arrivals, best_combiners, principal_combiners
+from .streams_combiners import LEAST_NOISE, Arrivals, best_combiners, best_shares, principal_combiners
 from .streams_zf import zf_streams
 
-FRACTIONAL = ("fractional", "low-rank", "ddam")
 # These leave the interference that the best combiners count on being cancelled, or cancel it at any cost.
 _UNWEIGHTED = ("zf", "mrt")
 # In bits a symbol: what a stream must add to the sum. A UE could hardly find a weaker one.
 _LEAST_RATE = 0.25
 # If the other streams' present beams can make up for all but so many bits of one, new beams may do better.
 _DOUBTFUL_RATE = 1.0
+# Likewise new combiners, for a stream that would carry under so many bits with filters of unlimited length.
+_WEAK_RATE = 2.0
+# Where the worst UE's rate is the goal, the sum counts this much beside it.
+_TIE_BREAK = 1e-3
 # The combiners are fitted at about this many frequencies.
-_FREQUENCIES = 64
+_FREQUENCIES = 48
+
+# From each stream's channel, and the beamformer for them, to their precoders at any power.
+Design = Callable[[list[Csi], Any], list[Precoder]]
 
 
-@dataclass(frozen=True, eq=False)
-class Streams:
-    """owners: (streams,), each one's UE, rising. shares: (streams,), of the transmit power.
-
-    combiners: (streams, UE antennas). A row's energy says how much leakage to its stream counts.
-    """
-
-    owners: Array
-    combiners: Array
-    shares: Array
-
-    def channels(self, ues: Sequence[Csi]) -> list[Csi]:
-        """Each stream's, from each UE's antennas `as_one_array`."""
-        return [_behind(ues[owner], row) for owner, row in zip(self.owners, self.combiners, strict=True)]
-
-    def only(self, kept: Array) -> "Streams":
-        return Streams(self.owners[kept], self.combiners[kept], self.shares[kept] / self.shares[kept].sum())
-
-
-def _behind(ue: Csi, combiner: Array) -> Csi:
+def behind(ue: Csi, combiner: Array) -> Csi:
+    """The channel of a UE's antennas, `as_one_array`, behind a combiner."""
     count, model = len(combiner), ue.model
     antennas = len(ue.taps) // count
     taps = np.tensordot(combiner, ue.taps.reshape(count, antennas, -1), 1)
@@ -110,9 +99,21 @@ def design_streams(
                 f"streams by {method_label(scheme)} need noise_power when they are given bare taps"
             )
         noise_power = sum(number("noise_power", csi.noise_power) for csi in known) / len(known)
-    designer = StreamDesigner(scheme, tx_power, noise_power, powers, options)
-    plan, precoders = designer.planned(designer.arrays(known, len(ues[0])), len(ues[0]), streams)
-    by_ue = [[precoders[stream] for stream in np.flatnonzero(plan.owners == ue)] for ue in range(len(ues))]
+    scheme, tx_power = checked_method("scheme", scheme, BEAMFORMERS), positive("tx_power", tx_power)
+    noise_power, ue_antennas = number("noise_power", noise_power), len(ues[0])
+    chains, phase_bits = options.pop("chains", None), options.pop("phase_bits", None)
+    planner = StreamPlanner(known, ue_antennas, scheme, tx_power, noise_power)
+    streams = whole("streams", streams, 1, ue_antennas)
+    if chains is not None and options.get("analog") is None:
+        options["analog"] = planner.phase_shifters(streams, chains, phase_bits)
+    else:
+        options |= {"chains": chains, "phase_bits": phase_bits}
+    by_ue = planner.precoders(
+        streams,
+        lambda channels, scheme: design_joint(channels, scheme, tx_power, noise_power, **options),
+        one_of("powers", powers, POWERS),
+        **{name: options[name] for name in ("analog", "threshold", "max_taps") if name in options},
+    )
     return by_ue if several else by_ue[0]
 
 
@@ -124,101 +125,138 @@ def _lists_ues(csis: Any) -> bool:
     return depth + (2 if isinstance(csis, Csi) else np.ndim(csis)) == 4
 
 
-class StreamDesigner:
-    """The arguments are `design_streams`'s."""
+class _Plan(NamedTuple):
+    """owners: (streams,), each one's UE, rising. shares: (streams,), of the transmit power.
+
+    combiners: (streams, UE antennas). A row's energy says how much leakage to its stream counts.
+    rates: (streams,), as far as they are known.
+    """
+
+    owners: Array
+    combiners: Array
+    shares: Array
+    rates: Array
+
+    def only(self, kept: Array) -> "_Plan":
+        plan = _Plan(*(field[kept] for field in self))
+        return plan._replace(shares=plan.shares / plan.shares.sum())
+
+    def weakest(self) -> int | None:
+        """Of the streams that are not their UE's only one."""
+        spare = np.bincount(self.owners)[self.owners] > 1
+        return int(np.where(spare, self.rates, np.inf).argmin()) if spare.any() else None
+
+    def worth(self, powers: str) -> float:
+        each = np.bincount(self.owners, self.rates - _LEAST_RATE)
+        return float(len(each) * each.min() + _TIE_BREAK * each.sum() if powers == "worst" else each.sum())
+
+
+class StreamPlanner:
+    """Chooses each UE's streams, their combiners and their powers, for CSI of all the UEs' antennas.
+
+    scheme: the beamformer that will serve them; None for OFDM's beam on each carrier.
+    """
 
     def __init__(
-        self, scheme: Method, tx_power: float, noise_power: float, powers: str, options: dict[str, Any]
+        self,
+        csis: Sequence[Csi],
+        ue_antennas: int,
+        scheme: Method | None,
+        tx_power: float,
+        noise_power: float,
     ) -> None:
-        self._scheme, self._powers = (
-            checked_method("scheme", scheme, BEAMFORMERS),
-            one_of("powers", powers, POWERS),
-        )
-        self._power, self._noise = positive("tx_power", tx_power), number("noise_power", noise_power)
-        self._options = options
-
-    def arrays(self, csis: Sequence[Csi], ue_antennas: int) -> list[Csi]:
-        """Each UE's antennas as one array, with one set of paths if the beamformer needs them."""
+        self._scheme, self._power, self._ue_antennas = scheme, tx_power, ue_antennas
         ues = [as_one_array(csis[first : first + ue_antennas]) for first in range(0, len(csis), ue_antennas)]
-        if self._scheme not in FRACTIONAL or ue_antennas == 1:
-            return ues
-        return [ue if ue.model else replace(ue, model=trusted_paths(ue, ue_antennas)) for ue in ues]
+        if scheme in FRACTIONAL and ue_antennas > 1:  # so that the streams are designed for the same paths
+            ues = [ue if ue.model else replace(ue, model=trusted_paths(ue, ue_antennas)) for ue in ues]
+        by_paths = scheme is None or scheme in FRACTIONAL or is_own(scheme)
+        self._ues, self._channel = ues, _Channel(ues, ue_antennas, by_paths, tx_power, noise_power)
 
-    def precoders(self, plan: Streams, ues: Sequence[Csi]) -> list[Precoder]:
-        """For streams that are already planned, as when the channel has moved on."""
-        return _shared(self._beams(plan, ues), plan.shares)
+    def phase_shifters(self, streams: int, chains: int, phase_bits: int | None) -> Array:
+        """For the UEs' strongest directions, as many as the chains can serve."""
+        plan = self._principal(streams, whole("chains", chains, 1, MAX_ANTENNAS))
+        return phase_shifters(self._channels(plan), chains, phase_bits)
 
-    def planned(self, ues: Sequence[Csi], ue_antennas: int, streams: int) -> tuple[Streams, list[Precoder]]:
-        """Each UE gets from one stream to `streams`, strongest first."""
-        streams, antennas = whole("streams", streams, 1, ue_antennas), len(ues[0].taps) // ue_antennas
-        chains = self._options.get("chains") or np.shape(self._options.get("analog", ()))[1:2] or antennas
-        streams = min(streams, max(int(np.min(chains)) // len(ues), 1))
-        channel = _Channel(
-            ues, ue_antennas, self._scheme in FRACTIONAL or is_own(self._scheme), self._power, self._noise
+    def precoders(
+        self,
+        streams: int,
+        design: Design,
+        powers: str,
+        analog: Array | None = None,
+        threshold: float = 0.01,
+        max_taps: int | None = None,
+    ) -> list[list[Precoder]]:
+        """Each UE's, from one to `streams` of them, strongest first."""
+        plan = self._principal(
+            streams, len(self._ues[0].taps) // self._ue_antennas if analog is None else np.shape(analog)[-1]
         )
-        plan = self._first_plan(channel, streams)
-        best: tuple[float, Streams, list[Precoder]] | None = None
+        if self._scheme not in _UNWEIGHTED and self._ue_antennas > 1:
+            plan = self._fitted(plan, powers)
+        best: tuple[_Plan, list[Precoder]] | None = None
         while True:
-            beams = self._beams(plan, ues)
-            arrivals = channel.arrivals(beams, plan.owners)
-            shares, rates = arrivals.shared(plan.owners, self._powers, plan.shares)
-            plan, worth = replace(plan, shares=shares), self._worth(plan.owners, rates)
-            if best is not None and worth < best[0]:
+            beams = self._beams(plan, design, threshold, max_taps)
+            if self._scheme is None:
+                apart = Coupling(
+                    np.maximum(2**plan.rates - 1, LEAST_NOISE) / plan.shares, 0 * np.diag(plan.shares)
+                )
+                best = plan._replace(shares=best_shares(apart, plan.owners, powers)), beams
                 break
-            order = np.lexsort((-rates, plan.owners))
-            best = worth, plan.only(order), _shared([beams[stream] for stream in order], shares[order])
-            spare = np.bincount(plan.owners)[plan.owners] > 1
-            if not spare.any():
+            arrivals = self._channel.arrivals(beams, plan.owners)
+            plan = _Plan(*plan[:2], *arrivals.shared(plan.owners, powers, plan.shares))
+            if best is not None and plan.worth(powers) < best[0].worth(powers):
                 break
-            kept = np.arange(len(rates)) != np.where(spare, rates, np.inf).argmin()
+            best = plan, beams
+            if (weakest := plan.weakest()) is None:
+                break
+            kept = np.arange(len(beams)) != weakest
             plan = plan.only(kept)
-            without = arrivals.only(kept).shared(plan.owners, self._powers, plan.shares)[1]
-            if self._scheme not in _UNWEIGHTED and self._worth(plan.owners, without) < worth - _DOUBTFUL_RATE:
+            held = plan._replace(rates=arrivals.only(kept).shared(plan.owners, powers, plan.shares)[1])
+            if (
+                self._scheme not in _UNWEIGHTED
+                and held.worth(powers) < best[0].worth(powers) - _DOUBTFUL_RATE
+            ):
                 break
-        return best[1:]
+        plan, sent = best[0], _shared(best[1], best[0].shares)
+        order = np.argsort(-plan.rates, kind="stable")
+        return [[sent[stream] for stream in order[plan.owners[order] == ue]] for ue in range(len(self._ues))]
 
-    def _worth(self, owners: Array, rates: Array) -> float:
-        each = np.bincount(owners, rates - _LEAST_RATE)
-        return float(len(each) * each.min() + 1e-3 * each.sum() if self._powers == "worst" else each.sum())
-
-    def _first_plan(self, channel: "_Channel", streams: int) -> Streams:
-        owners = np.arange(channel.users).repeat(streams)
-        combiners = principal_combiners(channel.grams, channel.ue_antennas, streams)
+    def _principal(self, streams: int, chains: int) -> _Plan:
+        streams = min(streams, max(chains // len(self._ues), 1))
+        owners = np.arange(len(self._ues)).repeat(streams)
         even = np.full(len(owners), 1 / len(owners))
-        if self._scheme in _UNWEIGHTED or channel.ue_antennas == 1:
-            return Streams(owners, combiners, even)
+        return _Plan(owners, principal_combiners(self._channel.grams, self._ue_antennas, streams), even, even)
+
+    def _fitted(self, plan: _Plan, powers: str) -> _Plan:
+        """With the best combiners, and without the streams that even unlimited filters would not make pay."""
+        best = None
         while True:
-            combiners = best_combiners(channel.grams, owners, combiners, self._powers == "sum")
-            shares = power(combiners).sum(axis=1)
-            # Where even unlimited filters get next to nothing from a stream, no design need be tried.
-            gains = shares * np.real(
-                [channel.gain(owner, row) for owner, row in zip(owners, combiners, strict=True)]
+            combiners, rates = best_combiners(
+                self._channel.grams, plan.owners, plan.combiners, powers == "sum", self._scheme is None
             )
-            faint = (gains < _LEAST_RATE) & (np.bincount(owners)[owners] > 1)
-            if not faint.any():
-                return Streams(owners, combiners, np.maximum(shares, LEAST_NOISE))
-            kept = np.arange(len(owners)) != np.where(faint, gains, np.inf).argmin()
-            owners, combiners = owners[kept], combiners[kept]
+            plan = _Plan(plan.owners, combiners, np.maximum(power(combiners).sum(axis=1), LEAST_NOISE), rates)
+            if best is not None and plan.worth(powers) < best.worth(powers):
+                return best
+            if (weakest := plan.weakest()) is None or rates[weakest] > _WEAK_RATE:
+                return plan
+            best, plan = plan, plan.only(np.arange(len(rates)) != weakest)
 
-    def _beams(self, plan: Streams, ues: Sequence[Csi]) -> list[Precoder]:
+    def _channels(self, plan: _Plan) -> list[Csi]:
+        """Leakage counts by a channel's size. Combiners of unit mean energy leave the noise as it is."""
+        rows = plan.combiners * (len(plan.owners) / energy(plan.combiners)) ** 0.5
+        return [behind(self._ues[owner], row) for owner, row in zip(plan.owners, rows, strict=True)]
+
+    def _beams(self, plan: _Plan, design: Design, threshold: float, max_taps: int | None) -> list[Precoder]:
         """Each at the whole power."""
-        channels, options, scheme = plan.channels(ues), self._options, self._scheme
+        channels = self._channels(plan)
         heard = plan.owners[[bool(one.taps.any()) for one in channels]]
-        if scheme == "zf" and len(set(heard.tolist())) < len(heard):
-            scheme = _zero_forcing(heard, options)
-        # Leakage counts by a channel's size, so the noise goes with the combiners' mean energy.
-        noise = self._noise * energy(plan.combiners) / len(channels)
-        found = design_joint(channels, scheme, self._power, noise, **options)
-        return [one.scaled((self._power / (one.power or 1)) ** 0.5) for one in found]
 
+        def zf(csis: list[Csi], tx_power: float, _: float) -> list[Precoder]:
+            return zf_streams(csis, heard, tx_power, threshold, max_taps or MAX_DELAYS)
 
-def _zero_forcing(owners: Array, options: dict[str, Any]) -> Callable[..., list[Precoder]]:
-    def zf(csis: list[Csi], tx_power: float, _: float) -> list[Precoder]:
-        return zf_streams(
-            csis, owners, tx_power, options.get("threshold", 0.01), options.get("max_taps") or MAX_DELAYS
-        )
-
-    return zf
+        shares_paths = self._scheme == "zf" and len(set(heard.tolist())) < len(heard)
+        return [
+            with_power(one, self._power) for one in design(channels, zf if shares_paths else self._scheme)
+        ]
 
 
 def _shared(beams: Sequence[Precoder], shares: Array) -> list[Precoder]:
@@ -233,7 +271,7 @@ class _Channel:
     def __init__(
         self, ues: Sequence[Csi], ue_antennas: int, by_paths: bool, tx_power: float, noise_power: float
     ) -> None:
-        self.users, self.ue_antennas = len(ues), ue_antennas
+        self._users = len(ues)
         num_taps, self._rolloff = ues[0].taps.shape[1], ues[0].rolloff
         paths = [Estimate(ue).paths if by_paths and ue.model else Paths.from_taps(ue.taps) for ue in ues]
         span = np.ptp(np.concatenate([[0], *(one.delays for one in paths)]))
@@ -249,16 +287,9 @@ class _Channel:
         products = self._shaped[:, some] @ values[:, some].conj().swapaxes(2, 3)
         self.grams = products.sum(axis=0) * np.outer(scales, scales)
 
-    def gain(self, owner: int, combiner: Array) -> complex:
-        """The matched filter's SNR behind this combiner, at the whole power."""
-        own = slice(owner * self.ue_antennas, (owner + 1) * self.ue_antennas)
-        return complex(
-            combiner @ self.grams[:, own, own].mean(axis=0) @ combiner.conj() / (energy(combiner) or 1)
-        )
-
     def arrivals(self, precoders: Sequence[Precoder], owners: Array) -> Arrivals:
         """As the CSI predicts them, with its error as noise."""
         filters = [Paths(one.weights.T, np.asarray(one.delays, float)) for one in precoders]
         sent = Spectra.of_paths(filters, self._rolloff, self._size).values
         responses = scipy.fft.ifft((sent @ self._shaped.swapaxes(2, 3)).sum(axis=0), axis=0)
-        return Arrivals.of(responses.reshape(self._size, len(owners), self.users, -1), owners, self._noises)
+        return Arrivals.of(responses.reshape(self._size, len(owners), self._users, -1), owners, self._noises)

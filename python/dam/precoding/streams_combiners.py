@@ -4,7 +4,6 @@
 A combiner is a row c, and its stream's samples are sum_u c[u] y[u].
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,11 @@ def principal_combiners(grams: Array, ue_antennas: int, streams: int) -> Array:
     return np.concatenate([np.linalg.eigh(block)[1].conj().T[::-1][:streams] for block in blocks])
 
 
-def best_combiners(grams: Array, owners: Array, start: Array, pooled: bool) -> Array:
-    """The combiners of the greatest sum rate, if each stream had an MMSE filter of unlimited length.
+def best_combiners(
+    grams: Array, owners: Array, start: Array, pooled: bool, by_carrier: bool
+) -> tuple[Array, Array]:
+    """The combiners of the greatest sum rate, if each stream had an MMSE filter of unlimited length; and the
+    streams' rates. `by_carrier`, each frequency has its own SINR, as with OFDM's code.
 
     By duality that is an uplink, in which each stream is sent along its combiner and equalised. A combiner's
     energy is its stream's share of the power there. Each UE has the same in all, unless it is `pooled`.
@@ -54,19 +56,23 @@ def best_combiners(grams: Array, owners: Array, start: Array, pooled: bool) -> A
         sizes = np.sqrt(together @ power(rows).sum(axis=1))[:, None]
         return rows / sizes, sizes
 
+    rates = np.zeros(count)
+
     def cost(values: Array) -> tuple[float, Array]:
         (rows, sizes), placed = normalised(values), np.zeros((count, grams.shape[1]), complex)
         placed[own] = rows
         seen = placed @ grams
         errors = np.linalg.inv(seen @ placed.conj().T + np.eye(count))
-        mean_errors = np.einsum("fss->s", errors).real / len(grams)
-        slope = -2 * np.mean((errors / mean_errors) @ (errors @ seen), axis=0)[own]
+        own_errors = np.maximum(np.einsum("fss->fs", errors).real, LEAST_NOISE**2)
+        own_errors = own_errors if by_carrier else own_errors.mean(axis=0, keepdims=True)
+        rates[:] = -np.log2(own_errors).mean(axis=0)
+        slope = -2 * np.mean((errors / own_errors[:, None]) @ (errors @ seen), axis=0)[own]
         slope -= rows * (together @ (slope * rows.conj()).real.sum(axis=1))[:, None]
-        return float(np.log(mean_errors).sum()), (slope / sizes).ravel().view(float)
+        return -float(np.log(2) * rates.sum()), (slope / sizes).ravel().view(float)
 
     first = normalised(np.ascontiguousarray(start).ravel().view(float))[0].ravel().view(float)
     options = {"maxiter": _MOST_STEPS, "ftol": _SETTLED}
-    return normalised(minimize(cost, first, jac=True, method="L-BFGS-B", options=options).x)[0]
+    return normalised(minimize(cost, first, jac=True, method="L-BFGS-B", options=options).x)[0], rates
 
 
 class Arrivals(NamedTuple):
@@ -104,14 +110,14 @@ class Arrivals(NamedTuple):
     def shared(self, owners: Array, powers: str, shares: Array) -> tuple[Array, Array]:
         """From these `shares` of the power, the best for the goal `powers`; and the streams' rates."""
         for _ in range(_ROUNDS):
-            coupling = self.coupling(shares)
-            pooled = powers == "sum" or not np.ptp(owners)
-            shares = best_sum(coupling) if pooled else _balanced(coupling, owners, powers == "worst")
+            shares = best_shares(self.coupling(shares), owners, powers)
         return shares, np.log2(1 + self.coupling(shares).sinrs(shares))
 
 
-def _balanced(coupling: Coupling, owners: Sequence[int] | Array, same_rates: bool) -> Array:
-    """Each UE gets the same power, or the `same_rates`. Within a UE the shares climb as `best_sum`'s."""
+def best_shares(coupling: Coupling, owners: Array, powers: str) -> Array:
+    """Of the power. UEs share it as `powers` says, and a UE's streams climb to their best sum rate."""
+    if powers == "sum" or not np.ptp(owners):
+        return best_sum(coupling)
     together = np.equal.outer(owners, owners).astype(float)
     counts = together.sum(axis=1)
     totals = np.full(len(counts), 1 / np.sum(1 / counts))
@@ -120,7 +126,7 @@ def _balanced(coupling: Coupling, owners: Sequence[int] | Array, same_rates: boo
         sinrs = coupling.sinrs(shares)
         slopes = sinrs / (1 + sinrs)
         moved = slopes / (slopes / (heard @ shares) @ heard)
-        if same_rates:
+        if powers == "worst":
             rates = together @ np.log1p(sinrs)
             totals *= (rates.min() / rates) ** 0.5 * np.exp((rates.min() - rates) / counts / 4)
             totals /= np.sum(totals / counts)

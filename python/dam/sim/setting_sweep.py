@@ -94,7 +94,7 @@ class SettingSweep:
     @property
     def about(self) -> dict[str, Any]:
         """What tells this sweep from others with the same first case."""
-        first, *others = self.settings or [None]
+        first, *others = self.settings or [""]
         return {"sweep": first, "by": others or None} | {
             f"{name} list": [str(None if value is None else _label(name, value)) for value in values]
             for name, values in self.lists.items()

@@ -53,7 +53,7 @@ def _retimed(table: Array, noise_power: float) -> Array:
     """The (times, lags) responses as a UE with known symbols reads them: it interpolates to the instant of
     least error, if that is far less."""
     size = table.shape[1] + 2 * _INTERPOLATED
-    turns = np.exp(2j * np.pi * np.outer(_TIMINGS, np.fft.fftfreq(size)))
+    turns = np.exp(2j * np.pi * _TIMINGS[:, None] * np.fft.fftfreq(size, 1))
     levels = power(np.fft.ifft(np.fft.fft(table[0], size) * turns))
     best = int(levels.max(axis=1).argmax())
     if ratio(

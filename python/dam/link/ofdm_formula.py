@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's benchmark, on the paper's terms: a formula for OFDM with per-carrier MRT and water-filling."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -92,27 +93,30 @@ def _products(left: Array, right: Array) -> Array:
     return np.fft.fft(np.bincount(lags, products.real, size) + 1j * np.bincount(lags, products.imag, size))
 
 
-def _carrier_gains(believed: Array, tx_power: float, noise_power: float) -> Array:
-    """What multiplies each carrier's conjugated response to give MRT with a water-filled power."""
-    strength = np.maximum(_products(believed, believed).real, 0)
-    powers = water_filling(strength / max(noise_power, 1e-100), tx_power)
-    return np.asarray(np.sqrt(powers / np.maximum(strength, 1e-300)))
+def rate_by_power(
+    scenario: Scenario, taps: Array, believed: Array | None = None, training: str = "equispaced"
+) -> Callable[[float], float]:
+    """bit/s/Hz on the true `taps`, for a transmit power. Each carrier has MRT and a water-filled power, and
+    the UE knows its gain for free.
+
+    With no `believed` taps the CSI is perfect, and no training is charged.
+    """
+    length, noise = carrier_count(scenario.taps) + scenario.taps, max(scenario.noise_power, 1e-100)
+    known = taps if believed is None else believed.astype(complex)
+    strength = np.maximum(_products(known, known).real, 0)
+    gains = power(_products(taps, known)) / np.maximum(strength, 1e-300) / noise
+    spent = 0 if believed is None else scenario.pilots if training == "equal-energy" else length
+    share = max(1 - spent / scenario.block_symbols, 0) / length
+
+    def at(tx_power: float) -> float:
+        snrs = gains * water_filling(strength / noise, tx_power)
+        return float(share * np.log2(1 + np.minimum(snrs, 1e30)).sum())
+
+    return at
 
 
 def rate(
     scenario: Scenario, taps: Array, believed: Array | None = None, training: str = "equispaced"
 ) -> float:
-    """bit/s/Hz on the true `taps`. The UE knows each carrier's gain for free.
-
-    With no `believed` taps the CSI is perfect, and no training is charged.
-    """
-    size = carrier_count(scenario.taps)
-    known = taps if believed is None else believed.astype(complex)
-    heard = power(
-        _products(taps, known) * _carrier_gains(known, scenario.downlink_power, scenario.noise_power)
-    )
-    bits = np.log2(1 + np.minimum(heard / max(scenario.noise_power, 1e-100), 1e30)).sum() / (
-        size + scenario.taps
-    )
-    spent = 0 if believed is None else scenario.pilots if training == "equal-energy" else size + scenario.taps
-    return float(bits * max(1 - spent / scenario.block_symbols, 0))
+    """At the scenario's own power."""
+    return rate_by_power(scenario, taps, believed, training)(scenario.downlink_power)

@@ -16,7 +16,7 @@ from ..basics.units import PRODUCT, energy
 from ..estimation.csi import Csi, strongest_first
 from ..estimation.pilots import MAX_USERS
 from .ddam import ddam
-from .estimate import Estimate
+from .estimate import Estimate, estimate_of
 from .fractional import fractional
 from .hybrid import chain_basis, check_chains, phase_shifters, seen_through
 from .low_rank import check_budget, few_beams
@@ -162,7 +162,7 @@ def design_joint(
     if basis is not None and basis.shape[1] == antennas:
         basis = None  # every weight can be sent
 
-    served = {user: one for user, one in enumerate(map(Estimate, known)) if _reachable(one, basis)}
+    served = {user: one for user, one in enumerate(map(estimate_of, csis, known)) if _reachable(one, basis)}
     estimates = list(served.values())
     if len(served) > 1 and (parted := _separable(estimates, basis)) < len(served):
         _warn_of_crowding(len(served), parted)

@@ -140,6 +140,19 @@ class Estimate:
         return np.asarray(beams * np.sqrt(np.minimum(errors, sizes))[:, None])
 
 
+def settled(csis: list[Csi]) -> list[Csi]:
+    """Promises that these will not change, so that all designs from them may share their `Estimate`s."""
+    for csi in csis:
+        vars(csi).setdefault("_estimates", {})
+    return csis
+
+
+def estimate_of(given: object, checked: Csi) -> Estimate:
+    """checked: what was `given`, as a design takes it."""
+    kept: dict[float, Estimate] = getattr(given, "_estimates", {})
+    return kept.get(checked.rolloff) or kept.setdefault(checked.rolloff, Estimate(checked))
+
+
 def _echo_errors(correlation: Array, apart: Array, relative: Array) -> Array:
     """The error between the taps, over a path's energy, if it is an echo of another.
 

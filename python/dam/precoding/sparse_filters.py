@@ -80,5 +80,9 @@ class TapProblem:
         """The best (beams, positions) filters that have only these taps, and the error that they leave."""
         firsts, seconds = self._offsets(taps)
         matrix, filters = self._lagged[firsts[:, None] + seconds], np.zeros(self._shape, complex)
-        filters.flat[taps] = values = np.linalg.solve(matrix, self._right[taps])
+        try:
+            values = np.linalg.solve(matrix, self._right[taps])
+        except np.linalg.LinAlgError:  # with no noise, one tap may stand in for others
+            values = np.linalg.lstsq(matrix, self._right[taps], rcond=None)[0]
+        filters.flat[taps] = values
         return filters, 1 - float(np.vdot(self._right[taps], values).real)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..basics.checks import Array
 from ..estimation.csi import Csi
 from ..link import ofdm_formula
 from ..link.chain import trial_frame
@@ -15,6 +16,7 @@ from ..link.channel import Links
 from ..link.diagnosis import matched_filter_bound_db
 from ..link.scoring import summarise
 from ..link.transmit import WATCHED_FRAMES
+from ..precoding.estimate import settled
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from .runner import Key
@@ -38,6 +40,14 @@ def as_ofdm(scenario: Scenario) -> Scenario:
 
 def _values(scenario: Scenario, but: frozenset[str] = frozenset()) -> list[Any]:
     return [getattr(scenario, name) for name in settings_of(Scenario) if name not in but] + [scenario.given]
+
+
+def _by_formula(scenario: Scenario, trial: int, taps: Array) -> Callable[[float], float]:
+    """OFDM's rate at any power, with the strongest of its trainings."""
+    believed = None
+    if scenario.estimator != "perfect":
+        believed = ofdm_formula.estimate(scenario, trial, taps, "irregular", scenario.estimator).taps
+    return ofdm_formula.rate_by_power(scenario, taps, believed, "irregular")
 
 
 class _Measured(NamedTuple):
@@ -77,7 +87,9 @@ class SettingTrial:
             # A user's channel may read any setting, and their beamformer may write into the CSI.
             if set(scenario.own_methods) <= {"estimator"}:
                 uplink = ["uplink", *_values(scenario, _OF_THE_DOWNLINK)]
-                exchange.truths, exchange.csis = self._once(uplink, lambda: (exchange.truths, exchange.csis))
+                exchange.truths, exchange.csis = self._once(
+                    uplink, lambda: (settled(exchange.truths), settled(exchange.csis))
+                )
             width = exchange.signal.bandwidth if trial < WATCHED_FRAMES else math.nan
             return _Measured(exchange.results, exchange.truths, width)
 
@@ -91,17 +103,9 @@ class SettingTrial:
         bounds = [matched_filter_bound_db(scenario, truth) for truth in truths if truth.taps.any()]
         figures["bound_db",] = float(np.median(bounds)) if bounds else math.nan
         if self._formula:
-            taps, believed = truths[0].taps, None
-            if scenario.estimator != "perfect":
-                estimate = partial(
-                    ofdm_formula.estimate, scenario, trial, taps, "irregular", scenario.estimator
-                )
-                key = [
-                    "formula",
-                    *_values(scenario, frozenset() if scenario.own_channel else _OF_THE_DOWNLINK),
-                ]
-                believed = self._once(key, estimate).taps
-            return figures | {("ofdm_rate",): ofdm_formula.rate(scenario, taps, believed, "irregular")}
+            key = ["formula", *_values(scenario, frozenset() if scenario.own_channel else _OF_THE_DOWNLINK)]
+            rate = self._once(key, partial(_by_formula, scenario, trial, truths[0].taps))
+            return figures | {("ofdm_rate",): rate(scenario.downlink_power)}
         results, _, width = self._measured(ofdm := as_ofdm(scenario), trial, links)
         summary = summarise(results)
         rival = {name: summary[name] for name in ("rate", *OF_ALL_UES)}

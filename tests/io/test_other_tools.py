@@ -321,7 +321,7 @@ def test_a_set_in_which_nothing_arrives_is_dead(tmp_path):
 
 
 def test_taps_that_wrap_round_are_put_in_order(tmp_path):
-    np.savez(tmp_path / "t.npz", taps=np.roll(np.pad(TAPS, [(0, 0), (0, 78)]), -12, axis=1))
+    np.savez(tmp_path / "t.npz", taps=np.roll(np.pad(TAPS, [(0, 0), (0, 78)]), -12, axis=1) + 1e-13)
     with pytest.warns(UserWarning, match="wrap round"):
         assert dam.load_channels(tmp_path / "t.npz", lead=3)[0] == pytest.approx(TAPS)
     with pytest.warns(UserWarning, match="numpy.roll"):

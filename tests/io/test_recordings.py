@@ -205,3 +205,10 @@ def test_a_header_before_raw_samples_is_passed_over(tmp_path, header, datatype, 
     with pytest.warns(UserWarning, match=f"a header of {len(header)} bytes"):
         ((_, samples),) = Recording([tmp_path / "x.iq"], datatype=datatype).pieces()
     assert np.array_equal(samples.view(np.float32).ravel(), values / 128 - 1 if datatype else values)
+
+
+def test_leading_zeros_are_padding_only_in_unsigned_samples(tmp_path):
+    (tmp_path / "x.iq").write_bytes(bytes(64) + bytes(range(120, 136)))
+    with pytest.warns(UserWarning, match="a header of 64 bytes"):
+        assert Recording([tmp_path / "x.iq"], datatype="cu8").length == 8
+    assert Recording([tmp_path / "x.iq"], datatype="ci8").length == 40

@@ -114,18 +114,20 @@ class Responses:
 
     def _used(self, links: list[Array], places: Array, step: float) -> tuple[Array, Array]:
         """Which carriers hold the channel, and the factor that each of those needs."""
-        if named := self._how.measured_carriers:
+        if (named := self._how.measured_carriers).strip().lower() == "all":
+            return np.ones(len(places), bool), np.ones(len(places))
+        _check_phase(links)
+        if named:
             kept = named_carriers(named, places)
-            if named.strip().lower() == "all":
-                return kept, np.ones(len(places))
         else:
-            _check_phase(links)
             kept = ~find_unused(links, places)
             if kept.sum() < 2:
                 raise ValueError(
                     "none of its carriers follows from its neighbours, as a channel's do; check --axes, and "
                     "that antennas or packets do not lie end to end, or give --measured-carriers all"
                 )
+            if np.ptp(places[kept]) * step < self._symbol_rate / 2:
+                self._check_span(places[kept], step, "carriers in use")
             if not kept.all():
                 self.notes.append(
                     f"carriers {carriers_text(places[~kept])} hold a constant or noise, not the channel, and "

@@ -205,9 +205,7 @@ def carriers_text(numbers: Array) -> str:
 
 
 def named_carriers(text: str, places: Array) -> Array:
-    """(carriers,) of bool: which of `places` are named by "all", or by text such as -28:-1,1:28."""
-    if text.strip().lower() == "all":
-        return np.ones(len(places), bool)
+    """(carriers,) of bool: which of `places` are named by text such as -28:-1,1:28."""
     named = np.zeros(len(places), bool)
     for piece in text.split(","):
         match = re.fullmatch(r"\s*([-+]?[0-9]{1,9})\s*(?::\s*([-+]?[0-9]{1,9})\s*)?", piece)

@@ -20,6 +20,8 @@ from .responses import Responses
 _LEAD = 3
 # The share of a link's energy that may fall outside the window with no warning.
 _TOLERATED_LOSS = 0.01
+# Taps that wrap round have this share of their energy in their first quarter and their last eighth.
+_ABOUT_THE_ENDS = 0.97
 
 _Link = TypeVar("_Link")
 
@@ -106,9 +108,10 @@ def _unwrapped(
         return parts, []
     note = f"its taps seem to wrap round, as after an inverse FFT, so that the last {early} come first; "
     if count * (window.symbol_rate / how.tap_rate if how.tap_rate else 1) <= window.num_taps:
-        # They may well be late paths, unless one pulse runs across the end.
-        across = min(profile[[0, 1, -2, -1]]) > 0 and profile[[0, -1]].min() > _TOLERATED_LOSS * profile.max()
-        return parts, [note + "if so, move them with numpy.roll"] if across and early <= count // 8 else []
+        # They may well be late paths, unless all lie close to the ends and no tap is empty.
+        first, last = profile[: count // 4].sum(), profile[-(count // 8) :].sum()
+        likely = profile.all() and first + last > _ABOUT_THE_ENDS * profile.sum()
+        return parts, [note + "if so, move them with numpy.roll"] if likely else []
     shift = early + round(_lead(window, how))
     moved = [replace(part, values=np.roll(part.values, shift, axis=2)) for part in parts]
     return moved, [note + "they are moved there, unless --taps holds the whole array"]

@@ -33,10 +33,16 @@ _MOST, _DECADES, _EXPONENT = 0.98, 8, 25
 _RANDOM_SIZE = 64
 # What programs put before their samples: rtl_tcp's greeting; or XML, JSON or lines of text, and then zeros.
 _HEADER = re.compile(
-    rb"RTL0.{8}|(?:\xef\xbb\xbf)?(?:<\?xml[\s -~\x80-\xff]*?>\s*(?=\0)|<\?xml[\s -~]*>\r?\n?"
-    rb'|\{\s*"[\s -~]{8,}\}\r?\n?|(?=[ -~]*[ =:][ -~]*[a-t]{2})(?:[\t -~]{8,}\r?\n)+)\0*',
-    re.DOTALL,
+    rb"""RTL0.{8}
+    | (?:\xef\xbb\xbf)? (?:
+        <[?A-Za-z][A-Za-z]{2} (?: [\s -~\x80-\xff]{8,}? [/\w"]> \s{0,8} (?=\0) | [\s -~]* </\w+> \r?\n? )
+        | \{\s*" [\s -~]{8,} \} \r?\n?
+        | (?= [ -~]{0,80} [ =:] [ -~]{0,80} [a-t]{2} ) (?: [\t -~]{8,} \r?\n )+
+    ) \0*""",
+    re.DOTALL | re.VERBOSE,
 )
+# An unsigned zero is full scale, so this many at the start are padding.
+_PADDING = re.compile(rb"\0{32,}")
 _NAMES = {
     "cf32_le": "32-bit floats",
     "cf32_be": "big-endian floats",
@@ -82,14 +88,16 @@ def likely_type(data: bytes) -> str:
     return "cu8" if np.abs(high).mean() > _RANDOM_SIZE else "ci8"
 
 
-def _header_size(head: bytes) -> int:
-    return match.end() if (match := _HEADER.match(head)) else 0
+def _header_size(head: bytes, datatype: str) -> int:
+    match = _HEADER.match(head) or (_PADDING.match(head) if datatype.startswith("cu") else None)
+    # What fills all that is looked at is no header.
+    return match.end() if match and match.end() < len(head) - 2 else 0
 
 
 def type_advice(path: Path, datatype: str) -> str:
     """What else the file looks like, or nothing."""
     head = file_head(path, LOOKED_AT)
-    likely = likely_type(head[_header_size(head) // 16 * 16 :])
+    likely = likely_type(head[_header_size(head, sigmf_type(datatype)) // 16 * 16 :])
     if likely == sigmf_type(datatype):
         return ""
     return f"{path} looks like {_NAMES[likely]}, not {datatype}: try --datatype {likely}"
@@ -98,9 +106,10 @@ def type_advice(path: Path, datatype: str) -> str:
 def read_raw(path: Path, channels: int | None, datatype: str | None) -> list[Stream]:
     head, size = file_head(path, LOOKED_AT), path.stat().st_size
     count = whole(f"{path}: the channel count", 1 if channels is None else channels, 1, MAX_ANTENNAS)
-    if header := _header_size(head):
+    kind = sigmf_type(datatype or "cf32_le")
+    if header := _header_size(head, kind):
         # The first sample may begin with zeros, so whole samples are counted back from the end.
-        bits = re.search(r"\d+", sigmf_type(datatype or "cf32_le"))
+        bits = re.search(r"\d+", kind)
         zeros = header - len(head[:header].rstrip(b"\0"))
         spare = (header - size) % max(count * int(bits[0] if bits else 0) // 4, 1)
         header -= spare if spare <= zeros else 0

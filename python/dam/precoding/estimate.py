@@ -5,6 +5,9 @@ Each error is a matrix of (any, antennas) rows e, whose e^T conj(e) sum to its c
 docs/paths.md has the reasons.
 """
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
 
@@ -140,16 +143,28 @@ class Estimate:
         return np.asarray(beams * np.sqrt(np.minimum(errors, sizes))[:, None])
 
 
-def settled(csis: list[Csi]) -> list[Csi]:
-    """Promises that these will not change, so that all designs from them may share their `Estimate`s."""
-    for csi in csis:
-        vars(csi).setdefault("_estimates", {})
-    return csis
+class Settled:
+    """CSIs that will not change, so that designs from them within `shared` share their `Estimate`s."""
+
+    def __init__(self, csis: Sequence[Csi]) -> None:
+        self._csis = list(csis)  # which keeps their ids their own
+        self._estimates: dict[int, dict[float, Estimate]] = {id(csi): {} for csi in csis}
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        token = _shared.set(self._estimates)
+        try:
+            yield
+        finally:
+            _shared.reset(token)
+
+
+_shared: ContextVar[dict[int, dict[float, Estimate]]] = ContextVar("shared estimates")
 
 
 def estimate_of(given: object, checked: Csi) -> Estimate:
     """checked: what was `given`, as a design takes it."""
-    kept: dict[float, Estimate] = getattr(given, "_estimates", {})
+    kept = _shared.get({}).get(id(given), {})
     return kept.get(checked.rolloff) or kept.setdefault(checked.rolloff, Estimate(checked))
 
 

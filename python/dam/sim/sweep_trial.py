@@ -16,7 +16,7 @@ from ..link.channel import Links
 from ..link.diagnosis import matched_filter_bound_db
 from ..link.scoring import summarise
 from ..link.transmit import WATCHED_FRAMES
-from ..precoding.estimate import settled
+from ..precoding.estimate import Settled
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from .runner import Key
@@ -83,15 +83,16 @@ class SettingTrial:
 
     def _measured(self, scenario: Scenario, trial: int, links: Links | None) -> _Measured:
         def measure() -> _Measured:
-            exchange = trial_frame(scenario, trial, links)
+            exchange, settled = trial_frame(scenario, trial, links), Settled([])
             # A user's channel may read any setting, and their beamformer may write into the CSI.
             if set(scenario.own_methods) <= {"estimator"}:
-                uplink = ["uplink", *_values(scenario, _OF_THE_DOWNLINK)]
-                exchange.truths, exchange.csis = self._once(
-                    uplink, lambda: (settled(exchange.truths), settled(exchange.csis))
+                exchange.truths, exchange.csis, settled = self._once(
+                    ["uplink", *_values(scenario, _OF_THE_DOWNLINK)],
+                    lambda: (exchange.truths, exchange.csis, Settled(exchange.truths + exchange.csis)),
                 )
-            width = exchange.signal.bandwidth if trial < WATCHED_FRAMES else math.nan
-            return _Measured(exchange.results, exchange.truths, width)
+            with settled.shared():
+                width = exchange.signal.bandwidth if trial < WATCHED_FRAMES else math.nan
+                return _Measured(exchange.results, exchange.truths, width)
 
         return self._once(["link", *_values(scenario)], measure) if scenario.waveform == "ofdm" else measure()
 

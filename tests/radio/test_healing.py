@@ -128,7 +128,7 @@ def test_another_radios_calibration_is_blamed(tmp_path, capsys):
 
 
 def test_a_flag_given_in_vain_gets_one_warning_and_changes_nothing(tmp_path, capsys):
-    vain = {"--rx-gain": 3, "--waveform": "ofdm", "--code-rate": 0.7, "--retries": 3}
+    vain = {"--rx-gain": 3, "--carriers": 256, "--code-rate": 0.7, "--retries": 3}
     plain = bench(tmp_path, "--frames 1")
     assert (
         bench(tmp_path, "--frames 1 " + " ".join(f"{k} {v}" for k, v in vain.items()))["frames"]
@@ -155,8 +155,8 @@ def test_the_equaliser_rescues_one_beam_at_the_radios_ue(tmp_path):
 
 
 def test_python_is_warned_of_settings_that_radios_do_not_use():
-    with pytest.warns(UnusedSetting, match="waveform .* not to radios"):
-        assert dam.RadioLink(waveform="ofdm") == dam.RadioLink()
+    with pytest.warns(UnusedSetting, match="estimate_noise .* not to radios"):
+        assert dam.RadioLink(estimate_noise=True) == dam.RadioLink()
     with pytest.warns(UnusedSetting, match="window_late_samples"):
         dam.Air(dam.RadioLink(), dam.Impairments(window_late_samples=9))
 

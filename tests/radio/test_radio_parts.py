@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from airwaves import PULSE, sparse_channel, ue_stream
 from gnuradio import dam
+from gnuradio.dam.radio import base_station
 from gnuradio.dam.radio.base_station import BaseStation
 from gnuradio.dam.radio.calibration.calibrator import Calibrator
 from gnuradio.dam.radio.calibration.responses import fit_chains
 from gnuradio.dam.radio.clock import Clock, time_from_pmt, time_parts
+from gnuradio.dam.radio.header import Format, Header, trailer_symbols
 from gnuradio.dam.radio.mac.arq import Reassembler, Sender
 from gnuradio.dam.radio.mac.packets import PACKET_BYTES, Ack, Packet, Part, seal, unseal
 from gnuradio.dam.radio.mac.transfer import IncomingFile
@@ -44,7 +46,8 @@ def test_a_million_symbols_of_noise_and_dc_give_no_frame(antennas, caplog):
 
 
 @pytest.mark.parametrize("where", [20, 300, 560])
-def test_samples_dropped_in_mid_pilot_affect_only_that_frame(where):
+def test_samples_dropped_in_mid_pilot_affect_only_that_frame(where, monkeypatch):
+    monkeypatch.setattr(base_station, "BURST_NUMBERS", 1)  # so that all bursts hold the same
     rng = np.random.default_rng(4)
     stream, starts = ue_stream(rng, LINK, sparse_channel(rng, 4) / 10, 6)
     whole, broken, cut = station(), station(), starts[2] + where
@@ -93,8 +96,14 @@ def test_bursts_stay_under_full_scale_and_clipping_is_counted():
 @pytest.mark.parametrize(("ppm", "offset"), [(0, 0), (20, 0.014), (-20, -0.02)])
 def test_ue_tracks_fractional_timing_carrier_and_clock(ppm, offset):
     rng, link, frames = np.random.default_rng(7), dam.RadioLink(frame_symbols=50_000), []
-    symbols = link.frame.build(sequence(link.frame.data, 5))
-    times = (np.arange(104_000) - 777.37) / 2 / (1 + ppm * 1e-6)
+    header, frame = (
+        Header(0, False, Format.of(link)).symbols(),
+        link.frame.build(sequence(link.frame.data, 5)),
+    )
+    symbols = np.zeros(link.downlink_symbols, complex)
+    for place, part in ((0, header), (link.header.length, frame), (link.trailer_start, trailer_symbols())):
+        symbols[place : place + len(part)] = part
+    times = (np.arange(106_000) - 777.37) / 2 / (1 + ppm * 1e-6)
     near = np.floor(times).astype(int)[:, None] + np.arange(-11, 13)
     signal = np.sum(
         np.pad(symbols, 3000)[near + 3000] * literal.root_raised_cosine(times[:, None] - near), axis=1

@@ -105,7 +105,8 @@ def test_base_station_estimates_and_answers_on_time_with_the_predicted_sinr(isol
         heard = sum(np.convolve(x, row) for x, row in zip(samples.T, np.kron(h, [1, 0]), strict=True))
         matched = np.convolve(heard + 5e-3 * literal.gaussian(rng, len(heard)), PULSE)
         best = max(
-            (matched[lag::2][:384] for lag in range(300)), key=lambda symbols: abs(np.vdot(head, symbols))
+            (matched[lag::2][:384] for lag in range(2 * LINK.header.length, 2 * LINK.header.length + 300)),
+            key=lambda symbols: abs(np.vdot(head, symbols)),
         )
         assert -literal.db(literal.error(best, np.vdot(head, best) / 384 * head)) == pytest.approx(
             frame["predicted_sinr_db"], abs=1

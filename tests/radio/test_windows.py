@@ -48,10 +48,10 @@ def test_300_kb_cross_on_other_seeds(tmp_path, flags, seed):
     assert carried(tmp_path, f"{WIDE} {flags} --seed {seed}", 300_000)["complete"]
 
 
-def test_compare_shows_what_alignment_gains_and_a_recording_replays(tmp_path):
+def test_a_recording_of_timed_windows_replays(tmp_path):
     files = f"--plot {tmp_path}/p.png --record {tmp_path}/r --csi {tmp_path}/live.npz"
-    found = summary(tmp_path, f"{WIDE} {RADIOS[0]} --compare --frames 12 {files}")
-    assert found["sinr_db"] > max(22, found["single_beam_sinr_db"] + 10) and (tmp_path / "p.png").exists()
+    found = summary(tmp_path, f"{WIDE} {RADIOS[0]} --frames 4 {files}")
+    assert found["sinr_db"] > 22 and (tmp_path / "p.png").exists()
     assert command("dam_estimate", tmp_path / "r", "--out", tmp_path / "again.npz") == 0
     assert np.array_equal(*(np.load(tmp_path / f"{name}.npz")["taps"][:12] for name in ("live", "again")))
 
@@ -119,9 +119,7 @@ def test_of_two_equal_paths_the_one_that_promises_more_sets_the_clock():
     for start in range(0, len(stream), 4000):
         station.feed(stream[start : start + 4000], start)
     burst, sent = (next(what for event, what in events if event == name) for name in ("csi", "sent"))
-    by_strength = literal.db(
-        dam.sinr(burst.aligned, station.peer.precoder(burst.aligned), burst.aligned.noise_power)
-    )
+    by_strength = literal.db(station.peer.design(burst, burst.aligned, link).predicted_sinr())
     assert burst.rival is not None and sent["predicted_sinr_db"] > by_strength + 2
 
 

@@ -95,8 +95,8 @@ def _parser() -> Parser:
     parser.add_argument(
         "--compare",
         action="store_true",
-        help="run bomp + mmse and refined + robust, beside OFDM; on radios, the beamformer "
-        "beside a single beam",
+        help="run bomp + mmse and refined + robust, beside OFDM; on radios, take turns "
+        "between DAM, OFDM and one beam with an equaliser",
     )
     parser.add_argument(
         "--send", metavar="FILE", default=argparse.SUPPRESS, help="the base station sends this file"

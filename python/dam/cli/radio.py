@@ -15,8 +15,10 @@ from ..io.csi_file import CsiWriter
 from ..radio.air import Air
 from ..radio.base_station import BaseStation
 from ..radio.calibration.calibrator import Calibrator
+from ..radio.clock import utc_text
 from ..radio.decoding import decode, recorded_link
 from ..radio.emulator.lockstep import run_in_lockstep
+from ..radio.figures import LinkLog, Row
 from ..radio.radio_link import RadioLink
 from ..radio.replay import record_samples
 from ..radio.sounder import Sounder
@@ -24,12 +26,12 @@ from ..radio.station import Station
 from ..radio.user_equipment import UserEquipment
 from ..settings.declare import number_text
 from ..settings.radio import Device
-from ..sim.frame_plot import plot_profiles
+from ..sim.radio_plot import plot_radio_run
 from ..sim.records import result_head
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
 from .flags import given, given_settings
 from .radio_flags import chosen_impairments, chosen_link, chosen_roles, decoding_settings
-from .radio_report import LinkLog, advise_on_sinr, nothing_delivered, print_report, summarise
+from .radio_report import advise_on_sinr, methods_of, nothing_delivered, print_report
 from .results import write_result
 from .running import INTERRUPTED, log, progress_bar
 
@@ -92,7 +94,7 @@ def run_radio(options: argparse.Namespace) -> int:
         runner, hardware = partial(decode, recording, ue), {}
     else:
         runner, hardware = open_radios(stations, options)
-    heard = LinkLog(link, writer, hardware.get("clock_ppm", 0.0), bool(options.plot))
+    heard = LinkLog(link, writer)
     for station in stations.values():
         station.watchers.append(heard)
 
@@ -103,7 +105,10 @@ def run_radio(options: argparse.Namespace) -> int:
     if hasattr(options, "receive") and not counts["ue"]["files"]:
         log.error("%s was not written", options.receive)
         status = status or 1
-    summary = summarise(rows, heard)
+    sides = _sides(heard, stations.get("bs"), with_file)
+    summary = next(iter(sides.values())) | {"frames": len(rows)}
+    if len(sides) > 1 and "sinr_db" in sides.get("strongest-path", ()):
+        summary["single_beam_sinr_db"] = sides["strongest-path"]["sinr_db"]
     if not status and not with_file and (failure := nothing_delivered(link, roles, summary, heard)):
         log.error("error: %s", stations[roles[0]].explained(failure))
         status = 1
@@ -117,19 +122,25 @@ def run_radio(options: argparse.Namespace) -> int:
     if options.json:
         head = result_head(link, frames, not status)
         head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | hardware
-        write_result(options, head | {"frames": rows, "summary": summary, "counts": counts})
-    print_report(link, options.radio, summary, counts)
-    if options.plot and (heard.profiles or heard.symbols is not None):
-        plot_profiles(
-            options.plot,
-            heard.profiles,
-            heard.symbols,
-            title=f"{options.radio} radio, {link.antennas} antennas, {number_text(link.symbol_rate)} "
-            "symbols a second",
-            tap_ns=1e9 / link.symbol_rate,
-            sinrs=heard.compared(rows),
+        results = {"frames": [row | {"utc": utc_text(row["utc"])} for row in rows], "summary": summary}
+        write_result(
+            options, head | results | ({"compare": sides} if len(sides) > 1 else {}) | {"counts": counts}
         )
+    print_report(link, options.radio, summary, [side for name, side in sides.items() if name], counts)
+    if options.plot and (heard.profiles or heard.symbols):
+        title = f"{options.radio} radio, {link.antennas} antennas, {number_text(link.symbol_rate)} symbols/s"
+        plot_radio_run(options.plot, title, heard, sides)
     return status
+
+
+def _sides(heard: LinkLog, station: Station | None, with_file: bool) -> dict[str, Row]:
+    """Each waveform's summary, with what this end knows of how it was sent."""
+    sides = heard.summaries(with_file)
+    for row in (*heard.sent, *heard.received):
+        sides[row["waveform"]] |= {name: row[name] for name in ("waveform", "modulation")}
+    for link in station.turns if isinstance(station, BaseStation) else ():
+        sides.get(link.labels["waveform"], {}).update(methods_of(link))
+    return sides
 
 
 def _run(

@@ -16,7 +16,16 @@ from .flags import drop_unused, given, given_settings, refuse_unused, scenario_f
 
 _EMULATED_GROUPS = (Impairments, ChannelSettings, FileSettings, HardwareSettings)
 _SENDING_DATA = (
-    *("beamformer", "threshold", "max_taps", "downlink_dbm", "uplink_dbm", "retries", "max_csi_age"),
+    *(
+        "beamformer",
+        "threshold",
+        "max_taps",
+        "budget",
+        "downlink_dbm",
+        "uplink_dbm",
+        "retries",
+        "max_csi_age",
+    ),
     *("calibration", "calibration_interval", "compare"),
 )
 _ESTIMATING = ("estimator", "sparsity", "panel")
@@ -55,8 +64,9 @@ def _usrp_role(options: argparse.Namespace) -> str:
     if role == "ue":
         _drop(options, "to the base station and the sounder", *_ESTIMATING)
     else:
-        _drop(options, "to the UE", "equaliser")
+        _drop(options, "to the UE", "receiver")
     if role == "sounder":
+        _drop(options, "to the base station and the UE", "equaliser")
         _drop(options, "to a radio that transmits", *_TRANSMITTING)
     return role
 
@@ -102,7 +112,9 @@ def chosen_link(options: argparse.Namespace) -> RadioLink:
     link = scenario_from(usual | settings, RadioLink)
     if options.radio == "emulated" and "timeout" not in settings:
         link = link.replace(timeout=_emulated_timeout(link))
-    warn_of_flags(settings, link)
+    # A UE may be sent any waveform.
+    several = getattr(options, "compare", False) or getattr(options, "role", None) == "ue"
+    warn_of_flags(settings, *[link, *(link.changed(waveform=name) for name in ("dam", "ofdm") if several)])
     return link
 
 

@@ -14,10 +14,11 @@ from ..link.draws import Draw, generator
 from ..settings.radio import Impairments
 from ..settings.unused import warn_unused
 from .emulator.burst_impairments import SLIP_SAMPLES, drooped, elsewhere, is_chosen, unused_impairments
-from .emulator.chains import HALF_WIDTH, Chains, resampled
+from .emulator.chains import Chains
 from .emulator.channel import EmulatedChannel
 from .emulator.end import End
 from .radio_link import RadioLink
+from .resampling import HALF_WIDTH, resampled
 
 # Samples by which the two radios' filters delay every burst.
 _FILTER_DELAY = 32

@@ -1,26 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The base station: hears pilots, and answers each with one timed DAM burst."""
+"""The base station: hears pilots, and answers each with one timed burst."""
 
 import math
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.methods import is_own, load_method
-from ..basics.units import db, power, ratio
+from ..basics.units import db, energy, power, ratio
 from ..precoding.precoder import Precoder
 from ..precoding.taps import csi_response, response_sinr
-from ..precoding.updates import following
-from ..waveform.frame import marked_head
-from ..waveform.sequences import sequence
-from ..waveform.shaping import REACH, shape
+from ..waveform.shaping import REACH
+from ..waveform.spectrum import papr_db
 from ..waveform.transmitter import Transmitter
 from .calibration.calibrator import Calibrator
 from .calibration.responses import add_sounding
 from .diagnosis import DropoutDetector
-from .feedback import read_feedback
-from .mac.delivery import packet_symbols
-from .mac.packets import Level
+from .downlink import Correction, assembled, frame_samples
+from .feedback import Measurements, read_feedback
+from .header import BURST_NUMBERS, Format, Header
+from .mac.delivery import known_packets, packet_symbols
 from .peer import Peer
 from .radio_link import RadioLink
 from .sounder import Sounder
@@ -31,12 +32,25 @@ from .sync.training import Burst
 _UNANSWERED_SOUNDINGS = 3
 # With this share of the bursts late, that is the likeliest cause of any failure.
 _TOO_MANY_LATE = 0.25
+# The equaliser's taps for one beam in a comparison, unless the link has more.
+_RIVALS_EQUALISER = 31
+# The PAPR is measured on this many samples of the frame, and on at most so many antennas.
+_WATCHED_SAMPLES, _WATCHED_ANTENNAS = 8192, 4
+
+
+def compared(link: RadioLink) -> list[RadioLink]:
+    """DAM, OFDM and one beam with an equaliser; and the link's own waveform, if that is another."""
+    one_beam = link.changed(waveform="strongest-path", equaliser=max(link.equaliser, _RIVALS_EQUALISER))
+    sides = [link.changed(waveform="dam"), link.changed(waveform="ofdm"), one_beam]
+    return sides if any(side.waveform == link.waveform for side in sides) else [*sides, link]
 
 
 class BaseStation(Sounder):
-    """Event "sent": a dictionary for each downlink burst. Event "level": the UE's report of one.
+    """Event "sent": a dictionary for each downlink burst. Event "report": the same, with the UE's
+    measurements of it.
 
-    With `compare`, every other burst goes out on one beam, with no delays and no packets.
+    The bursts take turns between the links in `turns`, which differ in what can change. With `compare` those
+    are the `compared` ones, and all are held to the power at which none clips.
     """
 
     name = "base station"
@@ -46,13 +60,20 @@ class BaseStation(Sounder):
         self, link: RadioLink, calibrator: Calibrator, send: str = "", compare: bool = False
     ) -> None:
         super().__init__(link)
-        if is_own(link.beamformer):
-            load_method(link.beamformer)
         self.peer = Peer(link, calibrator, send)
         self.has_file, self._compare = bool(send), compare
+        self.take_turns(compared(link) if compare else [link])
         self._data_bursts = self._known_faults = 0
+        self._backoff = 1.0
+        self._unreported: OrderedDict[int, dict[str, Any]] = OrderedDict()
         self._dropouts = DropoutDetector()
         self._advised = ""
+
+    def take_turns(self, links: Sequence[RadioLink]) -> None:
+        """From the next burst on. Each is taken as the UE will read it from the header."""
+        for link in links:
+            link.load_own_methods()
+        self.turns = [Format.of(link).applied_to(link) for link in links]
 
     def feed(self, samples: Array, index: int) -> None:
         super().feed(samples, index)
@@ -117,7 +138,9 @@ class BaseStation(Sounder):
         elif self.has_file and self.peer.has_everything:
             self.finished = True
         else:
-            self._answer(self.peer.learn(burst))
+            turns = self.turns  # another thread may replace them
+            turn = self._data_bursts % len(turns)
+            self._answer(self.peer.learn(burst, turns[turn]), turn, turns[turn])
         if self.peer.sender.file_lost:
             raise ValueError(
                 self.explained(
@@ -134,13 +157,16 @@ class BaseStation(Sounder):
         before = peer.sender.bytes_acknowledged, peer.calibrator.measurements
         peer.calibrator.tick(burst)
         peer.hear(ack, other)
-        if isinstance(other, Level):
-            self.on_event("level", other)
+        if isinstance(other, Measurements):
+            # A burst whose header was lost has no number, and the UE measures it only if all are alike.
+            sent = self._unreported.pop(other.burst, {"turn": 0} if len(self.turns) == 1 else None)
+            if sent is not None:
+                self.on_event("report", sent | other._asdict())
         if before != (peer.sender.bytes_acknowledged, peer.calibrator.measurements):
             self.progressed()
         return True
 
-    def _answer(self, burst: Burst) -> None:
+    def _answer(self, burst: Burst, turn: int, sent_as: RadioLink) -> None:
         link, sps, calibrator = self.link, self.link.sps, self.peer.calibrator
         heard, lead = burst.first + round(burst.start), link.lead_time * link.sample_rate
         waits = math.ceil((lead - (link.downlink_start - link.uplink_symbols) * sps) / (link.period * sps))
@@ -160,56 +186,62 @@ class BaseStation(Sounder):
             calibrator.sounded(burst, index)
             self.send(index, self._sounding(burst))
         elif not calibrator.wanted:
-            self._send_data(burst, index, age)
+            self._send_data(burst, index, sent_as, {"turn": turn, "csi_age": age})
 
     def _sounding(self, burst: Burst) -> Array:
         """Uncalibrated beams may cancel, so the head goes out from the strongest antenna alone."""
         link, strength = self.link, power(burst.aligned.taps)
         antenna = int(strength.max(axis=1).argmax())
         alone = Precoder(np.zeros(1, int), np.eye(link.antennas)[:, [antenna]] * 1.5 * link.amplitude)
-        head = shape(marked_head("sounding"), alone, link.sps, link.rolloff, offset=burst.offset)
-        return add_sounding(link, head, int(strength[antenna].argmax()), burst.offset)
+        preamble = Transmitter(alone, link.sps, link.rolloff).burst(
+            link.header.head("sounding"), offset=burst.offset
+        )
+        return add_sounding(link, preamble[0], int(strength[antenna].argmax()), burst.offset)
 
-    def _shape(self, symbols: Array, precoder: Precoder, burst: Burst) -> tuple[Array, int]:
-        """The samples, and by how many symbols they start early to undo the chains' delays.
-
-        They are on the UE's carrier: the CSI is of the channel there, not at this radio's own.
-        """
-        link, calibrator = self.link, self.peer.calibrator
-        sender = Transmitter(precoder.scaled(link.amplitude), link.sps, link.rolloff)
-        return sender.burst(symbols, calibrator.delays + burst.skews, calibrator.filters, burst.offset)
-
-    def _send_data(self, burst: Burst, index: int, age: float) -> None:
-        link, peer = self.link, self.peer
-        single = self._compare and self._data_bursts % 2 == 1
+    def _send_data(self, burst: Burst, index: int, sent_as: RadioLink, notes: dict[str, Any]) -> None:
+        link, peer, payload = self.link, self.peer, sent_as.payload
+        header = Header(self._data_bursts % BURST_NUMBERS, peer.sender.unused, Format.of(sent_as))
         self._data_bursts += 1
-        csi = peer.channel(burst, index)
-        (precoder,) = following([csi], link.downlink_symbols, lambda csis: [peer.precoder(csis[0], single)])
-        if single:
-            symbols = link.frame.build(sequence(link.frame.data, 5), "single beam")
+        if header.is_test:
+            symbols = payload.encode(known_packets(payload, header.number))
         else:
-            symbols = link.frame.build(packet_symbols(link.payload, peer.sender.frame(link.packets_a_frame)))
-        samples, lead = self._shape(symbols[: link.downlink_symbols], precoder, burst)
-        scale = self.send(index - lead * link.sps, samples)
-        arrivals = csi_response(csi, precoder) * scale
-        predicted = db(response_sinr(arrivals, csi.noise_power * peer.noise_ratio))
-        if not single:
-            peer.note_sent(db(ratio(float(power(arrivals).max()), csi.noise_power)))
-            self._check_report(arrivals, csi.noise_power)
+            symbols = packet_symbols(payload, peer.sender.frame(sent_as.packets_a_frame))
+        csi = peer.channel(burst, index + link.header.length * link.sps)
+        design, header_precoder = peer.design(burst, csi, sent_as), peer.header_precoder(csi)
+
+        correction = Correction(peer.calibrator.delays + burst.skews, peer.calibrator.filters, burst.offset)
+        built = sent_as.frame.build(symbols) * np.float32(link.amplitude)
+        frame = frame_samples(sent_as, design.sender, built, correction)
+        samples, start = assembled(link, header.symbols(), header_precoder, frame, correction)
+        scale = self.send(index + REACH * link.sps - start, samples, self._backoff)
+        if self._compare:
+            self._backoff = scale
+
+        arrivals = csi_response(csi, header_precoder) * scale
+        peer.note_sent(header.number, db(ratio(float(power(arrivals).max()), csi.noise_power)))
+        self._check_report(arrivals, csi.noise_power)
+        body = frame[0][frame[1] + link.quiet * link.sps : -2 * link.quiet * link.sps]
+        precoder = design.sender.precoder
         report = {
             "frame": self.counts["pilots"] - 1,
+            "burst": header.number,
+            **sent_as.labels,
             "carrier_offset_hz": burst.offset * link.symbol_rate,
-            "predicted_sinr_db": predicted,
-            "taps_used": len(precoder.delays),
-            "csi_age": age,
+            "predicted_sinr_db": db(design.predicted_sinr(gain=scale**2)),
+            "taps_used": len(precoder.delays) if precoder.carriers is None else 0,
+            "power_dbfs": db(energy(body) / len(body) * scale**2),
+            "papr_db": papr_db(body[-_WATCHED_SAMPLES:, :_WATCHED_ANTENNAS]),
             "sample": index,
             "utc": self.utc(index),
-            "single_beam": single,
+            **notes,
         }
+        self._unreported[header.number] = report
+        if len(self._unreported) > 2 * link.round_trip:
+            self._unreported.popitem(last=False)
         self.on_event("sent", report)
 
     def _check_report(self, arrivals: Array, noise_power: float) -> None:
-        """Sets the UE's newest SINR against what this end-to-end response should give."""
+        """Sets the UE's newest SINR of a header against what this end-to-end response should give."""
         peer, reported_db = self.peer, self.peer.take_report()
         if reported_db is None and not peer.deaf:
             return

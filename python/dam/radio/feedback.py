@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The UE's messages, in BPSK after its pilot: an acknowledgement, then a calibration report or a level."""
+"""The UE's messages, in BPSK after its pilot: an acknowledgement, then a sounding's or a frame's report."""
 
+import struct
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,31 @@ from ..precoding.design import design
 from ..precoding.precoder import Precoder
 from ..precoding.taps import response
 from ..waveform.payload import Payload
-from .mac.packets import ACK_BYTES, LEVEL_BYTES, Ack, Level, report_bytes, seal, unseal
+from .mac.packets import ACK_BYTES, Ack, report_bytes, seal, unseal
 from .radio_link import RadioLink
 from .sync.training import Burst
 
 # The carrier's phase is found anew in each so many symbols.
 _BLOCK = 64
+_MEASUREMENTS = struct.Struct("<HIfffIIHHI")
+
+
+class Measurements(NamedTuple):
+    """The UE's, of the burst with this number, which was the `received`th that it received."""
+
+    burst: int
+    received: int
+    header_snr_db: float
+    snr_db: float
+    sinr_db: float
+    bits: int
+    bit_errors: int
+    packets: int
+    bad_packets: int
+    delivered_bits: int
+
+    def pack(self) -> bytes:
+        return _MEASUREMENTS.pack(*self)
 
 
 @lru_cache(maxsize=16)
@@ -54,12 +75,12 @@ def _aligned(link: RadioLink, burst: Burst, count: int, aligner: Precoder) -> Ar
 
 def read_feedback(
     link: RadioLink, burst: Burst, calibrating: bool, aligner: Precoder | None
-) -> tuple[Ack | None, bytes | Level | None]:
+) -> tuple[Ack | None, bytes | Measurements | None]:
     """Whatever passes its CRC. The longer report is read only while it is wanted.
 
     An `aligner` that is at hand is tried first, and saves designing one.
     """
-    size = report_bytes(link.response_taps) if calibrating else LEVEL_BYTES
+    size = report_bytes(link.response_taps) if calibrating else _MEASUREMENTS.size + 4
     symbols = _aligned(
         link, burst, link.feedback_symbols(ACK_BYTES, size), aligner or design(burst.aligned, "robust")
     )
@@ -71,4 +92,5 @@ def read_feedback(
     ack, other = unseal(np.concatenate(data), ACK_BYTES, size)
     if aligner and not ack:
         return read_feedback(link, burst, calibrating, None)
-    return Ack.unpack(ack) if ack else None, other if calibrating or not other else Level.unpack(other)
+    report = other if calibrating or not other else Measurements(*_MEASUREMENTS.unpack(other))
+    return Ack.unpack(ack) if ack else None, report

@@ -4,15 +4,18 @@
 import statistics
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
-from ..basics.units import from_db
+from ..basics.units import effective_sinr, from_db
 from ..estimation.csi import Csi
-from ..link.metrics import sinr
 from ..precoding.design import design
 from ..precoding.precoder import Precoder
+from ..waveform.transmitter import Transmitter
 from .calibration.calibrator import Calibrator
+from .downlink import at_frame_rate, wideband_paths
+from .feedback import Measurements
 from .mac.arq import MAX_MESSAGE_BYTES, Message, Sender
-from .mac.packets import NO_SINR, Ack, Level
+from .mac.packets import NO_SINR, Ack
 from .mac.transfer import file_messages
 from .radio_link import RadioLink
 from .sync.training import Burst
@@ -25,6 +28,19 @@ _ROUND_TRIPS_KEPT = 4
 _LEVELS_NEEDED = 2
 
 
+class Design(NamedTuple):
+    """A frame's transmitter, and the CSI that it was designed on, with the UE's noise."""
+
+    link: RadioLink
+    csi: Csi
+    sender: Transmitter
+
+    def predicted_sinr(self, more_noise: float = 0.0, gain: float = 1.0) -> float:
+        """gain: of the power that is really sent, over the design's."""
+        scenario, noise = self.link.downlink, (self.csi.noise_power + more_noise) / gain
+        return effective_sinr(scenario.scheme.predict(scenario.frame, [self.sender], self.csi.channel, noise))
+
+
 class Peer:
     """Its packets, calibration, channel and level. `send` names a file for it."""
 
@@ -35,8 +51,9 @@ class Peer:
         self._queued_bytes = 0
         self.sender = Sender(self._next_message, link.round_trip, link.retries)
         self._tracker = RadioTracker(link) if link.estimator == "tracked" else None
-        self._expected_db: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT * link.round_trip)
-        self._measured_db: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT * link.round_trip)
+        # The header's expected SNR in each of the latest bursts, and by how much the measured ones were less.
+        self._expected_db: dict[int, float] = {}
+        self._losses_db: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT * link.round_trip)
         self._reported_db = NO_SINR
         self._unreported = 0
         self._planned: tuple[Burst, Csi, Precoder] | None = None
@@ -62,7 +79,7 @@ class Peer:
     def has_everything(self) -> bool:
         return self._file is None and self.sender.idle
 
-    def hear(self, ack: Ack, other: bytes | Level | None) -> None:
+    def hear(self, ack: Ack, other: bytes | Measurements | None) -> None:
         self.sender.acknowledge(ack)
         if ack.sinr_db != NO_SINR:
             self._reported_db, self._unreported = ack.sinr_db, 0
@@ -70,13 +87,15 @@ class Peer:
             corrections, self._unreported = self.calibrator.corrections, 0
             self.calibrator.report(other)
             if self.calibrator.corrections > corrections:
-                self._measured_db.clear()
-        elif other and not other.single_beam and abs(other.snr_db) < 200:
-            self._measured_db.append(other.snr_db)
+                self._losses_db.clear()
+        elif other and other.burst in self._expected_db and abs(other.header_snr_db) < 200:
+            self._losses_db.append(self._expected_db[other.burst] - other.header_snr_db)
 
-    def note_sent(self, snr_db: float) -> None:
-        """The SNR that a burst would have at the UE, if both directions had the same gains and noise."""
-        self._expected_db.append(snr_db)
+    def note_sent(self, number: int, snr_db: float) -> None:
+        """The SNR that a header would have at the UE, if both directions had the same gains and noise."""
+        self._expected_db[number] = snr_db
+        if len(self._expected_db) > _ROUND_TRIPS_KEPT * self._link.round_trip:
+            del self._expected_db[next(iter(self._expected_db))]
         self._unreported += 1
 
     @property
@@ -92,25 +111,20 @@ class Peer:
     @property
     def noise_ratio(self) -> float:
         """The UE's noise over the base station's, each against the same channel."""
-        if len(self._measured_db) < _LEVELS_NEEDED or not self._expected_db:
-            return 1.0
-        return from_db(statistics.median(self._expected_db) - statistics.median(self._measured_db))
+        return from_db(statistics.median(self._losses_db)) if len(self._losses_db) >= _LEVELS_NEEDED else 1.0
 
-    def learn(self, burst: Burst) -> Burst:
+    def learn(self, burst: Burst, sent_as: RadioLink) -> Burst:
         """Returns the burst with the symbol clock that the downlink is to have."""
         if self._tracker:
             return self._tracker.update(burst)
-        if burst.rival is None or self.calibrator.wanted:
+        if burst.rival is None or self.calibrator.wanted or sent_as.speedup != 1:
             return burst
-        return max((burst, replace(burst, start=burst.rival)), key=self._predicted_sinr)
 
-    def _predicted_sinr(self, burst: Burst) -> float:
-        csi = self.channel(burst, 0)
-        return sinr(
-            csi,
-            self.precoder(csi),
-            csi.noise_power * self.noise_ratio + csi.error_power / self._link.antennas,
-        )
+        def predicted_sinr(timed: Burst) -> float:
+            planned = self.design(timed, self.channel(timed, 0), sent_as)
+            return planned.predicted_sinr(planned.csi.error_power / self._link.antennas)
+
+        return max((burst, replace(burst, start=burst.rival)), key=predicted_sinr)
 
     def channel(self, burst: Burst, index: int) -> Csi:
         """The downlink at this sample index. The CSI has the UE's power in it."""
@@ -121,20 +135,34 @@ class Peer:
         )
 
     def aligner(self, burst: Burst) -> Precoder | None:
-        """The downlink's precoder as a filter for the uplink, where it can be made before the UE is heard."""
+        """The header's precoder as a filter for the uplink, where it can be made before the UE is heard."""
         self._planned = None
-        if self._tracker or self.calibrator.wanted or self._link.beamformer not in ("mmse", "robust"):
+        if self._tracker or self.calibrator.wanted:
             return None
         csi = self.channel(burst, 0)
-        self._planned = burst, csi, (precoder := self.precoder(csi))
+        self._planned = burst, csi, (precoder := self.header_precoder(csi))
         return Precoder(precoder.delays, precoder.weights * self.calibrator.gains[:, None])
 
-    def precoder(self, csi: Csi, single_beam: bool = False) -> Precoder:
-        link = self._link
-        if self._planned and self._planned[1] is csi and not single_beam:
+    def header_precoder(self, csi: Csi) -> Precoder:
+        """The same whatever the frame has, so that the link's control does not depend on the experiment."""
+        if self._planned and self._planned[1] is csi:
             return self._planned[2]
-        scheme = "strongest" if single_beam else link.beamformer
-        noise = csi.noise_power * self.noise_ratio
+        link = self._link
         return design(
-            csi, scheme, link.power_ratio, noise, link.threshold, max_taps=link.max_taps, rolloff=link.rolloff
+            csi, "robust", link.power_ratio, csi.noise_power * self.noise_ratio, rolloff=link.rolloff
         )
+
+    def design(self, burst: Burst, csi: Csi, sent_as: RadioLink) -> Design:
+        """csi: as `channel` gives it, for the frame's start."""
+        link, scenario = self._link, sent_as.downlink
+        csi = replace(csi, noise_power=csi.noise_power * self.noise_ratio)
+        if sent_as.speedup != 1:
+            if csi.model is None:
+                between = replace(burst, start=burst.start + link.sps / 2).aligned.scaled(
+                    self.calibrator.gains
+                )
+                csi = replace(csi, model=wideband_paths(csi.taps, between.taps, link.rolloff))
+            csi = at_frame_rate(sent_as, csi)
+        (precoder,) = scenario.scheme.design(scenario, [csi], sent_as.power_ratio, None)
+        sender = scenario.scheme.transmitter(scenario.frame, precoder, link.sps, scenario.pulse_rolloff)
+        return Design(sent_as, csi, sender)

@@ -4,20 +4,28 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..basics.checks import Array, whole
+from ..basics.methods import method_label
 from ..basics.units import energy, from_db
 from ..estimation.pilots import MAX_USERS, RANDOM_PILOTS
 from ..link.pilots import frame_pilot
 from ..settings.declare import like, settings_of
+from ..settings.groups import MethodSettings
 from ..settings.radio import RadioSettings
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_unused
+from ..settings.waveform import WaveformSettings
 from ..waveform.frame import MARKER, PREAMBLE, Frame
+from ..waveform.payload import Payload
+from ..waveform.registry import WAVEFORMS, waveform_of
 from ..waveform.sequences import sequence
 from ..waveform.shaping import REACH
+from ..waveform.waveform import Waveform
+from .header import TRAILER, header_frame
 from .mac.packets import ACK_BYTES, PACKET_BYTES, report_bytes
 
 # Symbols: of each antenna's calibration sounding, and the longest skew between chains.
@@ -25,7 +33,19 @@ SOUNDING = 128
 _MOST_SKEW = 100
 _MOST_ANTENNAS = 64
 _MOST_BODY = 1_000_000
+# Taps on each side of the window in which a faster waveform's pulses rise and fall.
+SPARE_TAPS = 4
 SIMULATED_ONLY = "to the simulated link, not to radios"
+# What the base station can change from one burst to the next. The UE needs no telling but the header's.
+CHANGEABLE = (
+    *("waveform", "modulation", "code", "code_rate", "equaliser"),
+    *("beamformer", "threshold", "max_taps", "budget", "downlink_dbm"),
+)
+_OF_THE_DOWNLINK = (
+    *("antennas", "panel", "pilots", "modulation", "code_rate", "known_every", "rolloff"),
+    *settings_of(MethodSettings),
+    *settings_of(WaveformSettings),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +106,11 @@ class RadioLink(RadioSettings, Scenario):
                 f"{max(self.sounding_symbols, self._packet_symbols())} to {_MOST_BODY} to hold a packet "
                 "and a calibration sounding"
             )
+        if self.frame.length > self._room * self.speedup:
+            raise ValueError(
+                f"frame_symbols is {self.body}, which is too short for one block of "
+                f"{self.downlink.scheme.label}; raise it, or lower carriers"
+            )
         least = self.busy_symbols + (2 * self.margin if self.burst_interval else 0)
         if self.period < least:
             raise ValueError(
@@ -98,6 +123,54 @@ class RadioLink(RadioSettings, Scenario):
         """The shortest body that holds one packet, with the code's own CRC and the known symbols."""
         bits = 8 * PACKET_BYTES if self.code == "none" else 8 * (PACKET_BYTES + 4) / self.code_rate
         return math.ceil(bits / self.bits_a_symbol * self.known_every / (self.known_every - 1)) + 1
+
+    def changed(self, **changes: Any) -> "RadioLink":
+        """With settings that a running base station can change."""
+        for name in changes:
+            if name not in CHANGEABLE:
+                raise ValueError(f"{name} cannot change while radios run; only {', '.join(CHANGEABLE)} can")
+        return self.replace(**changes)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """What a frame's figures say of how it was sent."""
+        waveform = method_label(self.waveform)
+        return {
+            "waveform": waveform,
+            "modulation": self.modulation,
+            "single_beam": waveform == "strongest-path",
+        }
+
+    @cached_property
+    def scheme(self) -> Waveform:
+        """Of the pilots and the header, which are on one carrier whatever the `downlink`'s waveform is."""
+        return WAVEFORMS["dam"]
+
+    @cached_property
+    def speedup(self) -> float:
+        """The waveform's symbol rate over the link's. Each fills the band of the link's own pulse."""
+        waveform = waveform_of(self.waveform)
+        return self.scheme.bandwidth(self.rolloff) / waveform.bandwidth(waveform.rolloff(self.rolloff))
+
+    @cached_property
+    def downlink(self) -> Scenario:
+        """The simulated link whose frame, precoder, transmitter and receiver carry the data."""
+        taps = self.taps if self.speedup == 1 else math.ceil((self.taps + 2 * SPARE_TAPS) * self.speedup)
+        plain = Scenario(
+            **{name: getattr(self, name) for name in _OF_THE_DOWNLINK},
+            symbol_rate=self.symbol_rate * self.speedup,
+            taps=taps,
+            frame_symbols=1,
+        )
+        return plain.filling(plain.training_time + int(self._room * self.speedup)).replace(code=self.code)
+
+    @cached_property
+    def frame(self) -> Frame:
+        return self.downlink.frame
+
+    @cached_property
+    def payload(self) -> Payload:
+        return self.downlink.payload
 
     @property
     def sample_rate(self) -> float:
@@ -122,7 +195,7 @@ class RadioLink(RadioSettings, Scenario):
         return np.asarray(symbols * np.sqrt(len(symbols) / energy(symbols)), np.complex64)
 
     # The rest is in symbols. A frame is: pilot, quiet, acknowledgement, calibration report, turnaround,
-    # preamble, marker, body, turnaround.
+    # header, the waveform's frame, trailer, turnaround.
 
     @cached_property
     def skew(self) -> int:
@@ -168,8 +241,17 @@ class RadioLink(RadioSettings, Scenario):
         return self.frame_symbols or max(20_000, self.sounding_symbols)
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame(self.body, self.quiet, self.known_every)
+    def header(self) -> Frame:
+        return header_frame(self.quiet)
+
+    @property
+    def _room(self) -> int:
+        """The length of DAM's frame, which any other waveform's must fit."""
+        return PREAMBLE + MARKER + self.body + 2 * self.taps
+
+    @property
+    def trailer_start(self) -> int:
+        return self.header.length + PREAMBLE + MARKER + self.body + self.quiet
 
     @property
     def packets_a_frame(self) -> int:
@@ -190,7 +272,7 @@ class RadioLink(RadioSettings, Scenario):
 
     @property
     def downlink_symbols(self) -> int:
-        return PREAMBLE + MARKER + self.body
+        return self.trailer_start + TRAILER
 
     @property
     def busy_symbols(self) -> int:

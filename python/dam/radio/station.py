@@ -111,10 +111,11 @@ class Station(ABC):
         if warning and str(self.counts[what]).rstrip("0") == "1":
             log.warning(f"%s: {warning} (%d so far)", self.name, *values, self.counts[what])
 
-    def send(self, index: int, samples: Array) -> float:
+    def send(self, index: int, samples: Array, most: float = 1.0) -> float:
         """Scales the burst down if it would pass full scale, where a radio saturates silently, and returns
-        that factor. Zeros go first while the transmitter settles, and last to flush its filters."""
-        if (scale := min(_HEADROOM / (peak(samples) or 1), 1.0)) < 1:
+        that factor, which is at `most` this. Zeros go first while the transmitter settles, and last to flush
+        its filters."""
+        if (scale := min(_HEADROOM / (peak(samples) or 1), most)) < 1:
             samples *= scale
             self.count("bursts_scaled_down")
         zeros = self.link.settle * self.link.sps

@@ -1,27 +1,38 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The UE: sends a pilot and an acknowledgement in every frame, and receives the downlink."""
 
+from collections import deque
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import db, from_db, ratio
+from ..basics.units import db, effective_sinr, from_db, ratio
 from ..link.metrics import rate
-from ..precoding.precoder import Precoder
 from ..waveform.detector import Detection, Detector
 from ..waveform.frame import PREAMBLE
-from ..waveform.receiver import Lock, Receiver
-from ..waveform.shaping import REACH, matched, shape
+from ..waveform.quality import measure, measured_effective_sinr
+from ..waveform.receiver import Lock, Receiver, Reception
+from ..waveform.shaping import BARE, REACH, matched
+from ..waveform.transmitter import Transmitter
+from ..waveform.waveform import Demodulator
 from .calibration.responses import downlink_responses
-from .feedback import feedback_symbols
+from .feedback import Measurements, feedback_symbols
+from .header import BURST_NUMBERS, Format, Header
 from .mac.arq import Message, Reassembler
-from .mac.delivery import received_packets
-from .mac.packets import NO_SINR, Level, Part, pack_report
+from .mac.delivery import known_packets, packets_in
+from .mac.packets import NO_SINR, PAYLOAD_BYTES, Part, pack_report
 from .mac.transfer import IncomingFile
 from .radio_link import RadioLink
 from .station import Station
+from .sync.recovery import Recovery
 
-# The noise is measured on this many symbols of the silence before a burst.
-_NOISE_SYMBOLS = 96
+# The noise and the radio's DC are measured on this many symbols of the silence on each side of a burst.
+_SILENT_SYMBOLS = 160
+# A burst whose header is lost is read as the others were, if so many in a row were alike.
+_FORMATS_KEPT = 8
 
 
 class UserEquipment(Station):
@@ -31,10 +42,15 @@ class UserEquipment(Station):
 
     def __init__(self, link: RadioLink, receive: str = "") -> None:
         super().__init__(link)
-        self._demodulator = Receiver(link.frame, link.sps, link.rolloff, link.equaliser, link.payload.points)
-        before, after = link.quiet + _NOISE_SYMBOLS, link.downlink_symbols + link.quiet
+        link.load_own_methods()
+        self._header_receiver, self._recovery = Receiver(link.header, link.sps, link.rolloff), Recovery(link)
+        self._formats: deque[Format] = deque(maxlen=_FORMATS_KEPT)
+        self._receiver_for = lru_cache(_FORMATS_KEPT**2)(self._make_receiver)
+        self._pulse = Transmitter(BARE.scaled(link.amplitude), link.sps, link.rolloff)
+        before = link.quiet + _SILENT_SYMBOLS
+        after = link.downlink_symbols + before
         self._detector = Detector(
-            link.frame.preamble[:PREAMBLE],
+            link.header.preamble[:PREAMBLE],
             link.sps,
             link.rolloff,
             link.max_offset,
@@ -44,7 +60,7 @@ class UserEquipment(Station):
         )
         self.receiver = Reassembler()
         self.has_file = bool(receive)
-        self._level: Level | None = None
+        self._measured: Measurements | None = None
         self.file = IncomingFile(receive) if receive else None
         self._failure: Exception | None = None
         self.next_pilot: int | None = None
@@ -142,14 +158,13 @@ class UserEquipment(Station):
         if self._reports is not None:
             antenna = self.counts["bursts_sent"] % link.antennas
             bodies.append(pack_report(self._soundings, antenna, self._reports[antenna]))
-        elif self._level is not None:
-            bodies.append(self._level.pack())
+        elif self._measured is not None:
+            bodies.append(self._measured.pack())
         symbols = np.concatenate(
             [link.pilot_symbols, np.zeros(link.quiet, np.complex64), feedback_symbols(link, bodies)]
         )
-        alone = Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude))
-        self.send(index, shape(symbols, alone, link.sps, link.rolloff))
-        self._sinr_db, self._level = NO_SINR, None
+        self.send(index, self._pulse.burst(symbols)[0])
+        self._sinr_db, self._measured = NO_SINR, None
         # After a file, stay on the air long enough for the base station to learn how it ended.
         if self._frames_left is not None:
             self._frames_left -= 1
@@ -161,50 +176,99 @@ class UserEquipment(Station):
         link, valid = self.link, detection.valid
         if valid.start > detection.peak or valid.stop < detection.peak + link.downlink_symbols * link.sps:
             return
-        if (lock := self._demodulator.lock(detection.samples, detection.peak, detection.offset)) is None:
+        silences = self._silences(detection)
+        samples = detection.samples - (np.hstack(silences).mean() if silences else 0)
+        lock = self._header_receiver.lock(samples, detection.peak, detection.offset, ("data", "sounding"))
+        if lock is None:
             return
         if detection.clipped:
             self.count("clipped", "the downlink reached full scale; lower the receive gain")
         if lock.kind != "sounding":
             self._reports = None
             self._detector.expect(detection.start, link.period * link.sps)
-            self._receive_data(lock, detection)
+            self._receive_data(lock, detection, self._noise(silences))
         elif not detection.clipped:
             self._reports = downlink_responses(link, lock)
             self._soundings += 1
 
-    def _receive_data(self, lock: Lock, detection: Detection) -> None:
-        link, reception, single = (
-            self.link,
-            self._demodulator.track(lock, dc=True),
-            lock.kind == "single beam",
+    def _silences(self, detection: Detection) -> list[Array]:
+        """Those before and after the burst that the stream holds."""
+        size, end = (_SILENT_SYMBOLS + REACH) * self.link.sps, detection.samples.shape[1]
+        return [
+            detection.samples[:, start : start + size]
+            for start in (0, end - size)
+            if detection.valid.start <= start <= detection.valid.stop - size
+        ]
+
+    def _noise(self, silences: list[Array]) -> float:
+        """After the matched filter; 0 if it cannot be measured."""
+        sps, rolloff = self.link.sps, self.link.rolloff
+        heard = [matched(one, sps, rolloff, REACH * sps, _SILENT_SYMBOLS - REACH) for one in silences]
+        return float(np.mean([np.var(one, ddof=1) for one in heard] or [0]))
+
+    def _make_receiver(self, format: Format) -> tuple[RadioLink, Demodulator]:
+        sent_as = format.applied_to(self.link)
+        return sent_as, sent_as.downlink.demodulator()
+
+    def _receive_data(self, lock: Lock, detection: Detection, noise: float) -> None:
+        header = Header.read(self._header_receiver.track(lock, clock=False))
+        samples, arrival = self._recovery.synchronised(
+            lock, header.symbols() if header else self.link.header.preamble
         )
-        packets = [] if single else received_packets(link.payload, reception)
-        for packet in filter(None, packets):
-            for message in self.receiver.receive(packet):
-                self._deliver(message)
-        quality = reception.quality
-        assert quality is not None
-        silence = matched(detection.samples, link.sps, link.rolloff, REACH * link.sps, _NOISE_SYMBOLS)
-        snr = ratio(
-            abs(reception.gain) ** 2, float(np.var(silence, ddof=1)) if detection.valid.start == 0 else 0
-        )
-        self._level = Level(db(snr), quality.sinr_db, single)
-        if not single:
-            self._sinr_db = round(min(max(quality.sinr_db, -100), 100))
+        self._sinr_db = round(min(max(db(arrival.sinr), -100), 100))
+        if header:
+            self._formats.append(header.format)
+        else:
+            self.count("bad_headers")
+            if len(set(self._formats)) > 1:
+                return
+            header = Header(BURST_NUMBERS, False, self._formats[0] if self._formats else Format.of(self.link))
+        sent_as, receiver = self._receiver_for(header.format)
+        reception = receiver.receive(self._recovery.frame_samples(samples, arrival, sent_as))
         report = {
             "frame": self.counts["frames"],
+            "burst": header.number,
+            **sent_as.labels,
             "utc": self.utc(detection.start),
-            **vars(quality),
-            "snr_db": self._level.snr_db,
-            "rate": rate(from_db(quality.sinr_db), link.data_share),
-            "packets": len(packets),
-            "bad_packets": packets.count(None),
-            "clock_offset_ppm": reception.clock_ppm,
-            "single_beam": single,
+            **self._decode(header, sent_as, reception),
+            "snr_db": db(ratio(abs(reception.gain) ** 2, noise * sent_as.speedup)),
+            "clock_offset_ppm": self._recovery.clock_ppm,
         }
+        report["rate"] = rate(from_db(report["sinr_db"]), sent_as.data_share)
         self.count("frames")
+        known = report | {
+            "received": self.counts["frames"] % 2**32,
+            "header_snr_db": db(ratio(abs(arrival.gain) ** 2, noise)),
+        }
+        self._measured = Measurements(*(known[name] for name in Measurements._fields))
         self.on_event("frame", report, reception.symbols, detection.start)
+
+    def _decode(self, header: Header, sent_as: RadioLink, reception: Reception) -> dict[str, Any]:
+        """Passes the packets on, and gives the frame's figures. In test packets the data's own errors are
+        counted; otherwise only the known symbols can show the SINR."""
+        payload, symbols, variance = sent_as.payload, reception.symbols, reception.variance
+        data = payload.decode(symbols, variance)[0][: payload.capacity]
+        packets, before = packets_in(data), self.receiver.new_bytes
+        good = list(filter(None, packets))
+        # Test packets have no session.
+        for packet in (one for one in good if one.session):
+            for message in self.receiver.receive(packet):
+                self._deliver(message)
+        delivered = self.receiver.new_bytes - before + PAYLOAD_BYTES * sum(not one.session for one in good)
+        if header.is_test:
+            sent = payload.encode(wanted := known_packets(payload, header.number))
+            quality = measure(symbols, sent, payload.points)
+            quality = replace(
+                quality,
+                sinr_db=max(quality.sinr_db, db(measured_effective_sinr(symbols, sent, variance))),
+                bits=8 * len(data),
+                bit_errors=int(np.unpackbits(data ^ wanted).sum()),
+            )
+        else:
+            sinr_db = db(effective_sinr(1 / np.asarray(variance)))
+            quality = reception.quality or replace(measure(symbols, None, payload.points), sinr_db=sinr_db)
+        counts = {"packets": len(packets), "bad_packets": len(packets) - len(good)}
+        return vars(quality) | counts | {"delivered_bits": 8 * delivered}
 
     def _deliver(self, message: Message | None) -> None:
         if message is not None and not message[0] & Part.FILE:

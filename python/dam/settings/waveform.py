@@ -23,7 +23,6 @@ class WaveformSettings(Group):
         "DAM, or a rival through the same channel; or your own, as module:name",
         choices=WAVEFORMS,
         own=True,
-        radio=False,
     )
     carriers: int = setting(
         1024,
@@ -32,7 +31,6 @@ class WaveformSettings(Group):
         least=64,
         most=16384,
         applies=_WITH_OFDM,
-        radio=False,
     )
     prefix: int | None = setting(
         None,
@@ -42,7 +40,6 @@ class WaveformSettings(Group):
         most=16384,
         none="K + 22, at most the carriers; 4 for dam-ofdm",
         applies=_WITH_OFDM,
-        radio=False,
     )
     retrain_every: int = setting(
         0,
@@ -50,7 +47,6 @@ class WaveformSettings(Group):
         "send a whole known symbol after each so many, for a channel that moves; 0 never",
         most=10_000,
         applies=_WITH_OFDM,
-        radio=False,
     )
     equaliser: int = setting(
         0,
@@ -73,5 +69,4 @@ class WaveformSettings(Group):
             f"receiver == 'adaptive' or (receiver == 'plain') == ({using('carriers')})",
             "as plain to the kinds of OFDM, and as your own to a single carrier",
         ),
-        radio=False,
     )

@@ -41,16 +41,16 @@ def bank_times(half_width: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _matched_bank(sps: int, rolloff: float, reach: int) -> Array:
+def _matched_bank(sps: float, rolloff: float, reach: int) -> Array:
     if sps == 1:
         return delaying(bank_times(48), 48).astype(np.float32)
-    half_width = -(-reach * sps // 8) * 8  # whole vectors are faster than a shorter filter
+    half_width = math.ceil(reach * sps / 8) * 8  # whole vectors are faster than a shorter filter
     return (pulse(bank_times(half_width) / sps, rolloff, reach) / sps).astype(np.float32)
 
 
 def matched(
     samples: Array,
-    sps: int,
+    sps: float,
     rolloff: float,
     start: float | Array,
     count: int,

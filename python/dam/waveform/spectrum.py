@@ -27,13 +27,17 @@ class SignalFigures(NamedTuple):
     leakage_db: float
 
 
+def papr_db(samples: Array) -> float:
+    """Of (n, antennas). Each antenna's peaks count against its own mean."""
+    levels = power(samples)
+    return db(float(np.quantile(levels / np.maximum(levels.mean(axis=0), 1e-30), 1 - _PEAK_CHANCE)))
+
+
 def signal_figures(samples: Array, sps: int) -> SignalFigures:
-    """Of (n, antennas) at 4 or more samples a symbol. Each antenna's peaks count against its own mean."""
+    """Of (n, antennas) at 4 or more samples a symbol."""
     samples = samples[:, samples.any(axis=0)]
     if not samples.size:
         return SignalFigures(0.0, 0.0, -DB_LIMIT)
-    levels = power(samples)
-    papr = float(np.quantile(levels / levels.mean(axis=0), 1 - _PEAK_CHANCE))
     size = min(_SEGMENT, len(samples))
     segments = sliding_window_view(samples, size, axis=0)[:: max(size // 2, 1)] * np.blackman(size + 2)[
         1:-1
@@ -44,4 +48,4 @@ def signal_figures(samples: Array, sps: int) -> SignalFigures:
     low, high = np.interp([(1 - OCCUPIED) / 2, (1 + OCCUPIED) / 2], below, edges)
     centres = np.array([-1, 0, 1]) * (high - low) / _FILL
     lower, own, upper = np.interp(centres + high, edges, below) - np.interp(centres + low, edges, below)
-    return SignalFigures(db(papr), float(high - low), db(max(lower, upper) / own))
+    return SignalFigures(papr_db(samples), float(high - low), db(max(lower, upper) / own))

@@ -17,7 +17,8 @@ from ...precoding.precoder import Precoder
 from ...waveform.frame import MARKER, PREAMBLE
 from ...waveform.receiver import Lock
 from ...waveform.sequences import sequence
-from ...waveform.shaping import REACH, shape
+from ...waveform.shaping import REACH
+from ...waveform.transmitter import Transmitter
 from ..mac.packets import rounding_noise
 from ..radio_link import SOUNDING, RadioLink
 from ..sync.skew import fine_responses
@@ -43,7 +44,7 @@ def add_sounding(link: RadioLink, burst: Array, lag: int, offset: float) -> Arra
     out = np.zeros(((link.downlink_symbols + link.quiet) * sps, link.antennas), np.complex64)
     out[: len(burst)] = burst
     alone = Precoder(np.zeros(1, int), np.full((1, 1), link.amplitude))
-    sounding = shape(sequence(SOUNDING, 6), alone, sps, link.rolloff, offset=offset)[:, 0]
+    sounding = Transmitter(alone, sps, link.rolloff).burst(sequence(SOUNDING, 6), offset=offset)[0][:, 0]
     for (_, antenna), slot in np.ndenumerate(_slots(link)):
         # This puts the channel's middle tap where the UE, timed by the head, looks for it.
         start = slot + lag - link.taps // 2

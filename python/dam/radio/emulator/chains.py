@@ -5,24 +5,14 @@ import math
 
 import numpy as np
 
-from ... import _kernel
 from ...basics.checks import Array
 from ...basics.units import from_db
-from ...propagation.filters import delaying
 from ...settings.radio import Impairments
-from ...waveform.shaping import bank_times
 from ..radio_link import RadioLink
+from ..resampling import HALF_WIDTH, resampled
 
-# The interpolator reaches this many samples to each side.
-HALF_WIDTH = 16
-_INTERPOLATOR = delaying(bank_times(HALF_WIDTH), HALF_WIDTH).astype(np.float32)
 _MOST_SKEW_SAMPLES = 2**14
 _RECEIVE, _TRANSMIT = 0, 1
-
-
-def resampled(signal: Array, start: float, step: float, count: int) -> Array:
-    """`count` values of a 1-D signal, the first at `start` and `step` samples apart."""
-    return _kernel.resample(np.ascontiguousarray(signal), _INTERPOLATOR, start, step, count)
 
 
 class Chains:

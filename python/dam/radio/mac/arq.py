@@ -54,6 +54,11 @@ class Sender:
     def idle(self) -> bool:
         return not self._held and not self._uncut
 
+    @property
+    def unused(self) -> bool:
+        """Whether it has never had a message."""
+        return not self._next and not self._cut()
+
     def _base(self) -> int:
         return next(iter(self._held), self._next)
 
@@ -105,7 +110,7 @@ class Reassembler:
     """Gives out whole messages, once each and in order. One with a missing packet is dropped."""
 
     def __init__(self) -> None:
-        self.session = self.skipped = 0
+        self.session = self.skipped = self.new_bytes = 0
         self._expected = 0
         self._early: dict[int, Packet] = {}
         self._message: bytearray | None = None
@@ -119,6 +124,7 @@ class Reassembler:
             self.session, self._expected, self._early, self._message = packet.session, 0, {}, None
         sequence, base = unwrapped(packet.sequence, self._expected), unwrapped(packet.base, self._expected)
         if packet.part & Part.DATA and sequence >= self._expected:
+            self.new_bytes += 0 if sequence in self._early else len(packet.payload)
             self._early[sequence] = packet
         while self._expected in self._early or self._expected < base:
             if part := self._early.pop(self._expected, None):

@@ -5,7 +5,6 @@ import struct
 import zlib
 from dataclasses import astuple, dataclass
 from enum import IntFlag
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ...basics.checks import Array
 from ...waveform.sequences import whitening
 
 # It seeds every CRC, so that ends with different formats reject each other's messages.
-AIR_VERSION = 1
+AIR_VERSION = 2
 WINDOW = 512
 PAYLOAD_BYTES = 240
 
@@ -22,8 +21,6 @@ _ACK = struct.Struct(f"<II{WINDOW // 8}s?b")
 _REPORT = struct.Struct("<BBf")
 PACKET_BYTES = _PACKET.size + 4
 ACK_BYTES = _ACK.size + 4
-_LEVEL = struct.Struct("<ff?")
-LEVEL_BYTES = _LEVEL.size + 4
 
 
 def seal(*bodies: bytes) -> Array:
@@ -122,19 +119,3 @@ def pack_report(sounding: int, antenna: int, response: Array) -> bytes:
 def unpack_report(body: bytes) -> tuple[int, int, Array]:
     sounding, antenna, unit = _REPORT.unpack_from(body)
     return sounding, antenna, (np.frombuffer(body, np.int8, offset=_REPORT.size) * float(unit)).view(complex)
-
-
-class Level(NamedTuple):
-    """What the UE measured of its newest burst, where it has no calibration to report. snr_db is against
-    the noise alone."""
-
-    snr_db: float
-    sinr_db: float
-    single_beam: bool
-
-    def pack(self) -> bytes:
-        return _LEVEL.pack(*self)
-
-    @classmethod
-    def unpack(cls, body: bytes) -> "Level":
-        return cls(*_LEVEL.unpack(body))

@@ -9,6 +9,7 @@ from airwaves import outcome
 from gnuradio import blocks, dam, gr
 from gnuradio.dam.blocks.graph import GraphFailed, run_graphs
 from gnuradio.dam.blocks.radio.graphs import end_graph
+from gnuradio.dam.blocks.radio.modem import station_of
 from support import command, finish, loop, stored
 
 EMULATED = ("--radio", "emulated")
@@ -147,6 +148,30 @@ def test_pdus_are_delivered_in_order(caplog):
     assert [
         list(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in stored(debug)
     ] == payloads and "not a PDU" in caplog.text
+
+
+def test_a_flowgraph_gives_dam_loops_frames_and_then_switches_its_waveform(tmp_path, caplog):
+    link = dam.RadioLink(lead_time=0.01, frame_symbols=4000, beamformer="robust")
+    air, station, ue = dam.Air(link), dam.base_station(link, ports=True), dam.user_equipment(link)
+    graphs = [
+        end_graph(modem, dam.emulated_source(air, role), dam.emulated_sink(air, role), count)
+        for modem, role, count in ((station, "bs", 4), (ue, "ue", 1))
+    ]
+    frames, reports = [], blocks.message_debug()
+    graphs[0].msg_connect(station, "report", reports, "store")
+
+    def on_event(event, *details):
+        if event == "frame" and frames.append(details[0]) is None and len(frames) == 3:
+            for block in (station, ue):
+                block.set_scenario(link.replace(waveform="ofdm", taps=30))
+
+    station_of(ue).watchers.append(on_event)
+    run_graphs(*graphs, until=lambda: len(frames) > 16)
+    flags = "--lead-time 0.01 --frame-symbols 4000 --beamformer robust --frames 3"
+    by_turns = loop(tmp_path, *EMULATED, *flags.split())["frames"]
+    assert [row["sinr_db"] for row in frames[:3]] == pytest.approx([row["sinr_db"] for row in by_turns], abs=0.01)
+    assert frames[-1]["waveform"] == pmt.to_python(stored(reports)[-1])["waveform"] == "ofdm"
+    assert not frames[-1]["bad_packets"] and "taps cannot change" in caplog.text
 
 
 def sink_run(**tags):

@@ -141,6 +141,11 @@ def test_tracking_wins_back_8_db_at_a_doppler_spread_of_1_hz(tmp_path):
     assert tracked > plain + 8
 
 
+def test_a_ue_that_creeps_is_told_of_the_tracker(tmp_path, capsys):
+    summary(tmp_path, f"{WIDE} {RADIOS[0]} --speed 0.1 --frames 14 --frame-symbols 4000 --overflow-rate 0")
+    assert "the channel moves; use the tracked estimator" in capsys.readouterr().err
+
+
 def test_the_code_carries_a_file_6_db_under_the_12_that_qpsk_needs(tmp_path):
     assert (
         carried(

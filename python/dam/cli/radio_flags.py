@@ -114,7 +114,7 @@ def chosen_link(options: argparse.Namespace) -> RadioLink:
         link = link.replace(timeout=_emulated_timeout(link))
     # A UE may be sent any waveform.
     several = getattr(options, "compare", False) or getattr(options, "role", None) == "ue"
-    warn_of_flags(settings, *[link, *(link.changed(waveform=name) for name in ("dam", "ofdm") if several)])
+    warn_of_flags(settings, *link.with_rivals() if several else [link])
     return link
 
 

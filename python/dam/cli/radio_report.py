@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.methods import method_label
+from ..precoding.design import FRACTIONAL
 from ..radio.diagnosis import needed_sinr_db
 from ..radio.figures import LinkLog, Row
 from ..radio.radio_link import RadioLink
@@ -83,7 +84,7 @@ def advise_on_sinr(link: RadioLink, summary: dict[str, Any], heard: LinkLog, cal
     if snrs and np.median(snrs) < needed + _MARGIN_DB:
         more_db = math.ceil(needed + _MARGIN_DB - max(float(np.median(snrs)), reached))
         cures.append(f"{more_db} dB more transmit gain at the base station")
-    if "beamformer" in link.downlink.scheme.uses and link.beamformer not in ("robust", "fractional"):
+    if "beamformer" in link.downlink.scheme.uses and link.beamformer not in ("robust", *FRACTIONAL):
         cures.append("--beamformer robust")
     if link.code == "none":
         cures.append("--code ldpc")

@@ -21,7 +21,7 @@ from .diagnosis import DropoutDetector
 from .downlink import Correction, assembled, frame_samples
 from .feedback import Measurements, read_feedback
 from .header import BURST_NUMBERS, Format, Header
-from .mac.delivery import known_packets, packet_symbols
+from .mac.delivery import known_frame, packet_symbols
 from .peer import Peer
 from .radio_link import RadioLink
 from .sounder import Sounder
@@ -35,7 +35,7 @@ _TOO_MANY_LATE = 0.25
 # The equaliser's taps for one beam in a comparison, unless the link has more.
 _RIVALS_EQUALISER = 31
 # The PAPR is measured on this many samples of the frame, and on at most so many antennas.
-_WATCHED_SAMPLES, _WATCHED_ANTENNAS = 8192, 4
+_WATCHED_SAMPLES, _WATCHED_ANTENNAS = 4096, 4
 
 
 def compared(link: RadioLink) -> list[RadioLink]:
@@ -62,12 +62,15 @@ class BaseStation(Sounder):
         super().__init__(link)
         self.peer = Peer(link, calibrator, send)
         self.has_file, self._compare = bool(send), compare
-        self.take_turns(compared(link) if compare else [link])
+        self.send_as(link)
         self._data_bursts = self._known_faults = 0
-        self._backoff = 1.0
         self._unreported: OrderedDict[int, dict[str, Any]] = OrderedDict()
         self._dropouts = DropoutDetector()
         self._advised = ""
+
+    def send_as(self, link: RadioLink) -> None:
+        self.take_turns(compared(link) if self._compare else [link])
+        self._backoff = 1.0
 
     def take_turns(self, links: Sequence[RadioLink]) -> None:
         """From the next burst on. Each is taken as the UE will read it from the header."""
@@ -203,7 +206,7 @@ class BaseStation(Sounder):
         header = Header(self._data_bursts % BURST_NUMBERS, peer.sender.unused, Format.of(sent_as))
         self._data_bursts += 1
         if header.is_test:
-            symbols = payload.encode(known_packets(payload, header.number))
+            symbols = known_frame(payload, header.number).symbols
         else:
             symbols = packet_symbols(payload, peer.sender.frame(sent_as.packets_a_frame))
         csi = peer.channel(burst, index + link.header.length * link.sps)
@@ -220,7 +223,7 @@ class BaseStation(Sounder):
         arrivals = csi_response(csi, header_precoder) * scale
         peer.note_sent(header.number, db(ratio(float(power(arrivals).max()), csi.noise_power)))
         self._check_report(arrivals, csi.noise_power)
-        body = frame[0][frame[1] + link.quiet * link.sps : -2 * link.quiet * link.sps]
+        body = frame.samples[frame.start + link.quiet * link.sps : -2 * link.quiet * link.sps]
         precoder = design.sender.precoder
         report = {
             "frame": self.counts["pilots"] - 1,

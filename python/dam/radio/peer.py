@@ -117,7 +117,7 @@ class Peer:
         """Returns the burst with the symbol clock that the downlink is to have."""
         if self._tracker:
             return self._tracker.update(burst)
-        if burst.rival is None or self.calibrator.wanted or sent_as.speedup != 1:
+        if burst.rival is None or self.calibrator.wanted or sent_as.is_at_own_rate:
             return burst
 
         def predicted_sinr(timed: Burst) -> float:
@@ -156,7 +156,7 @@ class Peer:
         """csi: as `channel` gives it, for the frame's start."""
         link, scenario = self._link, sent_as.downlink
         csi = replace(csi, noise_power=csi.noise_power * self.noise_ratio)
-        if sent_as.speedup != 1:
+        if sent_as.is_at_own_rate:
             if csi.model is None:
                 between = replace(burst, start=burst.start + link.sps / 2).aligned.scaled(
                     self.calibrator.gains
@@ -164,5 +164,6 @@ class Peer:
                 csi = replace(csi, model=wideband_paths(csi.taps, between.taps, link.rolloff))
             csi = at_frame_rate(sent_as, csi)
         (precoder,) = scenario.scheme.design(scenario, [csi], sent_as.power_ratio, None)
-        sender = scenario.scheme.transmitter(scenario.frame, precoder, link.sps, scenario.pulse_rolloff)
+        sps = 1 if sent_as.is_at_own_rate else link.sps
+        sender = scenario.scheme.transmitter(scenario.frame, precoder, sps, scenario.pulse_rolloff)
         return Design(sent_as, csi, sender)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The settings of a radio link, and the TDD frame that follows from them."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -131,6 +132,15 @@ class RadioLink(RadioSettings, Scenario):
                 raise ValueError(f"{name} cannot change while radios run; only {', '.join(CHANGEABLE)} can")
         return self.replace(**changes)
 
+    def with_rivals(self) -> list["RadioLink"]:
+        """This link, and as DAM and OFDM if its frame can hold them. A running link can change to those, so a
+        setting of theirs is not given in vain."""
+        links = [self]
+        for waveform in ("dam", "ofdm"):
+            with contextlib.suppress(ValueError):
+                links.append(self.replace(waveform=waveform))
+        return links
+
     @property
     def labels(self) -> dict[str, Any]:
         """What a frame's figures say of how it was sent."""
@@ -152,10 +162,15 @@ class RadioLink(RadioSettings, Scenario):
         waveform = waveform_of(self.waveform)
         return self.scheme.bandwidth(self.rolloff) / waveform.bandwidth(waveform.rolloff(self.rolloff))
 
+    @property
+    def is_at_own_rate(self) -> bool:
+        """Whether the waveform has another symbol rate than the pilot."""
+        return self.speedup != 1
+
     @cached_property
     def downlink(self) -> Scenario:
         """The simulated link whose frame, precoder, transmitter and receiver carry the data."""
-        taps = self.taps if self.speedup == 1 else math.ceil((self.taps + 2 * SPARE_TAPS) * self.speedup)
+        taps = math.ceil((self.taps + 2 * SPARE_TAPS) * self.speedup) if self.is_at_own_rate else self.taps
         plain = Scenario(
             **{name: getattr(self, name) for name in _OF_THE_DOWNLINK},
             symbol_rate=self.symbol_rate * self.speedup,

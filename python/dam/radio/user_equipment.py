@@ -22,7 +22,7 @@ from .calibration.responses import downlink_responses
 from .feedback import Measurements, feedback_symbols
 from .header import BURST_NUMBERS, Format, Header
 from .mac.arq import Message, Reassembler
-from .mac.delivery import known_packets, packets_in
+from .mac.delivery import known_frame, packets_in
 from .mac.packets import NO_SINR, PAYLOAD_BYTES, Part, pack_report
 from .mac.transfer import IncomingFile
 from .radio_link import RadioLink
@@ -256,7 +256,7 @@ class UserEquipment(Station):
                 self._deliver(message)
         delivered = self.receiver.new_bytes - before + PAYLOAD_BYTES * sum(not one.session for one in good)
         if header.is_test:
-            sent = payload.encode(wanted := known_packets(payload, header.number))
+            wanted, sent = known_frame(payload, header.number)
             quality = measure(symbols, sent, payload.points)
             quality = replace(
                 quality,

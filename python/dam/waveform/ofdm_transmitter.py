@@ -49,10 +49,16 @@ class CarrierTransmitter(Transmitter):
         held = held if last_built is built and last_project is project else {}
         held = {block: held[block] for block in blocks if block in held}
         out = np.zeros((len(self.precoder.filters if mix is None else mix), end - first), np.complex64)
-        for block, values in zip(blocks, frame.carriers_of(built, blocks) if blocks else (), strict=True):
-            if block not in held:
-                filters = self.filters(block)
-                held[block] = frame.in_time((filters if mix is None else mix @ filters) * values)
+        if new := [block for block in blocks if block not in held]:
+            made = range(new[0], new[-1] + 1)
+            filters = np.array(
+                [self.filters(block) for block in (made if self.precoder.updates else new[:1])]
+            )
+            values = frame.carriers_of(built, made)[:, None]
+            held |= zip(
+                made, frame.in_time((filters if mix is None else mix @ filters) * values), strict=True
+            )
+        for block in blocks:
             start = frame.block_start(block)
             low, high = max(start, first), min(frame.block_start(block + 1), end)
             out[:, low - first : high - first] = held[block][:, low - start : high - start]
@@ -78,17 +84,7 @@ class CarrierTransmitter(Transmitter):
     def burst(
         self, built: Array, advance: Array | float = 0.0, filters: Array | None = None, offset: float = 0.0
     ) -> tuple[Array, int]:
-        rows = self._streams(built, 0, len(built), None, self.precoder.beams.astype(np.complex64))
-        bare, advances = Transmitter(BARE, self.sps, self.rolloff), np.broadcast_to(advance, len(rows))
-        parts = [
-            bare.burst(row, advances[[antenna]], None if filters is None else filters[[antenna]], offset)
-            for antenna, row in enumerate(rows)
-        ]
-        # An antenna that starts earlier than another ends as much later.
-        lead = max(own for _, own in parts)
-        return np.hstack(
-            [np.pad(part, (((lead - own) * self.sps,) * 2, (0, 0))) for part, own in parts]
-        ), lead
+        raise NotImplementedError("radios send OFDM at a symbol rate of its own, from its `span`")
 
 
 def _cost(frame: OfdmFrame, antennas: int, beams: int) -> float:

@@ -13,10 +13,11 @@ import pmt
 from ...basics.checks import Array
 from ...io.messages import Pmt, to_pmt
 from ...radio.clock import Clock, host_utc, time_from_pmt, time_parts
-from ...radio.radio_link import RadioLink
+from ...radio.radio_link import CHANGEABLE, RadioLink
 from ...radio.station import Station
 from ...radio.usrp import LENGTH_TAG, UsrpRadio
 from ...radio.windows import Control
+from ...settings.declare import settings_of
 from ...settings.unused import warn_of_settings
 from ..base import DONE, Block, Outbox, vector
 from ..internals import EndDetector
@@ -34,7 +35,7 @@ def link_of(link: RadioLink | None, settings: Mapping[str, Any]) -> RadioLink:
     if link is not None and not isinstance(link, RadioLink):
         raise ValueError(f"link is {link!r}, but must be a dam.RadioLink")
     chosen = link if link and not settings else (link or RadioLink()).replace(**settings)
-    warn_of_settings(chosen)
+    warn_of_settings(*chosen.with_rivals())
     return chosen
 
 
@@ -136,6 +137,22 @@ class Modem(Block):
                     {"received": received, "sent": self._outbox.queued, "burst": self._last_burst}
                 ),
             )
+
+    def set_scenario(self, scenario: RadioLink) -> None:
+        """From the next burst on, the base station sends as this link says, and the UE follows. A change that
+        cannot be made gets one warning, and is left out."""
+        link = self._station.link
+        for name in settings_of(type(link)):
+            new, old = getattr(scenario, name, None), getattr(link, name)
+            if name not in CHANGEABLE and hasattr(scenario, name) and new != old and not callable(new):
+                self.say_once(name, "%s cannot change while radios run; only %s can", name, ", ".join(CHANGEABLE))
+        try:
+            self._change(link.changed(**{name: getattr(scenario, name) for name in CHANGEABLE}))
+        except ValueError as error:
+            self.say_once(str(error), "the settings stay as they were: %s", error)
+
+    def _change(self, link: RadioLink) -> None:
+        """Only the base station has anything to do."""
 
     @property
     def counts(self) -> dict[str, int]:

@@ -28,6 +28,8 @@ class _Listening(Modem):
             self.publish("csi", lambda: csi_to_pmt(details[0].csi, details[1]))
         elif event == "sent":
             self.publish("frame", lambda: to_pmt({"version": VERSION} | details[0]))
+        elif event == "report":
+            self.publish("report", lambda: to_pmt({"version": VERSION} | details[0]))
 
 
 class sounder(_Listening):
@@ -51,16 +53,17 @@ class sounder(_Listening):
 
 
 class base_station(_Listening):
-    """Finds the UE's pilots, estimates, and answers each with a timed DAM burst.
+    """Finds the UE's pilots, estimates, and answers each with a timed burst.
 
     Input: M-vectors from the radio. Output: M-vectors, each burst with `tx_time` and `burst_len` tags.
     Messages in: `pdus` to deliver; `async_msgs` from the radio sink.
-    Messages out: `csi`; `frame`, for each burst; `pace`, for an emulated sink.
+    Messages out: `csi`; `frame`, for each burst; `report`, the same with the UE's measurements of it;
+    `pace`, for an emulated sink.
     send: a file to deliver; the block ends when the UE has it.
     calibration: "auto" measures it against the UE first, "none" goes without, or a file's name. Unless
         it is "none", it is measured again when the UE's SINR falls far under the prediction.
     radio: the source block, to start it or time its windows.
-    compare: send every other burst on one beam with no delays, for the UE to measure.
+    compare: take turns between DAM, OFDM and one beam with an equaliser.
     ports: a port for each antenna, as a USRP has, in place of vectors.
     """
 
@@ -83,9 +86,12 @@ class base_station(_Listening):
             chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send, compare
         )
         super().__init__("base_station", station, record, radio, ports)
-        self._peer = station.peer
+        self._base, self._peer = station, station.peer
         self.listen("pdus", self._on_pdu)
-        self.announce("frame")
+        self.announce("frame", "report")
+
+    def _change(self, link: RadioLink) -> None:
+        self._base.send_as(link)
 
     def calibrate(self) -> None:
         """Measures the calibration again, pausing the data meanwhile."""

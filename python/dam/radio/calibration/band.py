@@ -21,7 +21,7 @@ _FACTORS = np.array([1, 1j, 1j, 1, 1, 1, 1j, 1j, 1, 1j, 1, 1j, 1])
 _EXPONENTS = np.array([0, 0, 1, 2, 1, 4, 3, 2, 3, 4, 6, 5, 5])
 _ALWAYS = 3
 # In units of what one term explains of noise alone: the price of each term, and of having a shape at all.
-_TERM_PRICE, _SHAPE_PRICE = 3, 9
+_TERM_PENALTY, _SHAPE_PENALTY = 3, 9
 # In nepers, about 10 dB. A correction beyond it would spend the power where little gets through.
 _MOST_CORRECTION = 1.15
 _GAUSS_NEWTON_STEPS = 3
@@ -113,8 +113,8 @@ def _terms_needed(gram: Array, slope: Array) -> int:
     """How many of the terms, taken in order, explain most beyond their price."""
     merits = [
         slope[:count] @ np.linalg.pinv(gram[:count, :count]) @ slope[:count]
-        - _TERM_PRICE * count
-        - _SHAPE_PRICE
+        - _TERM_PENALTY * count
+        - _SHAPE_PENALTY
         for count in range(1, len(slope) + 1)
     ]
     return int(np.argmax([0, *merits]))

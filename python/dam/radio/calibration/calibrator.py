@@ -171,7 +171,7 @@ class Calibrator:
         if change:
             self.corrections += 1
             log.warning("base station: %s, so the calibration was measured again: %s", self._symptom, change)
-        elif self._unexplained:
+        elif self._unexplained or (self._symptom and self._steadiness(uplink) < _STILL):
             self._warn_of_another_cause(uplink)
         self._use(chains)
         self.calibrated = True
@@ -185,7 +185,8 @@ class Calibrator:
             return
         self._said_another_cause = True
         if self._steadiness(uplink) < _STILL:
-            cause = "the channel moves; lower lead_time, or use the tracked estimator"
+            cure = "" if self._link.estimator == "tracked" else "use the tracked estimator, or "
+            cause = f"the channel moves; {cure}lower lead_time and burst_interval"
         else:
             cause = "look for interference at the UE, or lower the transmit gain if the amplifier distorts"
         log.warning("base station: %s, but the calibration is right: %s", self._symptom, cause)

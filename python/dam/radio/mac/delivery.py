@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Packets into a frame's symbols, and out of them."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from ...basics.checks import Array
@@ -8,16 +11,31 @@ from ...waveform.payload import Payload
 from ...waveform.receiver import Reception
 from .packets import PACKET_BYTES, PAYLOAD_BYTES, Packet, seal, unseal
 
+# So many frames of test packets take turns. It is a prime, so that each of several waveforms sends them all.
+_KNOWN_FRAMES = 7
+
 
 def packet_symbols(payload: Payload, packets: list[Packet]) -> Array:
     return payload.encode(seal(*(packet.pack() for packet in packets)))
 
 
-def known_packets(payload: Payload, number: int) -> Array:
-    """All of a frame's bytes: test packets that both ends can make from the burst's number."""
-    rng, count = np.random.default_rng(number), payload.capacity // PACKET_BYTES
-    packets = seal(*(Packet(0, 0, 0, 0, rng.bytes(PAYLOAD_BYTES)).pack() for _ in range(count)))
-    return np.append(packets, np.frombuffer(rng.bytes(payload.capacity - len(packets)), np.uint8))
+class KnownFrame(NamedTuple):
+    data: Array
+    symbols: Array
+
+
+def known_frame(payload: Payload, number: int) -> KnownFrame:
+    """Test packets, with no session, that both ends can make from the burst's number."""
+    return _known_frame(payload, number % _KNOWN_FRAMES)
+
+
+@lru_cache(maxsize=8 * _KNOWN_FRAMES)
+def _known_frame(payload: Payload, seed: int) -> KnownFrame:
+    noise = np.random.default_rng(seed).integers(256, size=payload.capacity, dtype=np.uint8)
+    starts = range(0, payload.capacity - PACKET_BYTES + 1, PACKET_BYTES)
+    packets = seal(*(Packet(0, 0, 0, 0, noise[start:][:PAYLOAD_BYTES].tobytes()).pack() for start in starts))
+    data = np.append(packets, noise[len(packets) :])
+    return KnownFrame(data, payload.encode(data))
 
 
 def packets_in(data: Array) -> list[Packet | None]:

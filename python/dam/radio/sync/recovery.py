@@ -20,8 +20,10 @@ from ..radio_link import RadioLink
 
 # The clocks' rates hardly change, so their ratio is the median over this many bursts.
 _CLOCKS_KEPT = 9
-# The timing is fitted in this many steps, with slopes taken over this share of a symbol to each side.
-_STEPS, _NUDGE = 3, 0.05
+# The timing is fitted in at most this many steps, with slopes taken over this share of a symbol to each side.
+_STEPS, _NUDGE = 4, 0.05
+# After a step of under this share of a symbol, the next would change nothing.
+_SETTLED = 0.02
 # The trailer is sought within this many symbols, and as many more as the clocks may part in a frame.
 _TRAILER_REACH = 2
 
@@ -51,6 +53,8 @@ def fitted_arrival(samples: Array, sps: float, rolloff: float, start: float, kno
         slope = (late.errors - early.errors) / (2 * _NUDGE)
         shift = -np.vdot(slope, middle.errors).real / (energy(slope) or 1)
         start += float(np.clip(shift, -0.25, 0.25)) * sps
+        if abs(shift) < _SETTLED:
+            return middle._replace(start=start, errors=middle.errors + shift * slope)
     return arrival(start)
 
 
@@ -89,8 +93,9 @@ class Recovery:
         trailer = found_arrival(lock.samples, sps, link.rolloff, near, reach, trailer_symbols())
         # A burst that was cut short has none.
         if trailer.sinr * TRAILER > SIGNIFICANT:
-            self._clocks.append(((trailer.start - header.start) / (apart * sps) - 1) * 1e6)
+            # Each fit is of its symbols' middle.
             between = apart + (TRAILER - len(known)) / 2
+            self._clocks.append(((trailer.start - header.start) / sps - apart) / between * 1e6)
             turn = trailer.gain * header.gain.conjugate() * np.exp(-2j * np.pi * offset * between)
             offset += float(np.angle(turn)) / (2 * np.pi * between)
         return lock.samples * tone(-offset / sps, 0, lock.samples.shape[1]), header

@@ -169,7 +169,9 @@ def test_a_flowgraph_gives_dam_loops_frames_and_then_switches_its_waveform(tmp_p
     run_graphs(*graphs, until=lambda: len(frames) > 16)
     flags = "--lead-time 0.01 --frame-symbols 4000 --beamformer robust --frames 3"
     by_turns = loop(tmp_path, *EMULATED, *flags.split())["frames"]
-    assert [row["sinr_db"] for row in frames[:3]] == pytest.approx([row["sinr_db"] for row in by_turns], abs=0.01)
+    assert [row["sinr_db"] for row in frames[:3]] == pytest.approx(
+        [row["sinr_db"] for row in by_turns], abs=0.01
+    )
     assert frames[-1]["waveform"] == pmt.to_python(stored(reports)[-1])["waveform"] == "ofdm"
     assert not frames[-1]["bad_packets"] and "taps cannot change" in caplog.text
 

@@ -145,7 +145,9 @@ class Modem(Block):
         for name in settings_of(type(link)):
             new, old = getattr(scenario, name, None), getattr(link, name)
             if name not in CHANGEABLE and hasattr(scenario, name) and new != old and not callable(new):
-                self.say_once(name, "%s cannot change while radios run; only %s can", name, ", ".join(CHANGEABLE))
+                self.say_once(
+                    name, "%s cannot change while radios run; only %s can", name, ", ".join(CHANGEABLE)
+                )
         try:
             self._change(link.changed(**{name: getattr(scenario, name) for name in CHANGEABLE}))
         except ValueError as error:

@@ -1,7 +1,7 @@
 # Made by scripts/generate.py from python/dam/settings. Change those, not this file.
 id: dam_air
 label: DAM Emulated Air
-category: '[DAM]'
+category: '[DAM]/Radios, Emulated'
 flags:
 - show_id
 - python
@@ -105,9 +105,13 @@ parameters:
   category: Emulated radios
   hide: part
 - id: droop_db
-  label: 'Filter droop (dB) [None: 1, or the preset''s]'
+  label: Filter droop (dB)
   dtype: raw
   default: None
+  options:
+  - None
+  option_labels:
+  - 'None: 1, or the preset''s'
   category: Emulated radios
   hide: part
 - id: phase_jump_every
@@ -165,4 +169,28 @@ documentation: |-
   channel, SNR and hardware come from the link.
 
   Emulated time runs only as fast as both ends can work, so results do not depend on the computer.
+
+  General:
+  Carrier offset: the UE's carrier offset, in ppm.
+  Clock offset: the UE's sample-clock offset, in ppm.
+  New channels a second: new channels a second.
+
+  Emulated radios:
+  Gain error: each base station chain's gain is off by up to this, in dB.
+  Phase error: each chain's phase is off by up to this, in degrees.
+  Skew: each chain is late by up to this, in ns.
+  Phase drift: each chain's phase drifts by up to this, in degrees/s.
+  DC offset: at each receiver, of full scale.
+  Settling time: a transmitter takes this long to reach its gain and phase, in us.
+  Downlink gain: over the uplink's, as unequal radio gains give, in dB.
+  Overflows a second: overflows a second at each receiver.
+  Chance of a late burst: the chance that a burst is late.
+  Chance of an underflow: the chance that a burst is cut short.
+  Outage every: the UE vanishes for the last tenth of each such time; 0 never (s).
+  Samples cut: a transmitter loses this many samples from the end of each burst.
+  Late window start: a timed window starts this many samples after it was asked to.
+  Filter droop: the downlink's gain falls by this much at half the symbol rate; if negative, the uplink's does (dB).
+  Phase jump every: the last transmit chain's phase jumps by 180 degrees this often; 0 never (s).
+  Chance of a slip: the chance that the first receive channel hears a burst 3 samples late.
+  Separate ports: the base station receives through other antennas than it transmits from, as on RX2.
 file_format: 1

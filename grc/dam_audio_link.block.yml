@@ -1,6 +1,6 @@
 id: dam_audio_link
 label: DAM Audio Link
-category: '[DAM]'
+category: '[DAM]/Sound'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_base_station
 label: DAM Base Station
-category: '[DAM]'
+category: '[DAM]/Radios'
 flags: [python]
 
 parameters:

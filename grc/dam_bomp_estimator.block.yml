@@ -1,6 +1,6 @@
 id: dam_bomp_estimator
 label: DAM Estimator
-category: '[DAM]'
+category: '[DAM]/Link in Parts'
 flags: [python]
 
 parameters:

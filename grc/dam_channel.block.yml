@@ -1,6 +1,6 @@
 id: dam_channel
 label: DAM Channel
-category: '[DAM]'
+category: '[DAM]/Link in Parts'
 flags: [python]
 
 parameters:

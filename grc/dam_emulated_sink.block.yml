@@ -1,6 +1,6 @@
 id: dam_emulated_sink
 label: DAM Emulated Sink
-category: '[DAM]'
+category: '[DAM]/Radios, Emulated'
 flags: [python]
 
 parameters:

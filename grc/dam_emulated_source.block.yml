@@ -1,6 +1,6 @@
 id: dam_emulated_source
 label: DAM Emulated Source
-category: '[DAM]'
+category: '[DAM]/Radios, Emulated'
 flags: [python]
 
 parameters:

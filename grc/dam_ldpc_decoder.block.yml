@@ -1,6 +1,6 @@
 id: dam_ldpc_decoder
 label: DAM LDPC Decoder
-category: '[DAM]'
+category: '[DAM]/Coding'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_ldpc_encoder
 label: DAM LDPC Encoder
-category: '[DAM]'
+category: '[DAM]/Coding'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_meter
 label: DAM Meter
-category: '[DAM]'
+category: '[DAM]/Displays'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_monitor
 label: DAM Monitor
-category: '[DAM]'
+category: '[DAM]/Link in Parts'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_pilot_source
 label: DAM Pilot Source
-category: '[DAM]'
+category: '[DAM]/Link in Parts'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_receiver
 label: DAM Receiver
-category: '[DAM]'
+category: '[DAM]/Link in Parts'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_simulated_link
 label: DAM Simulated Link
-category: '[DAM]'
+category: '[DAM]/Basics'
 flags: [python]
 
 parameters:
@@ -22,6 +22,13 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: ${ 'none' if scenario.users > 1 else 'all' }
+- id: draw
+  label: Channel number
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: ["None: the seed's"]
+  hide: ${ 'all' if scenario.speed is None else 'part' }
 - id: constellation
   label: Constellation object
   dtype: raw
@@ -82,11 +89,12 @@ asserts:
 
 templates:
   imports: from gnuradio import dam
-  make: dam.simulated_link(${scenario}, ${align}, ${constellation}, ${soft_bits}, ${joint})
+  make: dam.simulated_link(${scenario}, ${align}, ${constellation}, ${soft_bits}, ${joint}, ${draw})
   callbacks:
   - set_scenario(${scenario})
   - set_align(${align})
   - set_joint(${joint})
+  - set_draw(${draw})
 
 documentation: |-
   The whole link: pilots, estimation, precoding, the channel and the receiver. Symbols go in, one
@@ -94,6 +102,8 @@ documentation: |-
 
   Name a Constellation Object if the symbols are not from a DAM Symbol Source, so that bit errors
   are counted, and soft bits given, in its bit order. Soft bits are positive for a 1.
+
+  With a speed in the scenario, one channel lasts from frame to frame. Channel number picks another.
 
   result carries each frame's SINR, errors and rate, and csi its channel estimate.
 

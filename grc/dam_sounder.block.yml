@@ -1,6 +1,6 @@
 id: dam_sounder
 label: DAM Sounder
-category: '[DAM]'
+category: '[DAM]/Radios'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_symbol_source
 label: DAM Symbol Source
-category: '[DAM]'
+category: '[DAM]/Basics'
 flags: [python]
 
 parameters:

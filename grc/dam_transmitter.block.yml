@@ -1,6 +1,6 @@
 id: dam_transmitter
 label: DAM Transmitter
-category: '[DAM]'
+category: '[DAM]/Link in Parts'
 flags: [python]
 
 parameters:

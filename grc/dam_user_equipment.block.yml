@@ -1,6 +1,6 @@
 id: dam_user_equipment
 label: DAM User Equipment
-category: '[DAM]'
+category: '[DAM]/Radios'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: dam_view
 label: DAM View
-category: '[DAM]'
+category: '[DAM]/Displays'
 flags: [python]
 
 parameters:
@@ -13,8 +13,9 @@ parameters:
   label: Show
   dtype: enum
   default: profile
-  options: [profile, angle-delay, before, after]
-  option_labels: [Delay profile, Angle and delay, 'Response, no delays', 'Response, aligned']
+  options: [profile, angle-delay, before, after, spectrum-before, spectrum-after]
+  option_labels: [Delay profile, Angle and delay, 'Response, no delays', 'Response, aligned',
+    'Spectrum, no delays', 'Spectrum, aligned']
 - id: user
   label: UE (from 0)
   dtype: int
@@ -27,14 +28,14 @@ inputs:
   optional: false
 - domain: message
   id: applied
-  optional: ${ kind not in ('before', 'after') }
-  hide: ${ kind not in ('before', 'after') }
+  optional: ${ kind in ('profile', 'angle-delay') }
+  hide: ${ kind in ('profile', 'angle-delay') }
 
 outputs:
 - label: out
   domain: stream
   dtype: float
-  vlen: ${ scenario.taps * (1 if kind == 'profile' else 2) }
+  vlen: ${ 256 if 'spectrum' in kind else scenario.taps * (1 if kind == 'profile' else 2) }
   hide: ${ kind == 'angle-delay' }
 - domain: message
   id: pdu
@@ -51,7 +52,8 @@ templates:
 
 documentation: |-
   Turns csi into one vector in dB for each frame, for a QT GUI Vector Sink: K values for the
-  delay profile, 2 K for a response. The responses also need the transmitter's applied port.
+  delay profile, 2 K for a response, 256 for a spectrum, which spans the symbol rate. Responses and
+  spectra also need the transmitter's applied port.
 
   Angle and delay gives a PDU of 64 rows of K values, for a QT GUI Time Raster Sink of that
   size and the type Float Message.

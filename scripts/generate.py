@@ -14,17 +14,27 @@ import yaml
 from gnuradio import dam
 from gnuradio.dam.audio.settings import CardSettings
 from gnuradio.dam.settings.declare import Setting, flag_of, number_text, settings_of, title_of
+from gnuradio.dam.settings.files import FileSettings
+from gnuradio.dam.settings.groups import ChannelSettings, HardwareSettings, LinkSettings
 from gnuradio.dam.settings.radio import Device, RadioSettings
 from gnuradio.dam.settings.scenario import SCENARIO_GROUPS
+from gnuradio.dam.settings.waveform import WaveformSettings
 
 ROOT = Path(__file__).resolve().parent.parent
 _NOTICE = "Made by scripts/generate.py from python/dam/settings. Change those, not this file."
+
+# GRC adds two tabs of its own, and its dialog has room for seven with short names. A setting that is declared
+# `main` is on the first.
+_FIRST_TAB, _EMULATED_TAB = "General", "Emulator only"
+_TABS = {LinkSettings: "Link", WaveformSettings: "Methods", FileSettings: "Channel"}
+_EMULATED_GROUPS = (ChannelSettings, FileSettings, HardwareSettings)
+_EMULATED_FIELDS = ("snr_db", "noise_dbm")
 
 _SCENARIO_HELP = """\
 The settings of a simulated link, stated once. A DAM block that you place uses this one by itself;
 with several, type the ID of the right one into its Scenario field.
 
-The defaults are the paper's. None in a field means what its label says in brackets. These can follow
+The defaults are the paper's. None in a field means what its menu says. These can follow
 a GUI control while the flowgraph runs: {live}.
 
 Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
@@ -38,7 +48,7 @@ themselves. Both ends need the same values.
 Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval
 the stations listen only in timed windows, so give each the ID of its radio's source block.
 
-The channel and hardware tabs matter only to the emulated radios."""
+Real radios ignore the tab Emulator only."""
 _AIR_HELP = """\
 Two emulated radios and the channel between them, for an emulated source and sink at each end. The
 channel, SNR and hardware come from the link.
@@ -54,12 +64,31 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_representer(str, _Dumper.represent_str)
 
 
+def _none_label(declared: Setting) -> str:
+    """What None means, as the field's menu shows it."""
+    words = declared.none.partition(" (")[0]
+    return words.capitalize() if words.startswith("none") else f"None: {words}"
+
+
+def _tab(kind: type, group: type, name: str) -> str:
+    """A group with no entry in the tables gets a tab of its own."""
+    if kind is dam.RadioLink and (group in _EMULATED_GROUPS or name in _EMULATED_FIELDS):
+        return _EMULATED_TAB
+    return _FIRST_TAB if settings_of(kind)[name].main else _TABS.get(group, title_of(group))
+
+
+def _field_help(tabs: Mapping[str, str], declared: Mapping[str, Setting]) -> str:
+    """GRC has no help for a field, so the block's documentation lists them. It sets "Heading:" in bold."""
+    lines = []
+    for tab in dict.fromkeys([_FIRST_TAB, *tabs.values()]):
+        own = [declared[name] for name in tabs if tabs[name] == tab]
+        lines += ["", f"{tab}:", *(f"{one.label}: {one.meaning}." for one in own)]
+    return "\n".join(lines)
+
+
 def _parameter(name: str, declared: Setting, tab: str, fixed: Mapping[str, Any]) -> dict[str, Any]:
     plain = {"int": "int", "float": "real", "bool": "bool", "text": "string", "file": "file_open"}
     kind, default = "raw" if declared.none else plain.get(declared.kind, "raw"), declared.default
-    label = declared.caption + f" [None: {declared.none.partition(' (')[0]}]" * (
-        bool(declared.none) and not declared.main
-    )
     # GRC lets a string go without quotes. Methods and pilots may be objects too, so they show theirs.
     worded = declared.kind == "choice" and not declared.none
     text = (
@@ -71,20 +100,22 @@ def _parameter(name: str, declared: Setting, tab: str, fixed: Mapping[str, Any])
     )
     field: dict[str, Any] = {
         "id": name,
-        "label": label,
+        "label": declared.caption,
         "dtype": "string" if worded else kind,
         "default": text,
     }
     if declared.kind == "bool":
         field |= {"options": ["True", "False"], "option_labels": ["Yes", "No"]}
-    elif declared.choices:
-        options = [*[None] * bool(declared.none), *declared.choices]
-        field |= {"options": [*map(repr, options)], "option_labels": [*map(str if worded else repr, options)]}
-    shown = "'part'"
-    if declared.main:
-        shown = f"'part' if {name} is None else 'none'" if declared.none else "'none'"
-    if not declared.main or declared.kind == "method":
+    elif declared.choices or declared.none:
+        offered = {"None": _none_label(declared)} if declared.none else {}
+        offered |= {repr(choice): choice if worded else repr(choice) for choice in declared.choices}
+        field |= {"options": [*offered], "option_labels": [*offered.values()]}
+    if tab != _FIRST_TAB:
         field["category"] = tab
+    # The canvas shows the main settings, but not one that is left open.
+    shown = "'none'" if declared.main else "'part'"
+    if declared.main and (declared.none or default == ""):
+        shown = f"'part' if {name} in (None, '') else 'none'"
     if declared.applies:
         test = _with_values(declared.applies.test, fixed)
         # A field that its own value hid could never be changed back.
@@ -102,13 +133,18 @@ def _with_values(test: str, fixed: Mapping[str, Any]) -> str:
 def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation: str) -> str:
     is_air = kind is dam.Air
     declared = settings_of(dam.Impairments if is_air else kind)
-    tabs = {name: title_of(group) for group in groups for name in settings_of(group)}
-    names = [name for name in tabs if declared[name].radio or kind is dam.Scenario]
+    tabs = {
+        name: _tab(dam.Impairments if is_air else kind, group, name)
+        for group in groups
+        for name in settings_of(group)
+        if declared[name].radio or kind is dam.Scenario
+    }
+    names = list(tabs)
     fixed = {name: one.default for name, one in declared.items() if name not in names}
     fixed |= {"radio": kind is not dam.Scenario, "apart": kind is dam.Scenario}
     parameters = [
         _parameter(name, declared[name], tabs[name], fixed)
-        for name in sorted(names, key=lambda name: not declared[name].main)
+        for name in sorted(names, key=lambda name: (tabs[name] == _EMULATED_TAB, tabs[name] != _FIRST_TAB))
     ]
     # Keywords are quoted because GRC rewrites any bare word that is also a variable's name.
     values = "{\n" + "".join(f"    '{name}': ${{{name}}},\n" for name in names) + "}"
@@ -129,12 +165,11 @@ def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation
         "hide": "part",
     }
     block = head | {
-        "category": "[DAM]",
         "flags": ["show_id", "python"],
         "parameters": [link] * is_air + parameters,
         "value": f"${{ dam.editor.checked(dam.{kind.__name__}, locals()) }}",
         "templates": templates,
-        "documentation": documentation,
+        "documentation": f"{documentation}\n{_field_help(tabs, declared)}",
         "file_format": 1,
     }
     return f"# {_NOTICE}\n" + yaml.dump(block, Dumper=_Dumper, sort_keys=False, width=110)
@@ -187,16 +222,21 @@ def files() -> dict[Path, str]:
         (
             dam.Scenario,
             SCENARIO_GROUPS,
-            {"id": "dam_scenario", "label": "DAM Scenario"},
+            {"id": "dam_scenario", "label": "DAM Scenario", "category": "[DAM]/Basics"},
             _SCENARIO_HELP.format(live=live),
         ),
         (
             dam.RadioLink,
             (RadioSettings, *SCENARIO_GROUPS),
-            {"id": "dam_radio_link", "label": "DAM Radio Link"},
+            {"id": "dam_radio_link", "label": "DAM Radio Link", "category": "[DAM]/Radios"},
             _LINK_HELP,
         ),
-        (dam.Air, (dam.Impairments,), {"id": "dam_air", "label": "DAM Emulated Air"}, _AIR_HELP),
+        (
+            dam.Air,
+            (dam.Impairments,),
+            {"id": "dam_air", "label": "DAM Emulated Air", "category": "[DAM]/Radios, Emulated"},
+            _AIR_HELP,
+        ),
     )
     return {ROOT / f"grc/{form[2]['id']}.block.yml": _form(*form) for form in forms} | {
         ROOT / "docs/settings.md": _page()

@@ -16,7 +16,7 @@ import numpy as np
 import pmt
 import pytest
 import yaml
-from gnuradio import dam
+from gnuradio import blocks, dam, gr
 from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.estimation import frame_estimator
 from gnuradio.dam.link.transmit import frame_precoders
@@ -73,13 +73,15 @@ for kind in {list(DEFINITIONS)}:
 print(json.dumps(made))
 """
     made = in_editor(code)
-    assert len(made) == 21
+    assert len(made) == len(DEFINITIONS) > 20
     for kind, (errors, make, sizes, callbacks) in made.items():
         definition, holder = DEFINITIONS[kind], type("Graph", (), {"set_it": lambda *_: None})()
-        assert not errors and definition["category"] == "[DAM]" and len(definition["documentation"]) > 80, (
-            kind
-        )
-        scope = {"dam": dam, "self": holder}
+        assert (
+            not errors
+            and definition["category"].startswith("[DAM]/")
+            and len(definition["documentation"]) > 80
+        ), kind
+        scope = {"dam": dam, "blocks": blocks, "gr": gr, "self": holder}
         exec("\n".join([make if "value" in definition else f"self.it = {make}", *callbacks]), scope)
         if "value" in definition:
             default = {
@@ -90,6 +92,9 @@ print(json.dumps(made))
             assert dataclasses.asdict(getattr(holder.it, "impairments", holder.it)) == dataclasses.asdict(
                 default
             )
+            continue
+        if kind == "dam_throttle":  # a stock block
+            assert holder.it.sample_rate() == 4 * dam.Scenario().frame.data
             continue
         if kind == "dam_audio_link":  # a hierarchical block
             sides = holder.it.input_signature(), holder.it.output_signature()
@@ -151,13 +156,31 @@ def test_the_editor_flags_bad_values():
     assert all(name in errors for (_, name, _), errors in zip(cases, flagged, strict=True))
 
 
-def test_the_methods_are_on_their_tab_and_no_field_hides_itself():
+def test_the_methods_are_on_the_first_tab_and_no_field_hides_itself():
     code = """
 block, _ = place("dam_scenario", estimator="'tracked'")
 fields = block.params["estimator"], block.params["beamformer"]
 print(json.dumps([[field.category, field.hide] for field in fields]))
 """
-    assert in_editor(code) == [["Methods", "none"]] * 2
+    assert in_editor(code) == [["General", "none"]] * 2
+
+
+def test_the_forms_have_few_tabs_none_of_them_blank_and_mark_what_only_the_emulator_uses():
+    code = """
+forms = [place(kind)[0].params for kind in ("dam_scenario", "dam_radio_link")]
+print(json.dumps([{key: [p.category, p.hide, p.name] for key, p in form.items()} for form in forms]))
+"""
+    scenario, link = in_editor(code)
+    for form in (scenario, link):
+        tabs = {tab for tab, _, _ in form.values()}
+        assert len(tabs) <= 6 and tabs == {tab for tab, hide, _ in form.values() if hide != "all"}
+        assert max(len(label) for _, _, label in form.values()) < 28
+    emulated = {name for name, (tab, _, _) in link.items() if tab == "Emulator only"}
+    assert emulated >= {"snr_db", "channel", "amplifier"} and not emulated & {"seed", "frequency", "taps"}
+
+
+def test_no_example_has_the_throttle_that_later_releases_deprecate():
+    assert not [path for path in EXAMPLES.glob("*.grc") if "id: blocks_throttle" in path.read_text()]
 
 
 def test_every_example_has_a_test_here():
@@ -329,13 +352,14 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
     code = """
         pictures = blocks.message_debug()
         graph.msg_connect(graph.angles, "pdu", pictures, "store")
-        lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100, exponent=100)
+        lengths = dict(true_profile=50, found_profile=50, before=100, after=100, measured=100)
+        lengths |= dict(flat=256, rippled=256)
         taps = {name: blocks.vector_sink_f(length) for name, length in lengths.items()}
         for name, tap in taps.items():
             graph.connect(getattr(graph, name), tap)
         graph.pace.set_sample_rate(1e6)
         changes = {3: ("snr_db", 20), 7: ("method", "bomp"), 11: ("scheme", "mrt"), 15: ("align", False),
-        19: ("hold", True), 23: ("speed", 20.0), 25: ("snr_db", 999)}
+        19: ("draw", 5), 23: ("speed", 20.0), 25: ("snr_db", 999)}
         def move(outcome):
             if change := changes.get(outcome.result["frame"]):
                 getattr(graph, f"set_{change[0]}")(change[1])
@@ -350,9 +374,19 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
         graph.stop(), graph.wait()
         levels = [[pmt.to_python(result)[name] for result in stored(results)] for name in ("sinr_db",
         "perfect_rate")]
-        print(json.dumps([*levels, [float(np.ptp(tap.data())) for tap in taps.values()]]))
+        ranges = {name: float(np.ptp(tap.data()[: lengths[name]])) for name, tap in taps.items()}
+        ranges["measured"] = float(np.ptp(taps["measured"].data()))
+
+        dashboard.snippets_main_after_init(graph)
+        tour = []
+        for tick in range(200):
+            graph.guide()
+            tour.append((graph.caption, graph.align, graph.speed, graph.draw))
+        graph.set_snr_db(3)
+        graph.guide()
+        print(json.dumps([*levels, ranges, tour[::32], graph.tour, graph.figures]))
     """
-    levels, bounds, ranges = in_window("dashboard", tmp_path, code)
+    levels, bounds, ranges, tour, touring, figures = in_window("dashboard", tmp_path, code)
     settings = [
         (10, "refined", "robust", True),
         (20, "refined", "robust", True),
@@ -364,11 +398,15 @@ def test_dashboard_feeds_every_plot_and_its_controls_work(tmp_path):
     for changed in range(1, 5):  # a control that did nothing would not pass
         frames = range(4 * changed, 4 * changed + 4)
         assert max(abs(levels[n] - formula_db(n, *settings[changed - 1])) for n in frames) > 3
-    assert len(set(bounds[20:24])) == 1 and len(set(bounds[24:28])) == 4 and min(ranges) > 0.01
+    assert len(set(bounds[16:20])) == 1 and len(set(bounds[19:24])) == 2 and len(set(bounds[24:28])) == 4
+    assert min(ranges.values()) > 0.01 and ranges["flat"] < 1.5 and ranges["rippled"] > 10
+    captions, aligned, speeds, draws = zip(*tour, strict=True)
+    assert len(set(captions)) == 6 and aligned[:3] == (True, False, True) and speeds[5:] == (5, 0)
+    assert draws[5:] == (5, 6) and not touring and re.match(r"SINR -?\d+\.\d dB", figures)
 
 
 def formula_db(frame, snr_db, method, scheme, align):
-    scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme)
+    scenario = dam.Scenario(snr_db=snr_db, estimator=method, beamformer=scheme, speed=0)
     taps = true_taps(scenario, frame)
     csi = frame_estimator(scenario, frame)(train(scenario, frame, true_channel(scenario, frame)))[0]
     precoder = frame_precoders(scenario, [csi])[0]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..basics.checks import Array
+from ..basics.checks import Array, whole
 from ..basics.methods import Method
 from ..io.channels import scenario_links
-from ..io.messages import VERSION, csi_to_pmt, precoder_to_pmt, to_pmt, user_field
+from ..io.messages import MAX_FRAME, VERSION, csi_to_pmt, precoder_to_pmt, to_pmt, user_field
 from ..link.chain import Exchange, Link
 from ..link.estimation import frame_estimator
 from ..settings.scenario import Scenario
@@ -31,6 +31,7 @@ class simulated_link(Precoding):
     Messages out, for each UE in each frame: `truth`, `csi`, `applied`, `frame` and `result`, as from the
     separate blocks.
     joint: design the UEs' weights together, so that they keep out of each other's way.
+    draw: with a speed, the number of the one channel that lasts; None takes the seed's.
     constellation: one of GNU Radio's, or its points, if the symbols are not the scenario's modulation.
     """
 
@@ -41,6 +42,7 @@ class simulated_link(Precoding):
         constellation: Any = None,
         soft_bits: bool = False,
         joint: bool = True,
+        draw: int | None = None,
         **settings: Any,
     ) -> None:
         chosen = scenario_of(scenario, settings, apart=False)
@@ -48,6 +50,7 @@ class simulated_link(Precoding):
             "simulated_link", [np.complex64] * chosen.users, Delivery.ports(soft_bits, chosen.users)
         )
         self._link = Link(chosen)
+        self.set_draw(draw)
         self.prepare(chosen)
         self._scenario, self._align, self._joint, self._number = chosen, align, joint, 0
         self._intake = Intake(self, chosen.frame.data, ports=chosen.users)
@@ -60,6 +63,9 @@ class simulated_link(Precoding):
         if scenario.estimator != "perfect":
             frame_estimator(scenario, 0)
         self._link.links = scenario_links(scenario)
+
+    def set_draw(self, draw: int | None) -> None:
+        self._link.draw = None if draw is None else whole("draw", draw, 0, MAX_FRAME)
 
     def set_snr_db(self, snr_db: float | None) -> None:
         self._scenario = self._scenario.replace(snr_db=snr_db)

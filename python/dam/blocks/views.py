@@ -12,12 +12,13 @@ from ..basics.checks import Array, number, one_of, whole
 from ..estimation.pilots import MAX_USERS
 from ..io.messages import Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, user_from_pmt
 from ..link import pictures
+from ..precoding.precoder import unaligned
 from ..propagation.panel import Panel
 from ..settings.scenario import Scenario
 from .base import Block
 from .framing import FrameJoiner, scenario_of
 
-KINDS = ("profile", "angle-delay", "before", "after")
+KINDS = ("profile", "angle-delay", "before", "after", "spectrum-before", "spectrum-after")
 
 
 class _Vectors(Block):
@@ -57,7 +58,8 @@ class view(_Vectors):
     kind "profile": each tap's power (K values).
     "angle-delay": a PDU on `pdu`, of 64 rows of K, one for each angle, for a Time Raster Sink.
     "before", "after": the response at the UE without and with the delays (2 K values).
-    Messages in: `csi`, and for the responses the transmitter's `applied`.
+    "spectrum-before", "spectrum-after": the same against frequency (256 values).
+    Messages in: `csi`, and for responses and spectra the transmitter's `applied`.
     user: the UE to show, counted from 0. The others' messages are passed over.
     """
 
@@ -66,13 +68,12 @@ class view(_Vectors):
     ) -> None:
         chosen = scenario_of(scenario, settings)
         self._kind, self._taps, self._panel = one_of("kind", kind, KINDS), chosen.taps, chosen.geometry
-        super().__init__(
-            "view",
-            self._taps * {"profile": 1, "angle-delay": pictures.ANGLES}.get(kind, 2),
-            kind != "angle-delay",
-        )
+        length = self._taps * {"profile": 1, "angle-delay": pictures.ANGLES}.get(kind, 2)
+        if kind.startswith("spectrum"):
+            length = pictures.FREQUENCIES
+        super().__init__("view", length, kind != "angle-delay")
         self._user = whole("user", user, 0, chosen.users - 1)
-        ports = ("csi", "applied") if kind in ("before", "after") else ("csi",)
+        ports = ("csi", "applied") if kind.endswith(("before", "after")) else ("csi",)
         self._joiner = FrameJoiner(ports, " and ".join(ports))
         self.listen("csi", partial(self._note, "csi", csi_from_pmt))
         self.listen("applied", partial(self._note, "applied", precoder_from_pmt))
@@ -90,6 +91,10 @@ class view(_Vectors):
         elif self._kind == "angle-delay":
             panel = self._panel if self._panel.antennas == len(taps) else Panel.line(len(taps))
             levels = pictures.angle_delay_db(taps, panel).ravel()
+        elif self._kind == "spectrum-before":
+            levels = pictures.spectrum_db(parts["csi"], unaligned(parts["applied"]))
+        elif self._kind == "spectrum-after":
+            levels = pictures.spectrum_db(parts["csi"], parts["applied"])
         else:
             levels = pictures.responses_db(parts["csi"], parts["applied"])[self._kind == "after"][
                 : self._length

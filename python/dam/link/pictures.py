@@ -11,7 +11,7 @@ from ..propagation.panel import Panel
 from .metrics import aligned_response
 
 FLOOR_DB = -60
-ANGLES = 64
+ANGLES, FREQUENCIES = 64, 256
 
 
 def relative_db(powers: Array, reference: float | None = None, floor: float = FLOOR_DB) -> Array:
@@ -29,6 +29,14 @@ def responses_db(taps: Csi | Array, precoder: Precoder) -> tuple[Array, Array]:
     before, after = (power(aligned_response(taps, p)) for p in (unaligned(precoder), precoder))
     top = max(before.max(), after.max())
     return relative_db(before, top), relative_db(after, top)
+
+
+def spectrum_db(taps: Csi | Array, precoder: Precoder) -> Array:
+    """(FREQUENCIES,), from minus to plus half the symbol rate: the gain from symbols to UE, over its mean."""
+    response = aligned_response(taps, precoder)
+    folded = np.pad(response, (0, -len(response) % FREQUENCIES)).reshape(-1, FREQUENCIES).sum(axis=0)
+    gains = power(np.fft.fftshift(np.fft.fft(folded)))
+    return relative_db(gains, float(gains.mean()))
 
 
 def angle_delay_db(taps: Array, panel: Panel) -> Array:

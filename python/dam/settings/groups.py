@@ -285,11 +285,12 @@ class ChannelSettings(Group):
 
     channel: Any = setting(
         "",
-        "File or model (empty: random paths)",
+        "Channel (empty: random)",
         "a file of paths, taps or frequency responses, whose links the frames take in turn; munich "
         "is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name",
         kind="file",
         own=True,
+        main=True,
     )
     paths: int = setting(
         5, "Random paths (L)", "the number of paths", least=1, most=MAX_PATHS, applies=_RANDOM_MODEL

@@ -81,13 +81,20 @@ def _label(method: Any, depth: int = 0) -> str:
         for key, value in values.items()
         if (text := _value_label(value, depth))
     ]
+    # The values that are too long to show share one checksum.
+    hidden = "".join(text for text in shown if "#" in text)
+    shown = [text for text in shown if "#" not in text] + [_checksum(hidden.encode())] * bool(hidden)
     return f"{named.__module__}:{name}" + (f"({', '.join(shown)})" if shown else "")
+
+
+def _checksum(content: bytes) -> str:
+    return f"#{zlib.crc32(content):08x}"
 
 
 def _value_label(value: Any, depth: int) -> str:
     """Empty for what may be a memory, such as a list, and for what has no lasting text."""
     if isinstance(value, np.ndarray) and value.dtype != object:
-        return f"#{zlib.crc32(value.tobytes()):08x}"
+        return _checksum(value.tobytes())
     if callable(value):
         return "" if depth else _label(value, depth + 1).partition(":")[2]
     if isinstance(value, tuple):
@@ -96,7 +103,7 @@ def _value_label(value: Any, depth: int) -> str:
         text = str(value)
     else:
         return ""
-    return text if len(text) <= _LONGEST_VALUE else f"#{zlib.crc32(text.encode()):08x}"
+    return text if len(text) <= _LONGEST_VALUE else _checksum(text.encode())
 
 
 def load_method(method: Method) -> Callable[..., Any]:

@@ -54,7 +54,7 @@ def padding_note(scenarios: Sequence[Scenario]) -> str:
 
 def following_note(scenarios: Sequence[Scenario], cure: str = "--known-every 96") -> str:
     """Empty, unless OFDM follows a changing gain beside a single carrier that cannot."""
-    unable = [one for one in scenarios if not one.frame.known_every]
+    unable = [one for one in scenarios if not (one.frame.known_every or one.scheme.has_pilots)]
     changes = any(one.speed or one.series_step or not one.hardware.steady for one in unable)
     if not changes or len(unable) == len(scenarios):
         return ""

@@ -38,13 +38,15 @@ class Waveform:
     For a waveform of your own, subclass it, set `block`, and write `modulate` and `demodulate`. Its blocks
     then take the data's place in DAM's frame, behind the same preamble, precoder and pulse.
 
-    label: its name in pictures.
+    label: its name in messages.
     block: the data symbols in one block, and the samples that carry them.
+    has_pilots: its blocks hold pilots of their own, so `known_every` puts none among their samples.
     beamformer: the one that makes its precoder; None leaves that to the scenario.
     """
 
     label = "DAM"
     block = (1, 1)
+    has_pilots = False
     beamformer: Method | None = None
 
     def modulate(self, symbols: Array) -> Array:
@@ -91,7 +93,8 @@ class Waveform:
         kind = type(self)
         if kind.modulate is Waveform.modulate and kind.demodulate is Waveform.demodulate:
             return Frame.holding_data(data, room, 2 * scenario.taps, scenario.known_every)
-        return BlockFrame.holding(self, data, room, 2 * scenario.taps, scenario.known_every)
+        known_every = 0 if self.has_pilots else scenario.known_every
+        return BlockFrame.holding(self, data, room, 2 * scenario.taps, known_every)
 
     def design(
         self, scenario: "Scenario", csis: Sequence[Csi], tx_power: float, analog: Array | None

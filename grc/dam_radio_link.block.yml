@@ -65,7 +65,7 @@ parameters:
   label: Carrier frequency (Hz)
   dtype: real
   default: 3.5e9
-  hide: ${ ('none') if True or speed or phase_noise != 'none' else 'all' }
+  hide: ${ ('none') if (True or speed or phase_noise != 'none') else 'all' }
 - id: estimator
   label: Estimator
   dtype: raw
@@ -84,8 +84,8 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
-  hide: ${ ('none') if (estimator != 'tracked' or True or series_step or speed is not None) or ('bomp' != 'tracked'
-    or True or series_step or speed is not None) else 'all' }
+  hide: ${ ('none') if ((estimator != 'tracked' or True or series_step or speed is not None) or ('bomp' != 'tracked'
+    or True or series_step or speed is not None)) else 'all' }
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -108,7 +108,24 @@ parameters:
   - '''strongest'''
   - '''low-rank'''
   - '''ddam'''
-  hide: ${ ('none') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'all' }
+  hide: ${ ('none') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm')) else 'all' }
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: '''dam'''
+  options:
+  - '''dam'''
+  - '''ofdm'''
+  - '''strongest-path'''
+  - '''dft-s-ofdm'''
+  - '''dam-ofdm'''
+  option_labels:
+  - dam
+  - ofdm
+  - strongest-path
+  - dft-s-ofdm
+  - dam-ofdm
+  hide: none
 - id: sps
   label: Samples per symbol
   dtype: int
@@ -192,9 +209,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Link
-  hide: ${ ('part') if (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot not
-    in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')
-    or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu')) else 'all' }
+  hide: ${ ('part') if ((estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot
+    not in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm',
+    'dam-ofdm') or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu'))) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -218,7 +235,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Link
-  hide: ${ ('part') if code != 'none' else 'all' }
+  hide: ${ ('part') if (code != 'none') else 'all' }
 - id: rolloff
   label: Roll-off
   dtype: real
@@ -252,14 +269,14 @@ parameters:
   option_labels:
   - 'None: stop at the noise'
   category: Methods
-  hide: ${ ('part') if estimator in ('bomp', 'omp') else 'all' }
+  hide: ${ ('part') if (estimator in ('bomp', 'omp')) else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
   default: '0.01'
   category: Methods
-  hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
-    'mmse') else 'all' }
+  hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
+    'mmse')) else 'all' }
 - id: max_taps
   label: Maximum delay taps
   dtype: raw
@@ -269,8 +286,8 @@ parameters:
   option_labels:
   - 'None: no limit'
   category: Methods
-  hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
-    'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest' else 'all' }
+  hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
+    'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest') else 'all' }
 - id: budget
   label: Multiplication budget
   dtype: raw
@@ -280,32 +297,14 @@ parameters:
   option_labels:
   - 'None: as many as help'
   category: Methods
-  hide: ${ ('part') if beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
-    waveform in ('ofdm', 'dft-s-ofdm') else 'all' }
-- id: waveform
-  label: Waveform
-  dtype: string
-  default: '''dam'''
-  options:
-  - '''dam'''
-  - '''ofdm'''
-  - '''strongest-path'''
-  - '''dft-s-ofdm'''
-  - '''dam-ofdm'''
-  option_labels:
-  - dam
-  - ofdm
-  - strongest-path
-  - dft-s-ofdm
-  - dam-ofdm
-  category: Methods
-  hide: part
+  hide: ${ ('part') if (beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
+    waveform in ('ofdm', 'dft-s-ofdm')) else 'all' }
 - id: carriers
   label: OFDM carriers
   dtype: int
   default: '1024'
   category: Methods
-  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+  hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: prefix
   label: OFDM prefix
   dtype: raw
@@ -315,19 +314,19 @@ parameters:
   option_labels:
   - 'None: K + 22, at most the carriers; 4 for dam-ofdm'
   category: Methods
-  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+  hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: retrain_every
   label: OFDM retraining
   dtype: int
   default: '0'
   category: Methods
-  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+  hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: equaliser
   label: Equaliser taps
   dtype: int
   default: '0'
   category: Methods
-  hide: ${ ('part') if waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain')
+  hide: ${ ('part') if (waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain'))
     else 'all' }
 - id: receiver
   label: Receiver
@@ -340,9 +339,9 @@ parameters:
   - '''adaptive'''
   - '''plain'''
   category: Methods
-  hide: ${ ('part') if (receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')))
-    or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')))
-    else 'all' }
+  hide: ${ ('part') if ((receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
+    'dam-ofdm'))) or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
+    'dam-ofdm')))) else 'all' }
 - id: snr_db
   label: Uplink SNR (dB)
   dtype: raw
@@ -358,7 +357,7 @@ parameters:
   dtype: real
   default: '-94'
   category: Emulator only
-  hide: ${ ('part') if False or snr_db is None else 'all' }
+  hide: ${ ('part') if (False or snr_db is None) else 'all' }
 - id: channel
   label: 'Channel (empty: random)'
   dtype: file_open
@@ -370,7 +369,7 @@ parameters:
   dtype: int
   default: '5'
   category: Emulator only
-  hide: ${ ('part') if not channel else 'all' }
+  hide: ${ ('part') if (not channel) else 'all' }
 - id: delays
   label: Random delays
   dtype: string
@@ -382,7 +381,7 @@ parameters:
   - off-grid
   - on-grid
   category: Emulator only
-  hide: ${ ('part') if not channel else 'all' }
+  hide: ${ ('part') if (not channel) else 'all' }
 - id: delay_spread_ns
   label: Delay spread (ns)
   dtype: raw
@@ -392,7 +391,7 @@ parameters:
   option_labels:
   - 'None: random delays fill the window; 30 for CDL'
   category: Emulator only
-  hide: ${ ('part') if not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: element_pattern
   label: 3GPP's element pattern
@@ -405,7 +404,7 @@ parameters:
   - 'Yes'
   - 'No'
   category: Emulator only
-  hide: ${ ('part') if str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else 'all' }
+  hide: ${ ('part') if (str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else 'all' }
 - id: speed
   label: Speed (m/s)
   dtype: raw
@@ -415,7 +414,7 @@ parameters:
   option_labels:
   - 'None: a new channel for each frame'
   category: Emulator only
-  hide: ${ ('part') if not series_step else 'all' }
+  hide: ${ ('part') if (not series_step) else 'all' }
 - id: lead
   label: First path at tap
   dtype: raw
@@ -425,21 +424,21 @@ parameters:
   option_labels:
   - 'None: 3; arrays of taps stay as they are'
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: variable
   label: Variable
   dtype: string
   default: ''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: axes
   label: Axes
   dtype: string
   default: ''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: frequency_step
   label: Frequency step (Hz)
@@ -450,7 +449,7 @@ parameters:
   option_labels:
   - 'None: the file''s'
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: frequency_order
   label: Frequency order
@@ -463,21 +462,21 @@ parameters:
   - centred
   - fft
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: measured_carriers
   label: Measured carriers
   dtype: string
   default: ''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: delay_variable
   label: Delay variable
   dtype: string
   default: ''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: delay_unit
   label: Delay unit
@@ -492,7 +491,7 @@ parameters:
   - '''s'''
   - '''ns'''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: tap_rate
   label: Tap rate (Hz)
@@ -503,7 +502,7 @@ parameters:
   option_labels:
   - 'None: the symbol rate'
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: array
   label: Base station's end
@@ -518,14 +517,14 @@ parameters:
   - '''transmitter'''
   - '''receiver'''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: antenna_order
   label: Antenna order
   dtype: string
   default: ''
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: time_step
   label: Time step (s)
@@ -536,7 +535,7 @@ parameters:
   option_labels:
   - 'None: the file''s'
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: series_step
   label: Series step (s)
@@ -547,7 +546,7 @@ parameters:
   option_labels:
   - 'None: each link is another UE'
   category: Emulator only
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: amplifier
   label: Amplifier
@@ -566,7 +565,7 @@ parameters:
   dtype: real
   default: '10'
   category: Emulator only
-  hide: ${ ('part') if amplifier != 'none' else 'all' }
+  hide: ${ ('part') if (amplifier != 'none') else 'all' }
 - id: phase_noise
   label: Phase noise
   dtype: string
@@ -738,6 +737,7 @@ documentation: |-
   Carrier frequency: the carrier, in Hz. Applies only on radios, with a speed or with an oscillator model.
   Estimator: of the channel; perfect takes the true one; or your own, as module:name. One of: bomp, omp, ls, refined, tracked, perfect. Applies only as tracked with a speed, even 0, or a series; with a new channel for each frame it is refined.
   Beamformer: makes the delays and weights; or your own, as module:name. One of: zf, mrt, mmse, robust, fractional, strongest, low-rank, ddam. Applies only to DAM and DAM-OFDM.
+  Waveform: DAM, or a rival through the same channel; or your own, as module:name. One of: dam, ofdm, strongest-path, dft-s-ofdm, dam-ofdm.
 
   Radio:
   Samples per symbol: samples per symbol.
@@ -799,7 +799,6 @@ documentation: |-
   Tap threshold (C): use the taps within this share of the strongest one's power. Applies only to DAM's zf, mrt and mmse.
   Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest.
   Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams.
-  Waveform: DAM, or a rival through the same channel; or your own, as module:name. One of: dam, ofdm, strongest-path, dft-s-ofdm, dam-ofdm.
   OFDM carriers: the size of OFDM's FFT; 77% of them are used. Applies only to the kinds of OFDM.
   OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM.
   OFDM retraining: send a whole known symbol after each so many, for a channel that moves; 0 never. Applies only to the kinds of OFDM.

@@ -79,8 +79,8 @@ parameters:
   - '''refined'''
   - '''tracked'''
   - '''perfect'''
-  hide: ${ ('none') if (estimator != 'tracked' or False or series_step or speed is not None) or ('bomp' != 'tracked'
-    or False or series_step or speed is not None) else 'all' }
+  hide: ${ ('none') if ((estimator != 'tracked' or False or series_step or speed is not None) or ('bomp' != 'tracked'
+    or False or series_step or speed is not None)) else 'all' }
 - id: beamformer
   label: Beamformer
   dtype: raw
@@ -103,7 +103,24 @@ parameters:
   - '''strongest'''
   - '''low-rank'''
   - '''ddam'''
-  hide: ${ ('none') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else 'all' }
+  hide: ${ ('none') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm')) else 'all' }
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: '''dam'''
+  options:
+  - '''dam'''
+  - '''ofdm'''
+  - '''strongest-path'''
+  - '''dft-s-ofdm'''
+  - '''dam-ofdm'''
+  option_labels:
+  - dam
+  - ofdm
+  - strongest-path
+  - dft-s-ofdm
+  - dam-ofdm
+  hide: none
 - id: channel
   label: 'Channel (empty: random)'
   dtype: file_open
@@ -134,7 +151,7 @@ parameters:
   option_labels:
   - 'None: any phase'
   category: Link
-  hide: ${ ('part') if chains is not None else 'all' }
+  hide: ${ ('part') if (chains is not None) else 'all' }
 - id: pilot
   label: Pilot
   dtype: raw
@@ -148,9 +165,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Link
-  hide: ${ ('part') if (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot not
-    in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')
-    or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu')) else 'all' }
+  hide: ${ ('part') if ((estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot
+    not in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm',
+    'dam-ofdm') or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu'))) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int
@@ -174,7 +191,7 @@ parameters:
   dtype: real
   default: '0.5'
   category: Link
-  hide: ${ ('part') if code != 'none' else 'all' }
+  hide: ${ ('part') if (code != 'none') else 'all' }
 - id: symbol_rate
   label: Symbol rate (Hz)
   dtype: real
@@ -202,7 +219,7 @@ parameters:
   dtype: real
   default: 28e9
   category: Link
-  hide: ${ ('part') if False or speed or phase_noise != 'none' else 'all' }
+  hide: ${ ('part') if (False or speed or phase_noise != 'none') else 'all' }
 - id: uplink_dbm
   label: Uplink power (dBm)
   dtype: real
@@ -220,7 +237,7 @@ parameters:
   dtype: real
   default: '-94'
   category: Link
-  hide: ${ ('part') if True or snr_db is None else 'all' }
+  hide: ${ ('part') if (True or snr_db is None) else 'all' }
 - id: seed
   label: Seed
   dtype: int
@@ -238,7 +255,7 @@ parameters:
   - 'Yes'
   - 'No'
   category: Methods
-  hide: ${ ('part') if estimator != 'perfect' else 'all' }
+  hide: ${ ('part') if (estimator != 'perfect') else 'all' }
 - id: sparsity
   label: BOMP steps
   dtype: raw
@@ -248,7 +265,7 @@ parameters:
   option_labels:
   - 'None: stop at the noise'
   category: Methods
-  hide: ${ ('part') if estimator in ('bomp', 'omp') else 'all' }
+  hide: ${ ('part') if (estimator in ('bomp', 'omp')) else 'all' }
 - id: powers
   label: UEs' powers
   dtype: string
@@ -262,14 +279,14 @@ parameters:
   - sum
   - worst
   category: Methods
-  hide: ${ ('part') if users != 1 else 'all' }
+  hide: ${ ('part') if (users != 1) else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
   default: '0.01'
   category: Methods
-  hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
-    'mmse') else 'all' }
+  hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
+    'mmse')) else 'all' }
 - id: max_taps
   label: Maximum delay taps
   dtype: raw
@@ -279,8 +296,8 @@ parameters:
   option_labels:
   - 'None: no limit'
   category: Methods
-  hide: ${ ('part') if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
-    'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest' else 'all' }
+  hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
+    'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest') else 'all' }
 - id: budget
   label: Multiplication budget
   dtype: raw
@@ -290,32 +307,14 @@ parameters:
   option_labels:
   - 'None: as many as help'
   category: Methods
-  hide: ${ ('part') if beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
-    waveform in ('ofdm', 'dft-s-ofdm') else 'all' }
-- id: waveform
-  label: Waveform
-  dtype: string
-  default: '''dam'''
-  options:
-  - '''dam'''
-  - '''ofdm'''
-  - '''strongest-path'''
-  - '''dft-s-ofdm'''
-  - '''dam-ofdm'''
-  option_labels:
-  - dam
-  - ofdm
-  - strongest-path
-  - dft-s-ofdm
-  - dam-ofdm
-  category: Methods
-  hide: part
+  hide: ${ ('part') if (beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
+    waveform in ('ofdm', 'dft-s-ofdm')) else 'all' }
 - id: carriers
   label: OFDM carriers
   dtype: int
   default: '1024'
   category: Methods
-  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+  hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: prefix
   label: OFDM prefix
   dtype: raw
@@ -325,19 +324,19 @@ parameters:
   option_labels:
   - 'None: K + 22, at most the carriers; 4 for dam-ofdm'
   category: Methods
-  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+  hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: retrain_every
   label: OFDM retraining
   dtype: int
   default: '0'
   category: Methods
-  hide: ${ ('part') if waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') else 'all' }
+  hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: equaliser
   label: Equaliser taps
   dtype: int
   default: '0'
   category: Methods
-  hide: ${ ('part') if waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain')
+  hide: ${ ('part') if (waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain'))
     else 'all' }
 - id: receiver
   label: Receiver
@@ -350,15 +349,15 @@ parameters:
   - '''adaptive'''
   - '''plain'''
   category: Methods
-  hide: ${ ('part') if (receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')))
-    or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')))
-    else 'all' }
+  hide: ${ ('part') if ((receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
+    'dam-ofdm'))) or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
+    'dam-ofdm')))) else 'all' }
 - id: paths
   label: Random paths (L)
   dtype: int
   default: '5'
   category: Channel
-  hide: ${ ('part') if not channel else 'all' }
+  hide: ${ ('part') if (not channel) else 'all' }
 - id: delays
   label: Random delays
   dtype: string
@@ -370,7 +369,7 @@ parameters:
   - off-grid
   - on-grid
   category: Channel
-  hide: ${ ('part') if not channel else 'all' }
+  hide: ${ ('part') if (not channel) else 'all' }
 - id: delay_spread_ns
   label: Delay spread (ns)
   dtype: raw
@@ -380,7 +379,7 @@ parameters:
   option_labels:
   - 'None: random delays fill the window; 30 for CDL'
   category: Channel
-  hide: ${ ('part') if not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: element_pattern
   label: 3GPP's element pattern
@@ -393,7 +392,7 @@ parameters:
   - 'Yes'
   - 'No'
   category: Channel
-  hide: ${ ('part') if str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else 'all' }
+  hide: ${ ('part') if (str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else 'all' }
 - id: normalise
   label: SNR is set for
   dtype: string
@@ -405,7 +404,7 @@ parameters:
   - draw
   - mean
   category: Channel
-  hide: ${ ('part') if snr_db is not None and not series_step else 'all' }
+  hide: ${ ('part') if (snr_db is not None and not series_step) else 'all' }
 - id: snr_spread_db
   label: Path loss spread (dB)
   dtype: real
@@ -421,7 +420,7 @@ parameters:
   option_labels:
   - 'None: a new channel for each frame'
   category: Channel
-  hide: ${ ('part') if not series_step else 'all' }
+  hide: ${ ('part') if (not series_step) else 'all' }
 - id: lead
   label: First path at tap
   dtype: raw
@@ -431,21 +430,21 @@ parameters:
   option_labels:
   - 'None: 3; arrays of taps stay as they are'
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: variable
   label: Variable
   dtype: string
   default: ''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: axes
   label: Axes
   dtype: string
   default: ''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: frequency_step
   label: Frequency step (Hz)
@@ -456,7 +455,7 @@ parameters:
   option_labels:
   - 'None: the file''s'
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: frequency_order
   label: Frequency order
@@ -469,21 +468,21 @@ parameters:
   - centred
   - fft
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: measured_carriers
   label: Measured carriers
   dtype: string
   default: ''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: delay_variable
   label: Delay variable
   dtype: string
   default: ''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: delay_unit
   label: Delay unit
@@ -498,7 +497,7 @@ parameters:
   - '''s'''
   - '''ns'''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: tap_rate
   label: Tap rate (Hz)
@@ -509,7 +508,7 @@ parameters:
   option_labels:
   - 'None: the symbol rate'
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: array
   label: Base station's end
@@ -524,14 +523,14 @@ parameters:
   - '''transmitter'''
   - '''receiver'''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: antenna_order
   label: Antenna order
   dtype: string
   default: ''
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: time_step
   label: Time step (s)
@@ -542,7 +541,7 @@ parameters:
   option_labels:
   - 'None: the file''s'
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: series_step
   label: Series step (s)
@@ -553,7 +552,7 @@ parameters:
   option_labels:
   - 'None: each link is another UE'
   category: Channel
-  hide: ${ ('part') if channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e') else
+  hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: amplifier
   label: Amplifier
@@ -572,7 +571,7 @@ parameters:
   dtype: real
   default: '10'
   category: Hardware
-  hide: ${ ('part') if amplifier != 'none' else 'all' }
+  hide: ${ ('part') if (amplifier != 'none') else 'all' }
 - id: phase_noise
   label: Phase noise
   dtype: string
@@ -825,6 +824,7 @@ documentation: |-
   Uplink SNR: uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise (dB).
   Estimator: of the channel; perfect takes the true one; or your own, as module:name. One of: bomp, omp, ls, refined, tracked, perfect. Applies only as tracked with a speed, even 0, or a series; with a new channel for each frame it is refined.
   Beamformer: makes the delays and weights; or your own, as module:name. One of: zf, mrt, mmse, robust, fractional, strongest, low-rank, ddam. Applies only to DAM and DAM-OFDM.
+  Waveform: DAM, or a rival through the same channel; or your own, as module:name. One of: dam, ofdm, strongest-path, dft-s-ofdm, dam-ofdm.
   Channel (empty: random): a file of paths, taps or frequency responses, whose links the frames take in turn; munich is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name.
 
   Link:
@@ -851,7 +851,6 @@ documentation: |-
   Tap threshold (C): use the taps within this share of the strongest one's power. Applies only to DAM's zf, mrt and mmse.
   Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest.
   Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams.
-  Waveform: DAM, or a rival through the same channel; or your own, as module:name. One of: dam, ofdm, strongest-path, dft-s-ofdm, dam-ofdm.
   OFDM carriers: the size of OFDM's FFT; 77% of them are used. Applies only to the kinds of OFDM.
   OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM.
   OFDM retraining: send a whole known symbol after each so many, for a channel that moves; 0 never. Applies only to the kinds of OFDM.

@@ -121,7 +121,7 @@ def _parameter(name: str, declared: Setting, tab: str, fixed: Mapping[str, Any])
         # A field that its own value hid could never be changed back.
         if (at_default := _with_values(test, {name: default})) != test:
             test = f"({test}) or ({at_default})"
-        shown = f"({shown}) if {test} else 'all'"
+        shown = f"({shown}) if ({test}) else 'all'"
     return field | {"hide": f"${{ {shown} }}" if " " in shown else shown.strip("'")}
 
 

@@ -69,6 +69,8 @@ for kind in {list(DEFINITIONS)}:
     sides = block.active_sinks, block.active_sources
     sizes = [[p.vlen * SIZES[p.dtype] for p in side if p.domain == "stream"] for side in sides]
     make = block.templates.render("var_make" if block.is_variable else "make")
+    # The dialog works out which fields to hide, and that can fail too.
+    errors += [error for one in block.params.values() if one.hide for error in one.get_error_messages()]
     made[kind] = errors, make, sizes, list(block.get_callbacks())
 print(json.dumps(made))
 """

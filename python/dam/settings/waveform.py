@@ -23,6 +23,7 @@ class WaveformSettings(Group):
         "DAM, or a rival through the same channel; or your own, as module:name",
         choices=WAVEFORMS,
         own=True,
+        main=True,
     )
     carriers: int = setting(
         1024,

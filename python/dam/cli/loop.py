@@ -19,34 +19,19 @@ from ..audio.settings import AudioSettings, CardSettings
 from ..environment import require_gnuradio
 from ..io.csi_file import CSI_ENDINGS
 from ..io.files import check_format, check_writable
-from ..radio.radio_link import RadioLink
 from ..settings.declare import settings_of
-from ..settings.radio import Device, Impairments, RadioSettings
 from ..settings.scenario import SCENARIO_GROUPS, Scenario
 from ..sim.drawing import check_picture
 from ..sim.simulation import DEFAULT_FRAMES
-from .flags import COUNT, QUANTITY, add_flags, drop_unused, flag, given
+from .flags import COUNT, add_flags, drop_unused, flag, given
+from .radio_flags import RADIO_FLAGS, add_radio_flags
 from .running import Parser, stdout_kept
 
-_RADIO_ONLY = ("role", "calibration", "save_calibration", "calibration_interval", "ideal", "record_ue")
 _ENDINGS = {"json": (".json",), "save_calibration": (".json",), "csi": CSI_ENDINGS}
 
 
 def _add_radio_flags(parser: Parser) -> None:
-    changed = ", ".join(
-        f"{flag(name)} {own.shown}"
-        for name, own in settings_of(RadioLink).items()
-        if name in settings_of(Scenario) and own.default != getattr(Scenario, name)
-    )
-    radio = parser.add_argument_group(
-        "radios", f"With --radio, some defaults change:\n{changed}", argument_default=argparse.SUPPRESS
-    )
-    radio.add_argument(
-        "--radio",
-        type=str.lower,
-        choices=("emulated", "usrp", "audio"),
-        help="run a timed TDD link through radios, or DAM through a sound card",
-    )
+    radio = add_radio_flags(parser, "audio")
     radio.add_argument(
         "--role",
         type=str.lower,
@@ -57,24 +42,6 @@ def _add_radio_flags(parser: Parser) -> None:
     radio.add_argument(
         "--decode", metavar="NAME", default=None, help="run the UE again on what --record-ue saved"
     )
-    radio.add_argument(
-        "--calibration", metavar="FILE", help="load it, or 'auto' to measure it (the default), or 'none'"
-    )
-    radio.add_argument(
-        "--no-calibration",
-        dest="calibration",
-        action="store_const",
-        const="none",
-        help="the same as --calibration none",
-    )
-    radio.add_argument("--save-calibration", metavar="FILE", help="write what is measured")
-    radio.add_argument(
-        "--calibration-interval", type=QUANTITY, metavar="SECONDS", help="measure it again this often"
-    )
-    radio.add_argument(
-        "--ideal", action="store_true", help="emulate only the impairments that are given as flags"
-    )
-    add_flags(parser, RadioSettings, Device, Impairments)
     defaults = ", ".join(
         f"{flag(name)} {own.shown}"
         for name, own in settings_of(AudioSettings).items()
@@ -143,8 +110,7 @@ def main(arguments: Sequence[str] | None) -> int:
     elif hasattr(options, "radio") or options.decode is not None:
         from .radio import run_radio as run
     else:
-        others = (name for group in (RadioSettings, Device, Impairments) for name in settings_of(group))
-        drop_unused(options, "with --radio", *_RADIO_ONLY, *others)
+        drop_unused(options, "with --radio", "role", "record_ue", *RADIO_FLAGS)
         from .simulation import run_simulation as run
     with stdout_kept() if options.json == "-" else contextlib.nullcontext() as options.stdout:
         return run(options)

@@ -3,7 +3,6 @@
 
 import argparse
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,12 +24,18 @@ from ..radio.sounder import Sounder
 from ..radio.station import Station
 from ..radio.user_equipment import UserEquipment
 from ..settings.declare import number_text
-from ..settings.radio import Device
 from ..sim.radio_plot import plot_radio_run
 from ..sim.records import result_head
 from ..sim.simulation import DEFAULT_FRAMES, MAX_FRAMES
-from .flags import given, given_settings
-from .radio_flags import chosen_impairments, chosen_link, chosen_roles, decoding_settings
+from .flags import given
+from .radio_flags import (
+    chosen_device,
+    chosen_impairments,
+    chosen_link,
+    chosen_roles,
+    decoding_settings,
+    radio_settings,
+)
 from .radio_report import advise_on_sinr, methods_of, nothing_delivered, print_report
 from .results import write_result
 from .running import INTERRUPTED, log, progress_bar
@@ -60,19 +65,16 @@ def make_station(role: str, link: RadioLink, options: argparse.Namespace) -> Sta
     return station
 
 
-def open_radios(
-    stations: Mapping[str, Station], options: argparse.Namespace
-) -> tuple[Runner, dict[str, Any]]:
-    """With the settings of the radios themselves."""
+def open_radios(stations: Mapping[str, Station], options: argparse.Namespace, session: int = 0) -> Runner:
     first = next(iter(stations.values()))
     if options.radio == "emulated":
-        air = Air(first.link, chosen_impairments(options, first.link))
-        return partial(run_in_lockstep, air, {"bs": first, "ue": stations["ue"]}), asdict(air.impairments)
-    device = Device(**given_settings(options, Device))
+        air = Air(first.link, chosen_impairments(options, first.link), session=session)
+        return partial(run_in_lockstep, air, {"bs": first, "ue": stations["ue"]})
+    device = chosen_device(options)
     require_gnuradio()
     from ..blocks.radio.graphs import usrp_runner
 
-    return usrp_runner(device, first), asdict(device)
+    return usrp_runner(device, first)
 
 
 def run_radio(options: argparse.Namespace) -> int:
@@ -91,9 +93,9 @@ def run_radio(options: argparse.Namespace) -> int:
     stations = {role: make_station(role, link, options) for role in roles}
     runner: Runner
     if options.decode is not None and isinstance(ue := stations["ue"], UserEquipment):
-        runner, hardware = partial(decode, recording, ue), {}
+        runner = partial(decode, recording, ue)
     else:
-        runner, hardware = open_radios(stations, options)
+        runner = open_radios(stations, options)
     heard = LinkLog(link, writer)
     for station in stations.values():
         station.watchers.append(heard)
@@ -121,7 +123,7 @@ def run_radio(options: argparse.Namespace) -> int:
         writer.close()
     if options.json:
         head = result_head(link, frames, not status)
-        head["settings"] |= {"radio": options.radio, "frame_symbols": link.body} | hardware
+        head["settings"] |= {"frame_symbols": link.body} | radio_settings(options, link)
         results = {"frames": [row | {"utc": utc_text(row["utc"])} for row in rows], "summary": summary}
         write_result(
             options, head | results | ({"compare": sides} if len(sides) > 1 else {}) | {"counts": counts}

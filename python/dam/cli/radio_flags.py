@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Which of dam_loop's flags suit a run on radios, and the link that they describe."""
+"""The flags for radios, which of all flags suit a run on them, and the link that they describe."""
 
 import argparse
+from dataclasses import asdict
 from typing import Any
 
 from ..radio.emulator.burst_impairments import unused_impairments
@@ -10,10 +11,15 @@ from ..radio.sounder import Sounder
 from ..settings.declare import settings_of
 from ..settings.files import FileSettings
 from ..settings.groups import ChannelSettings, HardwareSettings
-from ..settings.radio import Device, Impairments
+from ..settings.radio import Device, Impairments, RadioSettings
+from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_flags, warn_unused
-from .flags import drop_unused, given, given_settings, refuse_unused, scenario_from
+from .flags import QUANTITY, add_flags, drop_unused, flag, given, given_settings, refuse_unused, scenario_from
 
+RADIO_FLAGS = (
+    *("calibration", "save_calibration", "calibration_interval", "ideal"),
+    *(name for group in (RadioSettings, Device, Impairments) for name in settings_of(group)),
+)
 _EMULATED_GROUPS = (Impairments, ChannelSettings, FileSettings, HardwareSettings)
 _SENDING_DATA = (
     *(
@@ -37,6 +43,43 @@ _FILES_REFUSED = {
     "ue": ("send", "save_calibration", "record", "csi"),
     "sounder": ("send", "save_calibration", "receive", "record_ue"),
 }
+
+
+def add_radio_flags(parser: argparse.ArgumentParser, *other_radios: str) -> Any:
+    """Returns their group."""
+    changed = ", ".join(
+        f"{flag(name)} {own.shown}"
+        for name, own in settings_of(RadioLink).items()
+        if name in settings_of(Scenario) and own.default != getattr(Scenario, name)
+    )
+    radio = parser.add_argument_group(
+        "radios", f"With --radio, some defaults change:\n{changed}", argument_default=argparse.SUPPRESS
+    )
+    radio.add_argument(
+        "--radio",
+        type=str.lower,
+        choices=("emulated", "usrp", *other_radios),
+        help="run a timed TDD link through radios" + ", or DAM through a sound card" * bool(other_radios),
+    )
+    radio.add_argument(
+        "--calibration", metavar="FILE", help="load it, or 'auto' to measure it (the default), or 'none'"
+    )
+    radio.add_argument(
+        "--no-calibration",
+        dest="calibration",
+        action="store_const",
+        const="none",
+        help="the same as --calibration none",
+    )
+    radio.add_argument("--save-calibration", metavar="FILE", help="write what is measured")
+    radio.add_argument(
+        "--calibration-interval", type=QUANTITY, metavar="SECONDS", help="measure it again this often"
+    )
+    radio.add_argument(
+        "--ideal", action="store_true", help="emulate only the impairments that are given as flags"
+    )
+    add_flags(parser, RadioSettings, Device, Impairments)
+    return radio
 
 
 def _drop(options: argparse.Namespace, words: str, *names: str) -> None:
@@ -105,16 +148,22 @@ def decoding_settings(options: argparse.Namespace) -> dict[str, Any]:
     return given(options, *_RECEIVING)
 
 
-def chosen_link(options: argparse.Namespace) -> RadioLink:
+def base_link(options: argparse.Namespace) -> RadioLink:
     settings = given_settings(options, RadioLink)
     # A channel file may have far more antennas than a radio, so it does not set their number.
     usual = {} if settings.get("panel") else {"antennas": RadioLink.antennas}
     link = scenario_from(usual | settings, RadioLink)
     if options.radio == "emulated" and "timeout" not in settings:
         link = link.replace(timeout=_emulated_timeout(link))
+    return link
+
+
+def chosen_link(options: argparse.Namespace) -> RadioLink:
+    """With a warning for each flag that has no effect on it."""
+    link = base_link(options)
     # A UE may be sent any waveform.
-    several = getattr(options, "compare", False) or getattr(options, "role", None) == "ue"
-    warn_of_flags(settings, *link.with_rivals() if several else [link])
+    several = options.compare or getattr(options, "role", None) == "ue"
+    warn_of_flags(given_settings(options, RadioLink), *link.with_rivals() if several else [link])
     return link
 
 
@@ -132,3 +181,14 @@ def chosen_impairments(options: argparse.Namespace, link: RadioLink) -> Impairme
         _drop(options, words, name)
     make = Impairments.ideal if hasattr(options, "ideal") else Impairments
     return make(**given_settings(options, Impairments))
+
+
+def radio_settings(options: argparse.Namespace, link: RadioLink) -> dict[str, Any]:
+    """Those of the radios themselves, for a result."""
+    if options.radio == "emulated":
+        return {"radio": "emulated"} | asdict(chosen_impairments(options, link))
+    return {"radio": options.radio} | (asdict(chosen_device(options)) if options.radio == "usrp" else {})
+
+
+def chosen_device(options: argparse.Namespace) -> Device:
+    return Device(**given_settings(options, Device))

@@ -8,6 +8,7 @@ dam_sweep paper --trials 1000 --out results
 dam_sweep papr --by waveform dam ofdm --out peaks   the CCDF of the peak-to-average power ratio
 dam_sweep pilots 10:50:5 --estimator bomp,refined --beamformer mmse,robust --out by-pilots
 dam_sweep snr-db -10,0,10,20 --by code-rate 0.5,0.75 --code ldpc --channel munich --out by-snr
+dam_sweep downlink-dbm 0:30:5 --by waveform dam ofdm --radio emulated --trials 20 --out by-power
 dam_sweep plot by-snr --x snr-db --y ber --where code-rate=0.5 --width 3.5 --out ber.pdf
 """
 
@@ -19,6 +20,7 @@ from functools import partial
 from pathlib import Path
 
 from ..basics.checks import whole
+from ..radio.radio_link import CHANGEABLE
 from ..settings.declare import settings_of
 from ..settings.groups import HardwareSettings
 from ..settings.scenario import SCENARIO_GROUPS, Scenario
@@ -33,9 +35,10 @@ from ..sim.runner import MAX_TRIALS
 from ..sim.setting_sweep import MAX_ERRORS, METHODS, SettingSweep, check_swept, combinations
 from ..sim.studies import finished, make_study
 from .contests import run_speed, run_versus
-from .flags import COUNT, add_flags, drop_unused, flag, given_settings, scenario_from
+from .flags import COUNT, add_flags, drop_unused, flag, given, given_settings, scenario_from
 from .interrupts import last_words
 from .plot import run_plot
+from .radio_flags import RADIO_FLAGS, add_radio_flags
 from .running import INTERRUPTED, Parser, log, print_table
 from .sweep_options import plan_of, swept_values
 
@@ -90,7 +93,7 @@ def main(arguments: Sequence[str] | None) -> int:
         "--frames",
         type=COUNT,
         metavar="COUNT",
-        help="channels a point (default 1000; 100 for papr; 16 for versus and speed)",
+        help="channels a point (default 1000; 100 for papr, and bursts on radios; 16 for versus and speed)",
     )
     parser.add_argument(
         "--min-errors",
@@ -108,15 +111,22 @@ def main(arguments: Sequence[str] | None) -> int:
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     add_flags(parser, *SCENARIO_GROUPS)
+    add_radio_flags(parser)
     options = parser.parse_intermixed_args(arguments)
     options.setting = options.setting.lower()
-    usual = {"versus": 16, "speed": 16, "papr": 100}.get(options.setting, 1000)
+    usual = {"versus": 16, "speed": 16, "papr": 100}.get(
+        options.setting, 100 if hasattr(options, "radio") else 1000
+    )
     options.trials = whole("trials", usual if options.trials is None else options.trials, 1, MAX_TRIALS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     options.workers = whole("workers", cores if options.workers is None else options.workers, 1, 1024)
     named = {"paper": _paper, "papr": _papr, "versus": run_versus, "speed": run_speed}
     # With a second setting, speed is swept as any other is.
     run = _settings if options.by and options.setting == "speed" else named.get(options.setting, _settings)
+    if not hasattr(options, "radio"):
+        drop_unused(options, "with --radio", *RADIO_FLAGS)
+    elif run is not _settings:
+        raise ValueError(f"{options.setting} is simulated; on radios, sweep one of: {', '.join(CHANGEABLE)}")
     if run is not _settings:
         drop_unused(
             options, "to a sweep over a setting", *["by"] * (run is not _papr), "min_errors", "each_trial"
@@ -128,6 +138,11 @@ def main(arguments: Sequence[str] | None) -> int:
     farewell = partial(log.error, "interrupted; run the same command to resume")
     try:
         with last_words(farewell):
+            if hasattr(options, "radio"):
+                from .radio_sweep import run_radio_sweep
+
+                first = {_setting_name(options.setting): options.values}
+                return run_radio_sweep(options, _with_others(options, first))
             run(options)
     except KeyboardInterrupt:
         farewell()
@@ -164,18 +179,21 @@ def _setting_name(word: str, others: Sequence[str] = ()) -> str:
     return name
 
 
-def _swept(options: argparse.Namespace, swept: dict[str, list[str]]) -> SettingSweep:
-    """Over these settings, with their values as typed, and then those of --by."""
-    settings = given_settings(options)
+def _with_others(options: argparse.Namespace, swept: dict[str, list[str]]) -> dict[str, list[str]]:
+    """These settings, with their values as typed, and then those of --by."""
     for word, *values in options.by or ():
         if (name := _setting_name(word)) in swept:
             raise ValueError(f"{flag(name)} is swept twice; give --by another setting")
         swept[name] = values
+    for name in given(options, *swept):
+        raise ValueError(f"{flag(name)} is being swept, so leave the flag out")
+    return swept
+
+
+def _swept(options: argparse.Namespace, first: dict[str, list[str]]) -> SettingSweep:
+    settings, swept = given_settings(options), _with_others(options, first)
     lists = {method: settings.get(method, getattr(Scenario, method)).split(",") for method in METHODS}
-    for name in reversed(swept):
-        if name in settings:
-            raise ValueError(f"{flag(name)} is being swept, so leave the flag out")
-        lists[name] = swept_values(name, swept[name])
+    lists |= {name: swept_values(name, swept[name]) for name in reversed(swept)}
     cases = [scenario_from(settings | case, Scenario) for case in combinations(lists)]
     sweep = SettingSweep(list(swept), lists, cases)
     warn_of_flags([*settings, *swept], *sweep.links_run)

@@ -29,9 +29,12 @@ _BASE_EPOCH, _UE_EPOCH = Fraction(1_700_000_000) + Fraction(123_456, 10**6), Fra
 
 
 class Air:
-    """The channel, and both radios' clocks, chains and faults. All four emulated blocks share one."""
+    """The channel, and both radios' clocks, chains and faults. All four emulated blocks share one.
 
-    def __init__(self, link: RadioLink, impairments: Impairments | None = None) -> None:
+    session: each has the same room and chains, but noise and chance faults of its own.
+    """
+
+    def __init__(self, link: RadioLink, impairments: Impairments | None = None, *, session: int = 0) -> None:
         if not isinstance(link, RadioLink):
             raise ValueError(f"link is {link!r}, but must be a dam.RadioLink")
         if link.snr_db is None:
@@ -46,8 +49,8 @@ class Air:
         )
         self.changed = threading.Condition()
         self.ends = {
-            "bs": End(link, faults, hardware, self.changed, 0, link.antennas, _BASE_EPOCH),
-            "ue": End(link, faults, hardware, self.changed, 1, 1, _UE_EPOCH),
+            "bs": End(link, faults, hardware, self.changed, 0, session, link.antennas, _BASE_EPOCH),
+            "ue": End(link, faults, hardware, self.changed, 1, session, 1, _UE_EPOCH),
         }
         self._channel = EmulatedChannel(link, faults.fading_rate)
         rng = generator(link, Draw.RADIO, 0)

@@ -204,7 +204,7 @@ class UserEquipment(Station):
         """After the matched filter; 0 if it cannot be measured."""
         sps, rolloff = self.link.sps, self.link.rolloff
         heard = [matched(one, sps, rolloff, REACH * sps, _SILENT_SYMBOLS - REACH) for one in silences]
-        return float(np.mean([np.var(one, ddof=1) for one in heard] or [0]))
+        return float(np.mean([np.var(one, ddof=1) for one in heard])) if heard else 0.0
 
     def _make_receiver(self, format: Format) -> tuple[RadioLink, Demodulator]:
         sent_as = format.applied_to(self.link)
@@ -225,7 +225,7 @@ class UserEquipment(Station):
             header = Header(BURST_NUMBERS, False, self._formats[0] if self._formats else Format.of(self.link))
         sent_as, receiver = self._receiver_for(header.format)
         reception = receiver.receive(self._recovery.frame_samples(samples, arrival, sent_as))
-        report = {
+        report: dict[str, Any] = {
             "frame": self.counts["frames"],
             "burst": header.number,
             **sent_as.labels,

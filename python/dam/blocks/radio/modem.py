@@ -148,9 +148,13 @@ class Modem(Block):
                 self.say_once(
                     name, "%s cannot change while radios run; only %s can", name, ", ".join(CHANGEABLE)
                 )
+        self._apply({name: getattr(scenario, name) for name in CHANGEABLE})
+
+    def _apply(self, changes: Mapping[str, Any]) -> None:
+        """An exception in a GUI control's callback would end the program."""
         try:
-            self._change(link.changed(**{name: getattr(scenario, name) for name in CHANGEABLE}))
-        except ValueError as error:
+            self._change(self._station.link.changed(**changes))
+        except (ValueError, TypeError) as error:
             self.say_once(str(error), "the settings stay as they were: %s", error)
 
     def _change(self, link: RadioLink) -> None:

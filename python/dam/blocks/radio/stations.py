@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The base station, the UE and the sounder."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,7 @@ class base_station(_Listening):
         it is "none", it is measured again when the UE's SINR falls far under the prediction.
     radio: the source block, to start it or time its windows.
     compare: take turns between DAM, OFDM and one beam with an equaliser.
+    downlink: changes to the link that the UE need not be told of, as `set_downlink` takes.
     ports: a port for each antenna, as a USRP has, in place of vectors.
     """
 
@@ -79,12 +81,15 @@ class base_station(_Listening):
         radio: Any = None,
         compare: bool = False,
         ports: bool = False,
+        downlink: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         chosen = link_of(link, settings)
         station = BaseStation(
             chosen, Calibrator(chosen, calibration, save_calibration, calibration_interval), send, compare
         )
+        if downlink:
+            station.send_as(chosen.changed(**downlink))
         super().__init__("base_station", station, record, radio, ports)
         self._base, self._peer = station, station.peer
         self.listen("pdus", self._on_pdu)
@@ -92,6 +97,10 @@ class base_station(_Listening):
 
     def _change(self, link: RadioLink) -> None:
         self._base.send_as(link)
+
+    def set_downlink(self, changes: Mapping[str, Any]) -> None:
+        """From the next burst on, sends as the link with these changes, such as {"waveform": "ofdm"}."""
+        self._apply(changes)
 
     def calibrate(self) -> None:
         """Measures the calibration again, pausing the data meanwhile."""

@@ -37,6 +37,7 @@ class End:
         hardware: Hardware,
         lock: threading.Condition,
         number: int,
+        session: int,
         channels: int,
         epoch: Fraction,
     ) -> None:
@@ -47,7 +48,9 @@ class End:
         self.settled: float = 0
         self.stopped_at: float | None = None
         self.arrivals: list[tuple[int, Array]] = []
-        noise, self._overflows, self.luck = (generator(link, Draw.RADIO, 4 * number + n) for n in (1, 2, 3))
+        noise, self._overflows, self.luck = (
+            generator(link, Draw.RADIO, 4 * number + n, session) for n in (1, 2, 3)
+        )
         seed = (link.seed, Draw.OSCILLATORS, number)
         self._front_end = FrontEnd(hardware, link.symbol_rate, link.sps, seed, 1.0)
         # The matched filter lowers the noise by sps.

@@ -14,7 +14,7 @@ from ..precoding.precoder import Precoder, unaligned
 from ..propagation.front_end import signal_levels
 from ..settings.scenario import Scenario
 from ..waveform.frame import Frame
-from ..waveform.spectrum import SignalFigures, signal_figures
+from ..waveform.spectrum import SignalFigures, occupied_bandwidth, signal_figures
 from ..waveform.transmitter import Transmitter, antenna_pieces, least_sps
 from .draws import Draw, generator
 from .ends import base_front_end
@@ -100,13 +100,21 @@ def watch_signal(scenario: Scenario, precoders: Sequence[Precoder], built: Seque
     return signal_figures(watched_samples(scenario, precoders, built), WATCHED_SPS)
 
 
-def watched_samples(scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array]) -> Array:
+def watch_bandwidth(scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array]) -> float:
+    """`watch_signal`'s bandwidth, in a third of the time."""
+    sps = 2 if scenario.hardware.ideal else WATCHED_SPS
+    return occupied_bandwidth(watched_samples(scenario, precoders, built, sps), sps)
+
+
+def watched_samples(
+    scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array], sps: int = WATCHED_SPS
+) -> Array:
     """(samples, antennas): what leaves a few antennas, spread along the array, as the body starts."""
-    senders, layout = frame_transmitters(scenario, precoders, WATCHED_SPS), scenario.frame
+    senders, layout = frame_transmitters(scenario, precoders, sps), scenario.frame
     watched = np.unique(np.linspace(0, scenario.antennas - 1, _WATCHED_ANTENNAS).astype(int))
     first = layout.data_start if layout.body >= _LEAST_BODY else 0
     end = min(first + WATCHED_SYMBOLS, layout.data_start + layout.body)
-    front_end, analog = base_front_end(scenario, WATCHED_SPS), precoders[0].analog
+    front_end, analog = base_front_end(scenario, sps), precoders[0].analog
     project = np.eye(scenario.antennas)[:, watched] if analog is None else np.linalg.pinv(analog).T
     chains = np.ascontiguousarray(
         sum(sender.span(own, first, end, project) for sender, own in zip(senders, built, strict=True))

@@ -125,6 +125,10 @@ def _curves(table: list[Row], x: str, ys: list[str], by: list[str]) -> dict[tupl
                     for row in group
                     if y in row
                 ]
+            # A CCDF starts where it leaves 1.
+            if y == "ccdf" and y in columns:
+                start = max((point["x"] for point in points if point["y"] == 1), default=-math.inf)
+                points = [point for point in points if point["x"] >= start]
             if points:
                 curves[(*values, y)] = points
     if not 0 < len(curves) <= _MOST_CURVES:

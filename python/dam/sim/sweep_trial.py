@@ -15,7 +15,7 @@ from ..link.chain import trial_frame
 from ..link.channel import Links
 from ..link.diagnosis import matched_filter_bound_db
 from ..link.scoring import summarise
-from ..link.transmit import WATCHED_FRAMES
+from ..link.transmit import WATCHED_FRAMES, watch_bandwidth
 from ..precoding.estimate import Settled
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
@@ -91,7 +91,9 @@ class SettingTrial:
                     lambda: (exchange.truths, exchange.csis, Settled(exchange.truths + exchange.csis)),
                 )
             with settled.shared():
-                width = exchange.signal.bandwidth if trial < WATCHED_FRAMES else math.nan
+                width = math.nan
+                if trial < WATCHED_FRAMES:
+                    width = watch_bandwidth(scenario, exchange.precoders, exchange.built)
                 return _Measured(exchange.results, exchange.truths, width)
 
         return self._once(["link", *_values(scenario)], measure) if scenario.waveform == "ofdm" else measure()

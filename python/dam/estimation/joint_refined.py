@@ -4,7 +4,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -93,6 +93,11 @@ class _Fit(NamedTuple):
         return moved > _STALE_SHARE * len(residual) * noise_power * energy(matrix)
 
 
+@lru_cache(maxsize=1)
+def _projection(samples: int, fewer: int) -> Array:
+    return np.asarray(np.linalg.qr(np.random.default_rng(0).standard_normal((samples, fewer)))[0])
+
+
 class JointRefined:
     """matrices: (senders, K, N), the pilot matrix X of each of at least two UEs or UE antennas."""
 
@@ -112,7 +117,7 @@ class JointRefined:
         self._shortener = None
         enough = max(math.ceil(_START_SAMPLES_A_TAP * users * num_taps), _LEAST_START_SAMPLES)
         if samples > enough:
-            self._shortener = np.linalg.qr(np.random.default_rng(0).standard_normal((samples, enough)))[0]
+            self._shortener = _projection(samples, enough)
         self._finder = _kernel.ClusterFinder(self._shortened(self._matrices), rolloff)
 
     def _shortened(self, signals: Array) -> Array:

@@ -107,6 +107,8 @@ def checked_ue_antennas(ue_antennas: int, pilots: int) -> int:
 
 def twins(pilots: Array) -> list[int]:
     """Two UEs whose pilots differ only by a gain, or an empty list."""
+    if len(pilots) == 1:
+        return []
     units = pilots / np.abs(pilots).max(axis=1, keepdims=True)
     units /= np.linalg.norm(units, axis=1, keepdims=True)
     pairs = np.argwhere(np.triu(np.abs(units @ units.conj().T) > _SAME_PILOT, 1))

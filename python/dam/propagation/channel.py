@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernel
 from ..basics.checks import Array
 from ..basics.pulses import pulse_reach, pulse_rows, tone
-from .filters import delaying, low_rank
+from .filters import convolved, delaying, low_rank
 from .paths import Paths
 
 # The half-width, in samples, of the filter that delays an oversampled signal. At 4 or more samples a symbol
@@ -22,8 +21,8 @@ _HALF_WIDTH, _SHORT_HALF_WIDTH = 24, 8
 _FAINT_TAIL = 2e-5
 # A moving channel's paths are followed this many values at a time, which bounds the memory.
 _VALUES_AT_ONCE = 2**20
-# Delays are mostly whole or halves, so few spectra are worth keeping.
-_KEPT_SPECTRA = 4
+# Delays are mostly whole or halves, so few pulses are worth keeping.
+_KEPT_PULSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +41,8 @@ class Channel:
     @cached_property
     def _distinct(self) -> tuple[Array, Array]:
         """The distinct delays, rising, and each path's index among them."""
-        delays, groups = np.unique(self.paths.delays, return_inverse=True)
-        return (delays, groups) if len(delays) else (np.zeros(1), groups)
+        delays = np.array(sorted(set(self.paths.delays.tolist())) or [0.0])
+        return delays, delays.searchsorted(self.paths.delays)
 
     @cached_property
     def _tails(self) -> tuple[Array, Array]:
@@ -76,9 +75,10 @@ class Channel:
     def _filters(self, sps: int, shift: float = 0.0) -> tuple[Array, int]:
         """(distinct delays, samples): each one's response to an impulse at time `shift`; and the time of the
         first sample. At one sample a symbol it holds both ends' pulses."""
-        delays, (places, tails) = self._distinct[0], self._tails
+        delays = self._distinct[0]
         if sps == 1 and self.num_taps is not None and not shift:
             return pulse_rows(delays, 0, self.num_taps, self.rolloff), 0
+        places, tails = self._tails
         every = (np.concatenate([delays, places]) + shift) * sps
         reach = pulse_reach(self.rolloff) if sps == 1 else _HALF_WIDTH if sps < 4 else _SHORT_HALF_WIDTH
         first = min(math.floor(every.min()) - reach, 0)
@@ -91,19 +91,17 @@ class Channel:
         return filters[:, early : max(int(used[-1]), -first) + 1], first + early
 
     @cached_property
-    def _spectra(self) -> dict[tuple[float, int], tuple[Array, int, int]]:
+    def _kept_pulses(self) -> dict[float, tuple[Array, int]]:
         return {}
 
-    def _spectrum(self, shift: float, longest: int) -> tuple[Array, int, int]:
-        """Each path's (paths, size) transform at one sample a symbol, with room for a further delay of
-        `longest`; its first lag; and its number of lags. Several UEs' streams ask for the same few."""
-        key = shift, longest.bit_length()
-        if (known := self._spectra.get(key)) is None:
+    def _pulses(self, shift: float) -> tuple[Array, int]:
+        """Each path's (paths, lags) response at one sample a symbol, and its first lag. Several UEs' streams
+        ask for the same few."""
+        if (known := self._kept_pulses.get(shift)) is None:
             filters, first = self._filters(1, shift)
-            size = scipy.fft.next_fast_len(filters.shape[1] + 2 ** key[1])
-            known = scipy.fft.fft(filters, size)[self._distinct[1]], first, filters.shape[1]
-            if len(self._spectra) < _KEPT_SPECTRA:
-                self._spectra[key] = known
+            known = filters[self._distinct[1]], first
+            if len(self._kept_pulses) < _KEPT_PULSES:
+                self._kept_pulses[shift] = known
         return known
 
     def responses(self, delays: Array, weights: Array, times: Array) -> tuple[Array, int]:
@@ -111,20 +109,24 @@ class Channel:
         (antennas, delays) `weights`; and the first lag, which is at most 0."""
         paths, whole = self.paths, np.floor(delays).astype(int)
         gains, fractions, longest, parts = paths.gains @ weights, delays - whole, int(whole.max()), []
-        dopplers = np.zeros(len(gains)) if paths.dopplers is None else paths.dopplers
-        phases = np.exp(2j * np.pi * np.outer(times, dopplers))
-        if paths.top_doppler:  # a delayed symbol meets the paths that much later
-            gains *= np.exp(2j * np.pi * np.outer(dopplers, delays))
+        phases = None
+        if paths.dopplers is not None and paths.top_doppler:
+            phases = np.exp(2j * np.pi * np.outer(times, paths.dopplers))
+            gains *= np.exp(
+                2j * np.pi * np.outer(paths.dopplers, delays)
+            )  # a delayed symbol meets them later
         for fraction in set(fractions.tolist()):
-            alike, (spectra, first, lags) = fractions == fraction, self._spectrum(fraction, longest)
-            impulses = np.zeros((len(gains), spectra.shape[1]), complex)
-            places = whole[alike]
-            if len(set(places.tolist())) == len(places):
-                impulses[:, places] = gains[:, alike]
+            alike, (pulses, first) = fractions == fraction, self._pulses(fraction)
+            length = pulses.shape[1] + longest
+            if phases is None:
+                table = _shifted_sum(gains[:, alike], pulses, whole[alike], length)[None].repeat(
+                    len(times), 0
+                )
             else:
-                np.add.at(impulses.T, places, gains[:, alike].T)
-            each = scipy.fft.fft(impulses, overwrite_x=True) * spectra
-            parts.append((scipy.fft.ifft(phases @ each)[:, : lags + longest], first))
+                impulses = np.zeros((len(gains), longest + 1), complex)
+                np.add.at(impulses.T, whole[alike], gains[:, alike].T)
+                table = phases @ convolved(impulses, pulses)
+            parts.append((table, first))
         return overlaid(parts)
 
     def downlink(self, sps: int, time: float = 0.0) -> "Passage":
@@ -171,6 +173,13 @@ class Channel:
         return Passage(carry, antennas, -first, filters.shape[1], _VALUES_AT_ONCE // len(gains))
 
 
+def _shifted_sum(gains: Array, pulses: Array, delays: Array, length: int) -> Array:
+    """The sum of the (paths, lags) `pulses`, times their (paths, delays) `gains`, at these whole delays."""
+    arrivals = pulses.T @ np.ascontiguousarray(gains, complex).view(float)  # (lags, delays' two parts)
+    places = np.add.outer(2 * np.arange(pulses.shape[1]), (2 * delays[:, None] + [0, 1]).ravel())
+    return np.bincount(places.ravel(), arrivals.ravel(), 2 * length).view(complex)
+
+
 def _shifted(streams: Array, paths: Paths, sps: int, position: int) -> Array:
     """In place: each path's (paths, n) stream by its Doppler shift."""
     assert paths.dopplers is not None
@@ -181,6 +190,8 @@ def _shifted(streams: Array, paths: Paths, sps: int, position: int) -> Array:
 
 def overlaid(parts: list[tuple[Array, int]]) -> tuple[Array, int]:
     """The sum of (..., lags) arrays, each given with its first lag; and the sum's first lag."""
+    if len(parts) == 1:
+        return parts[0]
     first, end = min(start for _, start in parts), max(start + part.shape[-1] for part, start in parts)
     total = np.zeros((*parts[0][0].shape[:-1], end - first), complex)
     for part, start in parts:

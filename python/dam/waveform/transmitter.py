@@ -158,6 +158,8 @@ class Transmitter:
         return self._still_responses[key]
 
     def _responses(self, channel: Channel, times: Array) -> tuple[Array, int]:
+        if not self.precoder.updates and self.precoder.dopplers is None:
+            return channel.responses(self.precoder.delays, self.precoder.weights, times)
         parts = []
         for design, factors in self._parts(times):
             if len(used := np.flatnonzero(factors)):

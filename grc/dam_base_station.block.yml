@@ -15,13 +15,18 @@ parameters:
   default: ''
   hide: ${ 'none' if radio else 'part' }
 - id: compare
-  label: Alternate with one beam
+  label: Take turns with OFDM and one beam
   category: Advanced settings
   dtype: bool
   default: 'False'
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: downlink
+  label: Live changes
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if downlink else 'part' }
 - id: send
   label: File to send
   dtype: file_open
@@ -75,6 +80,9 @@ outputs:
 - domain: message
   id: frame
   optional: true
+- domain: message
+  id: report
+  optional: true
 
 asserts:
 - ${ type(link).__name__ == 'RadioLink' }
@@ -85,12 +93,19 @@ templates:
   imports: from gnuradio import dam
   make: |-
     dam.base_station(${link}, ${send}, ${calibration}, ${save_calibration}, ${calibration_interval}, ${record},
-        compare=${compare}, radio=(lambda: getattr(self, ${radio})) if ${radio} else None)
+        compare=${compare}, downlink=${downlink},
+        radio=(lambda: getattr(self, ${radio})) if ${radio} else None)
+  callbacks:
+  - set_downlink(${downlink})
 
 documentation: |-
   Finds the UE's pilots in a radio's stream, estimates the channel and answers each with a
-  timed DAM burst. It delivers a file, PDUs of bytes, or both, and ends when the UE has the
+  timed burst. It delivers a file, PDUs of bytes, or both, and ends when the UE has the
   file.
+
+  Live changes may come from GUI controls, as in {'waveform': waveform}. They can set waveform,
+  modulation, code, code_rate, equaliser, beamformer, threshold, max_taps, budget and downlink_dbm,
+  and the UE follows. frame describes each burst, and report adds the UE's measurements of it.
 
   Join the radio source's channels with Streams to Vector and split the output with Vector to
   Streams. Set the USRP sink's TSB tag name to burst_len, and connect its async_msgs here to

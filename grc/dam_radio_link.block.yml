@@ -209,9 +209,9 @@ parameters:
   - '''qpsk'''
   - '''zadoff-chu'''
   category: Link
-  hide: ${ ('part') if ((estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') or pilot
-    not in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and waveform not in ('ofdm', 'dft-s-ofdm',
-    'dam-ofdm') or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu'))) else 'all' }
+  hide: ${ ('part') if ((estimator != 'perfect' and (True or waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm'))
+    or pilot not in ('bpsk', 'qpsk', 'zadoff-chu')) or (estimator != 'perfect' and (True or waveform not in ('ofdm',
+    'dft-s-ofdm', 'dam-ofdm')) or 'bpsk' not in ('bpsk', 'qpsk', 'zadoff-chu'))) else 'all' }
 - id: known_every
   label: Pilot symbol spacing
   dtype: int

@@ -18,6 +18,11 @@ parameters:
   label: File to receive
   dtype: file_save
   default: ''
+- id: record
+  label: Record as SigMF (name)
+  dtype: file_save
+  default: ''
+  hide: part
 
 inputs:
 - label: in
@@ -51,12 +56,12 @@ asserts:
 templates:
   imports: from gnuradio import dam
   make: |-
-    dam.user_equipment(${link}, ${receive},
+    dam.user_equipment(${link}, ${receive}, record=${record},
         radio=(lambda: getattr(self, ${radio})) if ${radio} else None)
 
 documentation: |-
-  Sends a pilot and an acknowledgement in every frame, and receives the downlink with no
-  equaliser. Only data that passes its CRC leaves on pdus, once and in order; a file appears
+  Sends a pilot and an acknowledgement in every frame, and receives whichever waveform
+  the base station sends. Only data that passes its CRC leaves on pdus, once and in order; a file appears
   only when it is whole.
 
   Set the USRP sink's TSB tag name to burst_len. frame carries each frame's measurements, and

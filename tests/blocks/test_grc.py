@@ -196,6 +196,9 @@ def test_every_example_has_a_test_here():
         "own_precoder",
         "own_estimator",
         "emulated_link",
+        "emulated_live",
+        "usrp_base_station_live",
+        "usrp_ue_live",
         "dashboard",
         "zmq_uplink",
         "zmq_downlink",
@@ -208,7 +211,9 @@ def test_every_example_has_a_test_here():
     }
 
 
-@pytest.mark.parametrize("name", ["usrp_base_station", "usrp_ue", "usrp_sounder"])
+@pytest.mark.parametrize(
+    "name", ["usrp_base_station", "usrp_ue", "usrp_sounder", "usrp_base_station_live", "usrp_ue_live"]
+)
 def test_usrp_examples_compile(tmp_path, name):
     source = compiled(name, tmp_path).read_text()
     assert compile(source, name, "exec") and "uhd.usrp_source(" in source

@@ -309,6 +309,9 @@ def recipe(model, path, **changes):
 
     def command_for(role, kind):
         words = [capitals.get(word, word) for word in by_role[role]]
+        if "--waveform" in changes.get(role, ""):  # which then needs no beamformer
+            place = words.index("--beamformer")
+            del words[place : place + 2]
         arguments = words[words.index("--device") + 1].partition(",")[2]
         words += f"--quiet --timeout 90 --json - {changes.get(role, '')} --device".split()
         return lambda test_device: command_line(
@@ -319,10 +322,9 @@ def recipe(model, path, **changes):
     return ends, int(by_role["bs"][by_role["bs"].index("--antennas") + 1])
 
 
-@pytest.mark.parametrize("path", ["antennas", pytest.param("cables", marks=pytest.mark.slow)])
-@pytest.mark.parametrize(
-    "model", ["B210", *(pytest.param(name, marks=pytest.mark.slow) for name in ("X310", "N310"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("path", ["antennas", "cables"])
+@pytest.mark.parametrize("model", ["B210", "X310", "N310"])
 def test_each_recipe_carries_a_file_with_no_false_warning(isolated, tmp_path, model, path):
     printed, warnings = pair(isolated, tmp_path, *recipe(model, path), 20_000)
     summary = json.loads(printed)["summary"]
@@ -333,6 +335,15 @@ def test_each_recipe_carries_a_file_with_no_false_warning(isolated, tmp_path, mo
 def test_no_recipe_clocks_a_b210_faster_than_uhd_recommends():
     clocks = re.findall(r"serial=\w+,master_clock_rate=([\d.e]+)", (ROOT / MANUAL).read_text())
     assert len(clocks) == 4 and max(map(float, clocks)) <= 56e6
+
+
+@pytest.mark.parametrize("size", [10_000, pytest.param(300_000, marks=pytest.mark.slow)])
+def test_ofdm_carries_a_file_to_a_ue_that_was_not_told_of_it(isolated, tmp_path, size):
+    ends = recipe("B210", "antennas", bs="--waveform ofdm")
+    printed, warnings = pair(isolated, tmp_path, *ends, size)
+    summary = json.loads(printed)["summary"]
+    assert summary["waveform"] == "ofdm" and summary["sinr_db"] > 18 and not summary["bad_packets"]
+    assert not warnings
 
 
 @pytest.mark.slow

@@ -86,7 +86,7 @@ class LinkSettings(Group):
         kind="pilot",
         choices=PILOT_KINDS,
         applies=When(
-            f"estimator != 'perfect' and {using('pilot')} or pilot not in {PILOT_KINDS}",
+            f"estimator != 'perfect' and (radio or {using('pilot')}) or pilot not in {PILOT_KINDS}",
             "when the channel is estimated; OFDM has a kind of its own",
         ),
     )

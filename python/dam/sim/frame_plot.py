@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Pictures of channels and symbols."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from ..estimation.csi import Csi
 from ..io.files import PathLike
 from ..link.pictures import FLOOR_DB, delay_profile, relative_db, responses_db
 from ..precoding.precoder import Precoder
-from .drawing import panels, plain
+from .drawing import panels
 
 
 def plot_frame(
@@ -69,13 +68,10 @@ def plot_profiles(
     title: str = "",
     row: str = "frame",
     tap_ns: float | None = None,
-    sinrs: Mapping[str, list[float]] | None = None,
 ) -> None:
-    """For channels whose truth is unknown: their delay profiles, and any measured SINRs and symbols."""
+    """For channels whose truth is unknown: their delay profiles, and any received symbols."""
     across = "tap" + (f" ({tap_ns:.3g} ns each)" if tap_ns else "")
-    with panels(
-        path, max(2 * bool(profiles) + bool(sinrs) + (symbols is not None), 1), title, width=4.8
-    ) as axes:
+    with panels(path, max(2 * bool(profiles) + (symbols is not None), 1), title, width=4.8) as axes:
         if profiles:
             table = np.array(profiles)
             mean = table.mean(axis=0)
@@ -88,11 +84,5 @@ def plot_profiles(
             axes[1].yaxis.get_major_locator().set_params(integer=True)
             axes[1].grid(False)
             axes[1].figure.colorbar(image, ax=axes[1], label="power (dB)")
-        if sinrs:
-            panel = axes[2 * bool(profiles)]
-            for label, values in sinrs.items():
-                panel.plot(values, ".-", linewidth=0.8, label=plain(label))
-            panel.set(title="Measured at the UE", xlabel="burst of each kind", ylabel="SINR (dB)")
-            panel.legend()
         if symbols is not None:
             _constellation(axes[-1], symbols)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..basics.units import db, energy, from_db, ratio
 from ..estimation.csi import Csi
+from ..precoding.design import FRACTIONAL
 from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..settings.unused import applies
@@ -161,7 +162,9 @@ def _other_cause(
         cures = [f"more {spell('antennas' if scenario.chains is None else 'chains', None)}"]
         if applies(scenario, "equaliser") and not scenario.equaliser and scenario.users == 1:
             cures.insert(0, spell("equaliser", 16))
-        if applies(scenario, "beamformer") and scenario.beamformer != "fractional":
+        if applies(scenario, "budget") and scenario.budget:
+            cures.insert(0, f"a greater {spell('budget', None)}")
+        elif applies(scenario, "beamformer") and scenario.beamformer not in FRACTIONAL:
             cures.insert(
                 0, spell("beamformer", "fractional" if scenario.beamformer == "robust" else "robust")
             )

@@ -123,7 +123,7 @@ class Precoder:
     @property
     def fractions(self) -> Array:
         """The distinct parts of a symbol by which the delays are not whole. Each needs a pulse of its own."""
-        return np.unique(np.round(np.asarray(self.delays, float) % 1, _FRACTION_DIGITS) % 1)
+        return np.asarray(np.unique(np.round(np.asarray(self.delays) % 1.0, _FRACTION_DIGITS) % 1))
 
     @property
     def top_doppler(self) -> float:

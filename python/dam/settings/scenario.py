@@ -13,7 +13,9 @@ from ..basics.methods import Method, is_own, is_reference, load_method
 from ..basics.units import SPEED_OF_LIGHT, db, from_db, watts
 from ..estimation.estimator import STEPWISE
 from ..estimation.pilots import checked_pilot
+from ..precoding.design import FRACTIONAL
 from ..precoding.hybrid import check_chains
+from ..precoding.low_rank import check_budget
 from ..propagation.cdl import CDL_MODELS, cdl_span
 from ..propagation.combiners import Combiners, training_combiners
 from ..propagation.hardware import PRESETS, Hardware
@@ -78,6 +80,8 @@ class Scenario(
         if self.chains is not None:
             whole("chains", self.chains, 1, self.antennas)
             check_chains(self.users, self.chains)
+        if self.delay_beamformer == "low-rank":
+            check_budget(self.budget, self.chains or self.antennas)
         if not isinstance(self.pilot, str):
             if self.users > 1:
                 raise ValueError("a pilot of your own serves one UE; with several, name a kind of pilot")
@@ -322,7 +326,7 @@ class Scenario(
     @property
     def oversampling(self) -> int:
         """The samples a symbol at the base station's antennas."""
-        return max(self.hardware.oversampling, 2 if self.delay_beamformer == "fractional" else 1)
+        return max(self.hardware.oversampling, 2 if self.delay_beamformer in FRACTIONAL else 1)
 
     @cached_property
     def ue_hardware(self) -> Hardware:

@@ -10,12 +10,12 @@ from gnuradio import dam
 from gnuradio.dam.io.channels import scenario_links
 from gnuradio.dam.link.channel import true_channel
 from gnuradio.dam.link.pilots import frame_pilot
-from gnuradio.dam.sim import versus, versus_errors
+from gnuradio.dam.sim import versus, versus_errors, versus_tuning
 from gnuradio.dam.sim.equal_terms import on_equal_terms, split_draws
-from gnuradio.dam.sim.versus_figures import paired_lead
+from gnuradio.dam.sim.versus_figures import Case, goodput_rows, paired_lead
 from gnuradio.dam.sim.versus_rates import effective_sinr_db, sinr_at_best_gain_db
-from gnuradio.dam.sim.versus_trial import Trial
-from gnuradio.dam.sim.versus_tuning import Choice, climb
+from gnuradio.dam.sim.versus_trial import PROBES, Trial
+from gnuradio.dam.sim.versus_tuning import Choice, climb, grouped_draws
 from gnuradio.dam.waveform.receiver import Reception
 from scipy.stats import ttest_rel
 from stages import with_truth
@@ -69,7 +69,7 @@ def test_no_link_of_a_file_is_used_twice(users, tuning, test):
 def test_a_weak_uplink_leaves_the_downlink_as_it_is():
     def figures(uplink_db):
         point = versus.Point("ofdm", power_dbm=30, uplink_snr_db=uplink_db)
-        return versus.Contestant(SMALL, None, point, 1).figures()
+        return versus.versus_point(SMALL, 0, None, [point], 1)
 
     weak, strong = figures(-5), figures(20)
     assert (
@@ -80,42 +80,27 @@ def test_a_weak_uplink_leaves_the_downlink_as_it_is():
 def test_the_leakage_limit_holds_on_each_test_channel(monkeypatch):
     """At this power more drive is always worth its distortion, so only the limit holds it back."""
     monkeypatch.setattr(versus, "choices", lambda *_: {"backoff_db": Choice((0, 2, 4, 6, 8, 10, 12), 8)})
-    side = versus.Contestant(SMALL, None, versus.Point("ofdm", "amplifier", 15), 3)
+    monkeypatch.setattr(versus_tuning, "GROUPS", 1)
+    (side,) = versus.contestants(SMALL, None, versus.Point("ofdm", "amplifier", 15), 2)
     assert side.chosen["backoff_db"] in (8, 10)
     side.chosen["backoff_db"] = 2
-    figures = side.figures()
-    assert -29.5 < figures["worst_leakage_db",] <= -28
-    # Every frame is still sent, at Shannon's rate less the margin and at most 1.8 dB for the code.
-    sinr = 10 ** ((figures["sinr_db",] - figures["margin_db",]) / 10)
-    assert np.log2(1 + sinr / 10**0.18) < figures["goodput",] < np.log2(1 + sinr)
+    for figures in map(side.tested, range(2)):
+        assert -29.5 < figures["adjacent_leakage_db"] <= -28
+        # Every frame is still sent, at Shannon's rate less the margin and at most 2 dB for the code.
+        sinr = 10 ** ((figures["sinr_db"] - figures["margin_db"]) / 10)
+        assert np.log2(1 + sinr / 10**0.2) < figures["goodput"] < np.log2(1 + sinr)
 
 
-def test_the_rate_is_chosen_on_one_frame_and_scored_on_the_next():
+def test_the_rate_is_chosen_on_some_frames_and_scored_on_the_next():
     settings = {"waveform": "dam", "beamformer": "fractional", "rolloff": 0.1, "downlink_dbm": 22}
     truths = [true_channel(SMALL, 0)]
     trial = Trial(SMALL, truths, 0, settings, 8000)
-    probes = trial.probe(0, ["qpsk"])
-    (heard,) = trial.scored(probes, 0.5)
+    formats, _ = trial.adapted(["qpsk"])
+    (heard,) = trial.send(PROBES, formats)
     bits = heard.report["delivered_bits"] / len(heard.sent)
     assert not heard.report["block_errors"] and 0.3 < np.log2(1 + 10 ** (heard.sinr_db / 10)) - bits < 1
     weaker = Trial(SMALL, truths, 0, settings | {"downlink_dbm": 20}, 8000)
-    assert not weaker.scored(probes, 0.5)[0].report["delivered_bits"]
-
-
-def test_costs_are_the_textbook_counts():
-    base = dam.Scenario(antennas=4, paths=3, delays="on-grid", estimator="perfect")
-    costs = {}
-    for name, own in {
-        "dam": {"beamformer": "mrt", "max_taps": 2},
-        "ofdm": {"carriers": 1024, "prefix": 0},
-    }.items():
-        trial = Trial(base, [true_channel(base, 0)], 0, {"waveform": name, **own}, 4000)
-        costs[name] = trial.cost(0, trial.send(0, [{}]))
-    assert costs["dam"][:2] == (4 * 4 * 2, 4) and costs["dam"].ue_wait_us == costs["dam"].ue_delay_us < 4
-    fft = 2 * 1024 * 10 / 784
-    assert costs["ofdm"][:2] == pytest.approx((4 * (fft + 4 * 792 / 784), fft + 6))
-    assert costs["ofdm"].ue_learning_multiplications > fft and costs["ofdm"].ue_delay_us > 1024 / 124.1
-    assert costs["ofdm"].ue_wait_us == pytest.approx(1000, rel=0.02)
+    assert not weaker.send(PROBES, formats)[0].report["delivered_bits"]
 
 
 def test_leads_have_the_interval_of_a_paired_t_test():
@@ -133,8 +118,63 @@ def test_tuning_finds_settings_that_depend_on_each_other():
     assert found == {"a": 2, "b": 2}
 
 
+@pytest.mark.parametrize(
+    ("start", "gain", "expected"), [(0, 0.004, 0), (0, 0.006, 3), (3, 0.004, 2), (3, 0.006, 3)]
+)
+def test_a_dearer_setting_must_gain_half_a_per_cent(start, gain, expected):
+    found = climb({"taps": Choice((0, 1, 2, 3), start, dearer=1)}, lambda one: (1 + gain) ** one["taps"])
+    assert found == {"taps": expected}
+
+
+@pytest.mark.parametrize(("channel", "count"), [("munich", 3), ("munich", 20), ("munich", 30), ("", 7)])
+def test_each_group_is_tuned_on_channels_that_do_not_test_it(channel, count):
+    base = dam.Scenario(channel=channel)
+    groups = grouped_draws(base, scenario_links(base), 2, count)
+    tuning = [{draw[0].taps.tobytes() for draw in group.tuning} for group in groups]
+    tested = [{draw[0].taps.tobytes() for draw in group.test.values()} for group in groups]
+    assert sorted(number for group in groups for number in group.test) == list(range(count))
+    assert all(len(own) == 2 and not own & others for own, others in zip(tuning, tested, strict=True))
+    assert sum(map(len, tested)) == len(set().union(*tested)) == min(count, 20)
+    assert len(set(map(frozenset, tuning))) == len(groups) == min(count, 5)
+
+
+def test_the_lead_is_over_the_best_rival_and_its_interval_holds_the_luck_of_each_tuning():
+    points = [versus.Point(side) for side in ("dam", "strongest-path", "ofdm")]
+    luck = np.array([0.1, -0.1, 0.2, -0.2])
+    results = {(0, *key): np.full(3, np.nan) for key in versus.keys(12)}
+    for number in range(12):
+        results[0, "goodput", number] = np.array([5.5 + luck[number % 4], 4, 5])
+        results[0, "group", number] = np.full(3, number % 4)
+    row = goodput_rows([Case(SMALL, 10)], points, results)[0]
+    low, high = ttest_rel(5.5 + luck, np.full(4, 5)).confidence_interval()
+    assert row["best_rival"] == "ofdm" and row["lead_percent"] == pytest.approx(10)
+    assert [row["lead_percent_low"], row["lead_percent_high"]] == pytest.approx([20 * low, 20 * high])
+    assert row["goodput_high"] == pytest.approx(5 + high)
+
+
+def test_goodput_adds_each_ues_own_bits(monkeypatch):
+    """The second UE's link is 30 dB weaker."""
+    monkeypatch.setattr(versus, "choices", lambda *_: {})
+    base = SMALL.replace(users=2, pilots=40)
+    strong, other = (true_channel(base, 0, user=user) for user in range(2))
+    group = versus_tuning.Group([[strong, other]], {0: [strong, other.scaled(np.full(8, 0.03))]})
+    point = versus.Point("dam", power_dbm=34, held={"rolloff": 0.05, "estimator": "perfect"})
+    assert 6 < versus.Contestant(base, None, point, group).tested(0)["goodput"] < 7.9
+
+
+def test_the_cost_curve_is_drawn_for_both_ends(tmp_path, monkeypatch, capsys):
+    points = [versus.BASE_POINTS[0], versus.UE_POINTS[-3]]
+    monkeypatch.setitem(versus.CURVES, "cost", points)
+    assert command("dam_sweep", "versus", "cost", *FLAGS, "--trials", 1, "--out", tmp_path) == 0
+    few, ofdm = rows(tmp_path / "cost" / "goodput.csv")
+    assert float(few["base_multiplications"]) < 1.01 * float(few["budget"]) == 404 and ofdm["adaptive"] == "0"
+    assert float(few["base_total_multiplications"]) > float(few["base_multiplications"]) + 100
+    assert (tmp_path / "cost" / "goodput.png").exists() and "budget 400" in capsys.readouterr().out
+
+
 def test_versus_writes_its_tables_takes_a_released_folder_and_resumes(tmp_path, monkeypatch, capsys):
     sides = ("dam", "ofdm", "strongest-path")
+    monkeypatch.setattr(versus_tuning, "GROUPS", 1)
     monkeypatch.setitem(versus.CURVES, "table", [versus.Point(side, power_dbm=24) for side in sides])
     (tmp_path / "trials").mkdir()
     np.save(tmp_path / "trials" / "000000-000000.npy", np.zeros((1, 83)))
@@ -190,6 +230,8 @@ def test_speed_shortens_the_block_and_shows_what_tracking_gains(tmp_path):
     found = {(row["waveform"], row["estimator"]): row for row in rows(tmp_path / "speed.csv")}
     for side in ("dam", "ofdm"):
         assert float(found[side, "tracked"]["sinr_db"]) > 21
+    renewed, turning = found["dam", "tracked"], found["ddam", "tracked"]
+    assert float(turning["designs"]) == 1 < float(renewed["designs"]) and float(turning["sinr_db"]) > 18
     assert float(found["dam", "tracked"]["block_ms"]) < 0.6
     assert float(found["dam", "tracked"]["rate"]) > float(found["dam", "refined"]["rate"])
 

@@ -32,7 +32,7 @@ CURVES = (*versus.CURVES, "errors")
 _CHOSEN = (
     *settings_of(WaveformSettings),
     *("pilots", "pilot", "modulation", "code", "code_rate", "speed", "frame_symbols", "rolloff"),
-    *("beamformer", "max_taps", "threshold", "known_every", "series_step"),
+    *("beamformer", "max_taps", "budget", "threshold", "known_every", "series_step"),
 )
 
 
@@ -91,6 +91,27 @@ def _goodput(options: argparse.Namespace, curve: str, folder: Path, scenarios: S
         rows = goodput_rows(cases, points, results)
         title = f"{method_label(scenarios[0].estimator)}, {_title(cases[0], options.trials, 'channel')}"
         write_goodput(folder, curve, rows, title)
+    (_print_cost_curve if curve == "cost" else _print_contests)(rows, curve)
+    print(f"\nwrote goodput.csv and goodput.png to {folder}")
+
+
+def _print_cost_curve(rows: Sequence[Row], _: str) -> None:
+    held = ("budget", "rolloff", "equaliser", "carriers", "adaptive")
+    lines = [
+        [
+            ", ".join(
+                [Path(row["channel"]).name, row["waveform"], *(f"{n} {row[n]:g}" for n in held if row.get(n))]
+            ),
+            f"{row['goodput']:.2f}",
+            _lead(row),
+            *(f"{row[f'{end}_total_multiplications']:.0f}" for end in ("base", "ue")),
+        ]
+        for row in rows
+    ]
+    print_table([["", "goodput", "lead", "multiplications: base station", "UE"], *lines])
+
+
+def _print_contests(rows: Sequence[Row], curve: str) -> None:
     sides = list(dict.fromkeys(row["waveform"] for row in rows))
     contests: dict[str, list[Row]] = {}
     for row in rows:
@@ -102,7 +123,6 @@ def _goodput(options: argparse.Namespace, curve: str, folder: Path, scenarios: S
     if curve == "table":
         for channel in dict.fromkeys(row["channel"] for row in rows):
             _print_costs(*next(item for item in contests.items() if item[1][0]["channel"] == channel))
-    print(f"\nwrote goodput.csv and goodput.png to {folder}")
 
 
 def _lead(row: Row) -> str:
@@ -114,9 +134,11 @@ def _lead(row: Row) -> str:
 
 def _print_costs(contest: str, rows: Sequence[Row]) -> None:
     costs = {
-        "base_multiplications": "multiplications a symbol, base station",
-        "ue_multiplications": "multiplications a symbol, UE",
-        "ue_learning_multiplications": "and in the UE's transforms for learning",
+        "base_total_multiplications": "multiplications a symbol, base station",
+        "base_multiplications": "  without its pulse",
+        "ue_total_multiplications": "multiplications a symbol, UE",
+        "ue_pulse_multiplications": "  in its matched filter",
+        "ue_learning_multiplications": "  in timing, carrier and learning",
         "ue_delay_us": "until the UE's first symbol (us)",
         "ue_wait_us": "until it decides on that (us)",
     }
@@ -149,11 +171,12 @@ def run_speed(options: argparse.Namespace) -> None:
         [
             f"{value:g} m/s",
             *(
-                f"{row['rate']:.2f} ({row['sinr_db']:.1f} dB, {row['block_ms']:.2f} ms)"
+                f"{row['rate']:.2f} ({row['sinr_db']:.1f} dB, {row['block_ms']:.2f} ms, "
+                f"{row['base_total_multiplications']:.0f})"
                 for row in having(rows, speed=value)
             ),
         ]
         for value in speeds
     ]
-    print_table([["rate (SINR, block)", *map(", ".join, speed.POINTS)], *lines])
+    print_table([["rate (SINR, block, multiplications)", *map(", ".join, speed.POINTS)], *lines])
     print(f"\nwrote speed.csv and speed.png to {options.out}")

@@ -93,7 +93,7 @@ def main(arguments: Sequence[str] | None) -> int:
         "--frames",
         type=COUNT,
         metavar="COUNT",
-        help="channels a point (default 1000; 100 for papr, and bursts on radios; 16 for versus and speed)",
+        help="channels a point (default 1000; 100 for papr, and bursts on radios; 20 for versus and speed)",
     )
     parser.add_argument(
         "--min-errors",
@@ -114,7 +114,7 @@ def main(arguments: Sequence[str] | None) -> int:
     add_radio_flags(parser)
     options = parser.parse_intermixed_args(arguments)
     options.setting = options.setting.lower()
-    usual = {"versus": 16, "speed": 16, "papr": 100}.get(
+    usual = {"versus": 20, "speed": 20, "papr": 100}.get(
         options.setting, 100 if hasattr(options, "radio") else 1000
     )
     options.trials = whole("trials", usual if options.trials is None else options.trials, 1, MAX_TRIALS)

@@ -5,22 +5,21 @@ Each side's settings are tuned on channels of their own, and then measured on ot
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..estimation.csi import Csi
 from ..link.channel import Links
-from ..precoding.design import BEAMFORMERS
 from ..settings.scenario import Scenario
 from ..waveform.registry import WAVEFORMS
-from .equal_terms import split_draws, uplink_snr_db
+from .equal_terms import uplink_snr_db
 from .runner import MAX_TRIALS, Key
-from .versus_costs import Cost
-from .versus_rates import modulation_for, promised_bits, sinr_at_best_gain_db
-from .versus_trial import Trial
-from .versus_tuning import Choice, climb
+from .versus_costs import BaseCost, UeCost
+from .versus_rates import modulation_for, promised_bits
+from .versus_trial import PROBES, Trial
+from .versus_tuning import Choice, Group, climb, grouped_draws
 
 HARDWARE: dict[str, dict[str, str]] = {
     "ideal": {},
@@ -32,17 +31,15 @@ HARDWARE: dict[str, dict[str, str]] = {
 LEAKAGE_LIMIT_DB = -28
 # On a channel where the tuned back-off leaks too much, it rises in these steps, at most so many times.
 _BACKOFF_STEP_DB, _BACKOFF_STEPS = 0.25, 40
-TUNING_CHANNELS = 4
-# The spectrum is measured on so many of them, with an amplifier or with at most so many carriers.
-_WATCHED_CHANNELS, _FEW_CARRIERS = 2, 512
+# For each group of test channels.
+TUNING_CHANNELS = 2
+# Their spectrum is measured with an amplifier, or with at most so many carriers.
+_FEW_CARRIERS = 512
 # The tuning channels' pilots and noise are seeded from here, past those of every test.
 _FIRST_TUNING_NUMBER = MAX_TRIALS
 # The data symbols that are sent of each frame. Real hardware takes much longer to simulate.
 _SENT = {"ideal": 24_000, "amplifier": 9_000}
 _SENT_WITH_PHASE_NOISE = 18_000
-# A code rate is chosen for this much more noise than was heard, or for this many times the RMS change of
-# the SINR from one frame to the next, if that is more.
-_MARGIN_DB, _MARGIN_CHANGES = 0.5, 2.0
 # The first frame is tried with the modulation for this SINR.
 _USUAL_SINR_DB = 22.0
 
@@ -57,9 +54,15 @@ class Side(NamedTuple):
 
 SIDES = {
     "dam": Side("DAM", {"waveform": "dam", "beamformer": "fractional"}),
-    "dam-8": Side("DAM, 8 delays", {"waveform": "dam", "max_taps": 8, "equaliser": 0}),
+    "low-rank": Side(
+        "DAM, low-rank", {"waveform": "dam", "beamformer": "low-rank", "budget": 1200, "equaliser": 0}
+    ),
+    "dam-8": Side(
+        "DAM, 8 delays", {"waveform": "dam", "beamformer": "fractional", "max_taps": 8, "equaliser": 0}
+    ),
     "dam-ofdm": Side("DAM-OFDM", {"waveform": "dam-ofdm", "beamformer": "fractional"}),
     "ofdm": Side("OFDM", {"waveform": "ofdm"}, rival=True),
+    "ofdm-plain": Side("OFDM, plain", {"waveform": "ofdm", "budget": 1200, "receiver": "plain"}, rival=True),
     # An echo that misses this one's prefix ruins a few symbols, which costs more than its SINR shows.
     "dft-s-ofdm": Side("DFT-s-OFDM", {"waveform": "dft-s-ofdm", "prefix": 1}, rival=True),
     # One delay that may lie between two samples is one beam, with the UE's clock locked to its path.
@@ -71,7 +74,7 @@ class Point(NamedTuple):
     """power_dbm: the mean power or, with the amplifier, all the amplifiers' saturated power.
 
     uplink_snr_db: set by the UE's power, so the downlink stays as it is. It and those after it are the
-    scenario's own if None.
+    scenario's own if None. held: settings that are not tuned, beyond the side's own.
     """
 
     side: str
@@ -80,13 +83,39 @@ class Point(NamedTuple):
     uplink_snr_db: float | None = None
     ue_converter_bits: int | None = None
     users: int | None = None
+    held: Mapping[str, Any] = {}
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        return {**SIDES[self.side].fixed, **self.held}
 
 
 # Known symbols that are sparser than these look as good on a lucky frame, and lose the others.
 _WITH_PHASE_NOISE = Choice((8, 16, 32, 64), 64)
 WEAK_UPLINK_DB = -10
 _FEW_SIDES = ("dam", "dam-8", "ofdm")
+# In the contest of costs both UEs follow their carrier, clock and gain by the same share of known symbols.
+# One end is varied at a time. An equaliser gains DAM next to nothing, so it has none unless that is varied.
+_PLAIN_DAM = {"known_every": 512, "rolloff": 0.05, "equaliser": 0}
+_BEST_OFDM = {"known_every": 512, "carriers": 8192, "receiver": "adaptive"}
+_PLAIN_OFDM = _BEST_OFDM | {"budget": 1200, "receiver": "plain"}
+BASE_POINTS = [
+    *(Point("low-rank", held=_PLAIN_DAM | {"budget": budget}) for budget in (400, 700, 1200, 2400)),
+    Point("dam-8", held=_PLAIN_DAM),
+    Point("dam", held=_PLAIN_DAM),
+    *(Point("ofdm", held=_BEST_OFDM | {"budget": budget}) for budget in (400, 800, 1200, 1600, None)),
+]
+UE_POINTS = [
+    *(
+        Point("low-rank", held=_PLAIN_DAM | {"budget": 1200, "rolloff": one})
+        for one in (0.35, 0.2, 0.1, 0.05)
+    ),
+    Point("low-rank", held=_PLAIN_DAM | {"budget": 1200, "equaliser": 64}),
+    *(Point("ofdm", held=_PLAIN_OFDM | {"carriers": size}) for size in (512, 2048, 8192)),
+    Point("ofdm", held=_BEST_OFDM | {"budget": 1200}),
+]
 CURVES: dict[str, list[Point]] = {
+    "cost": [*BASE_POINTS, *(point for point in UE_POINTS if point not in BASE_POINTS)],
     "table": [
         *(Point(side, kind, 30 if kind == "amplifier" else 20) for kind in HARDWARE for side in SIDES),
         *(Point(side, uplink_snr_db=WEAK_UPLINK_DB) for side in SIDES),
@@ -103,19 +132,20 @@ CURVES: dict[str, list[Point]] = {
 }
 # Each is a mean over the test channels, and those up to `backoff_db` are the settings that were used.
 FIGURES = (
-    *("pilots", "rolloff", "beamformer", "equaliser", "carriers", "prefix", "known_every", "backoff_db"),
-    *("margin_db", "delays", "sinr_db", "block_error_rate", "papr_db", "occupied_bandwidth_hz"),
-    *("adjacent_leakage_db", *Cost._fields),
+    *("pilots", "rolloff", "budget", "equaliser", "adaptive", "carriers", "prefix", "known_every"),
+    *("backoff_db", "margin_db", "delays", "beams", "sinr_db", "block_error_rate", "papr_db"),
+    *("occupied_bandwidth_hz", "adjacent_leakage_db", *BaseCost._fields, *UeCost._fields),
 )
 
 
 def keys(channels: int) -> list[Key]:
-    return [(name,) for name in (*FIGURES, "worst_leakage_db")] + [("goodput", n) for n in range(channels)]
+    each = [(name, number) for name in ("goodput", "group") for number in range(channels)]
+    return [*((name,) for name in (*FIGURES, "worst_leakage_db")), *each]
 
 
 def choices(point: Point, uplink_db: float, users: int) -> dict[str, Choice]:
     """What the side may choose. Each starts from what is usually best, which only saves time."""
-    fixed, hardware = SIDES[point.side].fixed, HARDWARE[point.hardware]
+    fixed, hardware = point.fixed, HARDWARE[point.hardware]
     waveform, wanders = WAVEFORMS[fixed["waveform"]], "phase_noise" in hardware
     windows = tuple(2**step for step in range(8))
     wanted = max(10 ** ((16 - uplink_db) / 20), users / 2)
@@ -129,45 +159,46 @@ def choices(point: Point, uplink_db: float, users: int) -> dict[str, Choice]:
         table["prefix"] = Choice(prefixes, 1 / 16 if "beamformer" in waveform.uses else 1 / 2)
         table["known_every"] = _WITH_PHASE_NOISE if wanders else Choice((32, 64, 128, 512), 512)
     else:
-        table["rolloff"] = Choice((0.05, 0.1, 0.2, 0.35), 0.05)
-        table["beamformer"] = Choice(("fractional", "robust"), "fractional")
-        table["equaliser"] = Choice((0, 16, 64), 16 if SIDES[point.side].rival else 0)
+        table["rolloff"] = Choice((0.05, 0.1, 0.2, 0.35), 0.05, dearer=-1)
+        table["equaliser"] = Choice((0, 16, 64), 16 if SIDES[point.side].rival else 0, dearer=1)
         table["known_every"] = _WITH_PHASE_NOISE if wanders else Choice((0,), 0)
     return {name: choice for name, choice in table.items() if name not in fixed}
 
 
 class Contestant:
-    """A side at one point, tuned when it is made."""
+    """A side at one point, tuned for one group of channels when it is made."""
 
-    def __init__(self, base: Scenario, links: Links | None, point: Point, channels: int) -> None:
-        for name in ("users", "ue_converter_bits"):
-            base = base if getattr(point, name) is None else base.replace(**{name: getattr(point, name)})
+    def __init__(
+        self, base: Scenario, links: Links | None, point: Point, group: Group, number: int = 0
+    ) -> None:
         own_db = uplink_snr_db(base, links)
         uplink_db = own_db if point.uplink_snr_db is None else point.uplink_snr_db
         self._base, self._point, self._uplink_dbm = base, point, base.uplink_dbm + uplink_db - own_db
-        self.draws = split_draws(base, links, TUNING_CHANNELS, channels)
-        self._modulations = [[modulation_for(_USUAL_SINR_DB)] * base.users for _ in self.draws.tuning]
+        self.group, self._first_number = group, _FIRST_TUNING_NUMBER + number * TUNING_CHANNELS
+        self._modulations = [[modulation_for(_USUAL_SINR_DB)] * base.users for _ in group.tuning]
         self.chosen = climb(choices(point, uplink_db, base.users), self._merit)
 
     def trial(
         self, truths: Sequence[Csi], number: int, chosen: Mapping[str, Any], more_db: float = 0
     ) -> Trial:
         point = self._point
-        settings = {**HARDWARE[point.hardware], **SIDES[point.side].fixed, **chosen}
+        settings = {**HARDWARE[point.hardware], **point.fixed, **chosen}
         settings["downlink_dbm"] = point.power_dbm + more_db - chosen.get("backoff_db", 0)
         settings["uplink_dbm"] = self._uplink_dbm
+        if settings.get("budget"):
+            settings["budget"] = scaled_budget(settings["budget"], self._base)
         return Trial(self._base, truths, number, settings, _SENT.get(point.hardware, _SENT_WITH_PHASE_NOISE))
-
-    def _tuning_trials(self, chosen: Mapping[str, Any]) -> list[Trial]:
-        return [self.trial(one, _FIRST_TUNING_NUMBER + n, chosen) for n, one in enumerate(self.draws.tuning)]
 
     def _merit(self, chosen: dict[str, Any]) -> float:
         """The goodput that Shannon's formula promises or, if it leaks too much, minus the excess in dB."""
-        trials, bits = self._tuning_trials(chosen), 0.0
-        width = trials[0].nominal_width
+        trials = [self.trial(one, self._first_number + n, chosen) for n, one in enumerate(self.group.tuning)]
+        width, bits = trials[0].nominal_width, 0.0
         # Only an amplifier, or the edges of OFDM's symbols, put power outside the pulse's band.
-        if "backoff_db" in chosen or chosen.get("carriers", math.inf) <= _FEW_CARRIERS:
-            _, spread, leakage = np.mean([trial.signal() for trial in trials[:_WATCHED_CHANNELS]], axis=0)
+        if (
+            "backoff_db" in chosen
+            or {**self._point.fixed, **chosen}.get("carriers", math.inf) <= _FEW_CARRIERS
+        ):
+            _, spread, leakage = np.mean([trial.signal() for trial in trials], axis=0)
             if leakage > LEAKAGE_LIMIT_DB:
                 return float(LEAKAGE_LIMIT_DB - leakage)
             width = max(width, spread)
@@ -177,42 +208,29 @@ class Contestant:
             bits += sum(promised_bits(one.sinr_db, one.scenario.modulation) for one in heard)
         return trials[0].goodput(bits / len(trials), width)
 
-    def _margin_db(self) -> float:
-        changes = []
-        for trial, modulations in zip(self._tuning_trials(self.chosen), self._modulations, strict=True):
-            first, second = (
-                trial.send(frame, [{"modulation": name} for name in modulations]) for frame in (0, 1)
-            )
-            for earlier, later in zip(first, second, strict=True):
-                before, after = (sinr_at_best_gain_db(one.reception, one.sent) for one in (earlier, later))
-                changes.append(after - before)
-        return max(_MARGIN_DB, _MARGIN_CHANGES * float(np.sqrt(np.mean(np.square(changes)))))
-
-    def _tested(self, number: int, margin_db: float) -> dict[str, float]:
-        """A frame that leaks too much even so may not be sent, and delivers nothing."""
+    def tested(self, number: int) -> dict[str, float]:
+        """One test channel's figures. A frame that leaks too much even so may not be sent, and delivers
+        nothing. The UE's cost takes a whole frame, so it is counted only on the group's first."""
         chosen = dict(self.chosen)
         for _ in range(_BACKOFF_STEPS):
-            trial = self.trial(self.draws.test[number], number, chosen)
-            papr, width, leakage = trial.signal(1)
+            trial = self.trial(self.group.test[number], number, chosen)
+            papr, width, leakage = trial.signal(PROBES)
             if leakage <= LEAKAGE_LIMIT_DB or "backoff_db" not in chosen:
                 break
             chosen["backoff_db"] += _BACKOFF_STEP_DB * math.ceil(
                 (leakage - LEAKAGE_LIMIT_DB) / 2 / _BACKOFF_STEP_DB
             )
-        heard = trial.scored(trial.probe(0, self._modulations[0]), margin_db)
+        formats, margin_db = trial.adapted(self._modulations[0])
+        heard = trial.send(PROBES, formats)
         reports, used = [one.report for one in heard], trial.whole
         bits = sum(report["delivered_bits"] for report in reports) / len(heard[0].sent)
-        settings = {
-            name: getattr(used, name) for name in (*chosen, *SIDES[self._point.side].fixed) if name in FIGURES
-        }
-        if used.delay_beamformer is not None:
-            settings |= {
-                "beamformer": list(BEAMFORMERS).index(str(used.beamformer)),
-                "delays": trial.delays(1),
-            }
+        given = {name: getattr(used, name) for name in (*chosen, *self._point.fixed) if name in FIGURES}
         return {
-            **settings,
-            **trial.cost(1, heard)._asdict(),
+            **{name: value for name, value in given.items() if value is not None},
+            **({"adaptive": used.receiver != "plain"} if "carriers" in used.scheme.uses else {}),
+            **trial.precoder_sizes(PROBES),
+            **trial.base_cost(PROBES)._asdict(),
+            **(trial.ue_cost(PROBES, formats)._asdict() if number == min(self.group.test) else {}),
             "pilots": used.pilots,
             "margin_db": margin_db,
             "goodput": trial.goodput(bits, width) if leakage <= LEAKAGE_LIMIT_DB else 0.0,
@@ -223,12 +241,18 @@ class Contestant:
             "adjacent_leakage_db": leakage,
         }
 
-    def figures(self) -> dict[Key, float]:
-        margin_db = self._margin_db()
-        rows = [self._tested(number, margin_db) for number in range(len(self.draws.test))]
-        found: dict[Key, float] = {(name,): float(np.mean([row[name] for row in rows])) for name in rows[0]}
-        found["worst_leakage_db",] = max(row["adjacent_leakage_db"] for row in rows)
-        return found | {("goodput", number): row["goodput"] for number, row in enumerate(rows)}
+
+def scaled_budget(budget: int, base: Scenario) -> int:
+    """The budgets here are for up to the paper's 64 antennas, and grow with a larger array."""
+    return budget * max(base.antennas, Scenario.antennas) // Scenario.antennas
+
+
+def contestants(base: Scenario, links: Links | None, point: Point, channels: int) -> Iterator[Contestant]:
+    """One for each group of test channels."""
+    for name in ("users", "ue_converter_bits"):
+        base = base if getattr(point, name) is None else base.replace(**{name: getattr(point, name)})
+    for number, group in enumerate(grouped_draws(base, links, TUNING_CHANNELS, channels)):
+        yield Contestant(base, links, point, group, number)
 
 
 def possible(base: Scenario, links: Links | None, point: Point) -> bool:
@@ -240,6 +264,13 @@ def versus_point(
     base: Scenario, index: int, links: Links | None, points: Sequence[Point], channels: int
 ) -> dict[Key, float]:
     """The figures of points[index], by `keys`. NaN stands for what does not apply."""
-    point = points[index]
-    found = Contestant(base, links, point, channels).figures() if possible(base, links, point) else {}
+    found, rows = dict[Key, float](), []
+    if possible(base, links, points[index]):
+        for group, side in enumerate(contestants(base, links, points[index], channels)):
+            for number in side.group.test:
+                rows.append(side.tested(number))
+                found |= {("goodput", number): rows[-1]["goodput"], ("group", number): group}
+        for name in rows[0]:
+            found[name,] = float(np.mean([row[name] for row in rows if name in row]))
+        found["worst_leakage_db",] = max(row["adjacent_leakage_db"] for row in rows)
     return {key: found.get(key, math.nan) for key in keys(channels)}

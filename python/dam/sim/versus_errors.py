@@ -15,7 +15,7 @@ from .curves import Row, draw_curve, having, interval
 from .drawing import panels, plain
 from .equal_terms import downlink_snr_db
 from .runner import Key, Results
-from .versus import HARDWARE, SIDES, Contestant, Point
+from .versus import HARDWARE, SIDES, Contestant, Point, contestants
 from .versus_figures import CONDITIONS, STYLES, Case
 
 SCHEME = {"modulation": "64qam", "code": "ldpc", "code_rate": 0.75}
@@ -32,12 +32,14 @@ _FIGURES = (
 KEYS: list[Key] = [(name, step) for step in STEPS_DB for name in _FIGURES]
 
 
-def _error_rates(side: Contestant, step: float) -> dict[str, float]:
+def _error_rates(sides: Sequence[Contestant], step: float) -> dict[str, float]:
     """With the amplifier, the saturated power takes the step too."""
     reports: list[dict[str, Any]] = []
-    for number, truths in enumerate(side.draws.test):
+    tested = {number: side for side in sides for number in side.group.test}
+    for number, side in sorted(tested.items()):
         if number >= _LEAST_CHANNELS and sum(one["block_errors"] for one in reports) >= _ENOUGH_BLOCK_ERRORS:
             break
+        truths = side.group.test[number]
         heard = side.trial(truths, number, side.chosen, step).send(0, [SCHEME] * len(truths))
         reports += [one.report for one in heard]
     figures = {"channels": float(len(reports))}
@@ -55,9 +57,9 @@ def _error_rates(side: Contestant, step: float) -> dict[str, float]:
 
 def errors_point(base: Scenario, index: int, links: Links | None, channels: int) -> dict[Key, float]:
     """The figures of POINTS[index], by KEYS. NaN stands for steps that were not needed."""
-    side, found = Contestant(base, links, POINTS[index], channels), dict[Key, float]()
+    sides, found = list(contestants(base, links, POINTS[index], channels)), dict[Key, float]()
     for step in STEPS_DB:
-        found |= {(name, step): value for name, value in _error_rates(side, step).items()}
+        found |= {(name, step): value for name, value in _error_rates(sides, step).items()}
         if not found["block_error_rate", step]:
             break
     return {key: found.get(key, math.nan) for key in KEYS}

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The comparison's tables and pictures."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,16 +11,17 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..io.files import write_csv
-from ..precoding.design import BEAMFORMERS
 from ..settings.scenario import Scenario
 from .curves import Row, draw_curve, having, interval
 from .drawing import panels, plain
 from .runner import Results
-from .versus import FIGURES, SIDES, Point
+from .versus import BASE_POINTS, CURVES, FIGURES, SIDES, UE_POINTS, Point
 
 STYLES: dict[str, dict[str, Any]] = {
     side: {"color": colour, "marker": marker}
-    for side, colour, marker in zip(SIDES, ("C0", "C9", "C2", "C3", "C1", "0.45"), "ov*sD^", strict=True)
+    for side, colour, marker in zip(
+        SIDES, ("C4", "C0", "C9", "C2", "C3", "C6", "C1", "0.45"), "Pov*sXD^", strict=True
+    )
 }
 CONDITIONS = {
     "ideal": "ideal hardware",
@@ -35,6 +37,7 @@ AXES = {
     "users": ("users", "UEs"),
 }
 _GOODPUT = "goodput (bit/s/Hz occupied)"
+_COST_TICKS = [step * 10**decade for decade in range(1, 6) for step in (1, 2, 5)]
 # The sides of one contest share these.
 TERMS = ("channel", "hardware", "power_dbm", "uplink_snr_db", "ue_converter_bits", "users")
 
@@ -44,16 +47,19 @@ class Case(NamedTuple):
     uplink_snr_db: float
 
 
-def paired_lead(own: Array, rival: Array) -> dict[str, float]:
-    """In per cent of the rival's mean, with the interval of the differences channel by channel."""
-    return interval("lead_percent", (own - rival) * (100 / rival.mean())) if rival.any() else {}
+def paired_lead(own: Array, rival: Array, groups: Array | None = None) -> dict[str, float]:
+    """In per cent of the rival's mean, with the interval of the differences, group by group."""
+    return interval("lead_percent", (own - rival) * (100 / rival.mean()), units=groups) if rival.any() else {}
 
 
 def goodput_rows(cases: Sequence[Case], points: Sequence[Point], results: Results) -> list[Row]:
     rows: list[Row] = []
     goodputs = []
     for number, (base, uplink_db) in enumerate(cases):
-        tested = np.array([values for key, values in results.items() if key[:2] == (number, "goodput")]).T
+        tested, dealt = (
+            np.array([values for key, values in results.items() if key[:2] == (number, name) and key[2:]]).T
+            for name in ("goodput", "group")
+        )
         for index, point in enumerate(points):
             if not len(each := tested[index][~np.isnan(tested[index])]):
                 continue
@@ -68,20 +74,22 @@ def goodput_rows(cases: Sequence[Case], points: Sequence[Point], results: Result
                 "channels": len(each),
             }
             means = {name: float(results[number, name][index]) for name in (*FIGURES, "worst_leakage_db")}
-            row = head | interval("goodput", each) | {k: v for k, v in means.items() if not math.isnan(v)}
-            if "beamformer" in row:
-                row["beamformer"] = list(BEAMFORMERS)[round(means["beamformer"])]
+            groups = dealt[index][~np.isnan(dealt[index])].astype(int)
+            row = head | interval("goodput", each, units=groups)
+            row |= {name: value for name, value in means.items() if not math.isnan(value)}
+            if "beamformer" in point.fixed:
+                row["beamformer"] = point.fixed["beamformer"]
             rows.append(row)
-            goodputs.append(each)
-    for row, own in zip(rows, goodputs, strict=True):
+            goodputs.append((each, groups))
+    for row, (own, groups) in zip(rows, goodputs, strict=True):
         rivals = [
             (other["waveform"], each)
-            for other, each in zip(rows, goodputs, strict=True)
+            for other, (each, _) in zip(rows, goodputs, strict=True)
             if SIDES[other["waveform"]].rival and all(other[name] == row[name] for name in TERMS)
         ]
         if rivals:
             row["best_rival"], best = max(rivals, key=lambda rival: float(rival[1].mean()))
-            row |= paired_lead(own, best)
+            row |= paired_lead(own, best, groups)
     return rows
 
 
@@ -104,7 +112,7 @@ def _draw_table(path: Path, rows: Sequence[Row], channels: Sequence[str], settin
                 shown = [row for row in having(rows, channel=channel, waveform=side) if "lead_percent" in row]
                 leads = np.array([row["lead_percent"] for row in shown])
                 reaches = [row.get("lead_percent_high", row["lead_percent"]) for row in shown] - leads
-                heights = [conditions.index(condition(row)) + 0.13 * place - 0.33 for row in shown]
+                heights = [conditions.index(condition(row)) + 0.1 * place - 0.35 for row in shown]
                 style = STYLES[side] | {"linestyle": "", "markersize": 4, "label": SIDES[side].label}
                 panel.errorbar(leads, heights, xerr=reaches, **style)
             panel.set_yticks(
@@ -138,10 +146,55 @@ def _draw_curves(path: Path, curve: str, rows: Sequence[Row], channels: Sequence
         axes[0].legend()
 
 
+def _note(row: Row, end: str) -> str:
+    """What sets a point apart from the others on its curve."""
+    if end == "base":
+        return f"{row['budget']:g}" if "budget" in row else ""
+    if "carriers" in row:
+        return "adaptive" if row["adaptive"] else f"{row['carriers']:g} carriers"
+    return "equaliser" if row["equaliser"] else f"roll-off {row['rolloff']:g}"
+
+
+def _draw_costs(path: Path, rows: Sequence[Row], channels: Sequence[str], settings: str) -> None:
+    title = f"Goodput against work. Bars: 95% intervals of the difference from the best OFDM\n{settings}"
+    ends = {
+        "base": (BASE_POINTS, "base station, by budget"),
+        "ue": (UE_POINTS, "UE, at a budget of 1200"),
+    }
+    with panels(path, len(ends), title, 5.5, True, len(channels)) as axes:
+        for panel, (channel, end) in zip(axes, itertools.product(channels, ends), strict=True):
+            (points, label), across = ends[end], f"{end}_total_multiplications"
+            pairs = zip(CURVES["cost"], having(rows, channel=channel), strict=True)
+            shown = sorted((row for point, row in pairs if point in points), key=lambda row: row[across])
+            best = max(row["goodput"] for row in having(rows, channel=channel, waveform="ofdm"))
+            for side in SIDES:
+                if not (curve := having(shown, waveform=side)):
+                    continue
+                places = [(row[across], row["goodput"]) for row in curve]
+                leads = [(row.get("lead_percent", 0), row.get("lead_percent_high")) for row in curve]
+                reaches = [0 if high is None else (high - lead) * best / 100 for lead, high in leads]
+                style = STYLES[side] | {"capsize": 2, "elinewidth": 0.8, "label": SIDES[side].label}
+                panel.errorbar(*zip(*places, strict=True), yerr=reaches, **style)
+                for place, row in zip(places, curve, strict=True):
+                    above = SIDES[side].rival
+                    text = {"fontsize": 7, "color": style["color"], "ha": "right" if above else "left"}
+                    offset = (-4, 4) if above else (4, -10)
+                    panel.annotate(_note(row, end), place, offset, textcoords="offset points", **text)
+            panel.set(title=plain(f"{Path(channel).name}: {label}"), xscale="log", ylabel=_GOODPUT)
+            panel.set_xlabel("real multiplications a symbol, with the pulse's filter")
+            panel.margins(x=0.15)
+            ticks = [tick for tick in _COST_TICKS if panel.get_xlim()[0] < tick < panel.get_xlim()[1]]
+            panel.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+            panel.minorticks_off()
+        axes[0].legend(loc="lower right")
+
+
 def write_goodput(folder: Path, curve: str, rows: Sequence[Row], settings: str) -> None:
     write_csv(folder / "goodput.csv", rows)
     channels = list(dict.fromkeys(row["channel"] for row in rows))
-    if curve in AXES:
+    if curve == "cost":
+        _draw_costs(folder / "goodput.png", rows, channels, settings)
+    elif curve in AXES:
         _draw_curves(folder / "goodput.png", curve, rows, channels, settings)
     else:
         _draw_table(folder / "goodput.png", rows, channels, settings)

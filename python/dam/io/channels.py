@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..basics.checks import MAX_ANTENNAS, MAX_TAPS, Array, number, positive, whole
+from ..estimation.pilots import MAX_UE_ANTENNAS
 from ..propagation.panel import Panel, checked_panel
 from ..propagation.sampling import Sampled
 from ..settings.declare import Unstated, flag_of, settings_of
@@ -22,7 +23,6 @@ from .contents import CONDITIONS, Request, check_size, read_contents
 from .file_links import FileLinks, each_antenna
 from .files import PathLike
 from .layouts.arranged import Arranged
-from .layouts.roles import MAX_UE_ANTENNAS
 from .sources import channel_files, fingerprint
 from .windowing import Window, windowed
 

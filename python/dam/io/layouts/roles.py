@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...basics.checks import Array
+from ...estimation.pilots import MAX_UE_ANTENNAS
 from ...settings.files import FileSettings
 from .described import Described
-
-MAX_UE_ANTENNAS = 8
 
 
 def settled(described: Described, options: FileSettings, moving: bool, ue_antennas: int) -> Described:

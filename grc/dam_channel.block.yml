@@ -20,14 +20,14 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  vlen: ${ 1 if direction == 'uplink' else scenario.antennas }
+  vlen: ${ scenario.ue_antennas if direction == 'uplink' else scenario.antennas }
   multiplicity: ${ scenario.users if direction == 'uplink' else 1 }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
-  vlen: ${ scenario.antennas if direction == 'uplink' else 1 }
+  vlen: ${ scenario.antennas if direction == 'uplink' else scenario.ue_antennas }
   multiplicity: ${ 1 if direction == 'uplink' else scenario.users }
 - domain: message
   id: truth

@@ -31,6 +31,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  vlen: ${ scenario.ue_antennas }
   multiplicity: ${ scenario.users }
 
 asserts:

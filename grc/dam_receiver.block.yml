@@ -14,6 +14,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if scenario.users > 1 or user else 'all' }
+- id: stream
+  label: Stream (from 0)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if scenario.streams > 1 or stream else 'all' }
 - id: reference
   label: Reference input
   dtype: bool
@@ -37,6 +42,7 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+  vlen: ${ scenario.ue_antennas }
 - label: ref
   domain: stream
   dtype: complex
@@ -57,10 +63,11 @@ outputs:
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }
 - ${ 0 <= user < scenario.users }
+- ${ 0 <= stream < scenario.streams }
 
 templates:
   imports: from gnuradio import dam
-  make: dam.receiver(${scenario}, ${reference}, ${constellation}, ${soft_bits}, ${user})
+  make: dam.receiver(${scenario}, ${reference}, ${constellation}, ${soft_bits}, ${user}, ${stream})
 
 documentation: |-
   Finds each frame, with or without tags and at any level, locks to its strongest arrival and
@@ -74,6 +81,7 @@ documentation: |-
   SINR is measured against the nearest points and errors are not counted.
 
   frame carries each frame's index and measurements. With several UEs, place a receiver for each,
-  and give it the number of its port on the channel.
+  and give it the number of its port on the channel. With several streams, place one for each
+  on that port; each learns its own combination of the UE's antennas.
 
 file_format: 1

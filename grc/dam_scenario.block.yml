@@ -152,6 +152,18 @@ parameters:
   - 'None: any phase'
   category: Link
   hide: ${ ('part') if (chains is not None) else 'all' }
+- id: ue_antennas
+  label: UE antennas
+  dtype: int
+  default: '1'
+  category: Link
+  hide: part
+- id: streams
+  label: Streams
+  dtype: int
+  default: '1'
+  category: Link
+  hide: part
 - id: pilot
   label: Pilot
   dtype: raw
@@ -668,6 +680,8 @@ templates:
         'chains': ${chains},
         'phase_bits': ${phase_bits},
         'users': ${users},
+        'ue_antennas': ${ue_antennas},
+        'streams': ${streams},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},
@@ -739,6 +753,8 @@ templates:
         'chains': ${chains},
         'phase_bits': ${phase_bits},
         'users': ${users},
+        'ue_antennas': ${ue_antennas},
+        'streams': ${streams},
         'taps': ${taps},
         'pilots': ${pilots},
         'pilot': ${pilot},
@@ -831,6 +847,8 @@ documentation: |-
   Panel (empty: a line): the array's rows, columns and polarisations, as 8x8 or 4x8x2, which sets the antennas; a line if not given.
   Radio chains: radio chains, behind phase shifters. The pilot is then sent once for each so many antennas.
   Phase shifter bits: the phase shifters' resolution. Applies only to a hybrid array, whose chains are given.
+  UE antennas: each UE's antennas, a line half a wavelength apart. Each sends a pilot, and they share its power.
+  Streams: data streams to each UE, at most one for each of its antennas. One that does not pay is dropped.
   Pilot: a kind, or your own N + K - 1 symbols (on the command line, a file of them). One of: bpsk, qpsk, zadoff-chu. Applies only when the channel is estimated; OFDM has a kind of its own.
   Pilot symbol spacing: one symbol in this many is known, so that the receiver follows carrier, clock and gain; 0 is the paper's frame, or one in 96 for OFDM.
   Code: the error-correcting code; ldpc is 5G NR's. One of: none, ldpc.

@@ -53,17 +53,17 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ scenario.users }
+  multiplicity: ${ scenario.all_streams }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
-  multiplicity: ${ scenario.users }
+  multiplicity: ${ scenario.all_streams }
 - label: soft
   domain: stream
   dtype: float
-  multiplicity: ${ scenario.users }
+  multiplicity: ${ scenario.all_streams }
   hide: ${ not soft_bits }
 - domain: message
   id: csi

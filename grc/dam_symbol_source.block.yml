@@ -18,7 +18,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
-  multiplicity: ${ scenario.users }
+  multiplicity: ${ scenario.all_streams }
 
 asserts:
 - ${ type(scenario).__name__ == 'Scenario' }

@@ -27,7 +27,7 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
-  multiplicity: ${ scenario.users }
+  multiplicity: ${ scenario.all_streams }
 - domain: message
   id: csi
   optional: true

@@ -5,7 +5,7 @@ from gnuradio.dam.link.trace import Trace
 
 
 def traces(exchange):
-    return [Trace(exchange, user) for user in range(exchange.scenario.users)]
+    return [Trace(exchange, stream) for stream in exchange.served]
 
 
 def served(scenario, frame=0, symbols=None, links=None, **options):

@@ -14,7 +14,7 @@ def wired(scenario, frames, symbols=None, pilots=(), uplink=(), sent=(), downlin
     """For any number of UEs. `pilots` and `sent` go before the two channels, and `uplink` and `downlink`
     after them; where each UE has a stream, on the first one's. `receiver`, `sent` and `got` are its too.
     """
-    users, perfect = range(scenario.users), scenario.estimator == "perfect"
+    users, perfect = range(scenario.all_streams), scenario.estimator == "perfect"
     run = SimpleNamespace(
         graph=gr.top_block(),
         pilots=dam.pilot_source(scenario, frames),
@@ -23,7 +23,11 @@ def wired(scenario, frames, symbols=None, pilots=(), uplink=(), sent=(), downlin
         estimator=blocks.null_sink(8 * scenario.antennas) if perfect else dam.bomp_estimator(scenario),
         transmitter=dam.transmitter(scenario, joint=joint),
         downlink=dam.channel(scenario, "downlink"),
-        receivers=[dam.receiver(scenario, user=user, **receiver) for user in users],
+        receivers=[
+            dam.receiver(scenario, user=user, stream=stream, **receiver)
+            for user in range(scenario.users)
+            for stream in range(scenario.streams)
+        ],
         monitor=dam.monitor(scenario),
         all_sent=[blocks.vector_sink_c() for _ in users],
         all_got=[blocks.vector_sink_c() for _ in users],
@@ -34,11 +38,15 @@ def wired(scenario, frames, symbols=None, pilots=(), uplink=(), sent=(), downlin
     graph.connect(run.uplink, *uplink, run.estimator)
     graph.connect(run.transmitter, *sent, run.downlink)
     graph.connect(run.receiver, run.monitor)
-    for user, own in enumerate(run.receivers):
+    for user in range(scenario.users):
         graph.connect((run.pilots, user), *(() if user else pilots), (run.uplink, user))
+    if downlink:
+        graph.connect(run.downlink, *downlink)
+    for user, own in enumerate(run.receivers):
+        port = user // scenario.streams
         graph.connect((run.source, user), (run.transmitter, user))
         graph.connect((run.source, user), run.all_sent[user])
-        graph.connect((run.downlink, user), *(() if user else downlink), own, run.all_got[user])
+        graph.connect(downlink[-1] if downlink and not port else (run.downlink, port), own, run.all_got[user])
         if receiver.get("reference", True):
             graph.connect((run.source, user), (own, 1))
         graph.msg_connect(own, "frame", run.monitor, "frame")

@@ -25,7 +25,7 @@ def simulated(scenario, frames):
 
 def one_block(scenario, source, **options):
     graph, link, results = gr.top_block(), dam.simulated_link(scenario, **options), blocks.message_debug()
-    sinks = [blocks.vector_sink_c() for _ in range(scenario.users)]
+    sinks = [blocks.vector_sink_c() for _ in range(scenario.all_streams)]
     for user, sink in enumerate(sinks):
         graph.connect(source[user] if isinstance(source, list) else (source, user), (link, user))
         graph.connect((link, user), sink)
@@ -51,6 +51,16 @@ def decided(symbols):
         {"waveform": "dft-s-ofdm", "carriers": 64, "phase_noise": "tr38803"},
         {"users": 2, "waveform": "strongest-path", "equaliser": 8},
         {"users": 2, "channel": "cdl-c", "paths": 5, "panel": "2x4x2", "taps": 28, "pilots": 50},
+        {
+            "users": 2,
+            "ue_antennas": 3,
+            "streams": 2,
+            "pilots": 90,
+            "estimator": "refined",
+            "beamformer": "fractional",
+        },
+        {"ue_antennas": 4, "streams": 4, "pilots": 60, "known_every": 8, "phase_noise": "tr38803"},
+        {"ue_antennas": 2, "streams": 2, "waveform": "ofdm", "carriers": 64, "amplifier": "rapp"},
         {"users": 2, "estimator": "perfect", "speed": 30, "symbol_rate": 10e6},
     ],
     ids=str,
@@ -60,10 +70,34 @@ def test_the_blocks_give_the_figures_of_simulate(changes, caplog):
     wanted, run = simulated(scenario, 2), wired(scenario, 2)
     graph, _, _, results = one_block(scenario, dam.symbol_source(scenario, 2))
     finish(run.graph), finish(graph)
-    for name in FIGURES + ("user",) * (scenario.users > 1):
+    for name in FIGURES + ("user",) * (scenario.users > 1) + ("stream",) * (scenario.streams > 1):
         for got in (run.results, results):
             assert column(got, name) == pytest.approx([one[name] for one in wanted], abs=0.03), name
     assert "is there a gain" not in caplog.text
+
+
+def test_a_dropped_stream_gives_zeros_and_a_warning_and_the_others_arrive(caplog):
+    scenario = ONE.replace(
+        ue_antennas=3, streams=3, paths=1, beamformer="fractional", estimator="refined", seed=0
+    )
+    kept = {(one["frame"], one["stream"]) for one in simulated(scenario, 3)}
+    assert 3 < len(kept) < 9
+    run, (graph, _, sinks, _) = wired(scenario, 3), one_block(scenario, dam.symbol_source(scenario, 3))
+    finish(run.graph), finish(graph)
+    for frame, stream in np.ndindex(3, 3):
+        sent = np.reshape(run.all_sent[stream].data(), (3, -1))[frame] * ((frame, stream) in kept)
+        for got in (run.all_got[stream], sinks[stream]):
+            assert decided(np.reshape(got.data(), (3, -1))[frame]) == decided(sent)
+    assert caplog.text.count("does not pay") == 2
+
+
+def test_each_stream_is_found_in_a_ues_samples_without_tags():
+    scenario = ONE.replace(ue_antennas=2, streams=2, beamformer="robust", estimator="refined")
+    untagged = blocks.copy(16)
+    untagged.set_tag_propagation_policy(gr.TPP_DONT)
+    finish((run := wired(scenario, 3, downlink=[blocks.delay(16, 77), untagged])).graph)
+    for sent, got in zip(run.all_sent, run.all_got, strict=True):
+        assert decided(got.data()[:1200]) == decided(sent.data()[:1200])
 
 
 def test_a_series_of_snapshots_plays_alike_in_the_blocks(tmp_path):

@@ -43,6 +43,15 @@ def warn_of_own_symbols(scenario: Scenario, symbols: Array, user: int, has_const
         )
 
 
+def warn_of_dropping(block: Block, scenario: Scenario, served: Sequence[int]) -> None:
+    if len(served) < scenario.all_streams:
+        block.say_once(
+            "dropped",
+            "a stream does not pay on some channels, so its symbols go unsent there, and come out as zeros; "
+            "lower streams if every symbol must be sent",
+        )
+
+
 def _are_code_words(scenario: Scenario, symbols: Array) -> bool:
     if len(symbols) < scenario.frame.data or not np.isfinite(symbols).all():
         return False
@@ -80,7 +89,7 @@ class Adviser:
             self._case, self._results, self._bounds_db = (scenario, design), [], []
         self._results += results
         self._bounds_db += [matched_filter_bound_db(scenario, truth) for truth in truths if truth.taps.any()]
-        if len(self._results) >= _JUDGED_FRAMES * len(results):
+        if len(self._results) >= _JUDGED_FRAMES * max(len(results), scenario.streams):
             self._judge()
             self._has_judged = True
 

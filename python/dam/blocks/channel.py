@@ -12,10 +12,11 @@ from ..io.messages import csi_to_pmt
 from ..link.channel import true_channels
 from ..link.downlink import Downlink, sending_channels
 from ..link.ends import Direction
+from ..link.streams import labels
 from ..link.uplink import Uplink
 from ..settings.scenario import Scenario
 from .base import Outbox, Tag, buffer_items, flush_each, vector
-from .framing import ScenarioBlock, TagReader, is_ours, scenario_of, user_label
+from .framing import ScenarioBlock, TagReader, by_ue, is_ours, scenario_of, ue_port
 
 
 class channel(ScenarioBlock):
@@ -23,15 +24,15 @@ class channel(ScenarioBlock):
 
     direction "uplink": complex symbols in, M-vectors out. "downlink": M-vectors in, at the transmitter's
     rate, and complex out. What comes out has been through the matched filter, so has one item a symbol.
-    With several UEs, the complex side has a port for each.
+    With several UEs, the complex side has a port for each. A UE's several antennas make it vectors.
     Each `dam_frame` tag starts that frame's channel, from silence; untagged input is frame 0.
-    Tags pass through. Message out `truth`: each UE's true channel in each frame, as a `csi` message.
+    Tags pass through. Message out `truth`: each UE antenna's true channel in each frame, as a `csi` message.
     """
 
     def __init__(self, scenario: Scenario | None = None, direction: str = "uplink", **settings: Any) -> None:
         chosen = scenario_of(scenario, settings)
         uplink = one_of("direction", direction, ("uplink", "downlink")) == "uplink"
-        each, many = [np.complex64] * chosen.users, [vector(chosen.antennas)]
+        each, many = [ue_port(chosen)] * chosen.users, [vector(chosen.antennas)]
         super().__init__(f"{direction}_channel", each if uplink else many, many if uplink else each)
         self._scenario, self._uplink = chosen, uplink
         self._length = chosen.training_symbols if uplink else chosen.frame.length
@@ -78,8 +79,8 @@ class channel(ScenarioBlock):
     def _begin(self) -> Direction:
         scenario, frame = self._scenario, self._frame
         truths = true_channels(scenario, frame, self._links)
-        for user, truth in enumerate(truths):
-            self.publish("truth", partial(csi_to_pmt, truth, frame, user=user_label(scenario, user)))
+        for index, truth in enumerate(truths):
+            self.publish("truth", partial(csi_to_pmt, truth, frame, **labels(scenario, index, "antenna")))
         self._taken = self._sent = 0
         if self._uplink:
             return Uplink(scenario, frame, [truth.channel for truth in truths])
@@ -115,7 +116,7 @@ class channel(ScenarioBlock):
             for tag in self.get_tags_in_window(port, 0, count)
             if port == 0 or not is_ours(tag.key)
         ]
-        samples = np.stack([port[:count] for port in inputs], axis=1) if self._uplink else inputs[0][:count]
+        samples = np.column_stack([port[:count] for port in inputs]) if self._uplink else inputs[0][:count]
         # The hardware changes samples in place, and other blocks may read the same buffer.
         self._clean.append(way.add(samples if self._scenario.hardware.ideal else samples.copy()))
         self.consume_each(count)
@@ -148,5 +149,6 @@ class channel(ScenarioBlock):
             key=lambda tag: tag[0],
         )
         self._tags, self._sent = [tag for tag in self._tags if tag[0] >= end], end
-        for box, items in zip(self._outboxes, [heard] if self._uplink else heard.T, strict=True):
+        ports = [heard] if self._uplink else by_ue(self._scenario, heard.T)
+        for box, items in zip(self._outboxes, ports, strict=True):
             box.put(items, tags)

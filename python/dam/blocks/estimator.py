@@ -14,9 +14,10 @@ from ..link.burst_noise import ROUNDING, named_noise, noise_excess, shows_a_gain
 from ..link.burst_search import BurstSearch, Fit, fits_exactly
 from ..link.estimation import ChannelEstimator, frame_estimator
 from ..link.pilots import frame_pilots
+from ..link.streams import labels
 from ..settings.scenario import Scenario
 from .base import log, vector
-from .framing import Mark, ScenarioBlock, TagReader, scenario_of, uplink_layout, user_label
+from .framing import Mark, ScenarioBlock, TagReader, scenario_of, uplink_layout
 
 # Tagged bursts are checked against their samples until this many in a row were right, and then one in so
 # many.
@@ -37,7 +38,7 @@ class bomp_estimator(ScenarioBlock):
     """Estimates the channel from each training burst, by the scenario's estimator.
 
     Input: M-vectors. Bursts are found from the samples where `dam_frame` tags are missing or wrong.
-    Message out `csi`: one for each UE in each frame.
+    Message out `csi`: one for each UE antenna in each frame.
     Message out `training`: each frame's pilots and received samples, for an estimator of your own.
     """
 
@@ -199,8 +200,8 @@ class bomp_estimator(ScenarioBlock):
             scenario = self._told[1]
         received = samples.between(start + scenario.taps - 1, start + self._length).T
         if self.has_subscribers("csi"):
-            for user, csi in enumerate(self._estimator(scenario, frame, received)):
-                self.publish("csi", partial(csi_to_pmt, csi, frame, user=user_label(scenario, user)))
+            for index, csi in enumerate(self._estimator(scenario, frame, received)):
+                self.publish("csi", partial(csi_to_pmt, csi, frame, **labels(scenario, index, "antenna")))
         self.publish("training", lambda: training_to_pmt(received, frame_pilots(scenario, frame), frame))
         if self._marks:
             self._marks.popleft()

@@ -11,12 +11,13 @@ import pmt
 
 from ..basics.checks import Array, whole
 from ..basics.methods import method_label
-from ..io.messages import MAX_FRAME, Pmt, from_pmt, user_from_pmt
+from ..io.messages import MAX_FRAME, Pmt, field_in, from_pmt, user_from_pmt
 from ..link.pilots import pilot_varies
+from ..link.streams import labels
 from ..settings.declare import settings_of
 from ..settings.scenario import Scenario
 from ..settings.unused import warn_of_settings
-from .base import Block, Tag, log
+from .base import Block, Tag, log, vector
 
 FRAME = pmt.intern("dam_frame")
 LAYOUT = pmt.intern("dam_layout")
@@ -42,17 +43,31 @@ def scenario_of(scenario: Scenario | None, settings: Mapping[str, Any], apart: b
     return chosen
 
 
-def user_label(scenario: Scenario, user: int) -> int | None:
-    """A message's `user`, which it has only where there are several."""
-    return user if scenario.users > 1 else None
+def ue_port(scenario: Scenario) -> Any:
+    """The item of a UE's port: a sample for each of its antennas."""
+    return np.complex64 if scenario.ue_antennas == 1 else vector(scenario.ue_antennas)
 
 
-def user_of(scenario: Scenario, message: Pmt) -> int:
-    """Which of the scenario's UEs a message is for."""
-    user = user_from_pmt(message)
+def by_ue(scenario: Scenario, rows: Array) -> list[Array]:
+    """(all UEs' antennas, n) as the items of each UE's port."""
+    return list(rows) if scenario.ue_antennas == 1 else [own.T for own in np.split(rows, scenario.users)]
+
+
+def place_of(scenario: Scenario, message: Pmt, of: str) -> int:
+    """Which "antenna" or "stream" a message is for, among those of all the UEs."""
+    user, own = user_from_pmt(message), field_in(message, of)
+    each = scenario.ue_antennas if of == "antenna" else scenario.streams
     if user is None and scenario.users > 1:
         raise ValueError(f"it has no user, but there are {scenario.users} UEs; make it with user=")
-    return whole("user", user or 0, 0, scenario.users - 1)
+    if own is None and each > 1:
+        raise ValueError(f"it has no {of}, but a UE has {each}; make it with {of}=")
+    return whole("user", user or 0, 0, scenario.users - 1) * each + whole(of, own or 0, 0, each - 1)
+
+
+def name_of(scenario: Scenario, place: int, of: str) -> str:
+    """Such as "UE 2", or "UE 0's stream 1"."""
+    fields = labels(scenario, place, of)
+    return f"UE {fields.get('user', 0)}" + (f"'s {of} {fields[of]}" if of in fields else "")
 
 
 def uplink_layout(scenario: Scenario) -> dict[str, Any]:
@@ -63,6 +78,7 @@ def uplink_layout(scenario: Scenario) -> dict[str, Any]:
         "pilots": scenario.pilots,
         "pilot": name,
         "users": scenario.users,
+        "ue_antennas": scenario.ue_antennas,
         "uplink_dbm": scenario.uplink_dbm,
     }
     return (
@@ -78,6 +94,7 @@ def downlink_layout(scenario: Scenario) -> dict[str, Any]:
         "taps": scenario.taps,
         "frame_symbols": frame.data,
         "known_every": frame.known_every,
+        "streams": scenario.streams,
         "the frame's length": frame.length,
     }
 

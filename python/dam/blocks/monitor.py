@@ -10,12 +10,14 @@ import numpy as np
 from ..basics.checks import Array, whole
 from ..io.messages import MAX_FRAME, VERSION, Pmt, csi_from_pmt, field_in, from_pmt, precoder_from_pmt, to_pmt
 from ..link.scoring import score_frame
+from ..link.streams import served
 from ..link.transmit import frame_transmitters
 from ..settings.scenario import Scenario
 from .advice import Adviser
-from .framing import FrameJoiner, ScenarioBlock, scenario_of, user_of
+from .framing import FrameJoiner, ScenarioBlock, name_of, place_of, scenario_of
 
-_PORTS = ("truth", "csi", "applied", "frame")
+# What each port has a message for.
+_PORTS = {"truth": "antenna", "csi": "antenna", "applied": "stream", "frame": "stream"}
 # Once its input has ended, it waits for the other receivers until no report has come for so many seconds.
 _PATIENCE = 10.0
 # Buffers hold far fewer symbols than this, so a receiver that is so far behind another is not connected.
@@ -30,14 +32,15 @@ class monitor(ScenarioBlock):
     Input: the symbols of any one receiver, so that this block ends with the stream and not before.
     Messages in: `truth` (uplink channel), `csi` (estimator), `applied` (transmitter), `frame` (every
     receiver).
-    Message out `result`: a dictionary for each UE in each frame, with the fields of dam_loop's JSON.
+    Message out `result`: a dictionary for each sent stream in each frame, with the fields of dam_loop's JSON.
     """
 
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
         super().__init__("monitor", [np.complex64])
         self._scenario = chosen = scenario_of(scenario, settings)
-        users = range(chosen.users)
-        self._joiner = FrameJoiner([(port, user) for port in _PORTS for user in users], ", ".join(_PORTS))
+        counts = {"antenna": chosen.all_ue_antennas, "stream": chosen.all_streams}
+        self._parts = [[(port, index) for index in range(counts[of])] for port, of in _PORTS.items()]
+        self._joiner = FrameJoiner([part for own in self._parts for part in own], ", ".join(_PORTS))
         # Each UE's latest reported frame, and the UEs whose reports are no longer waited for.
         self._latest: dict[int, int] = {}
         self._unheard: set[int] = set()
@@ -45,7 +48,7 @@ class monitor(ScenarioBlock):
         self._adviser = Adviser(self)
         for port in _PORTS:
             self.listen(port, partial(self._note, port))
-        if chosen.users > 1:  # the first receiver to end must not cut off the others' last reports
+        if chosen.all_streams > 1:  # the first receiver to end must not cut off the others' last reports
             self.when_a_sender_ends(lambda: None)
             self.watch_input()
         self.announce("result")
@@ -53,7 +56,7 @@ class monitor(ScenarioBlock):
     def _note(self, port: str, message: Pmt) -> None:
         """Messages are read only once all have come, which keeps that work away from the estimator's."""
         frame = whole("frame", field_in(message, "frame"), 0, MAX_FRAME)
-        user = user_of(self._scenario, message)
+        user = place_of(self._scenario, message, _PORTS[port])
         self._add(port, user, message, frame)
         if port == "frame":
             self._last_report, self._latest[user] = time.monotonic(), frame
@@ -61,12 +64,11 @@ class monitor(ScenarioBlock):
 
     def _add(self, port: str, user: int, message: Pmt | None, frame: int) -> None:
         if parts := self._joiner.add((port, user), message, frame):
-            users = range(self._scenario.users)
-            self._score(*([parts[name, one] for one in users] for name in _PORTS))
+            self._score(*([parts[one] for one in own] for own in self._parts))
 
     def _awaited(self) -> dict[int, set[int]]:
         """The frames that some receivers have reported, each with the UEs that have not."""
-        users = set(range(self._scenario.users))
+        users = set(range(self._scenario.all_streams))
         missing = {
             frame: users - {user for port, user in parts if port == "frame"}
             for frame, parts in self._joiner.pending.items()
@@ -77,7 +79,7 @@ class monitor(ScenarioBlock):
     def _score(
         self, true: list[Pmt], estimated: list[Pmt], applied: list[Pmt], heard: list[Pmt | None]
     ) -> None:
-        """Each list has a message for each UE."""
+        """Each list has a message for each UE antenna, or each stream."""
         scenario = self._scenario
         truths, csis = ([csi_from_pmt(message)[0] for message in side] for side in (true, estimated))
         for truth in truths:
@@ -94,10 +96,12 @@ class monitor(ScenarioBlock):
             if message is not None
         }
         stand_in = next(iter(reports.values()))
-        everyone = [reports.get(user, stand_in) for user in range(scenario.users)]
+        everyone = {user: reports.get(user, stand_in) for user in range(scenario.all_streams)}
         senders = frame_transmitters(scenario, precoders)
         scored = score_frame(scenario, truths, csis, precoders, senders, everyone, levels)
-        results = [scored[user] for user in reports]
+        results = [
+            one for user, one in zip(served(scenario, precoders), scored, strict=True) if user in reports
+        ]
         for result in results:
             self.publish("result", partial(to_pmt, {"version": VERSION} | result))
         self._adviser.note(scenario, results, truths, design, max(levels))
@@ -105,7 +109,7 @@ class monitor(ScenarioBlock):
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:
         self.drain()
         # A sink is called only while it has input, so one item is left there while reports are due.
-        held = 1 if self._scenario.users > 1 and self._reports_are_due() else 0
+        held = 1 if self._scenario.all_streams > 1 and self._reports_are_due() else 0
         self.consume(0, len(inputs[0]) - held)
         if len(inputs[0]) == held:
             return self.idle()
@@ -121,9 +125,9 @@ class monitor(ScenarioBlock):
             self._unheard |= awaited[min(awaited)]
             self.say_once(
                 "unheard",
-                "UE %d's frame messages are missing, so it goes unscored; connect each receiver's frame "
+                "%s's frame messages are missing, so it goes unscored; connect each receiver's frame "
                 "port, and give each its own user",
-                min(self._unheard),
+                name_of(self._scenario, min(self._unheard), "stream"),
             )
         for frame, late in awaited.items():
             for user in late:

@@ -12,9 +12,11 @@ import pmt
 
 from ..basics.backlog import Backlog
 from ..basics.checks import Array, whole
-from ..io.messages import VERSION, to_pmt, user_field
+from ..io.messages import VERSION, to_pmt
 from ..link.scoring import count_errors
+from ..link.streams import labels
 from ..settings.scenario import Scenario
+from ..waveform.combiner import combined
 from ..waveform.modulation import ListedConstellation
 from ..waveform.receiver import MAX_OFFSET, Reception
 from ..waveform.search import FrameSearch, Place, sent_place, unpadded
@@ -30,14 +32,12 @@ from .framing import (
     downlink_layout,
     scenario_of,
     tags_for,
-    user_label,
+    ue_port,
 )
 from .internals import EndDetector
 
 # Zeros stand in for at most this many lost frames at once.
 _MOST_FILLED = 64
-# Their variance, which makes their soft bits all but 0.
-_ERASED_VARIANCE = 1e9
 # Seconds for which a frame waits for its reference symbols.
 _PATIENCE = 1.0
 # The reference is taken this often, in seconds, even while no samples come.
@@ -58,7 +58,7 @@ class Delivery:
     ) -> None:
         self.listed = None if constellation is None else ListedConstellation(constellation)
         self.points = self.listed or scenario.payload.points
-        self._users, self._soft_bits = users, soft_bits
+        self._streams, self._soft_bits = users, soft_bits
         self._boxes = [Outbox(block, port) for port in range(len(self.ports(soft_bits, users)))]
 
     @staticmethod
@@ -75,7 +75,7 @@ class Delivery:
             # GNU Radio's decoders take a positive value for a 1.
             soft = -self.points.llrs(reception.symbols, reception.variance).ravel()
             soft_tags = [(place * self.points.bits, key, value) for place, key, value in tags]
-            self._boxes[self._users + user].put(soft, soft_tags)
+            self._boxes[self._streams + user].put(soft, soft_tags)
 
     def flush(self, outputs: list[Array]) -> int:
         return flush_each(self._boxes, outputs)
@@ -131,13 +131,16 @@ class receiver(ScenarioBlock):
     """Finds each frame, locks to its strongest arrival and divides by its gain. It has no equaliser
     unless the scenario asks for one.
 
-    Input 0: complex samples, one a symbol, at any level. Tags are hints.
+    Input 0: complex samples, one a symbol, at any level. Tags are hints. For a UE with several antennas,
+    vectors with a sample for each.
     Input 1, if `reference`: the transmitter's input symbols, which reach only the `frame` messages.
     Output 0: the data symbols, with a `dam_frame` tag on each frame's first. A lost frame gives zeros.
     Output 1, if `soft_bits`: log(P1 / P0) for each bit, first bit first.
     Message out `frame`: each frame's index and measurements.
     constellation: one of GNU Radio's, or its points, if the symbols are not the scenario's modulation.
     user: which of several UEs this is, counted from 0. Its messages say so, and it takes that UE's tags.
+    stream: which of its streams this block gives. It learns the antennas' combination from that stream's
+    known symbols, and gives zeros for a frame from which the stream was dropped.
     """
 
     def __init__(
@@ -147,19 +150,24 @@ class receiver(ScenarioBlock):
         constellation: Any = None,
         soft_bits: bool = False,
         user: int = 0,
+        stream: int = 0,
         **settings: Any,
     ) -> None:
         chosen = scenario_of(scenario, settings)
-        super().__init__("receiver", [np.complex64] * (2 if reference else 1), Delivery.ports(soft_bits))
-        self._scenario, self._user = chosen, whole("user", user, 0, chosen.users - 1)
+        super().__init__(
+            "receiver", [ue_port(chosen), *[np.complex64] * bool(reference)], Delivery.ports(soft_bits)
+        )
+        first = whole("user", user, 0, chosen.users - 1) * chosen.streams
+        self._scenario, self._stream = chosen, first + whole("stream", stream, 0, chosen.streams - 1)
         self._frame, self._delivery = (
-            chosen.frames[self._user],
+            chosen.frames[self._stream],
             Delivery(self, chosen, constellation, soft_bits),
         )
-        self._receiver = chosen.demodulator(self._user, self._delivery.points)
+        self._receiver = chosen.demodulator(self._stream, self._delivery.points)
         self._reader = TagReader(self, downlink_layout(chosen), self._frame.length)
         reach = MAX_OFFSET if chosen.frame.known_every else 0.0
-        self._search = FrameSearch(self._frame, reach)
+        # A UE's first stream is its strongest, and is never dropped.
+        self._search = FrameSearch(chosen.frames[first], reach, *np.dtype(ue_port(chosen)).shape)
         self._marks: deque[Mark] = deque()
         self._tags: deque[Tag] = deque()
         self._place: Place | None = None
@@ -224,10 +232,10 @@ class receiver(ScenarioBlock):
             return
         marks, tags = self._reader.read(count)
         self._marks.extend(mark._replace(place=mark.place + samples.end) for mark in marks if mark.trusted)
-        self._tags.extend((at + samples.end, key, value) for at, key, value in tags_for(tags, self._user))
+        self._tags.extend((at + samples.end, key, value) for at, key, value in tags_for(tags, self._stream))
         if self._silent:  # a delay puts zeros first, and may leave the tags where they were
             self._silent = not available[:count].any()
-            zeros = samples.end + (count if self._silent else int((available[:count] != 0).argmax()))
+            zeros = samples.end + (count if self._silent else int(np.nonzero(available[:count])[0][0]))
             self._slip = max(zeros - self._marks[0].place, 0) if self._marks else 0
         samples.add(available[:count])
         self.consume(0, count)
@@ -240,7 +248,7 @@ class receiver(ScenarioBlock):
             arrived = search.samples.end - marks[0].place - self._slip if marks else 0
             self._nearly = arrived >= frame.data_start + frame.body
             if self._nearly and self.input_ended():
-                search.samples.add(np.zeros(frame.length, np.complex64))
+                search.samples.add(np.zeros((frame.length, *search.samples.item_shape), np.complex64))
                 self._nearly, self._more = False, True
             while self._tags and self._tags[0][0] + self._slip < search.samples.first:
                 self._tags.popleft()
@@ -254,11 +262,11 @@ class receiver(ScenarioBlock):
         if search.samples.end < end and not (self._nearly and self.input_ended()):
             return
         self._nearly = False
-        samples = np.zeros(frame.length, np.complex64)
+        samples = np.zeros((frame.length, *search.samples.item_shape), np.complex64)
         samples[: end - place.start] = search.samples.between(place.start, end)
         if not math.isfinite(level := float(np.vdot(samples, samples).real) / len(samples)):
             raise ValueError(f"frame {self._number} holds NaN or infinite values")
-        reception = self._receiver.receive(samples)
+        reception = self._demodulated(samples)
         mark = None
         while marks and marks[0].place + self._slip < place.start + frame.length // 2:
             mark = marks.popleft()
@@ -277,11 +285,22 @@ class receiver(ScenarioBlock):
         search.passed(place)
         self._place, self._more = None, True
 
+    def _demodulated(self, samples: Array) -> Reception:
+        if samples.ndim > 1:
+            samples, present = combined(self._frame, np.ascontiguousarray(samples.T))
+            if not present and self._stream % self._scenario.streams:
+                return Reception.erased(self._frame.data)
+        return self._receiver.receive(samples)
+
     def _after_body(self, place: Place) -> int:
         """The guard's samples that are of use. No more are awaited, as a stock block may hold some back."""
         frame = self._frame
         left = frame.guard - place.lag
-        if self._scenario.equaliser or "receiver" in self._scenario.own_methods:
+        if (
+            self._scenario.equaliser
+            or self._scenario.ue_antennas > 1
+            or "receiver" in self._scenario.own_methods
+        ):
             return left
         return min(left // 2, _INTERPOLATION + int(_MOST_CLOCK * frame.body)) if frame.known_every else 0
 
@@ -298,7 +317,7 @@ class receiver(ScenarioBlock):
         if lost:
             log.warning("receiver: %d symbols were lost before frame %d", lost, number)
             if lost <= _MOST_FILLED * data:
-                self._delivery.put(Reception(np.zeros(lost, np.complex64), _ERASED_VARIANCE, 0, 0))
+                self._delivery.put(Reception.erased(lost))
         self._delivery.put(
             reception, [(0, FRAME, pmt.from_long(number)), *(tag for tag in tags if tag[0] < count)]
         )
@@ -319,8 +338,8 @@ class receiver(ScenarioBlock):
         if sent is not None:
             reception = reception.first(len(sent))
             if number == 0 and self._delivery.listed:
-                warn_of_own_symbols(self._scenario, sent, self._user, has_constellation=True)
-        header = {"version": VERSION, "frame": number} | user_field(user_label(self._scenario, self._user))
+                warn_of_own_symbols(self._scenario, sent, self._stream, has_constellation=True)
+        header = {"version": VERSION, "frame": number} | labels(self._scenario, self._stream, "stream")
         listed = self._delivery.listed
         self.publish("frame", lambda: to_pmt(header | count_errors(self._scenario, reception, sent, listed)))
         self._unscored, self._more = None, True

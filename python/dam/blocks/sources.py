@@ -13,7 +13,7 @@ from ..link.pilots import frame_pilots
 from ..link.transmit import frame_symbols
 from ..settings.scenario import Scenario
 from .base import DONE, Outbox, flush_each
-from .framing import IN_FLIGHT, ScenarioBlock, frame_tags, scenario_of, uplink_layout
+from .framing import IN_FLIGHT, ScenarioBlock, by_ue, frame_tags, scenario_of, ue_port, uplink_layout
 
 # Seconds without a report after which the frames in flight are taken to be lost, at the least; and that
 # after a restart, which is known to lose some.
@@ -26,6 +26,7 @@ class pilot_source(ScenarioBlock):
     """Sends one training burst of N + K - 1 symbols for each frame.
 
     Outputs, one for each UE: complex, with `dam_frame` and `dam_layout` tags on a burst's first symbol.
+    A UE with several antennas has vectors, with a symbol for each.
     Message in `frame`: any receiver's report, or a frame index, which frees the next burst.
     frames: how many to send; 0 never ends.
     paced: stay four frames ahead of the `frame` messages, and go on after a while if they stop. Turn it
@@ -36,13 +37,15 @@ class pilot_source(ScenarioBlock):
         self, scenario: Scenario | None = None, frames: int = 0, paced: bool = True, **settings: Any
     ) -> None:
         chosen = scenario_of(scenario, settings)
-        super().__init__("pilot_source", out_sig=[np.complex64] * chosen.users)
+        super().__init__("pilot_source", out_sig=[ue_port(chosen)] * chosen.users)
         self._scenario = chosen
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
         self._paced, self._layout = paced, to_pmt(uplink_layout(chosen))
         self._outboxes = [Outbox(self, user) for user in range(chosen.users)]
         self._sent = self._received = self._written_off = 0
-        self._least_patience = _PATIENCE + _SLOWEST * chosen.block_symbols * chosen.antennas * chosen.users
+        self._least_patience = (
+            _PATIENCE + _SLOWEST * chosen.block_symbols * chosen.antennas * chosen.all_ue_antennas
+        )
         self._patience, self._last_news = 2 * self._least_patience, 0.0
         self.listen("frame", self._on_frame)
 
@@ -74,7 +77,8 @@ class pilot_source(ScenarioBlock):
             self._patience, self._last_news = 2 * self._patience, time.monotonic()
             in_flight -= 1
         if self._sent < self._frames and in_flight < IN_FLIGHT:
-            for box, pilot in zip(self._outboxes, frame_pilots(self._scenario, self._sent), strict=True):
+            pilots = by_ue(self._scenario, frame_pilots(self._scenario, self._sent))
+            for box, pilot in zip(self._outboxes, pilots, strict=True):
                 box.put(pilot, frame_tags(self._sent, self._layout))
             self._sent += 1
             return flush_each(self._outboxes, outputs)
@@ -86,15 +90,15 @@ class pilot_source(ScenarioBlock):
 class symbol_source(ScenarioBlock):
     """Seeded random data, through the scenario's code and modulation, at unit power.
 
-    Outputs, one for each UE: complex, with no tags. frames: how many frames' worth to make; 0 never ends.
+    Outputs, one for each stream: complex, with no tags. frames: how many frames' worth to make; 0 never ends.
     """
 
     def __init__(self, scenario: Scenario | None = None, frames: int = 0, **settings: Any) -> None:
         chosen = scenario_of(scenario, settings)
-        super().__init__("symbol_source", out_sig=[np.complex64] * chosen.users)
+        super().__init__("symbol_source", out_sig=[np.complex64] * chosen.all_streams)
         self._scenario = chosen
         self._frames = whole("frames", frames, 0, MAX_FRAME) or MAX_FRAME
-        self._outboxes = [Outbox(self, user) for user in range(chosen.users)]
+        self._outboxes = [Outbox(self, user) for user in range(chosen.all_streams)]
         self._made = 0
 
     def step(self, inputs: list[Array], outputs: list[Array]) -> int:

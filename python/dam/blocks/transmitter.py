@@ -13,11 +13,12 @@ from ..basics.checks import Array
 from ..basics.methods import Method
 from ..estimation.csi import Csi
 from ..io.messages import Pmt, csi_from_pmt, precoder_from_pmt, precoder_to_pmt, to_pmt
+from ..link.streams import labels, served
 from ..link.transmit import chain_pieces, frame_precoders, frame_transmitters, powered
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.transmitter import Transmitter
-from .advice import warn_of_own_symbols
+from .advice import warn_of_dropping, warn_of_own_symbols
 from .base import DONE, Tag, vector
 from .framing import (
     FrameJoiner,
@@ -26,13 +27,15 @@ from .framing import (
     Span,
     downlink_layout,
     frame_tags,
+    name_of,
+    place_of,
     scenario_of,
-    user_label,
-    user_of,
     wrapped,
 )
 
 _MOST_WAITING = 1024
+# What each port has a message for.
+_EACH = {"csi": "antenna", "precoder": "stream"}
 # Seconds after which messages that never make a frame are taken for a fault in the flowgraph.
 _PATIENCE = 5.0
 
@@ -72,13 +75,14 @@ class _Order(NamedTuple):
 
 class transmitter(Precoding):
     """Sends one frame (preamble, data, guard) for each `csi` or `precoder` message, in order. With several
-    UEs, a frame needs one message for each, with its `user`.
+    UEs, a frame needs one message for each, with its `user`. If they have several antennas, it needs a `csi`
+    for each `antenna`, or a `precoder` for each `stream`.
 
-    Inputs, one for each UE: complex symbols, `frame_symbols` a frame; the last frame is padded. Their tags
+    Inputs, one for each stream: complex symbols, `frame_symbols` a frame; the last is padded. Their tags
     move with them. Symbols of more than unit power are sent that much weaker, so that `downlink_dbm` holds.
     Output: M-vectors, with `dam_frame`, `dam_layout` and `dam_span` tags on each frame's first item.
     Message in `csi`: designs the scenario's beamformer. Message in `precoder`: used as it is.
-    Message out `applied`: each UE's precoder in each frame.
+    Message out `applied`: each stream's precoder in each frame.
     joint: design the UEs' weights together, so that they keep out of each other's way.
     """
 
@@ -86,14 +90,15 @@ class transmitter(Precoding):
         self, scenario: Scenario | None = None, align: bool = True, joint: bool = True, **settings: Any
     ) -> None:
         chosen = scenario_of(scenario, settings)
-        super().__init__("transmitter", [np.complex64] * chosen.users, [vector(chosen.antennas)])
+        super().__init__("transmitter", [np.complex64] * chosen.all_streams, [vector(chosen.antennas)])
         self.prepare(chosen)
         self._scenario, self._frame, self._align, self._joint = chosen, chosen.frame, align, joint
         self._layout = to_pmt(downlink_layout(chosen))
-        self._intake = Intake(self, self._frame.data, ports=chosen.users)
+        self._intake = Intake(self, self._frame.data, ports=chosen.all_streams)
+        self._counts = {"csi": chosen.all_ue_antennas, "precoder": chosen.all_streams}
         self._joiners = {
-            port: FrameJoiner(range(chosen.users), f"a {port} message for each UE")
-            for port in ("csi", "precoder")
+            port: FrameJoiner(range(count), f"a {port} message for each UE")
+            for port, count in self._counts.items()
         }
         self._waiting: deque[_Order] = deque()
         self._fill: Callable[[Array], None] | None = None
@@ -148,7 +153,7 @@ class transmitter(Precoding):
     def _joined(self, port: str, message: Pmt, value: Any, frame: int) -> list[Any]:
         """Each UE's value once the frame has them all, and until then nothing."""
         try:
-            user = user_of(self._scenario, message)
+            user = place_of(self._scenario, message, _EACH[port])
         except ValueError as error:
             self._refuse(str(error))
         self._last_message = time.monotonic()
@@ -192,8 +197,10 @@ class transmitter(Precoding):
         for port, joiner in self._joiners.items():
             if joiner.pending and (self._senders_done or now > self._last_message + _PATIENCE):
                 frame, parts = next(iter(joiner.pending.items()))
-                missing = min(set(range(self._scenario.users)) - set(parts))
-                text = f"frame {frame} has no {port} message for UE {missing}, and needs one for each UE"
+                missing = name_of(
+                    self._scenario, min(set(range(self._counts[port])) - set(parts)), _EACH[port]
+                )
+                text = f"frame {frame} has no {port} message for {missing}, and needs one for each UE"
                 if self._senders_done:
                     raise ValueError(text)
                 self.say_once("missing", "%s", text)
@@ -238,9 +245,11 @@ class transmitter(Precoding):
                 warn_of_own_symbols(scenario, own, user, has_constellation=False)
             built, level, weakening = powered(scenario.frames[user], own, limited=design is not None)
             frames.append(built)
-            fields: dict[str, Any] = {"user": user_label(scenario, user), "symbol_power": level}
+            fields: dict[str, Any] = {**labels(scenario, user, "stream"), "symbol_power": level}
             fields |= design or {"given": True}
             self.publish("applied", partial(precoder_to_pmt, precoder.scaled(weakening), number, **fields))
+        if design is not None:
+            warn_of_dropping(self, scenario, served(scenario, precoders))
         if sps != scenario.oversampling:
             self.say_once(
                 "rate",

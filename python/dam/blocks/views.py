@@ -10,7 +10,7 @@ import pmt
 
 from ..basics.checks import Array, number, one_of, whole
 from ..estimation.pilots import MAX_USERS
-from ..io.messages import Pmt, csi_from_pmt, from_pmt, precoder_from_pmt, user_from_pmt
+from ..io.messages import Pmt, csi_from_pmt, field_in, from_pmt, precoder_from_pmt, user_from_pmt
 from ..link import pictures
 from ..precoding.precoder import unaligned
 from ..propagation.panel import Panel
@@ -19,6 +19,12 @@ from .base import Block
 from .framing import FrameJoiner, scenario_of
 
 KINDS = ("profile", "angle-delay", "before", "after", "spectrum-before", "spectrum-after")
+
+
+def _is_shown(message: Pmt, user: int) -> bool:
+    return (user_from_pmt(message) or 0) == user and not any(
+        field_in(message, of) for of in ("antenna", "stream")
+    )
 
 
 class _Vectors(Block):
@@ -60,7 +66,7 @@ class view(_Vectors):
     "before", "after": the response at the UE without and with the delays (2 K values).
     "spectrum-before", "spectrum-after": the same against frequency (256 values).
     Messages in: `csi`, and for responses and spectra the transmitter's `applied`.
-    user: the UE to show, counted from 0. The others' messages are passed over.
+    user: the UE to show, counted from 0. Of its antennas and streams, the first is shown.
     """
 
     def __init__(
@@ -79,7 +85,7 @@ class view(_Vectors):
         self.listen("applied", partial(self._note, "applied", precoder_from_pmt))
 
     def _note(self, port: str, read: Any, message: Pmt) -> None:
-        if (user_from_pmt(message) or 0) != self._user:
+        if not _is_shown(message, self._user):
             return
         if not (parts := self._joiner.add(port, *read(message))):
             return
@@ -105,7 +111,7 @@ class view(_Vectors):
 class meter(_Vectors):
     """For each dictionary on `in`, a vector of the last `length` values of its `field`, newest last.
 
-    user: the UE to show, counted from 0. The others' messages are passed over.
+    user: the UE to show, counted from 0. Of its antennas and streams, the first is shown.
     """
 
     def __init__(self, field: str = "sinr_db", length: int = 100, user: int = 0) -> None:
@@ -115,7 +121,7 @@ class meter(_Vectors):
         self.listen("in", self._note)
 
     def _note(self, message: Pmt) -> None:
-        if (user_from_pmt(message) or 0) != self._user:
+        if not _is_shown(message, self._user):
             return
         value = number(self._field, from_pmt(message, self._field)[self._field], -1e30, 1e30)
         self._history = (

@@ -130,7 +130,11 @@ def chosen_roles(options: argparse.Namespace) -> list[str]:
         roles = ["bs", "ue"]
     simulated = (name for name, declared in settings_of(RadioLink).items() if not declared.radio)
     # Several UEs or a hybrid array would be another experiment altogether, so the link refuses those.
-    _drop(options, SIMULATED_ONLY, *(name for name in simulated if name not in ("users", "chains")))
+    _drop(
+        options,
+        SIMULATED_ONLY,
+        *(name for name in simulated if name not in ("users", "ue_antennas", "streams", "chains")),
+    )
     if not hasattr(options, "send"):
         _drop(options, "when a file is sent", "retries")
     if given(options, "send", "receive") and options.frames is not None:

@@ -68,7 +68,7 @@ def _run(run: Run, frames: int, quiet: bool, keep: Keeper = lambda _: None) -> i
                 interrupted = isinstance(error, KeyboardInterrupt)
                 if not interrupted:
                     log.error("error: %s", error)
-                log.warning("stopped after %d of %d frames", len(run.results) // run.scenario.users, frames)
+                log.warning("stopped after %d of %d frames", run.summary["frames"], frames)
                 return INTERRUPTED if interrupted else 1
     return 0
 
@@ -104,8 +104,10 @@ def _first_run(run: Run, options: argparse.Namespace, frames: int) -> int:
     if options.csi:
         writer = CsiWriter(options.csi, scenario.antennas, scenario.taps)
     if options.record:
-        if scenario.users > 1:
-            raise ValueError("--record keeps one UE's pilots, so it does not work with --users above 1")
+        if scenario.all_ue_antennas > 1:
+            raise ValueError(
+                "--record keeps one pilot, so it does not work with --users or --ue-antennas above 1"
+            )
         whole("frames, for a recording,", frames, 1, _MOST_RECORDED_SYMBOLS // scenario.training_symbols)
         metadata = simulation_metadata(scenario)
         recorder = Recorder(options.record, scenario.antennas, scenario.symbol_rate, None, metadata)
@@ -166,7 +168,7 @@ def _simulate(options: argparse.Namespace) -> int:
     planned = None if with_file else frames
 
     def save() -> None:
-        log.warning("stopped after %d frames", len(first.results) // scenario.users)
+        log.warning("stopped after %d frames", first.summary["frames"])
         write_result(options, result_head(scenario, planned, False) | first.document())
 
     with last_words(save):
@@ -203,7 +205,8 @@ def _simulate(options: argparse.Namespace) -> int:
             f"measured SINR {trace.result['sinr_db']:.1f} dB"
         )
         symbols = trace.symbols[:4000]
-        plot_frame(options.plot, title, trace.truth, trace.csi.taps, trace.precoder, symbols)
+        truth, csi = (one[0] if isinstance(one, list) else one for one in (trace.truth, trace.csi))
+        plot_frame(options.plot, title, truth, csi.taps, trace.precoder, symbols)
     return status
 
 
@@ -234,8 +237,8 @@ def _formula_columns(scenario: Scenario, frames: int) -> dict[str, dict[str, Any
 
 def _print_columns(run: Run, columns: dict[str, dict[str, Any]], ofdm_measured: bool) -> None:
     scenario, rows = run.scenario, list(_ROWS)
-    if scenario.users > 1:
-        rows += _USER_ROWS
+    if scenario.all_streams > 1:
+        rows += _USER_ROWS if scenario.users > 1 else _USER_ROWS[:1]
     plain = scenario.code == "none" and scenario.waveform == Scenario.waveform and scenario.ue_hardware.ideal
     if ofdm_measured or not plain:
         rows += _SIGNAL_ROWS
@@ -255,7 +258,14 @@ def _print_columns(run: Run, columns: dict[str, dict[str, Any]], ofdm_measured: 
 
 
 def _print_notes(run: Run) -> None:
-    count = f"{len(run.results)} frames" if run.scenario.users == 1 else f"the UEs' {len(run.results)} frames"
+    scenario = run.scenario
+    whose = "the streams' " if scenario.streams > 1 else "the UEs' " if scenario.users > 1 else ""
+    count = f"{whose}{len(run.results)} frames"
+    if scenario.streams > 1:
+        each = len(run.results) / run.summary["frames"] / scenario.users
+        print(
+            f"\nA UE got {each:.1f} streams on average. The rows but the sum rate are means over the streams."
+        )
     if is_own(run.scenario.delay_beamformer or "") and run.scenario.estimator != "perfect":
         print(
             f"\nYour beamformer never sees the true channel, so the rate with perfect CSI is {YARDSTICK}'s."

@@ -51,6 +51,8 @@ _NOT_IN_THE_PAPER = (
     "equaliser",
     "code",
     "users",
+    "ue_antennas",
+    "streams",
     "chains",
     "panel",
     "bandwidth",

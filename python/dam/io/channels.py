@@ -152,7 +152,7 @@ def file_antennas(scenario: Scenario) -> int | None:
         _how(scenario),
         scenario.taps,
         Panel.line(scenario.antennas),
-        getattr(scenario, "ue_antennas", 1),
+        scenario.ue_antennas,
         False,
     )
     with contextlib.suppress(ValueError, OSError), warnings.catch_warnings():
@@ -192,7 +192,7 @@ def _scenario_file(scenario: Scenario) -> tuple[Reading, FileLinks]:
         None if isinstance(scenario.antennas, Unstated) else scenario.antennas,
         scenario.geometry if scenario.panel else None,
         _how(scenario),
-        getattr(scenario, "ue_antennas", 1),
+        scenario.ue_antennas,
         bool(scenario.speed) and not scenario.series_step,
     )
     if links.antennas != scenario.antennas:  # the file has changed since the scenario was made

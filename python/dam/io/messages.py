@@ -170,10 +170,17 @@ def training_from_pmt(message: Pmt) -> tuple[Array, Array, int]:
     return _matrix(fields, "received", antennas, samples), pilot, frame
 
 
-def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0, *, user: int | None = None) -> Pmt:
+def csi_to_pmt(
+    csi: Csi | Array,
+    frame: int,
+    noise_power: float = 0.0,
+    *,
+    user: int | None = None,
+    antenna: int | None = None,
+) -> Pmt:
     """The `csi` message for a `Csi`, or for bare (antennas, taps) and their `noise_power`.
 
-    user: whose channel it is, where there are several UEs.
+    user: whose channel it is, where there are several UEs. antenna: which of that UE's, if it has several.
     """
     if not isinstance(csi, Csi):
         taps = np.asarray(csi)
@@ -196,6 +203,7 @@ def csi_to_pmt(csi: Csi | Array, frame: int, noise_power: float = 0.0, *, user: 
         "rolloff": float(csi.rolloff),
         "confined": bool(csi.confined),
         **user_field(user),
+        **({} if antenna is None else {"antenna": whole("antenna", antenna, 0, MAX_USERS - 1)}),
     }
     if csi.paths is not None:
         fields |= {f"path_{name}": values for name, values in vars(csi.paths).items()}
@@ -252,7 +260,7 @@ def _model(fields: dict[str, Any], antennas: int, num_taps: int) -> Paths | None
 def precoder_to_pmt(precoder: Precoder, frame: int, *, user: int | None = None, **extra: float) -> Pmt:
     """The `precoder` message, which a transmitter takes in place of `csi`.
 
-    user: whose symbols it sends, where there are several UEs.
+    user: whose symbols it sends, where there are several UEs. With several streams, give `stream` too.
     """
     checked = checked_precoder(precoder)
     is_plain = checked.dopplers is None and checked.carriers is None and not checked.updates

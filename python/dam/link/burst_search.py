@@ -67,7 +67,7 @@ class BurstSearch:
         self.samples = Backlog(scenario.antennas)
         # The interferer's tone, at unit energy. It is taken out of all that is fitted.
         self._tone: Array | None = None
-        self._unknowns = scenario.users * scenario.taps
+        self._unknowns = scenario.all_ue_antennas * scenario.taps
         if scenario.interferer_db is not None:
             tone = base_front_end(scenario, 1).interfere(np.zeros((self._length, 1), np.complex64), 0, 1.0, 1)
             self._tone = tone[:, 0].astype(complex) / energy(tone.astype(complex)) ** 0.5
@@ -136,7 +136,7 @@ class BurstSearch:
         heights = correlator((heard @ beams).T).heights[:, :length]
         best = np.argsort(-heights.max(axis=1))[:_CANDIDATES]
         fits = [
-            self._edge(first + int(heights[row].argmax()), frames[row // scenario.users], beams)
+            self._edge(first + int(heights[row].argmax()), frames[row // scenario.all_ue_antennas], beams)
             for row in best
         ]
         clear = [fit for fit in fits if fit and fit.significant]

@@ -21,6 +21,7 @@ from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder
 from ..propagation.channel import Channel
 from ..settings.scenario import Scenario
+from ..waveform.combiner import combined
 from ..waveform.modulation import Constellation
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
@@ -29,6 +30,7 @@ from .channel import Links, true_channels
 from .downlink import UeReceivers, propagate, sending_channels
 from .estimation import ChannelEstimator
 from .scoring import count_errors, perfect_sinrs_ahead, score_frame
+from .streams import antennas_of, served
 from .transmit import frame_precoders, frame_symbols, frame_transmitters, powered, watch_signal
 from .uplink import heard_burst
 
@@ -57,8 +59,8 @@ class Link:
         align: bool = True,
         joint: bool = True,
     ) -> "Exchange":
-        """Sends each UE at most a frame's data symbols, or else seeded random ones. `points` labels them, if
-        not the scenario's modulation."""
+        """Sends each stream at most a frame's data symbols, or else seeded random ones. `points` labels
+        them, if not the scenario's modulation."""
         self._frames[number] = exchange = Exchange(self, number, symbols, points, align, joint)
         return exchange
 
@@ -76,9 +78,9 @@ class Link:
 
 class Exchange:
     """One pilot burst and the frame that answers it. Each stage runs when it is first read, and gives a value
-    for each UE.
+    for each UE, or for each of its antennas or streams: see `streams`.
 
-    formats: each UE's scenario, which may have a modulation and a code of its own.
+    formats: each stream's scenario, which may have a modulation and a code of its own.
     """
 
     def __init__(
@@ -92,7 +94,7 @@ class Exchange:
     ) -> None:
         self._link, self.scenario, self.number = link, link.scenario, number
         self._symbols, self.points, self._align, self._joint = symbols, points, align, joint
-        self.formats = [self.scenario] * self.scenario.users
+        self.formats = [self.scenario] * self.scenario.all_streams
         self._receptions: dict[int, Reception] = {}
 
     def resent(self, formats: Sequence[Scenario]) -> "Exchange":
@@ -119,6 +121,11 @@ class Exchange:
     @cached_property
     def precoders(self) -> list[Precoder]:
         return frame_precoders(self.scenario, self.csis, self._align, self._joint)
+
+    @cached_property
+    def served(self) -> list[int]:
+        """The streams that are sent."""
+        return served(self.scenario, self.precoders)
 
     @cached_property
     def sent(self) -> Sequence[Array]:
@@ -151,27 +158,36 @@ class Exchange:
 
     @cached_property
     def filtered(self) -> Array:
-        """(UEs, the frame's length): behind each UE's matched filter and converter."""
-        clean = propagate(self.scenario, self.number, self.channels, self.senders, self.built)
+        """(UE antennas, the frame's length): behind each one's matched filter and converter."""
+        senders, built = [self.senders[stream] for stream in self.served], self.built
+        clean = propagate(
+            self.scenario, self.number, self.channels, senders, [built[one] for one in self.served]
+        )
         return UeReceivers(self.scenario, self.number)(clean).T
 
-    def reception(self, user: int) -> Reception:
-        if user not in self._receptions:
-            heard = self.formats[user].demodulator(user, self.points).receive(self.filtered[user])
-            self._receptions[user] = heard.first(len(self.sent[user]))
-        return self._receptions[user]
+    def reception(self, stream: int) -> Reception:
+        if stream not in self._receptions:
+            own, samples = self.formats[stream], self.filtered[antennas_of(self.scenario, stream)]
+            if stream in self.served:
+                one = samples[0] if len(samples) == 1 else combined(own.frames[stream], samples).samples
+                heard = own.demodulator(stream, self.points).receive(one)
+            else:
+                heard = Reception.erased(own.frame.data)
+            self._receptions[stream] = heard.first(len(self.sent[stream]))
+        return self._receptions[stream]
 
     @cached_property
-    def reports(self) -> list[dict[str, Any]]:
-        """What each receiver can tell, if it is shown what was sent."""
-        return [
-            count_errors(own, self.reception(user), self.sent[user], self.points) | {"frame": self.number}
-            for user, own in enumerate(self.formats)
-        ]
+    def reports(self) -> dict[int, dict[str, Any]]:
+        """What each served stream's receiver can tell, if it is shown what was sent."""
+        return {
+            stream: count_errors(self.formats[stream], self.reception(stream), self.sent[stream], self.points)
+            | {"frame": self.number}
+            for stream in self.served
+        }
 
     @cached_property
     def results(self) -> list[dict[str, Any]]:
-        """The entries of dam_loop's JSON."""
+        """The entries of dam_loop's JSON, one for each served stream."""
         with perfect_sinrs_ahead(self.scenario, self.truths) as ahead:
             powers = np.array([level * factor**2 for _, level, factor in self._powered]).tolist()
             return score_frame(

@@ -2,11 +2,12 @@
 """The true channel of a frame, as a pure function of the settings, the seed and the time.
 
 It is a `Csi` whose model is the true paths. That reaches only the propagation, the scoring and the
-perfect-CSI option.
+perfect-CSI option. Until `true_channels` parts them, a UE's several antennas are one larger array.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..basics.checks import Array
 from ..basics.methods import call_own, load_method, returned_by
 from ..basics.pulses import pulse_rows
 from ..basics.units import SPEED_OF_LIGHT, energy, from_db, power
+from ..estimation.common_pilot import as_one_array, each_antenna
 from ..estimation.csi import Csi, strongest_first
 from ..io.file_links import FileLinks
 from ..propagation.cdl import cdl_paths
@@ -47,13 +49,25 @@ def drawn_paths(scenario: Scenario, draw: int, span: float, user: int = 0) -> Pa
     )
     if scenario.cdl:
         spread, pattern = scenario.delay_spread or 0.0, scenario.element_pattern
-        paths = cdl_paths(rng, scenario.cdl, panel, spread, bearing=None, pattern=pattern, moving=moving)
-        one_metre_a_second = scenario.frequency / SPEED_OF_LIGHT / scenario.symbol_rate
-        return (
-            paths if paths.dopplers is None else replace(paths, dopplers=paths.dopplers * one_metre_a_second)
+        paths = cdl_paths(
+            rng,
+            scenario.cdl,
+            panel,
+            spread,
+            bearing=None,
+            pattern=pattern,
+            moving=moving,
+            ue_antennas=scenario.ue_antennas,
         )
-    own, on_grid = scenario.delay_span, scenario.delays == "on-grid"
-    return random_paths(rng, panel, span if own is None else own, scenario.paths, on_grid, moving)
+    else:
+        span, on_grid = (
+            span if scenario.delay_span is None else scenario.delay_span,
+            scenario.delays == "on-grid",
+        )
+        paths = random_paths(rng, panel, span, scenario.paths, on_grid, moving, scenario.ue_antennas)
+    one_metre_a_second = scenario.frequency / SPEED_OF_LIGHT / scenario.symbol_rate
+    dopplers = None if paths.dopplers is None else paths.dopplers * one_metre_a_second
+    return Paths(paths.gains.reshape(len(paths.delays), -1), paths.delays, dopplers)
 
 
 def own_paths(scenario: Scenario, rng: np.random.Generator) -> Paths:
@@ -61,7 +75,7 @@ def own_paths(scenario: Scenario, rng: np.random.Generator) -> Paths:
     function, taps = load_method(scenario.channel), scenario.taps
     found = call_own(function, rng, scenario)
     with returned_by(function):
-        paths = checked_paths(found, scenario.antennas, "it")
+        paths = checked_paths(found, scenario.antennas, "it", scenario.ue_antennas)
         if len(paths.delays) > _MOST_OWN_PATHS:
             raise ValueError(f"it has {len(paths.delays)} paths, but the limit is {_MOST_OWN_PATHS}")
         if len(outside := paths.delays[(paths.delays < 0) | (paths.delays > taps - 1)]):
@@ -94,7 +108,7 @@ def set_moving(scenario: Scenario, paths: Paths, draw: int, user: int = 0) -> Pa
 def mean_energy(scenario: Scenario, links: Links | None) -> float:
     """Of the taps of all the scenario's channels, before they are scaled. A dead link does not count."""
     if links is not None:
-        return cast(FileLinks, links).alive.mean_energy
+        return cast(FileLinks, links).alive.mean_energy * scenario.ue_antennas
     if "_mean_energy" not in vars(scenario):
         vars(scenario)["_mean_energy"] = _model_energy(scenario)
     return float(vars(scenario)["_mean_energy"])
@@ -121,8 +135,10 @@ def _model_energy(scenario: Scenario) -> float:
         span = taps - 1 if scenario.delay_span is None else scenario.delay_span
         delays = np.zeros(1) if scenario.delays == "on-grid" else rng.uniform(0, span, _MEAN_DRAWS)
         powers = np.full(len(delays), 2 * scenario.paths / element.antennas / len(delays))
-    return scenario.antennas * float(
-        powers @ np.sum(pulse_rows(delays + lead, 0, taps, rolloff) ** 2, axis=1)
+    return (
+        scenario.ue_antennas
+        * scenario.antennas
+        * float(powers @ np.sum(pulse_rows(delays + lead, 0, taps, rolloff) ** 2, axis=1))
     )
 
 
@@ -163,6 +179,12 @@ def _retimed(scenario: Scenario, truth: Csi) -> Csi:
     return Csi(taps, strongest_first(taps), scenario.noise_power, model=paths, rolloff=scenario.pulse_rolloff)
 
 
+def _ue_link(links: Links, ue: int, ue_antennas: int) -> Csi:
+    """A file lists each UE's antennas in a row, and starts again after the last UE."""
+    first = ue * ue_antennas % len(links)
+    return as_one_array([links[first + antenna] for antenna in range(ue_antennas)])
+
+
 def first_channel(scenario: Scenario, draw: int, links: Links | None = None, user: int = 0) -> Csi:
     """A UE's channel number `draw` at time 0: drawn, or taken from `links`, which the UEs take in turn."""
     if scenario.bandwidth is not None:
@@ -176,7 +198,7 @@ def first_channel(scenario: Scenario, draw: int, links: Links | None = None, use
             paths = replace(paths, delays=paths.delays + min(_LEAD, scenario.taps // 4))
         taps = paths.taps(scenario.taps, scenario.rolloff)
     else:
-        link = links[(draw * scenario.users + user) % len(links)]
+        link = _ue_link(links, draw * scenario.users + user, scenario.ue_antennas)
         paths, taps, confined = link.channel.paths, link.taps, link.confined
     fades = scenario.normalise == "mean" and scenario.snr_db is not None
     size, loss = (
@@ -194,9 +216,16 @@ def _series_channel(scenario: Scenario, time: float, links: Links, draw: int, us
             scenario, _series_channel(scenario.reference, time / scenario.speedup, links, draw, user)
         )
     step = scenario.series_step * scenario.symbol_rate
-    paths = played(links, time / step + len(links) * user // scenario.users, step)
+    count = scenario.ue_antennas
+    snapshots = len(links) // count
+    paths = played(
+        partial(_ue_link, links, ue_antennas=count),
+        snapshots,
+        time / step + snapshots * user // scenario.users,
+        step,
+    )
     taps, loss = paths.taps(scenario.taps, scenario.rolloff), _further_loss_db(scenario, draw, user)
-    return _truth(scenario, paths, taps, links.mean_energy, loss, False)
+    return _truth(scenario, paths, taps, links.mean_energy * count, loss, False)
 
 
 def true_channel(
@@ -216,7 +245,9 @@ def true_channel(
 def true_channels(
     scenario: Scenario, frame: int, links: Links | None = None, draw: int | None = None
 ) -> list[Csi]:
-    return [true_channel(scenario, frame, links, draw, user) for user in range(scenario.users)]
+    """One for each antenna of each UE."""
+    ues = (true_channel(scenario, frame, links, draw, user) for user in range(scenario.users))
+    return [one for ue in ues for one in each_antenna(ue, scenario.ue_antennas)]
 
 
 def true_taps(scenario: Scenario, frame: int, links: Links | None = None) -> Array:

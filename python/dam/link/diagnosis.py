@@ -157,6 +157,8 @@ def _other_cause(
             f"a poor estimate, with an NMSE of {summary['nmse_db']:.1f} dB: raise {spell('pilots', None)} or "
             f"{spell('snr_db', None)}{better}"
         )
+    if scenario.streams > 1 and reached > needed:
+        return f"the weaker streams: lower {spell('streams', None)}, or try {easier}"
     if perfect < bound - _FAR_DB:
         between = "paths" if scenario.users == 1 else "UEs"
         cures = [f"more {spell('antennas' if scenario.chains is None else 'chains', None)}"]

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A frame's way from the base station's antennas to each UE's symbol-rate samples."""
+"""A frame's way from the base station's antennas to each UE's symbol-rate samples.
+
+Each UE antenna counts as a user here.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -34,7 +37,7 @@ class UeReceivers:
     """Each UE's noise, interferer and converter, on (n, users) symbols."""
 
     def __init__(self, scenario: Scenario, frame: int) -> None:
-        users = range(scenario.users)
+        users = range(scenario.all_ue_antennas)
         self._front_ends = [ue_front_end(scenario, user, 1) for user in users]
         self._noises = [
             Noise(generator(scenario, Draw.DOWNLINK, frame, user), scenario.noise_power) for user in users

@@ -17,8 +17,9 @@ def base_front_end(scenario: Scenario, sps: int) -> FrontEnd:
     return FrontEnd(scenario.hardware, scenario.symbol_rate, sps, (scenario.seed, Draw.OSCILLATORS, 0))
 
 
-def ue_front_end(scenario: Scenario, user: int, sps: int) -> FrontEnd:
-    seed = (scenario.seed, Draw.OSCILLATORS, 1 + user)
+def ue_front_end(scenario: Scenario, antenna: int, sps: int) -> FrontEnd:
+    """antenna: its place among all the UEs'. A UE's share one oscillator."""
+    seed = (scenario.seed, Draw.OSCILLATORS, 1 + antenna // scenario.ue_antennas)
     return FrontEnd(scenario.ue_hardware, scenario.symbol_rate, sps, seed)
 
 

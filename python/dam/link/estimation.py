@@ -22,11 +22,12 @@ def frame_estimator(scenario: Scenario, frame: int) -> JointEstimator:
         scenario.steps,
         rolloff=scenario.pulse_rolloff,
         panel=scenario.geometry,
+        ue_antennas=scenario.ue_antennas,
     )
 
 
 class ChannelEstimator:
-    """From a frame's pilots to each UE's CSI, by an estimator or, on a lasting channel, a tracker."""
+    """From a frame's pilots to each UE antenna's CSI, by an estimator or, on a lasting channel, a tracker."""
 
     def __init__(self) -> None:
         self._tracker: JointTracker | None = None
@@ -64,6 +65,7 @@ class ChannelEstimator:
                 rolloff=scenario.pulse_rolloff,
                 relative=not scenario.hardware.coherent,
                 panel=scenario.geometry,
+                ue_antennas=scenario.ue_antennas,
             )
         self._tracked, self._last = settings, frame
         self._tracker.update(received, time, pilots)

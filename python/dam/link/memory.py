@@ -24,7 +24,12 @@ _UPDATES = 65
 
 def memory_needs(scenario: Scenario, frames: int = 1) -> dict[str, float]:
     """The bytes that each stage takes, by the settings that would lower them."""
-    antennas, taps, users, length = scenario.antennas, scenario.taps, scenario.users, scenario.frame.length
+    antennas, taps, users, length = (
+        scenario.antennas,
+        scenario.taps,
+        scenario.all_ue_antennas,
+        scenario.frame.length,
+    )
     paths = _USUAL_PATHS if scenario.channel else scenario.paths
     # A moving model lists each of its rays.
     paths *= 1 if not scenario.speed else 8 if scenario.cdl else 2

@@ -31,7 +31,9 @@ def holds_for(scenario: Scenario) -> bool:
     if "carriers" in scenario.scheme.uses or scenario.bandwidth is not None:
         return False
     simple_array = scenario.chains is None and not scenario.panel
-    return scenario.users == 1 and not scenario.lasting and simple_array and scenario.ue_hardware.ideal
+    return (
+        scenario.all_ue_antennas == 1 and not scenario.lasting and simple_array and scenario.ue_hardware.ideal
+    )
 
 
 def carrier_count(num_taps: int) -> int:

@@ -11,14 +11,16 @@ from .draws import Draw, generator
 
 
 def frame_pilots(scenario: Scenario, frame: int) -> Array:
-    """(users, training symbols), at the uplink amplitude. Random kinds are drawn anew for every frame."""
+    """(UE antennas, training symbols), at their amplitude. Random kinds are drawn anew for every frame."""
     if isinstance(scenario.pilot, str):
         rng = generator(scenario, Draw.PILOT, frame)
-        symbols = scenario.scheme.pilots(scenario.users, scenario.pilots, scenario.taps, scenario.pilot, rng)
+        symbols = scenario.scheme.pilots(
+            scenario.all_ue_antennas, scenario.pilots, scenario.taps, scenario.pilot, rng
+        )
     else:
         symbols = np.array([scenario.pilot])
         symbols = symbols * np.sqrt(symbols.size / energy(symbols))
-    return np.asarray(symbols * np.sqrt(scenario.uplink_power), np.complex64)
+    return np.asarray(symbols * np.sqrt(scenario.pilot_power), np.complex64)
 
 
 def frame_pilot(scenario: Scenario, frame: int) -> Array:

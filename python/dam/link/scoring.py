@@ -13,10 +13,9 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.methods import is_own
-from ..basics.units import DB_LIMIT, db, effective_sinr, from_db
+from ..basics.units import DB_LIMIT, db, effective_sinr, energy, from_db
 from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder
-from ..propagation.channel import Channel
 from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..waveform.modulation import Constellation
@@ -25,8 +24,8 @@ from ..waveform.quality import measure, measured_effective_sinr
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
 from ..waveform.transmitter import Transmitter
-from .downlink import sending_channels
-from .metrics import nmse, rate
+from .metrics import rate
+from .streams import antennas_of, combined_truths, labels, served
 from .transmit import frame_precoders, frame_transmitters
 from .uplink import front_end_gains
 
@@ -102,24 +101,20 @@ def score_frame(
     csis: Sequence[Csi],
     precoders: Sequence[Precoder],
     senders: Sequence[Transmitter],
-    reports: Sequence[Mapping[str, Any]],
+    reports: Mapping[int, Mapping[str, Any]],
     symbol_powers: Sequence[float],
     ahead: Future[list[float]] | None = None,
 ) -> list[dict[str, Any]]:
-    """Each UE's figures. The perfect rate is for the scenario's methods on the true channels, at the
-    power really sent. `ahead` is from `perfect_sinrs_ahead`."""
-    levels = [
-        1.0 if not level or (1 / _UNIT_POWER < level < _UNIT_POWER and report["bits"] < _FEW_BITS) else level
-        for level, report in zip(symbol_powers, reports, strict=True)
-    ]
+    """The figures of each stream that was sent. The perfect rate is for the scenario's methods on the true
+    channels, at the power really sent. `ahead` is from `perfect_sinrs_ahead`."""
+    streams, levels = served(scenario, precoders), [1.0] * len(precoders)
+    for stream in streams:
+        level, few = symbol_powers[stream], reports[stream]["bits"] < _FEW_BITS
+        levels[stream] = 1.0 if not level or (1 / _UNIT_POWER < level < _UNIT_POWER and few) else level
     sent = sum(precoder.power * level for precoder, level in zip(precoders, levels, strict=True))
     if is_own(scenario.delay_beamformer or ""):  # which may leave power unused
         sent = scenario.downlink_power * sum(levels) / len(levels)
-    perfect, channels = scenario.estimator == "perfect", sending_channels(scenario, truths)
-    parts = [
-        _predicted(scenario, senders, user, channel, truths[user].noise_power / levels[user])
-        for user, channel in enumerate(channels)
-    ]
+    perfect, parts = scenario.estimator == "perfect", _predicted(scenario, truths, senders, streams, levels)
     if perfect and _built_in(scenario) is not scenario:  # a user's method has been given the truth already
         perfect_sinrs = [*map(effective_sinr, parts)]
     elif sent and abs(sent / scenario.downlink_power - 1) > _SAME_POWER:
@@ -129,27 +124,31 @@ def score_frame(
         perfect_sinrs = ahead.result() if ahead else _perfect_sinrs(scenario, truths)
     results = []
     gains = np.ones(len(truths)) if perfect else front_end_gains(scenario, reports[0]["frame"])
-    for user, (truth, csi, report) in enumerate(zip(truths, csis, reports, strict=True)):
-        precoder = precoders[user]
+    for stream in streams:
+        precoder, report, own = precoders[stream], reports[stream], antennas_of(scenario, stream)
+        truth = [one.taps * gain for one, gain in zip(truths[own], gains[own], strict=True)]
+        # A UE's last stream also answers for any that only the true channel would have made pay.
+        end = (stream // scenario.streams + 1) * scenario.streams
+        perfect_own = perfect_sinrs[stream : min(end, *(one for one in (*streams, end) if one > stream))]
         effective = from_db(report.get("effective_sinr_db", report["sinr_db"]))
         results.append(
             {
                 "frame": report["frame"],
-                **({"user": user} if len(truths) > 1 else {}),
-                "detected": csi.detected,
-                "nmse_db": db(nmse(csi.taps, truth.taps * gains[user])),
+                **labels(scenario, stream, "stream"),
+                "detected": any(csi.detected for csi in csis[own]),
+                "nmse_db": db(_pooled_nmse([csi.taps for csi in csis[own]], truth)),
                 "taps_used": precoder.delays_used,
                 "taps_dropped": len(precoder.dropped),
                 "sinr_db": report["sinr_db"],
-                "predicted_sinr_db": db(_pooled(parts[user])),
+                "predicted_sinr_db": db(_pooled(parts[stream])),
                 "evm": report["evm"],
                 "bits": report["bits"],
                 "bit_errors": report["bit_errors"],
                 "ber": report["bit_errors"] / max(report["bits"], 1),
                 "rate": rate(min(effective, converter_limit(scenario)), scenario.symbols_per_hz),
-                "perfect_rate": rate(perfect_sinrs[user], scenario.symbols_per_hz),
+                "perfect_rate": sum(rate(one, scenario.symbols_per_hz) for one in perfect_own),
                 **{name: report.get(name, 0) for name in ("blocks", "block_errors", "delivered_bits")},
-                "dead": not truth.taps.any(),
+                "dead": not any(one.taps.any() for one in truths[own]),
             }
         )
     return results
@@ -170,7 +169,7 @@ def perfect_sinrs_ahead(scenario: Scenario, truths: Sequence[Csi]) -> Iterator[F
 
 
 def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
-    """Each UE's effective SINR, by the formula, if the beams knew the channels at every instant.
+    """Each stream's effective SINR, by the formula, if the beams knew the channels at every instant.
 
     A moving channel is looked at in a few instants spread over the frame, each with the briefest frame.
     """
@@ -181,12 +180,13 @@ def _perfect_sinrs(scenario: Scenario, truths: Sequence[Csi]) -> list[float]:
             scenario.replace(frame_symbols=1, code="none"),
             [(n + 0.5) * length / count for n in range(count)],
         )
-    found: list[list[Array]] = [[] for _ in truths]
+    found: list[list[Array]] = [[] for _ in range(scenario.all_streams)]
     for time in times:
         later = [truth.later(time) for truth in truths]
-        senders = frame_transmitters(scenario, frame_precoders(scenario, later))
-        for user, channel in enumerate(sending_channels(scenario, later)):
-            found[user].append(_predicted(scenario, senders, user, channel, truths[user].noise_power))
+        precoders = frame_precoders(scenario, later)
+        senders, streams = frame_transmitters(scenario, precoders), served(scenario, precoders)
+        for own, part in zip(found, _predicted(scenario, later, senders, streams), strict=True):
+            own.append(part)
     return [effective_sinr(np.concatenate(sinrs)) for sinrs in found]
 
 
@@ -201,10 +201,25 @@ def _built_in(scenario: Scenario) -> Scenario:
 
 
 def _predicted(
-    scenario: Scenario, senders: Sequence[Transmitter], user: int, channel: Channel, noise_power: float
-) -> Array:
-    own_first = [senders[user], *senders[:user], *senders[user + 1 :]]
-    return scenario.scheme.predict(scenario.frame, own_first, channel, noise_power)
+    scenario: Scenario,
+    truths: Sequence[Csi],
+    senders: Sequence[Transmitter],
+    streams: Sequence[int],
+    levels: Sequence[float] | None = None,
+) -> list[Array]:
+    """Each stream's SINRs, which are 0 unless it is among the `streams` sent. levels: its symbols' power."""
+    sending, parts = {stream: senders[stream] for stream in streams}, {}
+    for stream, truth in combined_truths(scenario, truths, sending).items():
+        own_first = [senders[stream], *(one for other, one in sending.items() if other != stream)]
+        noise = truth.noise_power / (levels[stream] if levels else 1)
+        parts[stream] = scenario.scheme.predict(scenario.frame, own_first, truth.channel, noise)
+    return [parts.get(stream, np.zeros(len(parts[0]))) for stream in range(len(senders))]
+
+
+def _pooled_nmse(estimates: Sequence[Array], truths: Sequence[Array]) -> float:
+    """Over a UE's antennas. With no channel at all it is 1, as for an estimate of zeros."""
+    error = sum(energy(guess - truth) for guess, truth in zip(estimates, truths, strict=True))
+    return error / size if (size := sum(map(energy, truths))) else 1.0
 
 
 def _pooled(sinrs: Array) -> float:
@@ -213,7 +228,7 @@ def _pooled(sinrs: Array) -> float:
 
 
 def summarise(results: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Means over the frames and UEs: NMSE as a ratio, as in the paper, and SINR in dB.
+    """Means over the frames and streams: NMSE as a ratio, as in the paper, and SINR in dB.
 
     Results on a link that has no path at all are counted apart, unless there are no others.
     """
@@ -229,7 +244,10 @@ def summarise(results: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
             summary[name] = sum(result[name] for result in alive)
         summary["ber"] = summary["bit_errors"] / max(summary["bits"], 1)
         summary["block_error_rate"] = summary["block_errors"] / max(summary["blocks"], 1)
-        rates = [[one["rate"] for one in frame] for _, frame in groupby(alive, lambda one: one["frame"])]
+        rates = [
+            [sum(one["rate"] for one in ue) for _, ue in groupby(frame, lambda one: one.get("user"))]
+            for _, frame in groupby(alive, lambda one: one["frame"])
+        ]
         summary["sum_rate"] = float(np.mean([sum(frame) for frame in rates]))
         summary["worst_rate"] = float(np.mean([min(frame) for frame in rates]))
     return summary

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A file of consecutive snapshots, played as motion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,14 +14,14 @@ _TURN = 0.5
 _SNAPSHOTS = 3
 
 
-def played(snapshots: Sequence[Csi], position: float, step: float) -> Paths:
-    """The channel `position` snapshots into the series, good for one more, with its time 0 there.
+def played(snapshot: Callable[[int], Csi], count: int, position: float, step: float) -> Paths:
+    """The channel `position` snapshots into a series of `count`, good for one more, from its time 0.
 
     step: symbols from one snapshot to the next. At either end the series turns round.
     """
-    first, period = int(position), max(2 * len(snapshots) - 2, 1)
+    first, period = int(position), max(2 * count - 2, 1)
     places = [(first + later) % period for later in range(_SNAPSHOTS)]
-    models = [snapshots[min(place, period - place)].channel.still_paths() for place in places]
+    models = [snapshot(min(place, period - place)).channel.still_paths() for place in places]
     delays = np.unique(np.concatenate([model.delays for model in models]))
     gains = np.zeros((_SNAPSHOTS, len(delays), models[0].gains.shape[1]), complex)
     for row, model in zip(gains, models, strict=True):

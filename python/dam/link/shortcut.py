@@ -33,7 +33,7 @@ def through_one_filter(
         is_still = not doppler and not any(sender.precoder.updates for sender in senders)
         return _by_carrier(channels, by_carrier, built) if is_still else None
     steps = max(sender.steps(length, doppler) for sender in senders)
-    if steps and (length / steps < _SHORTEST_STEP or steps * len(channels) ** 2 > _MOST_RESPONSES):
+    if steps and (length / steps < _SHORTEST_STEP or steps * len(channels) * len(senders) > _MOST_RESPONSES):
         return None
     times = np.linspace(0, length, steps + 1)
     table, first = _table([[one.responses(channel, times) for one in senders] for channel in channels])

@@ -1,17 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One UE's view of a frame, for users."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..estimation.csi import Csi
 from ..precoding.precoder import Precoder
 from .chain import Exchange
 from .downlink import Downlink, unfiltered
 from .pilots import frame_pilots
+from .streams import antennas_of
 from .transmit import chain_pieces
 
 # Antennas times samples: 2 GB.
@@ -19,26 +20,33 @@ MAX_TRANSMITTED = 2**28
 
 
 class Trace:
-    """Every signal of one UE's frame. Each is made when it is first read, in any order.
+    """Every signal of one stream's frame. Each is made when it is first read, in any order.
 
-    frame, user: their numbers, from 0. The arrays are the link's own, so copy one before you change it.
+    frame, user, stream: their numbers, from 0. The arrays are the link's own, so copy one before you change
+    it. For a UE with several antennas, `truth` and `csi` are lists, and `pilot` and `received` have a row for
+    each antenna.
     """
 
-    def __init__(self, exchange: Exchange, user: int) -> None:
-        self._exchange, self.frame, self.user = exchange, exchange.number, user
+    def __init__(self, exchange: Exchange, index: int) -> None:
+        self._exchange, self.frame, self._index = exchange, exchange.number, index
+        self.user, self.stream = divmod(index, exchange.scenario.streams)
+
+    def _own(self, each_antenna: Sequence[Any] | Array) -> Any:
+        own = each_antenna[antennas_of(self._exchange.scenario, self._index)]
+        return own[0] if len(own) == 1 else own
 
     def __repr__(self) -> str:
-        return f"Trace(frame={self.frame}, user={self.user})"
+        return f"Trace(frame={self.frame}, user={self.user}, stream={self.stream})"
 
     @property
-    def truth(self) -> Csi:
+    def truth(self) -> Any:
         """The true channel at the middle of the pilot; its `model` has the paths."""
-        return self._exchange.truths[self.user]
+        return self._own(self._exchange.truths)
 
     @property
     def pilot(self) -> Array:
         """(N + K - 1,), as this UE sends it."""
-        return np.asarray(frame_pilots(self._exchange.scenario, self.frame)[self.user])
+        return np.asarray(self._own(frame_pilots(self._exchange.scenario, self.frame)))
 
     @property
     def uplink(self) -> Array:
@@ -46,18 +54,18 @@ class Trace:
         return _read_only(self._exchange.burst[self._exchange.scenario.taps - 1 :].T)
 
     @property
-    def csi(self) -> Csi:
-        return self._exchange.csis[self.user]
+    def csi(self) -> Any:
+        return self._own(self._exchange.csis)
 
     @property
     def precoder(self) -> Precoder:
         """Its time starts with the frame."""
-        return self._exchange.precoders[self.user]
+        return self._exchange.precoders[self._index]
 
     @property
     def sent(self) -> Array:
         """The data symbols."""
-        return _read_only(self._exchange.sent[self.user])
+        return _read_only(self._exchange.sent[self._index])
 
     @property
     def bits(self) -> Array:
@@ -86,29 +94,31 @@ class Trace:
     @cached_property
     def received(self) -> Array:
         """(samples,): at the UE, with its noise, on the clock of `transmitted`."""
-        exchange, user = self._exchange, self.user
-        samples = exchange.filtered[user]
-        if self.sps > 1:
-            samples = unfiltered(
-                exchange.scenario, self.frame, user, exchange.channels[user], self.transmitted.T, samples
-            )
-        return _read_only(samples)
+        exchange, rows = self._exchange, []
+        for antenna in range(len(exchange.filtered))[antennas_of(exchange.scenario, self._index)]:
+            samples, channel = exchange.filtered[antenna], exchange.channels[antenna]
+            if self.sps > 1:
+                samples = unfiltered(
+                    exchange.scenario, self.frame, antenna, channel, self.transmitted.T, samples
+                )
+            rows.append(samples)
+        return _read_only(rows[0] if len(rows) == 1 else np.array(rows))
 
     @property
     def symbols(self) -> Array:
         """What the receiver makes of `sent`."""
-        return _read_only(self._exchange.reception(self.user).symbols)
+        return _read_only(self._exchange.reception(self._index).symbols)
 
     @cached_property
     def llrs(self) -> Array:
         """log(P0 / P1) for each of `bits`."""
-        reception = self._exchange.reception(self.user)
+        reception = self._exchange.reception(self._index)
         return self._exchange.scenario.payload.points.llrs(reception.symbols, reception.variance).ravel()
 
     @property
     def result(self) -> dict[str, Any]:
-        """This UE's entry in `simulate`'s "frames"."""
-        return self._exchange.results[self.user]
+        """This stream's entry in `simulate`'s "frames"."""
+        return self._exchange.results[self._exchange.served.index(self._index)]
 
 
 def _read_only(values: Array) -> Array:

@@ -18,6 +18,7 @@ from ..waveform.spectrum import SignalFigures, occupied_bandwidth, signal_figure
 from ..waveform.transmitter import Transmitter, antenna_pieces, least_sps
 from .draws import Draw, generator
 from .ends import base_front_end
+from .streams import stream_precoders
 
 # A signal's bandwidth and peaks are measured on a run's first so many frames.
 WATCHED_FRAMES = 8
@@ -30,15 +31,22 @@ _LEAST_BODY = 256
 def frame_precoders(
     scenario: Scenario, csis: Sequence[Csi], align: bool = True, joint: bool = True
 ) -> list[Precoder]:
-    """One for each UE, from CSI that is of the pilot's time. Any phase shifters hold for the whole frame.
+    """One for each stream, from CSI that is of the pilot's time. Any phase shifters hold for the whole frame.
 
     Unless `joint`, each UE's is designed as if it were alone, with an equal share of the power.
     """
-    analog = None if scenario.chains is None else phase_shifters(csis, scenario.chains, scenario.phase_bits)
     later = [csi.later(scenario.csi_age) for csi in csis]
-    groups = [later] if joint else [[csi] for csi in later]
-    power = scenario.downlink_power / len(groups)
-    precoders = [one for group in groups for one in scenario.scheme.design(scenario, group, power, analog)]
+    if scenario.ue_antennas > 1:
+        precoders = stream_precoders(scenario, later, joint)
+    else:
+        analog = (
+            None if scenario.chains is None else phase_shifters(csis, scenario.chains, scenario.phase_bits)
+        )
+        groups = [later] if joint else [[csi] for csi in later]
+        power = scenario.downlink_power / len(groups)
+        precoders = [
+            one for group in groups for one in scenario.scheme.design(scenario, group, power, analog)
+        ]
     return [one if align or one.carriers is not None else unaligned(one) for one in precoders]
 
 

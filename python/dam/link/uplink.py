@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The pilots' way from the UEs to the base station's chains."""
+"""The pilots' way from the UEs to the base station's chains. Each UE antenna counts as a user here."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,7 @@ class _Burst:
     def __init__(self, scenario: Scenario, frame: int, channels: Sequence[Channel], offset: int) -> None:
         sps, rolloff = scenario.ue_hardware.oversampling, scenario.pulse_rolloff
         reach, start = simulated_reach(rolloff) if sps > 1 else 0, frame * scenario.block_symbols + offset
-        self._sps, self._level, self._position = sps, scenario.uplink_power**0.5, (start - reach) * sps
+        self._sps, self._level, self._position = sps, scenario.pilot_power**0.5, (start - reach) * sps
         self._front_ends = [ue_front_end(scenario, user, sps) for user in range(len(channels))]
         self._shapers = []
         if sps > 1:
@@ -124,7 +124,7 @@ def front_end_gains(scenario: Scenario, frame: int) -> Array:
 
     An estimate cannot tell it from the channel, and no precoder minds it, so it does not count as error.
     """
-    users, hardware = scenario.users, scenario.ue_hardware
+    users, hardware = scenario.all_ue_antennas, scenario.ue_hardware
     if hardware.linear and hardware.steady:
         return np.ones(users)
     wires = [Channel(Paths(row[None] + 0j, np.zeros(1)), scenario.pulse_rolloff) for row in np.eye(users)]

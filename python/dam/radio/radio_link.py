@@ -78,6 +78,12 @@ class RadioLink(RadioSettings, Scenario):
             raise ValueError(
                 f"users is {self.users}, but a radio link serves one UE; simulate more with no radio"
             )
+        for name in ("ue_antennas", "streams"):
+            if whole(name, getattr(self, name), 1, MAX_USERS) > 1:
+                raise ValueError(
+                    f"{name} is {getattr(self, name)}, but a radio link sends one stream to one antenna; "
+                    "simulate more with no radio"
+                )
         if self.chains is not None:
             raise ValueError(
                 f"chains is {self.chains}, but a radio has a chain for each antenna; simulate a hybrid array "

@@ -9,7 +9,7 @@ from typing import Any
 from ..basics.checks import MAX_ANTENNAS, MAX_FRAME_SYMBOLS, MAX_PILOTS, MAX_TAPS
 from ..basics.methods import Method
 from ..estimation.estimator import ESTIMATORS, STEPWISE
-from ..estimation.pilots import MAX_USERS, PILOT_KINDS
+from ..estimation.pilots import MAX_UE_ANTENNAS, MAX_USERS, PILOT_KINDS
 from ..precoding.design import BEAMFORMERS, MAX_BUDGET
 from ..precoding.hybrid import MAX_PHASE_BITS
 from ..precoding.powers import POWERS
@@ -70,6 +70,22 @@ class LinkSettings(Group):
         radio=False,
     )
     users: int = setting(1, "UEs", "UEs served at once", least=1, most=MAX_USERS, main=True, radio=False)
+    ue_antennas: int = setting(
+        1,
+        "UE antennas",
+        "each UE's antennas, a line half a wavelength apart. Each sends a pilot, and they share its power",
+        least=1,
+        most=MAX_UE_ANTENNAS,
+        radio=False,
+    )
+    streams: int = setting(
+        1,
+        "Streams",
+        "data streams to each UE, at most one for each of its antennas. One that does not pay is dropped",
+        least=1,
+        most=MAX_UE_ANTENNAS,
+        radio=False,
+    )
     taps: int = setting(50, "Taps (K)", "taps in the channel window", least=1, most=MAX_TAPS, main=True)
     pilots: int = setting(
         30,

@@ -12,7 +12,7 @@ from ..basics.checks import MAX_FRAME_SYMBOLS, MAX_TAPS, number, whole
 from ..basics.methods import Method, is_own, is_reference, load_method
 from ..basics.units import SPEED_OF_LIGHT, db, from_db, watts
 from ..estimation.estimator import STEPWISE
-from ..estimation.pilots import checked_pilot
+from ..estimation.pilots import MAX_USERS, checked_pilot
 from ..precoding.design import FRACTIONAL
 from ..precoding.hybrid import check_chains
 from ..precoding.low_rank import check_budget
@@ -82,15 +82,28 @@ class Scenario(
             check_chains(self.users, self.chains)
         if self.delay_beamformer == "low-rank":
             check_budget(self.budget, self.chains or self.antennas)
+        if self.streams > self.ue_antennas:
+            raise ValueError(
+                f"streams is {self.streams}, but a UE needs an antenna for each, and ue_antennas is "
+                f"{self.ue_antennas}"
+            )
+        whole("users times ue_antennas", self.all_ue_antennas, 1, MAX_USERS)
         if not isinstance(self.pilot, str):
-            if self.users > 1:
-                raise ValueError("a pilot of your own serves one UE; with several, name a kind of pilot")
+            if self.all_ue_antennas > 1:
+                raise ValueError(
+                    "a pilot of your own serves one UE antenna; with several, name a kind of pilot"
+                )
             object.__setattr__(self, "pilot", tuple(checked_pilot(self.pilot, self.taps).tolist()))
             object.__setattr__(self, "pilots", len(self.pilot) - self.taps + 1)
         if self.delays == "on-grid" and not self.channel:
             whole("paths", self.paths, 1, self.taps)
         if self.sparsity is not None:
-            whole("sparsity", self.sparsity, 1, min(self.users * self.taps, self.pilots))
+            whole(
+                "sparsity",
+                self.sparsity,
+                1,
+                min(self.users * self.taps, max(self.pilots // self.ue_antennas, 1)),
+            )
         if self.lead is not None:
             number("lead", self.lead, 0, self.taps - 1)
         if self.known_every == 1:
@@ -168,6 +181,14 @@ class Scenario(
             changes = {"antennas": type(self).antennas} | changes
         return dataclasses.replace(self, **self.given | changes) if changes else self
 
+    @property
+    def all_ue_antennas(self) -> int:
+        return self.users * self.ue_antennas
+
+    @property
+    def all_streams(self) -> int:
+        return self.users * self.streams
+
     @cached_property
     def geometry(self) -> Panel:
         return Panel.parse(self.panel) if self.panel else Panel.line(self.antennas)
@@ -217,6 +238,11 @@ class Scenario(
     @property
     def uplink_power(self) -> float:
         return watts(self.uplink_dbm)
+
+    @property
+    def pilot_power(self) -> float:
+        """Of one UE antenna."""
+        return self.uplink_power / self.ue_antennas
 
     @property
     def downlink_power(self) -> float:
@@ -350,8 +376,11 @@ class Scenario(
 
     @cached_property
     def frames(self) -> list[Frame]:
-        """Each UE's, which differ only in their known symbols."""
-        return [self.frame, *(dataclasses.replace(self.frame, user=user) for user in range(1, self.users))]
+        """Each stream's, which differ only in their known symbols."""
+        return [
+            self.frame,
+            *(dataclasses.replace(self.frame, user=user) for user in range(1, self.all_streams)),
+        ]
 
     def filling(self: Settings, block: int) -> Settings:
         """With as many data symbols as fit in a block of this length."""

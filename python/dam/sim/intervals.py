@@ -21,14 +21,14 @@ def link_units(scenario: Scenario, links: Links | None, trials: int, spacing: in
 
     spacing: frames from one trial to the next, in a series.
     """
-    units = np.arange(trials)
+    units, ues = np.arange(trials), len(links or ()) // scenario.ue_antennas
     if links and scenario.series_step:
-        step, period = scenario.series_step * scenario.symbol_rate, max(2 * len(links) - 2, 1)
+        step, period = scenario.series_step * scenario.symbol_rate, max(2 * ues - 2, 1)
         places = units * spacing * scenario.block_symbols / step % period
         places = np.minimum(places, period - places)
         units = (places * _STRETCHES / (1.001 * places.max() or 1)).astype(int)
     elif links:
-        units = units * scenario.users % len(links) // scenario.users
+        units = units * scenario.users % ues // scenario.users
     return units if units.any() else np.arange(trials)
 
 

@@ -87,6 +87,8 @@ def describe(scenario: Scenario, *left_out: str) -> str:
         "antennas": f"{scenario.antennas} antennas" + (f" ({scenario.panel})" if scenario.panel else ""),
         "chains": f"{scenario.chains} chains" if scenario.chains else "",
         "users": f"{scenario.users} UEs" if scenario.users > 1 else "",
+        "ue_antennas": f"{scenario.ue_antennas} UE antennas" if scenario.ue_antennas > 1 else "",
+        "streams": f"up to {scenario.streams} streams" if scenario.streams > 1 else "",
         "taps": f"{scenario.reference.taps} taps",
         "pilots": f"{scenario.pilots} pilots",
         "channel": method_label(scenario.channel) or f"{scenario.paths} random {scenario.delays} paths",

@@ -69,7 +69,8 @@ class Study:
         kept = []
         for scenario, links in (self.cases[case] for case in cases):
             if sent and links and not self.whole_file and not scenario.series_step:
-                links = _Excerpt(links, range(trials.start * scenario.users, trials.stop * scenario.users))
+                each = scenario.all_ue_antennas
+                links = _Excerpt(links, range(trials.start * each, trials.stop * each))
             kept.append((scenario, links))
         return replace(self, cases=kept)
 

@@ -117,7 +117,7 @@ class SettingSweep:
         return zip(self.labels, self._points, strict=True)
 
     def _rows(self) -> list[Row]:
-        several = any(scenario.users > 1 for scenario in self.cases)
+        several = any(scenario.all_streams > 1 for scenario in self.cases)
         rows = [labels | point.row(several) for labels, point in self._labelled()]
         source = {"ofdm_source": "the paper's formula" if self.formula else "measured"}
         return [row | source if "ofdm_rate" in row else row for row in rows]

@@ -53,13 +53,11 @@ class Run:
         return f"{method_label(scenario.estimator)} + {method_label(sender)}"
 
     def note(self, exchange: Exchange) -> None:
-        alive = [
-            one for one, result in zip(exchange.truths, exchange.results, strict=True) if not result["dead"]
-        ]
+        results, alive = exchange.results, [one for one in exchange.truths if one.taps.any()]
         if alive and len(self._signals) < WATCHED_FRAMES:
             self._signals.append(exchange.signal)
         self._bounds_db += [matched_filter_bound_db(self.scenario, truth) for truth in alive]
-        self.results += exchange.results
+        self.results += results
         self.first = self.first or Trace(exchange, 0)
 
     @cached_property
@@ -77,7 +75,7 @@ class Run:
 
 def simulate(scenario: Scenario | None = None, frames: int = DEFAULT_FRAMES) -> dict[str, Any]:
     """Sends `frames` frames of seeded random data over the simulated link, and returns `dam_loop`'s JSON:
-    `settings`, `frames` (an entry for each UE in each frame) and `summary`. It needs no GNU Radio.
+    `settings`, `frames` (an entry for each stream in each frame) and `summary`. It needs no GNU Radio.
 
     A setting that has no effect, and a link that fails, each give a warning.
     """
@@ -102,4 +100,10 @@ def frames(scenario: Scenario | None = None, count: int = DEFAULT_FRAMES) -> Ite
     scenario, count = simulated(scenario), whole("count", count, 1, MAX_FRAMES)
     warn_of_settings(scenario)
     exchanges = map(opened(scenario).frame, range(count))
-    return (Trace(exchange, user) for exchange in exchanges for user in range(scenario.users))
+    # Which streams are dropped is known only from the design, which a UE's first need not wait for.
+    return (
+        Trace(exchange, stream)
+        for exchange in exchanges
+        for stream in range(scenario.all_streams)
+        if not stream % scenario.streams or stream in exchange.served
+    )

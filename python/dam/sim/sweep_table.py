@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,23 @@ _VERSION_2 = (
 )
 
 
-def frame_figures(results: Sequence[Mapping[str, Any]], bandwidth: float = math.nan) -> dict[Key, float]:
+def frame_figures(
+    results: Sequence[Mapping[str, Any]], bandwidth: float = math.nan, streams: int = 1
+) -> dict[Key, float]:
     """A trial's figures, from its frame's entries in a run's JSON. The keys are (name, entry) and (name,).
 
     bandwidth: the occupied one, in symbol rates, if it was measured on this frame.
+    streams: the entries that each UE has. Those of a stream that was dropped are NaN.
     """
     summary = summarise(results)
-    each = {(name, entry): float(one[name]) for name in _OF_EACH_UE for entry, one in enumerate(results)}
+    entries: list[Mapping[str, Any] | None] = []
+    for _, ue in groupby(results, lambda one: one.get("user")):
+        entries += [*ue, *[None] * streams][:streams]
+    each = {
+        (name, entry): float(one[name]) if one else math.nan
+        for name in _OF_EACH_UE
+        for entry, one in enumerate(entries)
+    }
     return {**each, **{(name,): summary[name] for name in OF_ALL_UES}, ("occupied_bandwidth_hz",): bandwidth}
 
 
@@ -118,7 +129,10 @@ class Point:
             row |= self._goodput("ofdm_", self.figures["ofdm_goodput"][:, 0])
         met = self.trials * self.scenario.users
         row |= {name: int(values.sum()) for name, values in counts.items()}
-        row |= {"ebn0_db": self.ebn0_db(), "links": min(met, len(self.links)) if self.links else met}
+        row |= {
+            "ebn0_db": self.ebn0_db(),
+            "links": min(met, len(self.links) // self.scenario.ue_antennas) if self.links else met,
+        }
         return {
             name: max(value, 0.0) if name.endswith(("rate_low", "goodput_low")) else value
             for name, value in row.items()
@@ -134,7 +148,7 @@ class Point:
             channel = scenario.path_gain * scenario.antennas
         if spread := scenario.snr_spread_db * math.log(10) / 10:
             channel *= -math.expm1(-spread) / spread
-        bits = self.figures["bits"][self.alive].mean() * self.alive.shape[1]
+        bits = self._totals("bits").sum() / self.alive[:, :: scenario.streams].sum() * scenario.users
         energy = scenario.downlink_power * channel * scenario.frame.body
         return db(ratio(energy, scenario.noise_power * bits))
 
@@ -149,11 +163,15 @@ class Point:
         """One for each entry of each trial's frame, but for those that the means leave out."""
         for trial, entry in np.argwhere(self.alive).tolist():
             row: Row = {"trial": trial, "user": entry * self.scenario.users // self.alive.shape[1]}
+            if self.scenario.ue_antennas > 1:
+                row["stream"] = entry % self.scenario.streams
             if self.links and not self.scenario.series_step:
-                row["link"] = (trial * self.scenario.users + row["user"]) % len(self.links)
+                ues = len(self.links) // self.scenario.ue_antennas
+                row["link"] = (trial * self.scenario.users + row["user"]) % ues
             row |= {name: float(self.figures[name][trial, entry]) for name in _MEANS}
             row |= {name: int(self.figures[name][trial, entry]) for name in COUNTS}
             row["ber"] = row["bit_errors"] / max(row["bits"], 1)
             yield row | {
-                name: float(self.figures[name][trial, 0]) for name in OF_ALL_UES * (self.scenario.users > 1)
+                name: float(self.figures[name][trial, 0])
+                for name in OF_ALL_UES * (self.scenario.all_streams > 1)
             }

@@ -28,7 +28,8 @@ Value = TypeVar("Value")
 _MOST_KEPT = 64
 # Settings that nothing reads until the channel has been estimated.
 _OF_THE_DOWNLINK = frozenset(
-    "downlink_dbm beamformer powers threshold max_taps budget modulation code code_rate equaliser".split()
+    "downlink_dbm beamformer powers threshold max_taps budget modulation code code_rate equaliser "
+    "streams".split()
 )
 
 
@@ -102,7 +103,7 @@ class SettingTrial:
         if trial != self._trial:
             self._trial, self._kept = trial, []
         results, truths, width = self._measured(scenario, trial, links)
-        figures = frame_figures(results, width)
+        figures = frame_figures(results, width, scenario.streams)
         bounds = [matched_filter_bound_db(scenario, truth) for truth in truths if truth.taps.any()]
         figures["bound_db",] = float(np.median(bounds)) if bounds else math.nan
         if self._formula:

@@ -24,7 +24,7 @@ def transfer(
 ) -> None:
     """`on_frame` also gets the bytes delivered so far. The copy appears only when it is whole.
 
-    The file goes to the first UE, while any others get random data.
+    The file goes to the first UE's first stream, while any others get random data.
     """
     payload = link.scenario.payload
     if not (count := payload.capacity // PACKET_BYTES):
@@ -40,7 +40,9 @@ def transfer(
             packets = sender.frame(count)
             if sender.file_lost:
                 raise FileLost(f"the file did not get through, as a packet was lost {_RETRIES + 1} times")
-            others = [frame_symbols(link.scenario, frame, user) for user in range(1, link.scenario.users)]
+            others = [
+                frame_symbols(link.scenario, frame, user) for user in range(1, link.scenario.all_streams)
+            ]
             exchange = link.frame(frame, [packet_symbols(payload, packets), *others])
             for packet in filter(None, received_packets(payload, exchange.reception(0))):
                 for message in receiver.receive(packet):

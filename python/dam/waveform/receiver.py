@@ -22,6 +22,8 @@ from .shaping import matched
 
 # The simulated receiver searches this far, in cycles a symbol, for its carrier.
 MAX_OFFSET = 0.02
+# The variance of symbols that never came, which makes their soft bits all but 0.
+_ERASED_VARIANCE = 1e9
 # The clock's rate is held in hand by this prior while the stretch is too short to show it.
 _USUAL_CLOCK = 30e-6
 # A gain whose power changes by this factor within a frame gives each symbol a variance of its own.
@@ -63,6 +65,11 @@ class Reception:
     clock_ppm: float = 0.0
     quality: Quality | None = None
     equaliser: tuple[int, ...] = ()
+
+    @classmethod
+    def erased(cls, count: int) -> "Reception":
+        """Zeros for symbols that never came."""
+        return cls(np.zeros(count, np.complex64), _ERASED_VARIANCE, 0, 0)
 
     def first(self, count: int) -> "Reception":
         variance = self.variance[:count] if isinstance(self.variance, np.ndarray) else self.variance

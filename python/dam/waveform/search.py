@@ -31,20 +31,23 @@ class Place:
 
 
 class FrameSearch:
-    """Looks where a frame is due and, if none is there, everywhere since the last one's preamble."""
+    """Looks where a frame is due and, if none is there, everywhere since the last one's preamble.
 
-    def __init__(self, frame: Frame, max_offset: float) -> None:
+    antennas: their number, if the samples are vectors.
+    """
+
+    def __init__(self, frame: Frame, max_offset: float, *antennas: int) -> None:
         self._frame = frame
         # The last tries every carrier offset. The first tries none, which is quicker.
         self._correlators = [Correlator(frame.preamble, reach) for reach in sorted({0.0, max_offset})]
-        self.samples = Backlog()
+        self.samples = Backlog(*antennas)
         self.due = self.scanned = 0
         # The energy and the number of the samples that were scanned after the last frame's end.
         self.skipped = np.zeros(2)
 
     def _correlate(self, correlator: Correlator, first: int, count: int) -> Correlation:
         samples = self.samples.between(first, first + count + correlator.length - 1)
-        return correlator(finite(f"the stream near index {max(first, 0)}", samples))
+        return correlator(finite(f"the stream near index {max(first, 0)}", samples).T)
 
     def find(self, hint: int | None) -> Place | None:
         """The next frame, or None until more samples have come. A `hint` is believed unless a preamble is

@@ -29,7 +29,7 @@ from .powers import POWERS, Coupling
 from .precoder import MAX_DELAYS, Precoder, with_power
 from .spectra import Spectra
 from .streams_combiners import LEAST_NOISE, Arrivals, best_combiners, best_shares, principal_combiners
-from .streams_zf import zf_streams
+from .streams_paper import mmse_streams, zf_streams
 
 # These leave the interference that the best combiners count on being cancelled, or cancel it at any cost.
 _UNWEIGHTED = ("zf", "mrt")
@@ -253,10 +253,13 @@ class StreamPlanner:
         def zf(csis: list[Csi], tx_power: float, _: float) -> list[Precoder]:
             return zf_streams(csis, heard, tx_power, threshold, max_taps or MAX_DELAYS)
 
-        shares_paths = self._scheme == "zf" and len(set(heard.tolist())) < len(heard)
-        return [
-            with_power(one, self._power) for one in design(channels, zf if shares_paths else self._scheme)
-        ]
+        def mmse(csis: list[Csi], tx_power: float, noise_power: float) -> list[Precoder]:
+            return mmse_streams(csis, tx_power, noise_power, threshold, max_taps or MAX_DELAYS)
+
+        scheme = self._scheme
+        if len(set(heard.tolist())) < len(heard):
+            scheme = zf if scheme == "zf" else mmse if scheme == "mmse" else scheme
+        return [with_power(one, self._power) for one in design(channels, scheme)]
 
 
 def _shared(beams: Sequence[Precoder], shares: Array) -> list[Precoder]:

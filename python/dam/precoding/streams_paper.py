@@ -1,20 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's zero forcing, for streams to one UE. They share its paths, so they cannot null each other's."""
+"""The paper's zero forcing and MMSE, for streams that share a UE's paths."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..basics.checks import Array
-from ..basics.units import power
+from ..basics.units import energy, power
 from ..estimation.csi import Csi
 from .estimate import Estimate
+from .mmse import mmse_weights
 from .precoder import Precoder, aligning, with_power
 from .taps import significant_taps
 from .zf import independent_taps
 
 # Unit vectors are independent if their least singular value is above this.
 _INDEPENDENT = 1e-6
+# Noise this far above the signal changes no beam, and more would overflow.
+_MOST_LOADING = 1e30
 
 
 def zf_streams(
@@ -22,6 +25,7 @@ def zf_streams(
 ) -> list[Precoder]:
     """Each significant tap gets beams that no other tap hears, and a UE's streams cancel where they arrive.
 
+    They cannot null each other's taps, as separate UEs do, since those are the same paths.
     csis: each stream's channel, behind its combiner. owners: each stream's UE.
     """
     taps = np.array([csi.taps for csi in csis], complex)
@@ -54,3 +58,16 @@ def zf_streams(
         parted = np.einsum("ts,tml->sml", np.linalg.pinv(arrivals, _INDEPENDENT, hermitian=True), matched)
         precoders += [with_power(aligning(positions, weights), tx_power / len(csis)) for weights in parted]
     return precoders
+
+
+def mmse_streams(
+    csis: Sequence[Csi], tx_power: float, noise_power: float, threshold: float, max_taps: int
+) -> list[Precoder]:
+    """As for separate UEs, but solved only until the SINRs settle: on shared paths the weights themselves
+    would take five times as long."""
+    taps = np.array([csi.taps for csi in csis], complex)
+    size = energy(taps)
+    positions = [significant_taps(own, threshold, max_taps) for own in taps]
+    loading = min(noise_power * len(csis) / tx_power / size, _MOST_LOADING)
+    weights = mmse_weights(taps / size**0.5, positions, loading)
+    return [with_power(aligning(*one), tx_power / len(csis)) for one in zip(positions, weights, strict=True)]

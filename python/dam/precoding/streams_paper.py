@@ -8,6 +8,7 @@ import numpy as np
 from ..basics.checks import Array
 from ..basics.units import energy, power
 from ..estimation.csi import Csi
+from ..propagation.filters import low_rank
 from .estimate import Estimate
 from .mmse import mmse_weights
 from .precoder import Precoder, aligning, with_power
@@ -69,5 +70,7 @@ def mmse_streams(
     size = energy(taps)
     positions = [significant_taps(own, threshold, max_taps) for own in taps]
     loading = min(noise_power * len(csis) / tx_power / size, _MOST_LOADING)
-    weights = mmse_weights(taps / size**0.5, positions, loading)
+    # Beams outside the paths' few directions do nothing.
+    beams = low_rank(np.hstack(list(taps)))[0].conj()
+    weights = [beams @ one for one in mmse_weights(beams.T @ taps / size**0.5, positions, loading)]
     return [with_power(aligning(*one), tx_power / len(csis)) for one in zip(positions, weights, strict=True)]

@@ -268,13 +268,13 @@ parameters:
   - None
   option_labels:
   - 'None: stop at the noise'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (estimator in ('bomp', 'omp')) else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
   default: '0.01'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
     'mmse')) else 'all' }
 - id: max_taps
@@ -285,7 +285,7 @@ parameters:
   - None
   option_labels:
   - 'None: no limit'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
     'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest') else 'all' }
 - id: budget
@@ -296,14 +296,14 @@ parameters:
   - None
   option_labels:
   - 'None: as many as help'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
     waveform in ('ofdm', 'dft-s-ofdm')) else 'all' }
 - id: carriers
   label: OFDM carriers
   dtype: int
   default: '1024'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: prefix
   label: OFDM prefix
@@ -313,19 +313,19 @@ parameters:
   - None
   option_labels:
   - 'None: K + 22, at most the carriers; 4 for dam-ofdm'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: retrain_every
   label: OFDM retraining
   dtype: int
   default: '0'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: equaliser
   label: Equaliser taps
   dtype: int
   default: '0'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain'))
     else 'all' }
 - id: receiver
@@ -338,7 +338,7 @@ parameters:
   option_labels:
   - '''adaptive'''
   - '''plain'''
-  category: Methods
+  category: Link
   hide: ${ ('part') if ((receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
     'dam-ofdm'))) or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
     'dam-ofdm')))) else 'all' }
@@ -350,25 +350,25 @@ parameters:
   - None
   option_labels:
   - 'None: a channel file''s own path loss'
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: noise_dbm
   label: Noise power (dBm)
   dtype: real
   default: '-94'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (False or snr_db is None) else 'all' }
 - id: channel
-  label: 'Channel (empty: random)'
+  label: Channel file or model
   dtype: file_open
   default: ''
-  category: Emulator only
+  category: Emulator
   hide: ${ 'part' if channel in (None, '') else 'none' }
 - id: paths
   label: Random paths (L)
   dtype: int
   default: '5'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (not channel) else 'all' }
 - id: delays
   label: Random delays
@@ -380,7 +380,7 @@ parameters:
   option_labels:
   - off-grid
   - on-grid
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (not channel) else 'all' }
 - id: delay_spread_ns
   label: Delay spread (ns)
@@ -390,7 +390,7 @@ parameters:
   - None
   option_labels:
   - 'None: random delays fill the window; 30 for CDL'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (not channel or str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: element_pattern
@@ -403,7 +403,7 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (str(channel).lower() in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else 'all' }
 - id: speed
   label: Speed (m/s)
@@ -413,7 +413,7 @@ parameters:
   - None
   option_labels:
   - 'None: a new channel for each frame'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (not series_step) else 'all' }
 - id: lead
   label: First path at tap
@@ -423,21 +423,21 @@ parameters:
   - None
   option_labels:
   - 'None: 3; arrays of taps stay as they are'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: variable
   label: Variable
   dtype: string
   default: ''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: axes
   label: Axes
   dtype: string
   default: ''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: frequency_step
@@ -448,7 +448,7 @@ parameters:
   - None
   option_labels:
   - 'None: the file''s'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: frequency_order
@@ -461,21 +461,21 @@ parameters:
   option_labels:
   - centred
   - fft
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: measured_carriers
   label: Measured carriers
   dtype: string
   default: ''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: delay_variable
   label: Delay variable
   dtype: string
   default: ''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: delay_unit
@@ -490,7 +490,7 @@ parameters:
   - 'None: the layout''s own, else s'
   - '''s'''
   - '''ns'''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: tap_rate
@@ -501,7 +501,7 @@ parameters:
   - None
   option_labels:
   - 'None: the symbol rate'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: array
@@ -516,14 +516,14 @@ parameters:
   - 'None: the transmitter, unless it has one antenna'
   - '''transmitter'''
   - '''receiver'''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: antenna_order
   label: Antenna order
   dtype: string
   default: ''
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: time_step
@@ -534,7 +534,7 @@ parameters:
   - None
   option_labels:
   - 'None: the file''s'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: series_step
@@ -545,7 +545,7 @@ parameters:
   - None
   option_labels:
   - 'None: each link is another UE'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (channel and str(channel).lower() not in ('cdl-a', 'cdl-b', 'cdl-c', 'cdl-d', 'cdl-e')) else
     'all' }
 - id: amplifier
@@ -558,13 +558,13 @@ parameters:
   option_labels:
   - none
   - rapp
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: backoff_db
   label: Back-off (dB)
   dtype: real
   default: '10'
-  category: Emulator only
+  category: Emulator
   hide: ${ ('part') if (amplifier != 'none') else 'all' }
 - id: phase_noise
   label: Phase noise
@@ -578,7 +578,7 @@ parameters:
   - none
   - tr38803
   - r1-163984
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: phase_noise_deg
   label: Phase jitter (degrees)
@@ -588,7 +588,7 @@ parameters:
   - None
   option_labels:
   - None, or the preset's
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: iq_image_db
   label: IQ image (dB)
@@ -598,7 +598,7 @@ parameters:
   - None
   option_labels:
   - None, or the preset's
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: leakage_db
   label: Carrier leakage (dB)
@@ -608,7 +608,7 @@ parameters:
   - None
   option_labels:
   - None, or the preset's
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: converter_bits
   label: Converter bits
@@ -618,7 +618,7 @@ parameters:
   - None
   option_labels:
   - 'None: exact, or the preset''s'
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: interferer_db
   label: Interferer (dB)
@@ -628,7 +628,7 @@ parameters:
   - None
   option_labels:
   - None
-  category: Emulator only
+  category: Emulator
   hide: part
 - id: preset
   label: Preset
@@ -640,7 +640,7 @@ parameters:
   option_labels:
   - none
   - b210
-  category: Emulator only
+  category: Emulator
   hide: part
 value: ${ dam.editor.checked(dam.RadioLink, locals()) }
 templates:
@@ -724,7 +724,7 @@ documentation: |-
   Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval
   the stations listen only in timed windows, so give each the ID of its radio's source block.
 
-  Real radios ignore the tab Emulator only.
+  The fields on the Emulator tab are only for the emulated radios: real ones ignore them.
 
   General:
   Burst interval: listen and send only in short timed windows, one frame this often, in s.
@@ -761,11 +761,20 @@ documentation: |-
   Uplink power: the UE's power. At a fixed SNR, more of it means more path loss, so a weaker downlink (dBm).
   Downlink power: the base station's total power, in dBm.
   Seed: fixes channels, pilots, data and noise.
+  BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp.
+  Tap threshold (C): use the taps within this share of the strongest one's power. Applies only to DAM's zf, mrt and mmse.
+  Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest.
+  Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams.
+  OFDM carriers: the size of OFDM's FFT; 77% of them are used. Applies only to the kinds of OFDM.
+  OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM.
+  OFDM retraining: send a whole known symbol after each so many, for a channel that moves; 0 never. Applies only to the kinds of OFDM.
+  Equaliser taps: of an adaptive equaliser at the UE, which puts them where the echoes are; 0 is the paper's receiver, which has none. Applies only to a single carrier's built-in receiver.
+  Receiver: the UE's. For OFDM, plain learns the carriers' gains only from the preamble, and adaptive from the data too; or, for a single carrier, your own, as module:name. One of: adaptive, plain. Applies only as plain to the kinds of OFDM, and as your own to a single carrier.
 
-  Emulator only:
+  Emulator:
   Uplink SNR: uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise (dB).
   Noise power: at each receiver, in dBm. Applies only with a file's own path loss, or your own blocks; a fixed SNR moves the path loss with it.
-  Channel (empty: random): a file of paths, taps or frequency responses, whose links the frames take in turn; munich is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name.
+  Channel file or model: a file of paths, taps or frequency responses, whose links the frames take in turn; munich is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name.
   Random paths (L): the number of paths. Applies only to the random model.
   Random delays: whether they fall between the taps. One of: off-grid, on-grid. Applies only to the random model.
   Delay spread: the RMS spread of the delays, in ns. Applies only to the random model and to CDL.
@@ -793,15 +802,4 @@ documentation: |-
   Converter bits: the resolution of the converters at both ends, sending and receiving.
   Interferer: a tone in the band at each receiver, against the noise, in dB.
   Preset: a radio's published figures, for the settings that are not given. One of: none, b210.
-
-  Methods:
-  BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp.
-  Tap threshold (C): use the taps within this share of the strongest one's power. Applies only to DAM's zf, mrt and mmse.
-  Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest.
-  Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams.
-  OFDM carriers: the size of OFDM's FFT; 77% of them are used. Applies only to the kinds of OFDM.
-  OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM.
-  OFDM retraining: send a whole known symbol after each so many, for a channel that moves; 0 never. Applies only to the kinds of OFDM.
-  Equaliser taps: of an adaptive equaliser at the UE, which puts them where the echoes are; 0 is the paper's receiver, which has none. Applies only to a single carrier's built-in receiver.
-  Receiver: the UE's. For OFDM, plain learns the carriers' gains only from the preamble, and adaptive from the data too; or, for a single carrier, your own, as module:name. One of: adaptive, plain. Applies only as plain to the kinds of OFDM, and as your own to a single carrier.
 file_format: 1

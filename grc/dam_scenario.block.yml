@@ -122,7 +122,7 @@ parameters:
   - dam-ofdm
   hide: none
 - id: channel
-  label: 'Channel (empty: random)'
+  label: Channel file or model
   dtype: file_open
   default: ''
   hide: ${ 'part' if channel in (None, '') else 'none' }
@@ -266,7 +266,7 @@ parameters:
   option_labels:
   - 'Yes'
   - 'No'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (estimator != 'perfect') else 'all' }
 - id: sparsity
   label: BOMP steps
@@ -276,7 +276,7 @@ parameters:
   - None
   option_labels:
   - 'None: stop at the noise'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (estimator in ('bomp', 'omp')) else 'all' }
 - id: powers
   label: UEs' powers
@@ -290,13 +290,13 @@ parameters:
   - equal
   - sum
   - worst
-  category: Methods
+  category: Link
   hide: ${ ('part') if (users != 1) else 'all' }
 - id: threshold
   label: Tap threshold (C)
   dtype: real
   default: '0.01'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
     'mmse')) else 'all' }
 - id: max_taps
@@ -307,7 +307,7 @@ parameters:
   - None
   option_labels:
   - 'None: no limit'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') and beamformer in ('zf', 'mrt',
     'mmse', 'robust', 'fractional', 'strongest', 'low-rank', 'ddam') and beamformer != 'strongest') else 'all' }
 - id: budget
@@ -318,14 +318,14 @@ parameters:
   - None
   option_labels:
   - 'None: as many as help'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (beamformer == 'low-rank' if waveform not in ('ofdm', 'strongest-path', 'dft-s-ofdm') else
     waveform in ('ofdm', 'dft-s-ofdm')) else 'all' }
 - id: carriers
   label: OFDM carriers
   dtype: int
   default: '1024'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: prefix
   label: OFDM prefix
@@ -335,19 +335,19 @@ parameters:
   - None
   option_labels:
   - 'None: K + 22, at most the carriers; 4 for dam-ofdm'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: retrain_every
   label: OFDM retraining
   dtype: int
   default: '0'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform in ('ofdm', 'dft-s-ofdm', 'dam-ofdm')) else 'all' }
 - id: equaliser
   label: Equaliser taps
   dtype: int
   default: '0'
-  category: Methods
+  category: Link
   hide: ${ ('part') if (waveform not in ('ofdm', 'dft-s-ofdm', 'dam-ofdm') and receiver in ('adaptive', 'plain'))
     else 'all' }
 - id: receiver
@@ -360,7 +360,7 @@ parameters:
   option_labels:
   - '''adaptive'''
   - '''plain'''
-  category: Methods
+  category: Link
   hide: ${ ('part') if ((receiver == 'adaptive' or (receiver == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
     'dam-ofdm'))) or ('adaptive' == 'adaptive' or ('adaptive' == 'plain') == (waveform in ('ofdm', 'dft-s-ofdm',
     'dam-ofdm')))) else 'all' }
@@ -841,7 +841,7 @@ documentation: |-
   Estimator: of the channel; perfect takes the true one; or your own, as module:name. One of: bomp, omp, ls, refined, tracked, perfect. Applies only as tracked with a speed, even 0, or a series; with a new channel for each frame it is refined.
   Beamformer: makes the delays and weights; or your own, as module:name. One of: zf, mrt, mmse, robust, fractional, strongest, low-rank, ddam. Applies only to DAM and DAM-OFDM.
   Waveform: DAM, or a rival through the same channel; or your own, as module:name. One of: dam, ofdm, strongest-path, dft-s-ofdm, dam-ofdm.
-  Channel (empty: random): a file of paths, taps or frequency responses, whose links the frames take in turn; munich is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name.
+  Channel file or model: a file of paths, taps or frequency responses, whose links the frames take in turn; munich is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name.
 
   Link:
   Panel (empty: a line): the array's rows, columns and polarisations, as 8x8 or 4x8x2, which sets the antennas; a line if not given.
@@ -861,8 +861,6 @@ documentation: |-
   Downlink power: the base station's total power, in dBm.
   Noise power: at each receiver, in dBm. Applies only with a file's own path loss, or your own blocks; a fixed SNR moves the path loss with it.
   Seed: fixes channels, pilots, data and noise.
-
-  Methods:
   Estimate the noise: do not tell the estimator the noise power. Applies only when the channel is estimated.
   BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp.
   UEs' powers: how the UEs share the power: equally, for the greatest sum rate, or for the best worst UE. One of: equal, sum, worst. Applies only with several UEs.

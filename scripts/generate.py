@@ -15,7 +15,7 @@ from gnuradio import dam
 from gnuradio.dam.audio.settings import CardSettings
 from gnuradio.dam.settings.declare import Setting, flag_of, number_text, settings_of, title_of
 from gnuradio.dam.settings.files import FileSettings
-from gnuradio.dam.settings.groups import ChannelSettings, HardwareSettings, LinkSettings
+from gnuradio.dam.settings.groups import ChannelSettings, HardwareSettings, LinkSettings, MethodSettings
 from gnuradio.dam.settings.radio import Device, RadioSettings
 from gnuradio.dam.settings.scenario import SCENARIO_GROUPS
 from gnuradio.dam.settings.waveform import WaveformSettings
@@ -23,10 +23,10 @@ from gnuradio.dam.settings.waveform import WaveformSettings
 ROOT = Path(__file__).resolve().parent.parent
 _NOTICE = "Made by scripts/generate.py from python/dam/settings. Change those, not this file."
 
-# GRC adds two tabs of its own, and its dialog has room for seven with short names. A setting that is declared
+# GRC adds two tabs of its own, and its dialog has room for six with short names. A setting that is declared
 # `main` is on the first.
-_FIRST_TAB, _EMULATED_TAB = "General", "Emulator only"
-_TABS = {LinkSettings: "Link", WaveformSettings: "Methods", FileSettings: "Channel"}
+_FIRST_TAB, _EMULATED_TAB = "General", "Emulator"
+_TABS = {LinkSettings: "Link", MethodSettings: "Link", WaveformSettings: "Link", FileSettings: "Channel"}
 _EMULATED_GROUPS = (ChannelSettings, FileSettings, HardwareSettings)
 _EMULATED_FIELDS = ("snr_db", "noise_dbm")
 
@@ -48,7 +48,7 @@ themselves. Both ends need the same values.
 Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval
 the stations listen only in timed windows, so give each the ID of its radio's source block.
 
-Real radios ignore the tab Emulator only."""
+The fields on the Emulator tab are only for the emulated radios: real ones ignore them."""
 _AIR_HELP = """\
 Two emulated radios and the channel between them, for an emulated source and sink at each end. The
 channel, SNR and hardware come from the link.

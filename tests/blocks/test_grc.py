@@ -175,9 +175,9 @@ print(json.dumps([{key: [p.category, p.hide, p.name] for key, p in form.items()}
     scenario, link = in_editor(code)
     for form in (scenario, link):
         tabs = {tab for tab, _, _ in form.values()}
-        assert len(tabs) <= 6 and tabs == {tab for tab, hide, _ in form.values() if hide != "all"}
+        assert len(tabs) <= 5 and tabs == {tab for tab, hide, _ in form.values() if hide != "all"}
         assert max(len(label) for _, _, label in form.values()) < 28
-    emulated = {name for name, (tab, _, _) in link.items() if tab == "Emulator only"}
+    emulated = {name for name, (tab, _, _) in link.items() if tab == "Emulator"}
     assert emulated >= {"snr_db", "channel", "amplifier"} and not emulated & {"seed", "frequency", "taps"}
 
 

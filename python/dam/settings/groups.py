@@ -301,7 +301,7 @@ class ChannelSettings(Group):
 
     channel: Any = setting(
         "",
-        "Channel (empty: random)",
+        "Channel file or model",
         "a file of paths, taps or frequency responses, whose links the frames take in turn; munich "
         "is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name",
         kind="file",

@@ -244,3 +244,17 @@ def test_the_margin_is_not_set_by_the_luck_of_the_receivers_gain():
         reception = Reception(heard * gain, 0.5, 0, 1)
         assert sinr_at_best_gain_db(reception, sent) == pytest.approx(3.01, abs=0.06)
     assert effective_sinr_db(Reception(heard * 0.9, 0.5, 0, 1), sent) > 3.7
+
+
+def test_a_second_stream_adds_goodput_on_both_sides_and_costs_a_combiner():
+    base = SMALL.replace(ue_antennas=2, paths=4)
+    for side in ("dam", "ofdm"):
+        held = (
+            {"pilot_windows": 2, "rolloff": 0.1, "equaliser": 0}
+            if side == "dam"
+            else {"pilot_windows": 2, "carriers": 512, "prefix": 1, "known_every": 64}
+        )
+        points = [versus.Point(side, power_dbm=32, held=held, streams=streams) for streams in (1, 2, 3)]
+        one, two, three = (versus.versus_point(base, index, None, points, 1) for index in range(3))
+        assert two["goodput", 0] > 1.3 * one["goodput", 0] and np.isnan(three["goodput", 0])
+        assert (one["streams_sent",], two["streams_sent",]) == (1, 2) and two["ue_multiplications",] > 4 * 2

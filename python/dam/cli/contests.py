@@ -28,6 +28,8 @@ from .running import print_table
 from .sweep_options import plan_of, swept_values
 
 CURVES = (*versus.CURVES, "errors")
+# In the contest of streams, unless they are given.
+_UE_ANTENNAS = 4
 # Each side has its own of these, or chooses it.
 _CHOSEN = (
     *settings_of(WaveformSettings),
@@ -56,7 +58,7 @@ def _measured(
     # One short frame shows up a bad setting before anything is written.
     base, links = study.cases[0]
     trial = Trial(base, split_draws(base, links, 1, 1).test[0], 0, {"waveform": base.waveform, "block": 0.01})
-    trial.send(0, [{}] * base.users)
+    trial.send(0, [{}] * base.all_streams)
     cases = [Case(base, uplink_snr_db(base, links)) for base, links in study.cases]
     every = [(case, *key) for case in range(len(cases)) for key in keys]
     plan = replace(plan_of(options), folder=folder)
@@ -75,10 +77,12 @@ def run_versus(options: argparse.Namespace) -> None:
         raise ValueError(f"versus has no curve {unknown[0]!r}; name none, or any of: {', '.join(CURVES)}")
     settings = _contest_settings(options, "downlink_dbm", *settings_of(HardwareSettings))
     settings = {"estimator": "refined"} | settings
-    # Munich's links are of a line of antennas, and too few to give several UEs a link each.
-    own = {"channel", "paths", "delays", "delay_spread_ns", "panel", "users"} & set(settings)
+    # Munich's links are of a line of antennas, reach one antenna each, and are too few for several UEs.
+    own = {"channel", "paths", "delays", "delay_spread_ns", "panel", "users", "ue_antennas"} & set(settings)
     for curve in curves or ["table"]:
         channels = [{}] if own or curve == "users" else [{}, {"channel": "munich"}]
+        if curve == "streams":
+            channels = [{"ue_antennas": settings.get("ue_antennas", _UE_ANTENNAS)}]
         scenarios = [scenario_from(settings | channel, Scenario) for channel in channels]
         folder = options.out if curve == "table" else options.out / curve
         (_errors if curve == "errors" else _goodput)(options, curve, folder, scenarios)

@@ -2,7 +2,7 @@
 """Monte Carlo sweeps, with no need for GNU Radio. Run one again to resume it or to add trials.
 
 dam_sweep versus --out versus                 DAM and its rivals: coded, tuned and on equal terms
-dam_sweep versus uplink --out versus          the same as a curve: power, uplink, converter, users or errors
+dam_sweep versus uplink --out versus          as a curve: power, uplink, converter, users, streams or errors
 dam_sweep speed --out by-speed                DAM and OFDM, with and without the tracker
 dam_sweep paper --trials 1000 --out results
 dam_sweep papr --by waveform dam ofdm --out peaks   the CCDF of the peak-to-average power ratio

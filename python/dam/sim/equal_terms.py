@@ -12,6 +12,7 @@ import numpy as np
 
 from ..basics.checks import MAX_PILOTS
 from ..basics.units import db, watts
+from ..estimation.common_pilot import each_antenna
 from ..estimation.csi import Csi
 from ..link.channel import Links, first_channel, mean_energy
 from ..settings.groups import REFERENCE_SNR_DB
@@ -33,7 +34,11 @@ class Draws(NamedTuple):
 def uplink_snr_db(base: Scenario, links: Links | None) -> float:
     """At each antenna. With a file's own path loss it is that of the mean link."""
     base = base.reference
-    gain = mean_energy(base, links) / base.antennas if base.path_gain is None else base.path_gain
+    gain = (
+        mean_energy(base, links) / base.antennas / base.ue_antennas
+        if base.path_gain is None
+        else base.path_gain
+    )
     return db(gain * base.uplink_power / watts(base.noise_dbm))
 
 
@@ -50,8 +55,10 @@ def split_draws(base: Scenario, links: Links | None, tuning: int, test: int) -> 
     apart = range(_FIRST_TUNING_DRAW, _FIRST_TUNING_DRAW + tuning)
     if links is None:
         return Draws(drawn(base, apart, None), drawn(base, range(test), None))
-    if not (count := len(links) // base.users):
-        raise ValueError(f"{base.users} UEs need a link each, but {base.channel} has {len(links)}")
+    if not (count := len(links) // base.all_ue_antennas):
+        raise ValueError(
+            f"{base.users} UEs need a link each, but {base.channel} has {len(links) // base.ue_antennas}"
+        )
     if count == 1:
         snr_db = REFERENCE_SNR_DB if base.snr_db is None else base.snr_db
         return Draws(drawn(base.replace(channel="", snr_db=snr_db), apart, None), drawn(base, [0], links))
@@ -92,7 +99,9 @@ def on_equal_terms(
         # A link's Doppler shifts are for 1 m/s.
         paths = truth.channel.paths
         dopplers = None if paths.dopplers is None or not base.speed else paths.dopplers / base.speed
-        links.append(replace(truth, model=replace(paths, dopplers=dopplers), confined=False))
+        links += each_antenna(
+            replace(truth, model=replace(paths, dopplers=dopplers), confined=False), base.ue_antennas
+        )
     return scenario.filling(
         max(round(base.block_symbols * scenario.speedup * block), scenario.block_symbols)
     ), links

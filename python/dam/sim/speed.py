@@ -71,7 +71,7 @@ def speed_point(base: Scenario, index: int, links: Links | None, channels: int) 
 
     def measured(truths: Sequence[Csi], number: int, chosen: dict[str, Any]) -> tuple[Trial, float, float]:
         trial = Trial(base, truths, number, {**_SIDES[side].fixed, **chosen, "estimator": estimator})
-        sinrs = [one.sinr_db for one in trial.probe(0, ["256qam"] * base.users)]
+        sinrs = [one.sinr_db for one in trial.probe(0, ["256qam"] * base.all_streams) if one.served]
         bits = sum(math.log2(1 + from_db(sinr)) for sinr in sinrs)
         return trial, float(np.mean(sinrs)), trial.goodput(bits, trial.nominal_width)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..estimation.csi import Csi
+from ..estimation.pilots import MAX_USERS
 from ..link.channel import Links
 from ..settings.scenario import Scenario
 from ..waveform.registry import WAVEFORMS
@@ -73,7 +74,7 @@ SIDES = {
 class Point(NamedTuple):
     """power_dbm: the mean power or, with the amplifier, all the amplifiers' saturated power.
 
-    uplink_snr_db: set by the UE's power, so the downlink stays as it is. It and those after it are the
+    uplink_snr_db: set by the UE's power, so the downlink stays as it is. It and the other numbers are the
     scenario's own if None. held: settings that are not tuned, beyond the side's own.
     """
 
@@ -84,6 +85,7 @@ class Point(NamedTuple):
     ue_converter_bits: int | None = None
     users: int | None = None
     held: Mapping[str, Any] = {}
+    streams: int | None = None
 
     @property
     def fixed(self) -> dict[str, Any]:
@@ -129,11 +131,12 @@ CURVES: dict[str, list[Point]] = {
     "uplink": [Point(side, uplink_snr_db=snr) for side in _FEW_SIDES for snr in (-20, -10, 0, 10)],
     "converter": [Point(side, ue_converter_bits=bits) for side in _FEW_SIDES for bits in (2, 3, 4, 5, 7)],
     "users": [Point(side, users=users) for side in _FEW_SIDES for users in (1, 2, 4, 8, 16)],
+    "streams": [Point(side, streams=most) for side in ("dam", "ofdm") for most in (1, 2, 3, 4, 6, 8)],
 }
 # Each is a mean over the test channels, and those up to `backoff_db` are the settings that were used.
 FIGURES = (
     *("pilots", "rolloff", "budget", "equaliser", "adaptive", "carriers", "prefix", "known_every"),
-    *("backoff_db", "margin_db", "delays", "beams", "sinr_db", "block_error_rate", "papr_db"),
+    *("backoff_db", "margin_db", "delays", "beams", "streams_sent", "sinr_db", "block_error_rate", "papr_db"),
     *("occupied_bandwidth_hz", "adjacent_leakage_db", *BaseCost._fields, *UeCost._fields),
 )
 
@@ -175,8 +178,8 @@ class Contestant:
         uplink_db = own_db if point.uplink_snr_db is None else point.uplink_snr_db
         self._base, self._point, self._uplink_dbm = base, point, base.uplink_dbm + uplink_db - own_db
         self.group, self._first_number = group, _FIRST_TUNING_NUMBER + number * TUNING_CHANNELS
-        self._modulations = [[modulation_for(_USUAL_SINR_DB)] * base.users for _ in group.tuning]
-        self.chosen = climb(choices(point, uplink_db, base.users), self._merit)
+        self._modulations = [[modulation_for(_USUAL_SINR_DB)] * base.all_streams for _ in group.tuning]
+        self.chosen = climb(choices(point, uplink_db, base.all_ue_antennas), self._merit)
 
     def trial(
         self, truths: Sequence[Csi], number: int, chosen: Mapping[str, Any], more_db: float = 0
@@ -221,7 +224,7 @@ class Contestant:
                 (leakage - LEAKAGE_LIMIT_DB) / 2 / _BACKOFF_STEP_DB
             )
         formats, margin_db = trial.adapted(self._modulations[0])
-        heard = trial.send(PROBES, formats)
+        heard = [one for one in trial.send(PROBES, formats) if one.served]
         reports, used = [one.report for one in heard], trial.whole
         bits = sum(report["delivered_bits"] for report in reports) / len(heard[0].sent)
         given = {name: getattr(used, name) for name in (*chosen, *self._point.fixed) if name in FIGURES}
@@ -249,15 +252,18 @@ def scaled_budget(budget: int, base: Scenario) -> int:
 
 def contestants(base: Scenario, links: Links | None, point: Point, channels: int) -> Iterator[Contestant]:
     """One for each group of test channels."""
-    for name in ("users", "ue_converter_bits"):
+    for name in ("users", "ue_converter_bits", "streams"):
         base = base if getattr(point, name) is None else base.replace(**{name: getattr(point, name)})
     for number, group in enumerate(grouped_draws(base, links, TUNING_CHANNELS, channels)):
         yield Contestant(base, links, point, group, number)
 
 
 def possible(base: Scenario, links: Links | None, point: Point) -> bool:
-    """Each UE needs a chain, and a link of the file."""
-    return (point.users or 1) <= min(base.chains or base.antennas, len(links) if links else math.inf)
+    """Each UE needs a chain, and a link of the file; each stream needs one of its antennas."""
+    ues = min(MAX_USERS, len(links) if links else math.inf) // base.ue_antennas
+    return (point.users or 1) <= min(base.chains or base.antennas, ues) and (
+        point.streams or 1
+    ) <= base.ue_antennas
 
 
 def versus_point(

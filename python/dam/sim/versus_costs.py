@@ -18,8 +18,10 @@ from ..basics.units import PRODUCT, energy, from_db, power
 from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform import kinds
+from ..waveform.combiner import combined
 from ..waveform.ofdm_frame import USED_SHARE, OfdmFrame
 from ..waveform.operations import transform
+from ..waveform.receiver import Reception
 from ..waveform.transmitter import Transmitter
 from .tally import counted
 
@@ -39,8 +41,8 @@ RECEIVING = (
 
 class UeCost(NamedTuple):
     """ue_pulse_multiplications: in the matched filter. ue_multiplications: from there to the symbols, in any
-    transforms, equaliser and gain. ue_learning_multiplications: in all else that the receiver ran, to find
-    the frame, its timing and its carrier, and to learn its gains and equaliser.
+    combiner, transforms, equaliser and gain. ue_learning_multiplications: in all else that the receiver ran,
+    to find the frame, its timing and its carrier, and to learn its gains and equaliser.
 
     ue_delay_us: from the frame's start until the first data symbol's last sample. ue_wait_us: until the last
     sample that this receiver looks at before it decides on that symbol.
@@ -127,13 +129,24 @@ def base_cost(whole: Scenario, sender: Transmitter) -> BaseCost:
     return BaseCost(*((frame.multiplications + (2 * (own + _TAP) if design.updates else own)) * periods))
 
 
-def ue_cost(whole: Scenario, user: int, filtered: Array) -> UeCost:
-    """For the whole frame that came out of a UE's matched filter."""
-    receiver, frame = whole.demodulator(user), whole.frame
-    receiver.receive(filtered)  # what it works out once for all frames is not counted
-    reception, ran = counted(lambda: receiver.receive(filtered), RECEIVING)
-    pulse = _pulse(whole) * frame.length / frame.data
+def ue_cost(whole: Scenario, stream: int, filtered: Array, sharing: float = 1) -> UeCost:
+    """For the whole frame that came out of a UE's matched filters, which `sharing` streams share.
+
+    filtered: (UE antennas, samples), or one antenna's.
+    """
+    filtered = np.atleast_2d(filtered)
+    receiver, frame, antennas = whole.demodulator(stream), whole.frame, len(filtered)
+
+    def receive() -> Reception:
+        return receiver.receive(
+            combined(whole.frames[stream], filtered).samples if antennas > 1 else filtered[0]
+        )
+
+    receive()  # what it works out once for all frames is not counted
+    reception, ran = counted(receive, RECEIVING)
+    pulse = _pulse(whole) * frame.length / frame.data * antennas / sharing
     on_the_way = frame.multiplications * frame.body / frame.data + PRODUCT * (1 + len(reception.equaliser))
+    on_the_way += PRODUCT * antennas * frame.length / frame.data if antennas > 1 else 0
     delay = frame.first_decision + max((0, *reception.equaliser))
     learns_from_body = frame.known_every or whole.equaliser > 1
     return UeCost(

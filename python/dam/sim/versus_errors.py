@@ -40,7 +40,8 @@ def _error_rates(sides: Sequence[Contestant], step: float) -> dict[str, float]:
         if number >= _LEAST_CHANNELS and sum(one["block_errors"] for one in reports) >= _ENOUGH_BLOCK_ERRORS:
             break
         truths = side.group.test[number]
-        heard = side.trial(truths, number, side.chosen, step).send(0, [SCHEME] * len(truths))
+        trial = side.trial(truths, number, side.chosen, step)
+        heard = [one for one in trial.send(0, [SCHEME] * trial.whole.all_streams) if one.served]
         reports += [one.report for one in heard]
     figures = {"channels": float(len(reports))}
     for name, errors, total in (

@@ -35,11 +35,12 @@ AXES = {
     "uplink": ("uplink_snr_db", "uplink SNR at each antenna (dB)"),
     "converter": ("ue_converter_bits", "the UE's converter bits"),
     "users": ("users", "UEs"),
+    "streams": ("streams", "most streams to a UE"),
 }
 _GOODPUT = "goodput (bit/s/Hz occupied)"
 _COST_TICKS = [step * 10**decade for decade in range(1, 6) for step in (1, 2, 5)]
 # The sides of one contest share these.
-TERMS = ("channel", "hardware", "power_dbm", "uplink_snr_db", "ue_converter_bits", "users")
+TERMS = ("channel", "hardware", "power_dbm", "uplink_snr_db", "ue_converter_bits", "users", "streams")
 
 
 class Case(NamedTuple):
@@ -71,6 +72,7 @@ def goodput_rows(cases: Sequence[Case], points: Sequence[Point], results: Result
                 "uplink_snr_db": round(uplink_db if point.uplink_snr_db is None else point.uplink_snr_db, 2),
                 "ue_converter_bits": point.ue_converter_bits or "exact",
                 "users": point.users or base.users,
+                "streams": point.streams or base.streams,
                 "channels": len(each),
             }
             means = {name: float(results[number, name][index]) for name in (*FIGURES, "worst_leakage_db")}
@@ -100,6 +102,8 @@ def condition(row: Row) -> str:
         words.append(f"{row['ue_converter_bits']} bits")
     if row["users"] > 1:
         words.append(f"{row['users']} UEs")
+    if row["streams"] > 1:
+        words.append(f"up to {row['streams']} streams")
     return ", ".join(words)
 
 

@@ -80,7 +80,7 @@ def grouped_draws(base: Scenario, links: Links | None, tuning: int, test: int) -
     """A group is never tuned on a link that tests it. A file with too few links is gone through again, with
     other pilots and noise, and each link stays in its group."""
     apart, tested = split_draws(base, links, tuning * (1 if links else GROUPS), test)
-    if links is None or len(links) < 2 * base.users:
+    if links is None or len(links) < 2 * base.all_ue_antennas:
         count = min(GROUPS, len(tested))
         return [
             Group(apart[group * tuning :][:tuning], dict(list(enumerate(tested))[group::count]))

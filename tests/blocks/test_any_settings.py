@@ -2,6 +2,7 @@
 
 import literal
 import numpy as np
+import pmt
 import pytest
 from combinations import MIXED, drawn, made, simulated
 from gnuradio import dam
@@ -79,3 +80,17 @@ def test_a_program_that_changes_a_messages_weights_overrules_its_beams():
     )
     assert kept.filters.tolist() == [[1, 0, 2j]] and kept.dopplers.tolist() == [1 / 999] * 3
     assert changed.weights == pytest.approx(3 * sent.weights)
+
+
+def test_a_message_that_was_made_here_reads_as_one_that_came_from_elsewhere():
+    trace = next(dam.frames(made({"estimator": "refined", "beamformer": "fractional"}), 1))
+    for message in (
+        dam.csi_to_pmt(trace.csi, 3),
+        dam.precoder_to_pmt(trace.precoder, 3),
+        to_pmt(trace.result),
+    ):
+        from_pmt(message).get("shape", np.zeros(1))[:] = 0
+        kept, parsed = from_pmt(message), from_pmt(pmt.deserialize_str(pmt.serialize_str(message)))
+        assert {name: repr(value) for name, value in kept.items()} == {
+            name: repr(one) for name, one in parsed.items()
+        }

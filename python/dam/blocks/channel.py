@@ -1,22 +1,36 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated channel."""
 
+from collections import deque
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..basics.checks import Array, one_of, whole
+from ..estimation.csi import Csi
 from ..io.channels import scenario_links
 from ..io.messages import csi_to_pmt
-from ..link.channel import true_channels
+from ..link.channel import Links, true_channels
 from ..link.downlink import Downlink, sending_channels
 from ..link.ends import Direction
 from ..link.streams import labels
 from ..link.uplink import Uplink
 from ..settings.scenario import Scenario
 from .base import Outbox, Tag, buffer_items, flush_each, vector
-from .framing import ScenarioBlock, TagReader, by_ue, is_ours, scenario_of, ue_port
+from .framing import IN_FLIGHT, ScenarioBlock, TagReader, by_ue, is_ours, scenario_of, ue_port
+
+# The last few frames' channels, with the scenario that they are of.
+_recent: deque[tuple[Scenario, int, list[Csi]]] = deque(maxlen=2 * IN_FLIGHT)
+
+
+def _shared_truths(scenario: Scenario, frame: int, links: Links | None) -> list[Csi]:
+    """The downlink's block meets the channel that the uplink's has just drawn."""
+    for drawn_for, number, truths in tuple(_recent):
+        if drawn_for is scenario and number == frame and not scenario.own_channel and links is None:
+            return truths
+    _recent.append((scenario, frame, truths := true_channels(scenario, frame, links)))
+    return truths
 
 
 class channel(ScenarioBlock):
@@ -78,7 +92,7 @@ class channel(ScenarioBlock):
 
     def _begin(self) -> Direction:
         scenario, frame = self._scenario, self._frame
-        truths = true_channels(scenario, frame, self._links)
+        truths = _shared_truths(scenario, frame, self._links)
         for index, truth in enumerate(truths):
             self.publish("truth", partial(csi_to_pmt, truth, frame, **labels(scenario, index, "antenna")))
         self._taken = self._sent = 0

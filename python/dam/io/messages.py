@@ -2,7 +2,9 @@
 """The `training`, `csi` and `precoder` messages: PMT dictionaries of plain PMT types. See docs/blocks.md."""
 
 import contextlib
+from collections import OrderedDict
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,11 @@ _ROUNDING = 1e-9
 
 Pmt = Any
 
+# Parsing a message takes a hundred calls of PMT. So the last few small ones that were made in this process
+# are kept by their ids, each with the fields that parsing it would give.
+_KEPT_MESSAGES, _MOST_KEPT_VALUES = 64, 2**15
+_made: OrderedDict[int, tuple[Pmt, dict[str, Any]]] = OrderedDict()
+
 
 def _elements(vector: Pmt, kind: type) -> Array:
     """A view of a PMT vector's memory. PMT's own accessors make a Python object of every element."""
@@ -39,16 +46,17 @@ def _elements(vector: Pmt, kind: type) -> Array:
     return _kernel.view(pmt.uniform_vector_writable_elements(vector, 0), np.dtype(kind), count)
 
 
-def _vector_to_pmt(values: Array) -> Pmt:
+def _vector_to_pmt(values: Array) -> tuple[Pmt, Array]:
+    """The vector, and what it holds."""
     import pmt
 
     if values.dtype.kind == "c":
-        vector = pmt.make_c32vector(values.size, 0)
+        held = _elements(vector := pmt.make_c32vector(values.size, 0), np.complex64)
         with np.errstate(over="ignore"):  # the reader refuses the infinity
-            _elements(vector, np.complex64).reshape(values.shape)[...] = values
-        return vector
-    make = pmt.init_f64vector if values.dtype.kind == "f" else pmt.init_s32vector
-    return make(values.size, values.ravel().tolist())
+            held.reshape(values.shape)[...] = values
+        return vector, held
+    make, kind = (pmt.init_f64vector, float) if values.dtype.kind == "f" else (pmt.init_s32vector, np.int64)
+    return make(values.size, values.ravel().tolist()), values.astype(kind).ravel()
 
 
 def to_pmt(fields: Mapping[str, Any]) -> Pmt:
@@ -56,35 +64,57 @@ def to_pmt(fields: Mapping[str, Any]) -> Pmt:
     rejects NumPy scalars."""
     import pmt
 
-    message = pmt.make_dict()
+    message, held, size = pmt.make_dict(), {}, 0
+    scalars = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}
     for key, value in fields.items():
         if isinstance(value, np.ndarray):
-            item = _vector_to_pmt(value)
+            item, held[key] = _vector_to_pmt(value)
+            size += value.size
         elif isinstance(value, list):
-            item = pmt.make_vector(len(value), pmt.PMT_NIL)
+            item, size = pmt.make_vector(len(value), pmt.PMT_NIL), _MOST_KEPT_VALUES
             for index, inner in enumerate(value):
                 pmt.vector_set(item, index, to_pmt(inner))
         else:
-            plain = value.item() if isinstance(value, np.generic) else value
-            item = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}[
-                type(plain)
-            ](plain)
-        message = pmt.dict_add(message, pmt.intern(key), item)
+            held[key] = value.item() if isinstance(value, np.generic) else value
+            item = scalars[type(held[key])](held[key])
+        message = pmt.acons(_symbol(key), item, message)
+    if size < _MOST_KEPT_VALUES:
+        _made[id(message)] = message, held
+        while len(_made) > _KEPT_MESSAGES:
+            _made.popitem(last=False)
     return message
 
 
-def from_pmt(message: Pmt, *required: str) -> dict[str, Any]:
+@lru_cache(maxsize=256)
+def _symbol(name: str) -> Pmt:
     import pmt
 
-    fields = {}
-    rest = message
+    return pmt.intern(name)
+
+
+def from_pmt(message: Pmt, *required: str) -> dict[str, Any]:
+    if made := _made.get(id(message)):
+        fields = {name: _copied(value) for name, value in made[1].items()}
+    else:
+        fields = _parsed(message)
+    if missing := [name for name in required if name not in fields]:
+        raise ValueError(f"it has no {' and no '.join(missing)}")
+    return fields
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _parsed(message: Pmt) -> dict[str, Any]:
+    import pmt
+
+    fields, rest = {}, message
     while pmt.is_pair(rest) and pmt.is_pair(entry := pmt.car(rest)) and pmt.is_symbol(pmt.car(entry)):
         fields[pmt.symbol_to_string(pmt.car(entry))] = _value(pmt.cdr(entry))
         rest = pmt.cdr(rest)
     if not pmt.is_null(rest):
         raise ValueError("it is not a PMT dictionary")
-    if missing := [name for name in required if name not in fields]:
-        raise ValueError(f"it has no {' and no '.join(missing)}")
     return fields
 
 
@@ -137,9 +167,11 @@ def field_in(message: Pmt, name: str, default: Any = None) -> Any:
     """One field of a message, without the work of reading the rest."""
     import pmt
 
+    if made := _made.get(id(message)):
+        return _copied(made[1].get(name, default))
     if not pmt.is_dict(message):
         return from_pmt(message).get(name, default)
-    item = pmt.dict_ref(message, pmt.intern(name), pmt.PMT_NIL)
+    item = pmt.dict_ref(message, _symbol(name), pmt.PMT_NIL)
     return default if pmt.is_null(item) else _value(item)
 
 

@@ -71,18 +71,14 @@ def count_errors(
         }
     if quality.bits and sent is not None:
         points = points or payload.points
-        starts, scale = np.arange(0, len(sent), PLAIN_BLOCK_BITS // points.bits), points.scale_of(sent) or 1
-        spoilt = np.zeros(len(starts), bool)
+        starts, spoilt, lost = range(0, len(sent), PLAIN_BLOCK_BITS // points.bits), 0, 0
         if quality.bit_errors:
-            spoilt = np.logical_or.reduceat(
+            scale = points.scale_of(sent) or 1
+            bad = np.logical_or.reduceat(
                 points.labels(symbols / scale) != points.labels(sent / scale), starts
             )
-        lost = int(np.diff(starts, append=len(sent))[spoilt].sum()) * points.bits
-        report |= {
-            "blocks": len(starts),
-            "block_errors": int(spoilt.sum()),
-            "delivered_bits": quality.bits - lost,
-        }
+            spoilt, lost = int(bad.sum()), int(np.diff(starts, append=len(sent))[bad].sum()) * points.bits
+        report |= {"blocks": len(starts), "block_errors": spoilt, "delivered_bits": quality.bits - lost}
     return report
 
 

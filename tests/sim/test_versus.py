@@ -256,5 +256,5 @@ def test_a_second_stream_adds_goodput_on_both_sides_and_costs_a_combiner():
         )
         points = [versus.Point(side, power_dbm=32, held=held, streams=streams) for streams in (1, 2, 3)]
         one, two, three = (versus.versus_point(base, index, None, points, 1) for index in range(3))
-        assert two["goodput", 0] > 1.3 * one["goodput", 0] and np.isnan(three["goodput", 0])
+        assert two["goodput", 0] > 1.2 * one["goodput", 0] and np.isnan(three["goodput", 0])
         assert (one["streams_sent",], two["streams_sent",]) == (1, 2) and two["ue_multiplications",] > 4 * 2

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import kernel_rows
 import link_rows
+import precoder_rows
 import quality_rows
 import radio_rows
 import scaling_rows
@@ -16,7 +17,7 @@ from gnuradio import dam, gr
 from threadpoolctl import threadpool_limits
 from timing import heading
 
-PARTS = ("link", "kernel", "streams", "radio", "scaling")
+PARTS = ("link", "kernel", "precoders", "streams", "radio", "scaling")
 
 
 def _processor() -> str:
@@ -56,11 +57,14 @@ def main() -> None:
     print(f"{_processor()}, {os.cpu_count()} cores, SIMD level {dam.simd_level()}, GNU Radio {gr.version()}")
     if "link" in options.only:
         link_rows.run(options.older, options.sionna)
-    if {"kernel", "streams"} & set(options.only):
+    if {"kernel", "precoders", "streams"} & set(options.only):
         heading("work", "measured", "beside", "measured", "ratio")
     if "kernel" in options.only:
         with threadpool_limits(1):
             kernel_rows.run(options.reference)
+    if "precoders" in options.only:
+        with threadpool_limits(1):
+            precoder_rows.run()
     if "streams" in options.only:
         stream_rows.run()
     if "radio" in options.only:

@@ -137,3 +137,18 @@ def test_ddam_keeps_to_max_taps_and_to_a_window_that_cuts_the_pulses():
 def test_ddam_on_a_still_channel_is_fractional():
     turning, still = (dam.design(scene(0), name, span=1000) for name in ("ddam", "fractional"))
     assert turning.weights == pytest.approx(still.weights) and not turning.dopplers.any()
+
+
+def test_ddam_solved_directly_and_by_conjugate_gradients_agree(monkeypatch):
+    csis = [scene(seed, antennas=6, paths=3, doppler=1e-4) for seed in range(2)]
+    csis[0].error_power = 1e-4
+    csis[0].model.gains[1], csis[0].model.delays[1] = (
+        0.3 * csis[0].model.gains[0],
+        csis[0].model.delays[0] + 0.9,
+    )
+    csis[0].taps = csis[0].model.taps(TAPS, 0.5)
+    direct = dam.design_joint(csis, "ddam", span=5000)
+    monkeypatch.setattr("gnuradio.dam.precoding.joint_mmse._FEW_UNKNOWNS", 0)
+    monkeypatch.setattr("gnuradio.dam.precoding.joint_mmse._SETTLED", 1e-7)
+    for one, other in zip(direct, dam.design_joint(csis, "ddam", span=5000), strict=True):
+        assert one.weights == pytest.approx(other.weights, abs=3e-3)

@@ -30,7 +30,9 @@ _CANDIDATES = 512
 # differs from those of the columns so far: that would take huge, cancelling weights.
 _LEAST_WORTH, _LEAST_FRESH = 0.01, 1e-3
 # The error is averaged over so many instants, and so many more for each beat between two Doppler shifts.
-_LEAST_INSTANTS, _INSTANTS_A_BEAT = 8, 2.5
+_LEAST_INSTANTS, _INSTANTS_A_BEAT = 4, 2.5
+# Under this share of a beat, the middle instant stands for all.
+_HARDLY_TURNING = 0.003
 # But the spectra at all instants hold at most this many values.
 _MOST_VALUES = 2**22
 # A pulse's tail is cancelled where it is over this share of its peak.
@@ -129,9 +131,9 @@ def _with_columns(request: Request, rays: Paths, rolloff: float, least: float) -
 def _instants(span: float, spread: float, most: int) -> Array:
     """Times within the span, for Doppler shifts that lie `spread` apart. If there must be too few for the
     beats, they are uneven, so that no beat looks as if it stood still."""
-    if not span:
-        return np.zeros(1)
-    wanted = _LEAST_INSTANTS + math.ceil(_INSTANTS_A_BEAT * span * spread)
+    if (beats := span * spread) < _HARDLY_TURNING:
+        return np.array([span / 2])
+    wanted = _LEAST_INSTANTS + math.ceil(_INSTANTS_A_BEAT * beats)
     steps = np.arange(min(wanted, max(most, _LEAST_INSTANTS)))
     within = 0.5 if len(steps) == wanted else (steps**2 * _GOLDEN) % 1
     return np.asarray((steps + within) * span / len(steps))

@@ -20,6 +20,8 @@ _LAST_STEPS, _SETTLED = 3, 2e-3
 _SETTLED_MOST = 0.02
 _SETTLED_EXACTLY = 1e-5
 _MOST_STEPS = 200
+# Weights that turn take many steps, so up to this many of them are solved for directly.
+_FEW_UNKNOWNS = 200
 # Signals that the pulse passes more weakly than this are not boosted further by the preconditioner.
 _OVERLAP_FLOOR = 0.05
 # Between these loadings, single precision resolves that share, and takes half the time.
@@ -80,6 +82,8 @@ class JointMmse:
         dopplers: at which each position's weight turns, for channels that move.
         """
         filters = Filters(self.spectra, positions, self._values.dtype, dopplers)
+        if dopplers and max(map(len, positions)) * self._values.shape[3] <= _FEW_UNKNOWNS:
+            return [self._solved(user, filters.tones[user, : len(one)]) for user, one in enumerate(positions)]
 
         def normal(weights: Array) -> Array:
             pulled = filters.correlated(self._pull(filters.spectra(weights)))
@@ -91,6 +95,23 @@ class JointMmse:
         precondition = self._preconditioner(positions, dopplers)
         found = conjugate_gradients(normal, wanted, first, precondition, settled).astype(complex)
         return [found[user, : len(places)].T for user, places in enumerate(positions)]
+
+    def _solved(self, user: int, tones: Array) -> Array:
+        """The same directly, for one UE whose positions have these (positions, aliases * size) spectra."""
+        aliases, size, _, beams = self._values.shape
+        tones = tones.reshape(-1, aliases, size).transpose(1, 2, 0).astype(complex)
+        heard = sum(
+            one[:, None, :, None] * channel[:, :, None]
+            for one, channel in zip(tones, self._channel, strict=True)
+        )
+        rows, passed = heard.reshape(size * heard.shape[1], -1), tones * self._pulse[..., 0]
+        sent = tones.reshape(aliases * size, -1).conj().T @ passed.reshape(aliases * size, -1)
+        penalty = np.kron(sent + RIDGE * size * np.eye(len(sent)), self.loading * np.eye(beams))
+        if self.alias_errors is not None:
+            on_taps = passed.sum(axis=0)
+            penalty += np.kron(sent - on_taps.conj().T @ on_taps, np.diag(self.alias_errors))
+        wanted = heard[:, user].sum(axis=0).conj().ravel()
+        return np.linalg.solve(rows.conj().T @ rows + penalty, wanted).reshape(-1, beams).T
 
     def worth_of_more(self, positions: Sequence[Array], weights: Sequence[Array]) -> Array:
         """(aliases * size, UEs), on the rows of `unlimited`: how much a further delay at each place would
@@ -138,7 +159,10 @@ class JointMmse:
 
     def _pull(self, sent: Array) -> Array:
         """The normal equations' matrix, times filters' spectra. `sent` is overwritten."""
-        pulled = (sent @ self._channel.swapaxes(2, 3)).sum(axis=0) @ self._matched
+        if sent.shape[2] == 1:  # NumPy is slow at many products of one row
+            pulled = np.einsum("afub,afub->fu", sent, self._channel)[..., None] * self._matched
+        else:
+            pulled = (sent @ self._channel.swapaxes(2, 3)).sum(axis=0) @ self._matched
         sent = np.ascontiguousarray(sent)
         parts = _parts(sent)
         if self.alias_errors is None:

@@ -89,18 +89,18 @@ class Filters:
         if self._on_grid:
             self._cells = steps.astype(int) % (aliases * size), np.nonzero(self._used)[0]
         else:
-            self._tones: Array = np.zeros((users, counts.max(), aliases * size), dtype)
+            self.tones: Array = np.zeros((users, counts.max(), aliases * size), dtype)
             places, times = steps / aliases, channels.times
-            self._tones[self._used] = (
+            self.tones[self._used] = (
                 tones(places, aliases, size)
                 if times is None
                 else _turning(places, np.concatenate(dopplers), size // len(times), times)
             )
-            self._adjoint = self._tones.conj() / size
+            self._adjoint = self.tones.conj() / size
 
     def spectra(self, weights: Array) -> Array:
         if not self._on_grid:
-            return np.asarray((self._tones.swapaxes(1, 2) @ weights).swapaxes(0, 1).reshape(self._shape))
+            return np.asarray((self.tones.swapaxes(1, 2) @ weights).swapaxes(0, 1).reshape(self._shape))
         aliases, size, users, beams = self._shape
         grid = np.zeros((aliases * size, users, beams), self._dtype)
         grid[self._cells] = weights[self._used]

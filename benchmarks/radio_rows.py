@@ -75,9 +75,10 @@ def _older_rate(checkout: Path) -> float:
     return float(done.stdout.split()[-1])
 
 
-def _windowed(frames: int, on_frame: Callable[[Any, Any], None], **faults: float) -> tuple[Any, Any]:
+def _windowed(frames: int, on_frame: Callable[[Any, Any], None], waveform: str = "dam", **faults: float) -> tuple[Any, Any]:
     """Both ends at 25 million symbols a second, until the UE has so many frames."""
-    link = dam.RadioLink(symbol_rate=25e6, burst_interval=0.025, delay_spread_ns=100, beamformer="robust")
+    link = dam.RadioLink(symbol_rate=25e6, burst_interval=0.025, delay_spread_ns=100, waveform=waveform)
+    link = link.replace(beamformer="robust") if waveform == "dam" else link
     air, graphs, modems = dam.Air(link, dam.Impairments(**faults)), [], []
     for role, make, channels in (
         ("bs", partial(dam.base_station, ports=True), 4),
@@ -92,21 +93,21 @@ def _windowed(frames: int, on_frame: Callable[[Any, Any], None], **faults: float
     return station, ue
 
 
-def _window_time() -> None:
-    """The processor time of the base station's thread, which leaves out the emulator and the UE."""
-    stamps: list[float] = []
+def _window_times(waveform: str, frames: int = 300) -> None:
+    """The processor time of each station's own thread, which leaves out the emulator."""
+    stamps: dict[str, list[float]] = {"sent": [], "frame": []}
 
-    def watch(station: Any, _: Any) -> None:
-        station_of(station).watchers.append(
-            lambda event, *_: stamps.append(time.thread_time()) if event == "sent" else None
+    def watch(*modems: Any) -> None:
+        for modem in modems:
+            station_of(modem).watchers.append(lambda event, *_: stamps.get(event, []).append(time.thread_time()))
+
+    _windowed(frames, watch, waveform)
+    for end, times in zip(("base station", "UE"), stamps.values(), strict=True):
+        median, tail = np.percentile(np.diff(times), [50, 99])
+        row(
+            f"{end} in timed windows, M=4, 25 Msym/s, {waveform}: time in each 25 ms",
+            f"median {duration(median)}, 99% within {duration(tail)}",
         )
-
-    _windowed(300, watch)
-    median, tail = np.percentile(np.diff(stamps), [50, 99])
-    row(
-        "base station in timed windows, M=4, 25 Msym/s, robust: time in each 25 ms",
-        f"median {duration(median)}, 99% within {duration(tail)}",
-    )
 
 
 def soak(frames: int = 20_000) -> None:
@@ -162,4 +163,5 @@ def run(older: Path | None) -> None:
             "the same at M=4, beside the older commit",
             f"{ours / 1e6:.3g} against {theirs / 1e6:.3g} million: {ours / theirs:.2f}x",
         )
-    _window_time()
+    for waveform in ("dam", "ofdm"):
+        _window_times(waveform)

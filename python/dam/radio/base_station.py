@@ -32,8 +32,9 @@ from .sync.training import Burst
 _UNANSWERED_SOUNDINGS = 3
 # With this share of the bursts late, that is the likeliest cause of any failure.
 _TOO_MANY_LATE = 0.25
-# The equaliser's taps for one beam in a comparison, unless the link has more.
-_RIVALS_EQUALISER = 31
+# The equaliser's taps for one beam in a comparison, unless the link has more. A beam's echoes can leave
+# deep notches, where 31 taps cost up to 7 dB.
+_RIVALS_EQUALISER = 96
 # The PAPR is measured on this many samples of the frame, and on at most so many antennas.
 _WATCHED_SAMPLES, _WATCHED_ANTENNAS = 4096, 4
 

@@ -75,7 +75,9 @@ def _older_rate(checkout: Path) -> float:
     return float(done.stdout.split()[-1])
 
 
-def _windowed(frames: int, on_frame: Callable[[Any, Any], None], waveform: str = "dam", **faults: float) -> tuple[Any, Any]:
+def _windowed(
+    frames: int, on_frame: Callable[[Any, Any], None], waveform: str = "dam", **faults: float
+) -> tuple[Any, Any]:
     """Both ends at 25 million symbols a second, until the UE has so many frames."""
     link = dam.RadioLink(symbol_rate=25e6, burst_interval=0.025, delay_spread_ns=100, waveform=waveform)
     link = link.replace(beamformer="robust") if waveform == "dam" else link
@@ -99,7 +101,9 @@ def _window_times(waveform: str, frames: int = 300) -> None:
 
     def watch(*modems: Any) -> None:
         for modem in modems:
-            station_of(modem).watchers.append(lambda event, *_: stamps.get(event, []).append(time.thread_time()))
+            station_of(modem).watchers.append(
+                lambda event, *_: stamps.get(event, []).append(time.thread_time())
+            )
 
     _windowed(frames, watch, waveform)
     for end, times in zip(("base station", "UE"), stamps.values(), strict=True):

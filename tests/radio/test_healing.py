@@ -140,7 +140,12 @@ def test_a_flag_given_in_vain_gets_one_warning_and_changes_nothing(tmp_path, cap
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
-    [("--users 2", "serves one UE"), ("--chains 2", "a chain for each antenna"), ("--panel 16x8", "1 to 64")],
+    [
+        ("--users 2", "serves one UE"),
+        ("--ue-antennas 2", "UE has one"),
+        ("--chains 2", "a chain for each antenna"),
+        ("--panel 16x8", "1 to 64"),
+    ],
 )
 def test_what_radios_cannot_do_is_refused_in_one_line(capsys, flags, cause):
     assert cause in refusal(capsys, "dam_loop", "--radio", "emulated", *flags.split())

@@ -129,6 +129,12 @@ def test_compare_reports_each_side_and_holds_all_to_the_power_at_which_none_clip
     )
 
 
+def test_every_waveform_meets_the_same_room_and_pilot(tmp_path):
+    for name in ("dam", "ofdm"):
+        run(tmp_path, f"{CALM} --waveform {name} --frames 1 --csi {tmp_path}/{name}.npz")
+    assert np.array_equal(*(np.load(tmp_path / f"{name}.npz")["taps"][0] for name in ("dam", "ofdm")))
+
+
 def test_the_ber_is_the_datas_own(tmp_path):
     from scipy.special import erfc
 

@@ -66,6 +66,13 @@ def test_no_link_of_a_file_is_used_twice(users, tuning, test):
     assert len(set(channels)) == len(channels)
 
 
+def test_a_files_own_antennas_hold_on_equal_terms(tmp_path):
+    np.save(tmp_path / "room.npy", np.eye(3, 12, dtype=complex)[None])
+    base = dam.Scenario(channel=tmp_path / "room.npy", taps=12)
+    tuning, test = split_draws(base, scenario_links(base), 1, 1)
+    assert len(tuning[0][0].taps) == on_equal_terms(base, test[0], waveform="ofdm")[0].antennas == 3
+
+
 def test_a_weak_uplink_leaves_the_downlink_as_it_is():
     def figures(uplink_db):
         point = versus.Point("ofdm", power_dbm=30, uplink_snr_db=uplink_db)

@@ -129,7 +129,7 @@ def chosen_roles(options: argparse.Namespace) -> list[str]:
         _drop(options, "to --radio usrp", "role", *settings_of(Device))
         roles = ["bs", "ue"]
     simulated = (name for name, declared in settings_of(RadioLink).items() if not declared.radio)
-    # Several UEs or a hybrid array would be another experiment altogether, so the link refuses those.
+    # Several UEs, UE antennas or a hybrid array would be another experiment, so the link refuses those.
     _drop(
         options,
         SIMULATED_ONLY,

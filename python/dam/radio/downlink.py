@@ -54,14 +54,14 @@ def wideband_paths(on_symbols: Array, between: Array, rolloff: float) -> Paths:
 def at_frame_rate(link: RadioLink, csi: Csi) -> Csi:
     """The same channel and noise density at the symbol rate of the link's waveform. It needs a model."""
     assert csi.model is not None
-    scenario, speedup, model = link.downlink, link.speedup, csi.model
-    dopplers = None if model.dopplers is None else model.dopplers / speedup
-    paths = Paths(model.gains, (model.delays + SPARE_TAPS) * speedup, dopplers)
+    scenario, rate_ratio, model = link.downlink, link.rate_ratio, csi.model
+    dopplers = None if model.dopplers is None else model.dopplers / rate_ratio
+    paths = Paths(model.gains, (model.delays + SPARE_TAPS) * rate_ratio, dopplers)
     return replace(
         csi,
         taps=paths.taps(scenario.taps, scenario.pulse_rolloff),
         support=np.arange(scenario.taps),
-        noise_power=csi.noise_power * speedup,
+        noise_power=csi.noise_power * rate_ratio,
         paths=None,
         model=paths,
         rolloff=scenario.pulse_rolloff,
@@ -87,8 +87,11 @@ def _resampled_frame(link: RadioLink, sender: Transmitter, built: Array, correct
     (advances, filters, offset), sps = correction, link.sps
     # At one sample a symbol the transmitter leaves the pulse to be added here.
     read = partial(shaped, rolloff=sender.rolloff) if sender.sps == 1 else resampled
-    early = math.ceil(HALF_WIDTH / link.speedup + np.abs(advances).max()) * sps
-    step, count = link.speedup * sender.sps / sps, 2 * early + math.ceil(len(built) / link.speedup) * sps
+    early = math.ceil(HALF_WIDTH / link.rate_ratio + np.abs(advances).max()) * sps
+    step, count = (
+        link.rate_ratio * sender.sps / sps,
+        2 * early + math.ceil(len(built) / link.rate_ratio) * sps,
+    )
     filters = np.ones((len(advances), 1)) if filters is None else filters
     streams, lags = sender.span(built, -HALF_WIDTH, len(built)).T, np.arange(filters.shape[1])
     samples = np.empty((count, len(advances)), np.complex64)

@@ -84,6 +84,8 @@ class RadioLink(RadioSettings, Scenario):
                     f"{name} is {getattr(self, name)}, but a radio link sends one stream to one antenna; "
                     "simulate more with no radio"
                 )
+        if (count := whole("ue_antennas", self.ue_antennas, 1, MAX_USERS)) > 1:
+            raise ValueError(f"ue_antennas is {count}, but a radio's UE has one; simulate more with no radio")
         if self.chains is not None:
             raise ValueError(
                 f"chains is {self.chains}, but a radio has a chain for each antenna; simulate a hybrid array "
@@ -113,7 +115,7 @@ class RadioLink(RadioSettings, Scenario):
                 f"{max(self.sounding_symbols, self._packet_symbols())} to {_MOST_BODY} to hold a packet "
                 "and a calibration sounding"
             )
-        if self.frame.length > self._room * self.speedup:
+        if self.frame.length > self._room * self.rate_ratio:
             raise ValueError(
                 f"frame_symbols is {self.body}, which is too short for one block of "
                 f"{self.downlink.scheme.label}; raise it, or lower carriers"
@@ -163,7 +165,7 @@ class RadioLink(RadioSettings, Scenario):
         return WAVEFORMS["dam"]
 
     @cached_property
-    def speedup(self) -> float:
+    def rate_ratio(self) -> float:
         """The waveform's symbol rate over the link's. Each fills the band of the link's own pulse."""
         waveform = waveform_of(self.waveform)
         return self.scheme.bandwidth(self.rolloff) / waveform.bandwidth(waveform.rolloff(self.rolloff))
@@ -171,19 +173,19 @@ class RadioLink(RadioSettings, Scenario):
     @property
     def is_at_own_rate(self) -> bool:
         """Whether the waveform has another symbol rate than the pilot."""
-        return self.speedup != 1
+        return self.rate_ratio != 1
 
     @cached_property
     def downlink(self) -> Scenario:
         """The simulated link whose frame, precoder, transmitter and receiver carry the data."""
-        taps = math.ceil((self.taps + 2 * SPARE_TAPS) * self.speedup) if self.is_at_own_rate else self.taps
+        taps = math.ceil((self.taps + 2 * SPARE_TAPS) * self.rate_ratio) if self.is_at_own_rate else self.taps
         plain = Scenario(
             **{name: getattr(self, name) for name in _OF_THE_DOWNLINK},
-            symbol_rate=self.symbol_rate * self.speedup,
+            symbol_rate=self.symbol_rate * self.rate_ratio,
             taps=taps,
             frame_symbols=1,
         )
-        return plain.filling(plain.training_time + int(self._room * self.speedup)).replace(code=self.code)
+        return plain.filling(plain.training_time + int(self._room * self.rate_ratio)).replace(code=self.code)
 
     @cached_property
     def frame(self) -> Frame:

@@ -231,7 +231,7 @@ class UserEquipment(Station):
             **sent_as.labels,
             "utc": self.utc(detection.start),
             **self._decode(header, sent_as, reception),
-            "snr_db": db(ratio(abs(reception.gain) ** 2, noise * sent_as.speedup)),
+            "snr_db": db(ratio(abs(reception.gain) ** 2, noise * sent_as.rate_ratio)),
             "clock_offset_ppm": self._recovery.clock_ppm,
         }
         report["rate"] = rate(from_db(report["sinr_db"]), sent_as.data_share)

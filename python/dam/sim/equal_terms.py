@@ -61,7 +61,10 @@ def split_draws(base: Scenario, links: Links | None, tuning: int, test: int) -> 
         )
     if count == 1:
         snr_db = REFERENCE_SNR_DB if base.snr_db is None else base.snr_db
-        return Draws(drawn(base.replace(channel="", snr_db=snr_db), apart, None), drawn(base, [0], links))
+        return Draws(
+            drawn(base.replace(channel="", antennas=int(base.antennas), snr_db=snr_db), apart, None),
+            drawn(base, [0], links),
+        )
     # Neighbours in a file are alike, so both kinds are spread over all of it.
     spread = np.unique(np.linspace(0, count - 1, min(count, tuning + test)).round().astype(int))
     tuning = min(tuning, len(spread) // 2)
@@ -87,6 +90,7 @@ def on_equal_terms(
         snr_db=None,
         snr_spread_db=0.0,
         channel="the trial's own",
+        antennas=int(base.antennas),
         delay_spread_ns=None,
         series_step=None,
         frame_symbols=1,

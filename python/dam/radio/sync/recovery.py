@@ -103,9 +103,9 @@ class Recovery:
     def frame_samples(self, samples: Array, header: Arrival, sent_as: RadioLink) -> Array:
         """The frame, with its strongest arrival on a whole symbol in the middle of its guard."""
         link, scenario = self._link, sent_as.downlink
-        frame, rolloff, sps = scenario.frame, scenario.pulse_rolloff, link.sps / sent_as.speedup
+        frame, rolloff, sps = scenario.frame, scenario.pulse_rolloff, link.sps / sent_as.rate_ratio
         # The two precoders' delays differ, and each may fill a guard.
-        near, reach = header.start + link.header.length * link.sps, math.ceil(link.quiet * sent_as.speedup)
+        near, reach = header.start + link.header.length * link.sps, math.ceil(link.quiet * sent_as.rate_ratio)
         start = found_arrival(samples, sps, rolloff, near, reach, frame.preamble).start
         step, middle = sps * (1 + self.clock_ppm * 1e-6), len(frame.preamble) / 2
         start += middle * sps - (middle + frame.guard // 2) * step

@@ -316,3 +316,11 @@ def test_the_plain_receiver_learns_nothing_from_the_data():
         for one in (scenario.replace(receiver="plain"), scenario)
     )
     assert plain == pytest.approx(-20, abs=1) and adaptive < plain - 4
+
+
+def test_a_doppler_shift_within_symbols_that_are_steered_anew_is_taken_out():
+    """A shift of an eighth of a carrier leaks -13 dB into the others."""
+    ray = dam.Paths(np.ones((1, 4)), np.array([3.0]), np.array([0.125 / 1024]))
+    scenario = dam.Scenario(waveform="ofdm", antennas=4, estimator="perfect", channel=lambda *_: ray)
+    (result,) = results(scenario.replace(frame_symbols=7840))
+    assert result["predicted_sinr_db"] < 13 and result["sinr_db"] > 18

@@ -201,3 +201,31 @@ def test_variants_of_one_function_have_labels_that_tell_them_apart():
         method_label(make(gain)) for make in makers for gain in gains
     ]
     assert labels[9].endswith("scaled(gain=2)") and method_label(mine["one_gain"]) == "mine:one_gain"
+
+
+def test_two_lambdas_on_one_line_have_two_labels():
+    assert (
+        len({*map(method_label, [lambda *a: np.clip(*a, 1), lambda *a: np.clip(*a, 5), lambda *a: a])}) == 3
+    )
+
+
+@pytest.mark.parametrize("decide", [np.sign, lambda part: np.tanh(9 * part)])
+def test_a_receiver_that_decides_is_named_and_gets_no_more_than_its_bits(decide):
+    def deciding(samples, known):
+        soft = mine["one_gain"](samples, known)
+        return (decide(soft.real) + 1j * decide(soft.imag)) / 2**0.5
+
+    scenario = SMALL.replace(estimator="perfect", downlink_dbm=19, receiver=deciding)
+    with pytest.warns(UserWarning, match="returns decisions"):
+        result = next(dam.frames(scenario, 1)).result
+    ber = result["ber"]
+    capacity = 1 + ber * np.log2(ber) + (1 - ber) * np.log2(1 - ber)
+    assert result["rate"] == pytest.approx(2 * capacity * scenario.data_share)
+
+
+def test_a_weak_beamformer_of_ones_own_is_blamed_and_not_the_estimate():
+    def one_antenna(csi, tx_power, noise_power):
+        return dam.Precoder(np.zeros(1), np.eye(len(csi.taps), 1) * tx_power**0.5)
+
+    with pytest.warns(UserWarning, match="your own beamformer"):
+        dam.simulate(SMALL.replace(beamformer=one_antenna, estimator="refined"), 2)

@@ -70,7 +70,10 @@ def _label(method: Any, depth: int = 0) -> str:
         values = {one.name: one.default for one in defaults if one.default is not one.empty} | values
         with contextlib.suppress(ValueError):  # a variable that is not yet set
             values = dict(inspect.getclosurevars(function).nonlocals) | values
-        name = name.replace("<lambda>", f"<lambda at line {function.__code__.co_firstlineno}>")
+        if name.endswith("<lambda>"):  # several may share a line
+            code = function.__code__
+            plain = [one for one in code.co_consts if not inspect.iscode(one)]
+            values["code"] = _checksum(code.co_code + repr((plain, code.co_names)).encode())
     elif not isinstance(owner := getattr(function, "__self__", function), type) and not inspect.isroutine(
         owner
     ):

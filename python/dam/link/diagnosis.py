@@ -147,6 +147,9 @@ def _other_cause(
     if scenario.powers == "sum" and summary.get("worst_rate", math.inf) < _STARVED * summary["rate"]:
         return f"{spell('powers', 'sum')}, which starves some UEs of power: try {spell('powers', 'worst')}"
     reached = db(2 ** (summary["rate"] / scenario.symbols_per_hz) - 1)
+    own = [name for name in scenario.own_methods if name in ("beamformer", "receiver", "waveform")]
+    if own and reached < perfect - _FAR_DB and summary["nmse_db"] < -reached - _FAR_DB:
+        return f"your own {' or '.join(own)}, as the estimate is good enough for more"
     if scenario.estimator != "perfect" and reached < perfect - _FAR_DB:
         better = (
             ""

@@ -2,6 +2,7 @@
 """The figures reported for a simulated frame, and for a run. Only here does the true channel meet results."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
 from ..basics.checks import Array
 from ..basics.methods import is_own
@@ -20,7 +22,7 @@ from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..waveform.modulation import Constellation
 from ..waveform.payload import PLAIN_BLOCK_BITS
-from ..waveform.quality import measure, measured_effective_sinr
+from ..waveform.quality import are_decided, measure, measured_effective_sinr
 from ..waveform.receiver import Reception
 from ..waveform.spectrum import SignalFigures
 from ..waveform.transmitter import Transmitter
@@ -38,6 +40,10 @@ _SAME_POWER = 0.03
 _TURN_AN_INSTANT, _MOST_INSTANTS = 1.0, 8
 # The beamformer whose rate with perfect CSI is given beside a user's own.
 YARDSTICK = "fractional"
+_DECIDED = (
+    "your receiver returns decisions, or symbols pulled towards the constellation, so its SINR and LLRs mean "
+    "little, and its rate is reckoned from its BER; return soft, unbiased symbols to get them"
+)
 
 
 def count_errors(
@@ -53,6 +59,13 @@ def count_errors(
     if sent is not None and isinstance(reception.variance, np.ndarray):
         uneven = measured_effective_sinr(symbols, sent, reception.variance)
         report["effective_sinr_db"] = max(db(uneven), quality.sinr_db)
+    is_users = not {"receiver", "waveform"}.isdisjoint(scenario.own_methods)
+    if is_users and quality.bits and scenario.noise_power and are_decided(symbols, points or payload.points):
+        warnings.warn(_DECIDED, stacklevel=1)
+        # What a binary symmetric channel carries, since Shannon's formula needs Gaussian errors.
+        wrong_share = quality.bit_errors / quality.bits
+        kept = 1 - float(entr(wrong_share) + entr(1 - wrong_share)) / math.log(2)
+        report["effective_sinr_db"] = db(2 ** (kept * (points or payload.points).bits) - 1)
     if payload.code is not None and points is None and len(symbols) == scenario.frame.data:
         data, passed = payload.decode(symbols, reception.variance)
         assert passed is not None

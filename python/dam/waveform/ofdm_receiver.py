@@ -80,7 +80,11 @@ class OfdmReceiver:
 
         found = self._followed(*self._windows(samples))
         for offset in self._offsets(samples) if rough_offset or found.turns else ():
-            other = self._followed(*self._windows(samples * tone(-offset, 0, len(samples))))
+            head, windows = self._windows(samples * tone(-offset, 0, len(samples)))
+            other = self._followed(head, windows)
+            # A sender that steers each symbol anew leaves a Doppler shift within it, and jumps between two.
+            if other.turns and self._adaptive and not frame.is_spread:
+                other = min(other, self._followed(head, windows, jumps=True), key=lambda one: one.noisiness)
             found = other if other.noisiness < _CLEARLY_LESS * found.noisiness else found
         heard, gains, noise, settled, _ = found
         if self._adaptive and not settled:
@@ -125,7 +129,7 @@ class OfdmReceiver:
             one for one in (rough + fine / frame.carriers, rough) if abs(one) * frame.carriers > _SMALL_OFFSET
         ]
 
-    def _followed(self, head: Array, windows: Array) -> Followed:
+    def _followed(self, head: Array, windows: Array, jumps: bool = False) -> Followed:
         frame, known = self.frame, self.frame.known
         heard, (gains, delays) = self._carriers(windows), fitted_gains(frame, frame.head_places, head)
         places = np.concatenate([frame.head_places, frame.known_places.ravel()])
@@ -139,7 +143,12 @@ class OfdmReceiver:
         gains, delays = fitted_gains(frame, places, np.concatenate([head, seen.ravel()]))
         common, taken, noise = self._common_gains(heard, gains, head)
 
-        levelled = self._levelled(windows, common, (np.arange(frame.symbols) + 0.5) * frame.carriers, noise)
+        if jumps:
+            levelled = windows * (1 / common[:, None]).astype(np.complex64)
+        else:
+            levelled = self._levelled(
+                windows, common, (np.arange(frame.symbols) + 0.5) * frame.carriers, noise
+            )
         expected = frame.known_of(gains * self._turns.conj()) * known
         cleaned, also_taken = without_leaks(frame, levelled, expected)
         heard = heard if cleaned is windows else self._carriers(cleaned)

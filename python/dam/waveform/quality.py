@@ -14,6 +14,8 @@ from .modulation import Constellation
 # so many dB of it.
 _MOST_DISTANCES, _MOST_HIDDEN_DB = 2**19, 20
 _LEAST_EXPONENT = -50
+# So many symbols show whether they were decided on: half are then within this share of their mean distance.
+_LEAST_PROBED, _PROBED, _DECIDED, _ROUNDING = 100, 4096, 0.1, 1e-13
 _LEAST_VARIANCE = 1e-9
 
 
@@ -53,6 +55,12 @@ def measured_effective_sinr(symbols: Array, sent: Array, variance: float | Array
     `variance` gives the noise's shape, and the errors its size."""
     size = float(np.mean(power(symbols - sent) / variance))
     return effective_sinr(ratio(energy(sent) / len(sent), size) / np.asarray(variance, float))
+
+
+def are_decided(symbols: Array, points: Constellation) -> bool:
+    """Whether they have been pulled onto the points. Noise puts half beyond 0.69 of its power."""
+    misses = power(symbols[:_PROBED] - points.nearest(symbols[:_PROBED]))
+    return len(misses) >= _LEAST_PROBED and bool(np.median(misses) <= _DECIDED * misses.mean() + _ROUNDING)
 
 
 def blind_variance(symbols: Array, points: Constellation) -> float:

@@ -28,7 +28,7 @@ class SpreadFrame(OfdmFrame):
 class SpreadReceiver(OfdmReceiver):
     """An MMSE equaliser on the carriers, and the single carrier's tracker after it."""
 
-    def _followed(self, head: Array, windows: Array) -> Followed:
+    def _followed(self, head: Array, windows: Array, jumps: bool = False) -> Followed:
         frame = self.frame
         gains, delays = fitted_gains(frame, frame.head_places, head)
         noise = max(energy(head - gains[frame.head_places]) / (len(head) - delays), 1e-14)

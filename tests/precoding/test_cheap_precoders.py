@@ -134,8 +134,11 @@ def test_ddam_keeps_to_max_taps_and_to_a_window_that_cuts_the_pulses():
     assert literal.db(path_sinrs([cut.channel.still_paths(4000)], [precoder.later(4000)], NOISE)[0]) > 26
 
 
-def test_ddam_on_a_still_channel_is_fractional():
-    turning, still = (dam.design(scene(0), name, span=1000) for name in ("ddam", "fractional"))
+@pytest.mark.parametrize("doppler", [0, 1e-6])
+def test_ddam_on_a_channel_that_hardly_turns_is_fractional(doppler):
+    turning, still = (
+        dam.design(scene(0, doppler=doppler), name, span=1000) for name in ("ddam", "fractional")
+    )
     assert turning.weights == pytest.approx(still.weights) and not turning.dopplers.any()
 
 

@@ -22,6 +22,8 @@ from .request import Request
 from .spectra import Spectra
 
 MAX_COLUMNS = 64
+# Channels that change by under this share of the noise are better served by the many delays of `fractional`.
+_SLIGHT_MOTION = 0.1
 # In cycles a symbol. A column that turned faster would leave the band.
 _MOST_DOPPLER = 0.01
 # A column is sought at so many of the strongest rays.
@@ -41,10 +43,10 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def ddam(request: Request) -> list[Precoder]:
-    if not any(one.moving for one in request.estimates) or request.max_delay < 2:
+    covariance = ErrorCovariance(request)
+    if _staleness(request) <= _SLIGHT_MOTION * covariance.loading or request.max_delay < 2:
         still = fractional(request)
         return [one.replace(dopplers=np.zeros(len(one.delays)), span=request.span) for one in still]
-    covariance = ErrorCovariance(request)
     problem, basis = path_problem(
         request, covariance, [_rays(one) for one in request.estimates], LESSER_DOUBT
     )
@@ -75,6 +77,15 @@ def ddam(request: Request) -> list[Precoder]:
 
 def _dopplers(paths: Paths) -> Array:
     return np.zeros(len(paths.delays)) if paths.dopplers is None else paths.dopplers
+
+
+def _staleness(request: Request) -> float:
+    """The mean energy by which the channels change through the span; infinite if none is given."""
+    change = 0.0
+    for estimate, scale in zip(request.estimates, request.scales, strict=True):
+        if estimate.moving and (rays := estimate.csi.model) is not None:
+            change += scale**2 * float(total_power(rays.gains.T) @ (2 * np.pi * _dopplers(rays)) ** 2)
+    return change and change * (request.span or math.inf) ** 2 / 3
 
 
 def _rays(estimate: Estimate) -> Paths:

@@ -43,6 +43,8 @@ def test_the_separate_blocks_give_the_loops_figures(waveform, seed, dbm):
         {"known_every": 16, "waveform": "strongest-path", "paths": 1},
         {"known_every": 16, "speed": 30, "estimator": "tracked", "frame_symbols": 5000},
         {"waveform": "ofdm", "speed": 30, "estimator": "perfect", "frame_symbols": 5000},
+        {"known_every": 16, "speed": 90, "estimator": "perfect", "beamformer": "ddam"},
+        {"known_every": 16, "beamformer": "low-rank", "budget": 150},
     ],
     ids=str,
 )

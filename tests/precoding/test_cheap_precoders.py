@@ -136,9 +136,8 @@ def test_ddam_keeps_to_max_taps_and_to_a_window_that_cuts_the_pulses():
 
 @pytest.mark.parametrize("doppler", [0, 1e-6])
 def test_ddam_on_a_channel_that_hardly_turns_is_fractional(doppler):
-    turning, still = (
-        dam.design(scene(0, doppler=doppler), name, span=1000) for name in ("ddam", "fractional")
-    )
+    csi = scene(0, doppler=doppler)
+    turning, still = dam.design(csi, "ddam", span=1000), dam.design(csi.later(500), "fractional")
     assert turning.weights == pytest.approx(still.weights) and not turning.dopplers.any()
 
 

@@ -23,7 +23,7 @@ from .spectra import Spectra
 
 MAX_COLUMNS = 64
 # Channels that change by under this share of the noise are better served by the many delays of `fractional`.
-_SLIGHT_MOTION = 0.1
+_SLIGHT_MOTION = 0.5
 # In cycles a symbol. A column that turned faster would leave the band.
 _MOST_DOPPLER = 0.01
 # A column is sought at so many of the strongest rays.
@@ -45,7 +45,10 @@ _GOLDEN = (5**0.5 - 1) / 2
 def ddam(request: Request) -> list[Precoder]:
     covariance = ErrorCovariance(request)
     if _staleness(request) <= _SLIGHT_MOTION * covariance.loading or request.max_delay < 2:
-        still = fractional(request)
+        middle = [
+            Estimate(one.csi.later(request.span / 2)) if one.moving else one for one in request.estimates
+        ]
+        still = fractional(request._replace(estimates=middle))
         return [one.replace(dopplers=np.zeros(len(one.delays)), span=request.span) for one in still]
     problem, basis = path_problem(
         request, covariance, [_rays(one) for one in request.estimates], LESSER_DOUBT
@@ -80,12 +83,12 @@ def _dopplers(paths: Paths) -> Array:
 
 
 def _staleness(request: Request) -> float:
-    """The mean energy by which the channels change through the span; infinite if none is given."""
+    """The mean energy by which the channels differ from the span's middle; infinite with no span."""
     change = 0.0
     for estimate, scale in zip(request.estimates, request.scales, strict=True):
         if estimate.moving and (rays := estimate.csi.model) is not None:
             change += scale**2 * float(total_power(rays.gains.T) @ (2 * np.pi * _dopplers(rays)) ** 2)
-    return change and change * (request.span or math.inf) ** 2 / 3
+    return change and change * (request.span or math.inf) ** 2 / 12
 
 
 def _rays(estimate: Estimate) -> Paths:

@@ -70,3 +70,21 @@ def test_a_sweep_that_takes_its_links_again_is_no_surer(tmp_path, more):
     few, many = (dam.sweep(scenario, {"estimator": ["perfect"]}, trials)[0] for trials in (10, 50))
     assert many["sinr_db_high"] - many["sinr_db_low"] > 0.75 * (few["sinr_db_high"] - few["sinr_db_low"])
     assert many["links"] == 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["model", "files"])
+def test_real_sweeps_cover_rayleighs_closed_forms(tmp_path, source, recwarn):
+    scenario = dam.Scenario(antennas=1, taps=9, estimator="perfect", downlink_dbm=26, frame_symbols=500)
+    if source == "model":
+        scenario = scenario.replace(channel="cdl-a", delay_spread_ns=0, normalise="mean")
+        values = {"seed": range(150)}
+    else:
+        rng, scenario = np.random.default_rng(0), scenario.replace(channel=tmp_path / "0.npy", snr_db=None)
+        values = {"channel": [tmp_path / f"{number}.npy" for number in range(150)]}
+        for path in values["channel"]:
+            np.save(path, (1e-11 / 2) ** 0.5 * rng.standard_normal((20, 1, 2)).view(complex) * np.eye(1, 9))
+    rows = dam.sweep(scenario, values, 40)
+    true = {"ber": (1 - (10 / 12) ** 0.5) / 2, "sinr_db": 10 - 10 * np.euler_gamma / np.log(10)}
+    covered = [np.mean([covers(row, name, value) for row in rows]) for name, value in true.items()]
+    assert covered == pytest.approx([0.95, 0.95], abs=0.05)

@@ -1,5 +1,7 @@
 """dam.plot and dam_sweep plot."""
 
+import runpy
+
 import numpy as np
 import pytest
 from gnuradio import dam
@@ -77,3 +79,21 @@ def test_a_bad_figure_is_refused(tmp_path, capsys, flags, cause):
         capsys, "dam_sweep", "plot", tmp_path, *flags.split(), "--out", tmp_path / "a.svg"
     )
     assert not (tmp_path / "a.svg").exists()
+
+
+@pytest.mark.slow
+def test_the_example_makes_a_papers_four_figures(tmp_path, monkeypatch, recwarn):
+    """With one trial of one value of the first setting, and nothing kept."""
+
+    def shortened(run):
+        def short(scenario, values, trials, out, workers, **options):
+            first = next(iter(values))
+            return run(scenario, values | {first: list(values[first])[:1]}, 1, **options)
+
+        return short
+
+    monkeypatch.chdir(tmp_path)
+    for name in ("sweep", "papr_ccdf"):
+        monkeypatch.setattr(dam, name, shortened(getattr(dam, name)))
+    runpy.run_path(str(ROOT / "examples/python/four_figures.py"), run_name="__main__")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["ber.pdf", "cdf.pdf", "papr.pdf", "rate.pdf"]

@@ -18,6 +18,7 @@ from ..io.recorder import Recorder
 from ..link import ofdm_formula
 from ..link.chain import Exchange
 from ..link.channel import true_taps
+from ..link.memory import check_memory
 from ..link.metrics import nmse
 from ..link.scoring import YARDSTICK
 from ..radio.replay import frame_notes, simulation_metadata
@@ -164,6 +165,8 @@ def _simulate(options: argparse.Namespace) -> int:
     rivals = _rivals(scenario) if options.compare else {}
     warn_of_flags(settings, scenario, *rivals.values())
 
+    for one in (scenario, *rivals.values()):
+        check_memory(one, frames)
     shown = first = Run(scenario)
     planned = None if with_file else frames
 

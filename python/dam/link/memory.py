@@ -38,7 +38,7 @@ def memory_needs(scenario: Scenario, frames: int = 1) -> dict[str, float]:
     # BOMP keeps a column of correlations with all UEs' taps for each step.
     steps = min(users * taps, scenario.window, 16 * users * paths)
     needs = {
-        training: estimated * (17 * scenario.training_time * antennas + 64 * users * taps * steps),
+        training: 17 * scenario.training_time * antennas + estimated * 64 * users * taps * steps,
         "lower frame_symbols": users * length * (80 + 16 * scenario.bits_a_symbol * coded),
         "lower antennas or taps": users
         * (antennas * taps * (1000 if users > 1 else 200) + 100 * paths * (antennas + taps)),

@@ -176,6 +176,8 @@ def _draw(axes: Any, curves: dict[tuple[Any, ...], list[Row]], x: str, ys: list[
     for index, (key, points) in enumerate(curves.items()):
         head, tail = (", ".join(names[key][cut]) for cut in _CUTS)
         style = _style(heads.index(head), tails.index(tail)) if crossed else _style(index, None)
+        if key[-1] not in _DISTRIBUTIONS and len({point["x"] for point in points}) < len(points):
+            style["linestyle"] = "none"  # several trials at each place
         if numeric:
             points = sorted(points, key=lambda point: point["x"])
         else:
@@ -203,7 +205,7 @@ def _tick(x: str, value: Any) -> str:
 def _draw_curve(axes: Any, points: list[Row], logarithmic: bool, style: dict[str, Any]) -> Any:
     shown = [point for point in points if point["y"] > 0 or not logarithmic]
     across, up = [point["x"] for point in shown], np.array([point["y"] for point in shown])
-    dense = len(shown) > _DENSE
+    dense = len(shown) > _DENSE and style["linestyle"] != "none"
     (line,) = axes.plot(across, up, markevery=0.12 if dense else None, zorder=3, **style)
     low, high = (np.array([point.get(side, point["y"]) for point in shown]) for side in ("low", "high"))
     if (high > low).any():

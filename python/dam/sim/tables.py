@@ -80,7 +80,7 @@ def _read(path: Path) -> list[Row]:
         raise ValueError(f"{path} is not a CSV table: {error}") from None
     if len(lines) < 2 or "\0" in text:
         raise ValueError(f"{path} is not a CSV table with a heading and rows")
-    names = [name.strip().lower() for name in lines[0]]
+    names = [name.strip().lower().replace(" ", "_") for name in lines[0]]
     for number, line in enumerate(lines[1:], 1):
         if len(line) != len(names) and (len(line) < len(names) or any(line[len(names) :])):
             raise ValueError(f"{path}: row {number} has {len(line)} cells, but the heading has {len(names)}")

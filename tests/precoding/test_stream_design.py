@@ -123,3 +123,11 @@ def test_a_silent_ue_or_antenna_takes_no_power(scheme):
 def test_bad_input_is_refused(csis, streams, words):
     with pytest.raises(ValueError, match=words):
         dam.design_streams(csis, streams, "mmse", 1.0, 1.0)
+
+
+@pytest.mark.parametrize("scheme", ["zf", "mrt", "mmse"])
+def test_no_stream_is_kept_that_carries_nothing_even_on_two_antennas(scheme):
+    for seed in range(8):
+        channel = mimo.rays(np.random.default_rng(seed), 3, antennas=2)
+        found = dam.design_streams(mimo.taps_of(*channel), 3, scheme, POWER, 1.0)
+        assert len(found) == 1 or mimo.sinrs(*channel, found).min() > 0.15

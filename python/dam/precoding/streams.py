@@ -8,6 +8,7 @@ then any beamformer serves them as if each were a UE.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -204,17 +205,19 @@ class StreamPlanner:
             arrivals = self._channel.arrivals(beams, plan.owners)
             plan = _Plan(*plan[:2], *arrivals.shared(plan.owners, powers, plan.shares))
             if best is not None and plan.worth(powers) < best[0].worth(powers):
-                break
+                if len(best[1]) > len(beams):
+                    break
+                (plan, beams), arrivals = best, self._channel.arrivals(best[1], plan.owners)
             best = plan, beams
             if (weakest := plan.weakest()) is None:
                 break
             kept = np.arange(len(beams)) != weakest
             plan = plan.only(kept)
-            held = plan._replace(rates=arrivals.only(kept).shared(plan.owners, powers, plan.shares)[1])
-            if (
-                self._scheme not in _UNWEIGHTED
-                and held.worth(powers) < best[0].worth(powers) - _DOUBTFUL_RATE
-            ):
+            held = _Plan(*plan[:2], *arrivals.only(kept).shared(plan.owners, powers, plan.shares))
+            loss = best[0].worth(powers) - held.worth(powers)
+            if loss < 0:  # it stays dropped even if new beams do worse
+                best = held, list(compress(beams, kept))
+            if self._scheme not in _UNWEIGHTED and loss > _DOUBTFUL_RATE:
                 break
         plan, sent = best[0], _shared(best[1], best[0].shares)
         order = np.argsort(-plan.rates, kind="stable")

@@ -63,7 +63,7 @@ def inspect_file(options: argparse.Namespace) -> int:
     print(f"read as   {_KINDS[reading.kind]}; {reading.how}")
     dead = len(reading.links) - len(live)
     print(f"links     {len(reading.links)}" + (f", of which {dead} are dead" if dead else ""))
-    ue_antennas = getattr(scenario, "ue_antennas", 1)
+    ue_antennas = scenario.ue_antennas
     antennas = len(reading.links[0].taps) // ue_antennas
     print(f"antennas  {antennas}" + (f", and {ue_antennas} at each UE" if ue_antennas > 1 else ""))
     print(

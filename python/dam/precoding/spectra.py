@@ -77,7 +77,7 @@ class Filters:
         self,
         channels: Spectra,
         positions: Sequence[Array],
-        dtype: np.dtype[np.generic],
+        dtype: "np.dtype[np.generic]",
         dopplers: Sequence[Array] = (),
     ) -> None:
         self._shape, self._dtype = channels.values.shape, dtype

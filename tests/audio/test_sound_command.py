@@ -193,7 +193,15 @@ def test_a_device_that_lacks_the_rate_is_refused_by_name(jack):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("period", [64, 1024])
+def test_a_link_that_gives_up_lets_go_of_jack_and_says_one_line(jack):
+    jack.serve(48_000, 256)
+    line = command_line("dam_loop", "--quiet", "--radio", "audio", "--timeout", 4)
+    (said,) = run(*line, env=jack.env, check=False).stderr.splitlines()
+    assert "gave up after 4 s: nothing is heard" in said
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("period", [64, 512])
 def test_the_block_keeps_playing_into_jacks_short_rings(jack, period):
     jack.serve(48_000, period)
     code = """

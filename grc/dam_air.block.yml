@@ -165,8 +165,7 @@ templates:
         'separate_ports': ${separate_ports},
     }))
 documentation: |-
-  Two emulated radios and the channel between them, for an emulated source and sink at each end. The
-  channel, SNR and hardware come from the link.
+  Two emulated radios and the channel between them, for an emulated source and sink at each end. The channel, SNR and hardware come from the link.
 
   Emulated time runs only as fast as both ends can work, so results do not depend on the computer.
 
@@ -189,7 +188,7 @@ documentation: |-
   Outage every: the UE vanishes for the last tenth of each such time; 0 never (s).
   Samples cut: a transmitter loses this many samples from the end of each burst.
   Late window start: a timed window starts this many samples after it was asked to.
-  Filter droop: the downlink's gain falls by this much at half the symbol rate; if negative, the uplink's does (dB).
+  Filter droop: the downlink's gain falls by this much at half the symbol rate; if negative, the uplink's does (dB). None: 1, or the preset's.
   Phase jump every: the last transmit chain's phase jumps by 180 degrees this often; 0 never (s).
   Chance of a slip: the chance that the first receive channel hears a burst 3 samples late.
   Separate ports: the base station receives through other antennas than it transmits from, as on RX2.

@@ -718,20 +718,18 @@ templates:
         'preset': ${preset},
     })
 documentation: |-
-  The settings of a timed TDD link through radios, stated once. The radio blocks use this one by
-  themselves. Both ends need the same values.
+  The settings of a timed TDD link through radios, stated once. The radio blocks use this one by themselves. Both ends need the same values.
 
-  Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval
-  the stations listen only in timed windows, so give each the ID of its radio's source block.
+  Set the radio's sample rate to ID.sample_rate and its frequency to ID.frequency. With a burst interval the stations listen only in timed windows, so give each the ID of its radio's source block.
 
   The fields on the Emulator tab are only for the emulated radios: real ones ignore them.
 
   General:
-  Burst interval: listen and send only in short timed windows, one frame this often, in s.
+  Burst interval: listen and send only in short timed windows, one frame this often, in s. None: stream without a break.
   Antennas (M): base station antennas; with a channel file, its own unless given.
   Taps (K): taps in the channel window.
   Pilots (N): pilot symbols in the window; K - 1 more are sent before them.
-  Symbols per frame: symbols in a burst's body, known ones included.
+  Symbols per frame: symbols in a burst's body, known ones included. None: 20,000, or what calibration needs.
   Modulation: of the data. One of: bpsk, qpsk, 16qam, 64qam, 256qam.
   Symbol rate: symbols a second, in Hz.
   Carrier frequency: the carrier, in Hz. Applies only on radios, with a speed or with an oscillator model.
@@ -746,7 +744,7 @@ documentation: |-
   Oldest usable CSI: send nothing on CSI older than this, in s.
   Largest offset: between the two radios' references, in ppm.
   Largest skew: between the base station's chains; 5 symbols are always allowed (ns).
-  Settling zeros: sent before each burst, while the transmitter wakes, in us.
+  Settling zeros: sent before each burst, while the transmitter wakes, in us. None: 20 in timed windows, else 0.
   LO offset: tune this far from the carrier, which puts leakage, DC and the IQ image outside the band, in Hz.
   Retries: how often a packet is sent again.
   Timeout: give up after this long with no progress; 0 never does. A few seconds when emulated by dam_loop (s).
@@ -761,45 +759,45 @@ documentation: |-
   Uplink power: the UE's power. At a fixed SNR, more of it means more path loss, so a weaker downlink (dBm).
   Downlink power: the base station's total power, in dBm.
   Seed: fixes channels, pilots, data and noise.
-  BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp.
+  BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp. None: stop at the noise.
   Tap threshold (C): use the taps within this share of the strongest one's power. Applies only to DAM's zf, mrt and mmse.
-  Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest.
-  Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams.
+  Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest. None: no limit.
+  Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams. None: as many as help.
   OFDM carriers: the size of OFDM's FFT; 77% of them are used. Applies only to the kinds of OFDM.
-  OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM.
+  OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM. None: K + 22, at most the carriers; 4 for dam-ofdm.
   OFDM retraining: send a whole known symbol after each so many, for a channel that moves; 0 never. Applies only to the kinds of OFDM.
   Equaliser taps: of an adaptive equaliser at the UE, which puts them where the echoes are; 0 is the paper's receiver, which has none. Applies only to a single carrier's built-in receiver.
   Receiver: the UE's. For OFDM, plain learns the carriers' gains only from the preamble, and adaptive from the data too; or, for a single carrier, your own, as module:name. One of: adaptive, plain. Applies only as plain to the kinds of OFDM, and as your own to a single carrier.
 
   Emulator:
-  Uplink SNR: uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise (dB).
+  Uplink SNR: uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise (dB). None: a channel file's own path loss.
   Noise power: at each receiver, in dBm. Applies only with a file's own path loss, or your own blocks; a fixed SNR moves the path loss with it.
   Channel file or model: a file of paths, taps or frequency responses, whose links the frames take in turn; munich is the shipped one, and cdl-a to cdl-e are 3GPP's models; or your own function, as module:name.
   Random paths (L): the number of paths. Applies only to the random model.
   Random delays: whether they fall between the taps. One of: off-grid, on-grid. Applies only to the random model.
-  Delay spread: the RMS spread of the delays, in ns. Applies only to the random model and to CDL.
+  Delay spread: the RMS spread of the delays, in ns. Applies only to the random model and to CDL. None: random delays fill the window; 30 for CDL.
   3GPP's element pattern: give the array's elements TR 38.901's pattern, in place of an isotropic one. Applies only to CDL.
-  Speed: the UE's. Given, even as 0, one channel lasts from frame to frame. A file's own Doppler shifts are taken to be those at 1 (m/s). Applies only without a series of snapshots, which moves by itself.
-  First path at tap: the tap on which each link's first path is put, to leave room for its pulse's rise. Applies only to a channel file.
+  Speed: the UE's. Given, even as 0, one channel lasts from frame to frame. A file's own Doppler shifts are taken to be those at 1 (m/s). Applies only without a series of snapshots, which moves by itself. None: a new channel for each frame.
+  First path at tap: the tap on which each link's first path is put, to leave room for its pulse's rise. Applies only to a channel file. None: 3; arrays of taps stay as they are.
   Variable: what to read: a name, a struct such as chan or chan.coeff, a cell such as H{2}, every cell as H{:}, or two parts as re,im. Applies only to a channel file.
   Axes: its axes, each one of link, antenna, ue_antenna, tap, frequency, path, time and part. Applies only to a channel file.
-  Frequency step: the spacing of a response's frequencies, in Hz. Applies only to a channel file.
+  Frequency step: the spacing of a response's frequencies, in Hz. Applies only to a channel file. None: the file's.
   Frequency order: of a response that has no frequencies. One of: centred, fft. Applies only to a channel file.
   Measured carriers: a response's carriers that hold the channel, counted from 0 in the middle of the band, such as -28:-1,1:28; or all. By default those that hold a constant or noise are found and left out. Applies only to a channel file.
   Delay variable: the array of the paths' delays. Applies only to a channel file.
-  Delay unit: of those delays. One of: s, ns. Applies only to a channel file.
-  Tap rate: taps a second in an array of taps, in Hz. Applies only to a channel file.
-  Base station's end: which end of the file's links is the base station's array. One of: transmitter, receiver. Applies only to a channel file.
+  Delay unit: of those delays. One of: s, ns. Applies only to a channel file. None: the layout's own, else s.
+  Tap rate: taps a second in an array of taps, in Hz. Applies only to a channel file. None: the symbol rate.
+  Base station's end: which end of the file's links is the base station's array. One of: transmitter, receiver. Applies only to a channel file. None: the transmitter, unless it has one antenna.
   Antenna order: how the file numbers a panel's antennas: sionna, quadriga, deepmimo, or from the slowest to the fastest as column,row,polarisation. By default it is that of the file's tool, or else gr-dam's. Applies only to a channel file.
-  Time step: between the file's snapshots of its paths, which gives their Doppler shifts, in s. Applies only to a channel file.
-  Series step: between consecutive links, which are then one UE's snapshots and are played as its motion, in s. Applies only to a channel file.
+  Time step: between the file's snapshots of its paths, which gives their Doppler shifts, in s. Applies only to a channel file. None: the file's.
+  Series step: between consecutive links, which are then one UE's snapshots and are played as its motion, in s. Applies only to a channel file. None: each link is another UE.
   Amplifier: on each antenna that sends, the UE's too; rapp is IEEE 802.11ad's CMOS model. One of: none, rapp.
   Back-off: by which the mean antenna's power, if amplified linearly, is under saturation, in dB. Applies only with an amplifier.
   Phase noise: the oscillator at each end. One of: none, tr38803, r1-163984.
-  Phase jitter: RMS phase noise of a locked loop at each end, in degrees.
-  IQ image: each transmitter's mirror image, against its signal, in dB.
-  Carrier leakage: each transmitter's, against its signal, in dB.
-  Converter bits: the resolution of the converters at both ends, sending and receiving.
-  Interferer: a tone in the band at each receiver, against the noise, in dB.
+  Phase jitter: RMS phase noise of a locked loop at each end, in degrees. None, or the preset's.
+  IQ image: each transmitter's mirror image, against its signal, in dB. None, or the preset's.
+  Carrier leakage: each transmitter's, against its signal, in dB. None, or the preset's.
+  Converter bits: the resolution of the converters at both ends, sending and receiving. None: exact, or the preset's.
+  Interferer: a tone in the band at each receiver, against the noise, in dB. None.
   Preset: a radio's published figures, for the settings that are not given. One of: none, b210.
 file_format: 1

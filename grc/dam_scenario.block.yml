@@ -819,25 +819,20 @@ templates:
         'preset': ${preset},
     }))
 documentation: |-
-  The settings of a simulated link, stated once. A DAM block that you place uses this one by itself;
-  with several, type the ID of the right one into its Scenario field.
+  The settings of a simulated link, stated once. A DAM block that you place uses this one by itself; with several, type the ID of the right one into its Scenario field.
 
-  The defaults are the paper's. None in a field means what its menu says. These can follow
-  a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, UEs' powers, Tap threshold (C), Maximum delay taps, Multiplication budget, Speed.
+  The defaults are the paper's. None in a field means what its menu says. These can follow a GUI control while the flowgraph runs: Uplink SNR, Downlink power, Estimator, Estimate the noise, BOMP steps, Beamformer, UEs' powers, Tap threshold (C), Maximum delay taps, Multiplication budget, Speed.
 
-  Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The
-  file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that
-  come with gr-dam. An estimator or a beamformer of your own is 'module:name', or a function from a
-  Python Module block.
+  Uplink SNR is per antenna, and each channel is scaled to reach it; float('inf') removes the noise. The file may hold paths, taps or frequency responses, and the name munich gives the ray-traced links that come with gr-dam. An estimator or a beamformer of your own is 'module:name', or a function from a Python Module block.
 
   General:
   Antennas (M): base station antennas; with a channel file, its own unless given.
   UEs: UEs served at once.
   Taps (K): taps in the channel window.
   Pilots (N): pilot symbols in the window; K - 1 more are sent before them.
-  Symbols per frame: data symbols in a frame.
+  Symbols per frame: data symbols in a frame. None: what fills a block of 100,000.
   Modulation: of the data. One of: bpsk, qpsk, 16qam, 64qam, 256qam.
-  Uplink SNR: uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise (dB).
+  Uplink SNR: uplink signal-to-noise ratio at each antenna, which sets the path loss; inf removes the noise (dB). None: a channel file's own path loss.
   Estimator: of the channel; perfect takes the true one; or your own, as module:name. One of: bomp, omp, ls, refined, tracked, perfect. Applies only as tracked with a speed, even 0, or a series; with a new channel for each frame it is refined.
   Beamformer: makes the delays and weights; or your own, as module:name. One of: zf, mrt, mmse, robust, fractional, strongest, low-rank, ddam. Applies only to DAM and DAM-OFDM.
   Waveform: DAM, or a rival through the same channel; or your own, as module:name. One of: dam, ofdm, strongest-path, dft-s-ofdm, dam-ofdm.
@@ -845,8 +840,8 @@ documentation: |-
 
   Link:
   Panel (empty: a line): the array's rows, columns and polarisations, as 8x8 or 4x8x2, which sets the antennas; a line if not given.
-  Radio chains: radio chains, behind phase shifters. The pilot is then sent once for each so many antennas.
-  Phase shifter bits: the phase shifters' resolution. Applies only to a hybrid array, whose chains are given.
+  Radio chains: radio chains, behind phase shifters. The pilot is then sent once for each so many antennas. None: one for each antenna.
+  Phase shifter bits: the phase shifters' resolution. Applies only to a hybrid array, whose chains are given. None: any phase.
   UE antennas: each UE's antennas, a line half a wavelength apart. Each sends a pilot, and they share its power.
   Streams: data streams to each UE, at most one for each of its antennas. One that does not pay is dropped.
   Pilot: a kind, or your own N + K - 1 symbols (on the command line, a file of them). One of: bpsk, qpsk, zadoff-chu. Applies only when the channel is estimated; OFDM has a kind of its own.
@@ -854,7 +849,7 @@ documentation: |-
   Code: the error-correcting code; ldpc is 5G NR's. One of: none, ldpc.
   Code rate: information bits for each sent bit. Applies only with a code.
   Symbol rate: symbols a second, in Hz.
-  Bandwidth: puts waveforms on equal terms: each takes the symbol rate at which it occupies this. The paths and the noise density stay what the symbol rate, taps and SNR make them (Hz).
+  Bandwidth: puts waveforms on equal terms: each takes the symbol rate at which it occupies this. The paths and the noise density stay what the symbol rate, taps and SNR make them (Hz). None: what the symbol rate gives.
   Roll-off: of a single carrier's raised-cosine pulse. The uplink SNR is reckoned through it for every waveform, so that all meet the same paths; OFDM sends with a pulse of its own.
   Carrier frequency: the carrier, in Hz. Applies only on radios, with a speed or with an oscillator model.
   Uplink power: the UE's power. At a fixed SNR, more of it means more path loss, so a weaker downlink (dBm).
@@ -862,13 +857,13 @@ documentation: |-
   Noise power: at each receiver, in dBm. Applies only with a file's own path loss, or your own blocks; a fixed SNR moves the path loss with it.
   Seed: fixes channels, pilots, data and noise.
   Estimate the noise: do not tell the estimator the noise power. Applies only when the channel is estimated.
-  BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp.
+  BOMP steps: take exactly this many BOMP or OMP steps. Applies only to bomp and omp. None: stop at the noise.
   UEs' powers: how the UEs share the power: equally, for the greatest sum rate, or for the best worst UE. One of: equal, sum, worst. Applies only with several UEs.
   Tap threshold (C): use the taps within this share of the strongest one's power. Applies only to DAM's zf, mrt and mmse.
-  Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest.
-  Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams.
+  Maximum delay taps: transmit on at most this many delays. Applies only to DAM's built-in beamformers, other than strongest. None: no limit.
+  Multiplication budget: at most this many real multiplications a symbol for each stream's beams and filters. Applies only to the beamformer low-rank, and to OFDM's beams. None: as many as help.
   OFDM carriers: the size of OFDM's FFT; 77% of them are used. Applies only to the kinds of OFDM.
-  OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM.
+  OFDM prefix: samples of cyclic prefix. Applies only to the kinds of OFDM. None: K + 22, at most the carriers; 4 for dam-ofdm.
   OFDM retraining: send a whole known symbol after each so many, for a channel that moves; 0 never. Applies only to the kinds of OFDM.
   Equaliser taps: of an adaptive equaliser at the UE, which puts them where the echoes are; 0 is the paper's receiver, which has none. Applies only to a single carrier's built-in receiver.
   Receiver: the UE's. For OFDM, plain learns the carriers' gains only from the preamble, and adaptive from the data too; or, for a single carrier, your own, as module:name. One of: adaptive, plain. Applies only as plain to the kinds of OFDM, and as your own to a single carrier.
@@ -876,34 +871,34 @@ documentation: |-
   Channel:
   Random paths (L): the number of paths. Applies only to the random model.
   Random delays: whether they fall between the taps. One of: off-grid, on-grid. Applies only to the random model.
-  Delay spread: the RMS spread of the delays, in ns. Applies only to the random model and to CDL.
+  Delay spread: the RMS spread of the delays, in ns. Applies only to the random model and to CDL. None: random delays fill the window; 30 for CDL.
   3GPP's element pattern: give the array's elements TR 38.901's pattern, in place of an isotropic one. Applies only to CDL.
   SNR is set for: whether the uplink SNR is that of each channel drawn, or their mean, so that they fade. One of: draw, mean. Applies only with an SNR to scale to, and no series.
   Path loss spread: each UE's path loss is greater by a uniform draw from 0 to this, in dB.
-  Speed: the UE's. Given, even as 0, one channel lasts from frame to frame. A file's own Doppler shifts are taken to be those at 1 (m/s). Applies only without a series of snapshots, which moves by itself.
-  First path at tap: the tap on which each link's first path is put, to leave room for its pulse's rise. Applies only to a channel file.
+  Speed: the UE's. Given, even as 0, one channel lasts from frame to frame. A file's own Doppler shifts are taken to be those at 1 (m/s). Applies only without a series of snapshots, which moves by itself. None: a new channel for each frame.
+  First path at tap: the tap on which each link's first path is put, to leave room for its pulse's rise. Applies only to a channel file. None: 3; arrays of taps stay as they are.
   Variable: what to read: a name, a struct such as chan or chan.coeff, a cell such as H{2}, every cell as H{:}, or two parts as re,im. Applies only to a channel file.
   Axes: its axes, each one of link, antenna, ue_antenna, tap, frequency, path, time and part. Applies only to a channel file.
-  Frequency step: the spacing of a response's frequencies, in Hz. Applies only to a channel file.
+  Frequency step: the spacing of a response's frequencies, in Hz. Applies only to a channel file. None: the file's.
   Frequency order: of a response that has no frequencies. One of: centred, fft. Applies only to a channel file.
   Measured carriers: a response's carriers that hold the channel, counted from 0 in the middle of the band, such as -28:-1,1:28; or all. By default those that hold a constant or noise are found and left out. Applies only to a channel file.
   Delay variable: the array of the paths' delays. Applies only to a channel file.
-  Delay unit: of those delays. One of: s, ns. Applies only to a channel file.
-  Tap rate: taps a second in an array of taps, in Hz. Applies only to a channel file.
-  Base station's end: which end of the file's links is the base station's array. One of: transmitter, receiver. Applies only to a channel file.
+  Delay unit: of those delays. One of: s, ns. Applies only to a channel file. None: the layout's own, else s.
+  Tap rate: taps a second in an array of taps, in Hz. Applies only to a channel file. None: the symbol rate.
+  Base station's end: which end of the file's links is the base station's array. One of: transmitter, receiver. Applies only to a channel file. None: the transmitter, unless it has one antenna.
   Antenna order: how the file numbers a panel's antennas: sionna, quadriga, deepmimo, or from the slowest to the fastest as column,row,polarisation. By default it is that of the file's tool, or else gr-dam's. Applies only to a channel file.
-  Time step: between the file's snapshots of its paths, which gives their Doppler shifts, in s. Applies only to a channel file.
-  Series step: between consecutive links, which are then one UE's snapshots and are played as its motion, in s. Applies only to a channel file.
+  Time step: between the file's snapshots of its paths, which gives their Doppler shifts, in s. Applies only to a channel file. None: the file's.
+  Series step: between consecutive links, which are then one UE's snapshots and are played as its motion, in s. Applies only to a channel file. None: each link is another UE.
 
   Hardware:
   Amplifier: on each antenna that sends, the UE's too; rapp is IEEE 802.11ad's CMOS model. One of: none, rapp.
   Back-off: by which the mean antenna's power, if amplified linearly, is under saturation, in dB. Applies only with an amplifier.
   Phase noise: the oscillator at each end. One of: none, tr38803, r1-163984.
-  Phase jitter: RMS phase noise of a locked loop at each end, in degrees.
-  IQ image: each transmitter's mirror image, against its signal, in dB.
-  Carrier leakage: each transmitter's, against its signal, in dB.
-  Converter bits: the resolution of the converters at both ends, sending and receiving.
-  UE's converter bits: the resolution of the UE's converters, where it is not the base station's.
-  Interferer: a tone in the band at each receiver, against the noise, in dB.
+  Phase jitter: RMS phase noise of a locked loop at each end, in degrees. None, or the preset's.
+  IQ image: each transmitter's mirror image, against its signal, in dB. None, or the preset's.
+  Carrier leakage: each transmitter's, against its signal, in dB. None, or the preset's.
+  Converter bits: the resolution of the converters at both ends, sending and receiving. None: exact, or the preset's.
+  UE's converter bits: the resolution of the UE's converters, where it is not the base station's. None: as the base station's.
+  Interferer: a tone in the band at each receiver, against the noise, in dB. None.
   Preset: a radio's published figures, for the settings that are not given. One of: none, b210.
 file_format: 1

@@ -77,12 +77,16 @@ def _tab(kind: type, group: type, name: str) -> str:
     return _FIRST_TAB if settings_of(kind)[name].main else _TABS.get(group, title_of(group))
 
 
+def _explained(declared: Setting) -> str:
+    return f"{declared.label}: {declared.meaning}." + f" {_none_label(declared)}." * bool(declared.none)
+
+
 def _field_help(tabs: Mapping[str, str], declared: Mapping[str, Setting]) -> str:
     """GRC has no help for a field, so the block's documentation lists them. It sets "Heading:" in bold."""
     lines = []
     for tab in dict.fromkeys([_FIRST_TAB, *tabs.values()]):
         own = [declared[name] for name in tabs if tabs[name] == tab]
-        lines += ["", f"{tab}:", *(f"{one.label}: {one.meaning}." for one in own)]
+        lines += ["", f"{tab}:", *map(_explained, own)]
     return "\n".join(lines)
 
 
@@ -164,12 +168,13 @@ def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation
         "default": "dam.auto(dam.RadioLink)",
         "hide": "part",
     }
+    paragraphs = re.sub(r"(?<!\n)\n(?!\n)", " ", documentation)  # GRC wraps them to its dialog
     block = head | {
         "flags": ["show_id", "python"],
         "parameters": [link] * is_air + parameters,
         "value": f"${{ dam.editor.checked(dam.{kind.__name__}, locals()) }}",
         "templates": templates,
-        "documentation": f"{documentation}\n{_field_help(tabs, declared)}",
+        "documentation": f"{paragraphs}\n{_field_help(tabs, declared)}",
         "file_format": 1,
     }
     return f"# {_NOTICE}\n" + yaml.dump(block, Dumper=_Dumper, sort_keys=False, width=110)

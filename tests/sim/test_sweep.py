@@ -113,6 +113,32 @@ def test_a_resumed_sweep_notices_a_change_to_what_a_users_method_uses(tmp_path, 
     assert refused.returncode and "choose another --out" in refused.stderr
 
 
+def test_a_short_sweep_that_is_extended_is_checked_and_keeps_one_file_a_batch(tmp_path):
+    gains = iter([1.0] * 6 + [0.5] * 2)
+
+    def beams(csi, power, noise):
+        return dam.design(csi, "mmse", power * next(gains), noise)
+
+    scenario = dam.Scenario(antennas=4, frame_symbols=100, estimator="perfect", beamformer=beams)
+    with mock.patch("gnuradio.dam.sim.setting_sweep.draw_sweep"):
+        two, _, again = (dam.sweep(scenario, {"seed": [0]}, trials, out=tmp_path) for trials in (2, 3, 2))
+    assert two == again and [path.name for path in tmp_path.glob("trials/*.npy")] == ["000000-000002.npy"]
+    with pytest.raises(ValueError, match="your method"):
+        dam.sweep(scenario, {"seed": [0]}, 4, out=tmp_path)
+
+
+def test_ofdms_padding_is_pointed_out_and_is_no_part_of_eb_n0():
+    scenario = dam.Scenario(antennas=4, waveform="ofdm", estimator="perfect")
+    with pytest.warns(UserWarning, match="frame_symbols=.* would fill it"):
+        short, long = dam.sweep(scenario, {"frame_symbols": [100, 4000]}, 1)
+    assert short["ebn0_db"] == pytest.approx(long["ebn0_db"], abs=0.05)
+
+
+def test_values_of_one_name_are_numbered():
+    table = dam.sweep(dam.Scenario(antennas=4, frame_symbols=100), {"estimator": ["perfect", "perfect"]}, 1)
+    assert [row["estimator"] for row in table] == ["perfect #1", "perfect #2"]
+
+
 def test_a_resumed_sweep_notices_changed_doppler_shifts(tmp_path, capsys):
     flags = (
         "pilots",

@@ -114,6 +114,7 @@ class Sweep:
         self._cases = np.array([key[0] for key in keys])
         counted = ["bit_errors" if one.code == "none" else "block_errors" for one, _ in study.cases]
         self._is_error = np.array([key[1] == counted[key[0]] for key in keys])
+        self._first: Array | None = None
         count = len(study.cases)
         self._done = np.zeros((len(self._batches), count), bool)
         # For each case: the batches that it needs, those that it has with no gap, and their errors.
@@ -124,18 +125,20 @@ class Sweep:
         return f"{self._batches[number].start:06d}-{self._batches[number].stop - 1:06d}.npy"
 
     def _stored(self, folder: Path) -> Iterator[tuple[int, Array]]:
+        """The rows that each batch has, which a run of fewer trials leaves short."""
+        longest = {path.name[:6]: path for path in sorted(folder.glob("*-*.npy"))}
         for number, batch in enumerate(self._batches):
-            try:
-                values = np.load(folder / self._name(number), allow_pickle=False)
-            except (OSError, ValueError, EOFError):
-                continue
-            if values.ndim == 2 and len(values) == len(batch):
-                yield number, values
+            if path := longest.get(f"{batch.start:06d}"):
+                with contextlib.suppress(OSError, ValueError, EOFError):
+                    if (values := np.load(path, allow_pickle=False)).shape[1:] == (len(self._keys),):
+                        yield number, values[: len(batch)]
 
     def _keep(self, name: str, values: Array) -> None:
         if self._folder:
             with replacing(self._folder / name) as scratch, scratch.open("wb") as file:
                 np.save(file, values)
+            for shorter in range(int(name[:6]), int(name[7:13])):
+                (self._folder / f"{name[:6]}-{shorter:06d}.npy").unlink(missing_ok=True)
 
     def adopt(self, older: Path, upgrade: Callable[[Array], Array], first: Mapping[Key, float]) -> bool:
         """Takes over an older version's batches, if `upgrade` makes of their trial 0 what it is today."""
@@ -153,7 +156,9 @@ class Sweep:
     def restore(self) -> int:
         """Reads the folder, and returns how many trials need not be run."""
         for number, values in self._stored(self._folder) if self._folder else ():
-            if values.shape[1] == len(self._keys):
+            if not number:
+                self._first = values[0]
+            if len(values) == len(self._batches[number]):
                 self._values[self._batches[number]] = values
                 self._note(number, np.unique(self._cases[~np.isnan(values).all(axis=0)]))
         numbers = range(self._needed.max())
@@ -182,7 +187,7 @@ class Sweep:
 
         fresh: trial 0's figures. A method that gives others each time cannot be checked.
         """
-        if not self._done[0].all() or _same(fresh.values(), self._values[0]):
+        if self._first is None or _same(fresh.values(), self._first):
             return
         if _same(self._study.trial(0).values(), np.array(list(fresh.values()))):
             raise ValueError(

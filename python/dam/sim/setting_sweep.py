@@ -24,7 +24,7 @@ from ..settings.scenario import Scenario, simulated
 from ..settings.unused import warn_of_settings
 from ..waveform.waveform import Waveform
 from .curves import Row
-from .records import bandwidth_note, describe, following_note
+from .records import bandwidth_note, describe, following_note, padding_note
 from .runner import MAX_TRIALS, Key, Results, Study
 from .studies import Plan, finished, make_study
 from .sweep_figure import draw_sweep
@@ -103,9 +103,8 @@ class SettingSweep:
     @property
     def labels(self) -> list[Row]:
         """The first cells of each case's rows."""
-        return [
-            {name: _label(name, case[name]) for name in self.columns} for case in combinations(self.lists)
-        ]
+        labels = {name: _labels(name, values) for name, values in self.lists.items()}
+        return [{name: case[name] for name in self.columns} for case in combinations(labels)]
 
     def by_case(self, results: Results) -> list[Results]:
         found: list[Results] = [{} for _ in self.cases]
@@ -143,6 +142,17 @@ class SettingSweep:
 
 def _short(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _labels(name: str, values: Sequence[Any]) -> list[Any]:
+    """A user's methods that share a name are numbered."""
+    labels = [_label(name, value) for value in values]
+    return [
+        f"{label} #{labels[: at + 1].count(label)}"
+        if isinstance(label, str) and labels.count(label) > 1
+        else label
+        for at, label in enumerate(labels)
+    ]
 
 
 def _label(name: str, value: Any) -> Any:
@@ -226,6 +236,7 @@ def sweep(
     for unequal in (
         following_note(study.links_run, "known_every=96"),
         bandwidth_note(study.cases, "bandwidth"),
+        padding_note(study.cases).replace("--frame-symbols ", "frame_symbols="),
     ):
         if unequal:
             warnings.warn(unequal, stacklevel=2)

@@ -140,7 +140,7 @@ class Point:
 
     def ebn0_db(self) -> float:
         """The energy of an information bit over the noise density, if a UE's share of the power arrived along
-        every path of the mean channel. The frame's body is charged whole, but not its preamble."""
+        every path of the mean channel. Known symbols and prefixes are charged, but no preamble or padding."""
         scenario = self.scenario
         if scenario.path_gain is None:
             channel = mean_energy(scenario.reference, self.links)
@@ -149,7 +149,9 @@ class Point:
         if spread := scenario.snr_spread_db * math.log(10) / 10:
             channel *= -math.expm1(-spread) / spread
         bits = self._totals("bits").sum() / self.alive[:, :: scenario.streams].sum() * scenario.users
-        energy = scenario.downlink_power * channel * scenario.frame.body
+        data = scenario.frame.data
+        filled = scenario.replace(frame_symbols=scenario.frame.whole_symbols(data)).frame
+        energy = scenario.downlink_power * channel * data * filled.body / filled.data
         return db(ratio(energy, scenario.noise_power * bits))
 
     def troubles(self, spell: Spelling) -> list[str]:

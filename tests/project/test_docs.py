@@ -16,7 +16,7 @@ def samples(page):
 
 def briefly(name, arguments):
     """Flags that shorten a simulation, where the sample leaves its length open."""
-    if {"--radio", "--send", "--inspect", "--doctor", "versus", "speed", "paper"} & set(arguments):
+    if {"--radio", "--send", "--inspect", "--doctor", "versus", "speed", "paper", "plot"} & set(arguments):
         return []
     shorter = {"dam_loop": ("--frames", 2), "dam_sweep": ("--frame-symbols", 2000)}.get(name, ())
     return [] if not shorter or shorter[0] in arguments else shorter

@@ -86,7 +86,7 @@ class Survey:
         """
         both = np.stack([self.csi.taps, self.halfway], axis=2).reshape(len(self.halfway), -1)
         count, size = both.shape[1], 2 * both.shape[1]
-        pulse = 2 * raised_cosine_spectrum(2 * np.fft.fftfreq(size), self.csi.rolloff)
+        pulse = 2 * raised_cosine_spectrum(2 * np.fft.fftfreq(size, 1), self.csi.rolloff)
         gains = np.fft.ifft(np.fft.fft(both, size) * pulse / (pulse**2 + _BAND_EDGE))[:, :count]
         return replace(self.csi, model=Paths(gains.T, np.arange(count) / 2))
 

@@ -142,7 +142,7 @@ def test_a_flag_given_in_vain_gets_one_warning_and_changes_nothing(tmp_path, cap
     ("flags", "cause"),
     [
         ("--users 2", "serves one UE"),
-        ("--ue-antennas 2", "UE has one"),
+        ("--ue-antennas 2", "to one antenna"),
         ("--chains 2", "a chain for each antenna"),
         ("--panel 16x8", "1 to 64"),
     ],

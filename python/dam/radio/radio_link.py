@@ -84,8 +84,6 @@ class RadioLink(RadioSettings, Scenario):
                     f"{name} is {getattr(self, name)}, but a radio link sends one stream to one antenna; "
                     "simulate more with no radio"
                 )
-        if (count := whole("ue_antennas", self.ue_antennas, 1, MAX_USERS)) > 1:
-            raise ValueError(f"ue_antennas is {count}, but a radio's UE has one; simulate more with no radio")
         if self.chains is not None:
             raise ValueError(
                 f"chains is {self.chains}, but a radio has a chain for each antenna; simulate a hybrid array "

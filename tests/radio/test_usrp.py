@@ -292,7 +292,7 @@ def pair(isolated, folder, ends, antennas, size, faults=None, status=0):
     return done.stdout, warnings
 
 
-MANUAL = "docs/radios.md"
+MANUAL = "docs/radio-reference.md"
 LOSS_DB = {"cables": 37, "antennas": 53}
 
 

@@ -2,11 +2,12 @@
 
 import json
 import sys
+from types import SimpleNamespace
 
 import pytest
 from gnuradio import gr
 from gnuradio.dam.cli import doctor
-from support import ROOT, command
+from support import command
 
 
 @pytest.fixture
@@ -18,9 +19,12 @@ def conda(tmp_path, monkeypatch):
     (tmp_path / "bin/python3").chmod(0o755)
     monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
     monkeypatch.setattr(gr, "prefix", lambda: str(tmp_path))
-    monkeypatch.setattr(doctor, "_our_blocks", lambda: ROOT / "grc")
+    (blocks := tmp_path / "share/gnuradio/grc/blocks").mkdir(parents=True)
+    (blocks / "dam_scenario.block.yml").touch()
+    monkeypatch.setattr(doctor, "_our_blocks", lambda: blocks)
+    monkeypatch.setattr(gr, "prefs", lambda: SimpleNamespace(get_string=lambda *_: ""))
     monkeypatch.setitem(doctor._OPTIONAL, "absent", "nothing")
-    monkeypatch.setenv("GRC_BLOCKS_PATH", str(ROOT / "grc"))
+    monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)
     return tmp_path
 
 

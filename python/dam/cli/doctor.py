@@ -18,7 +18,7 @@ from ..environment import gnuradio_python, in_conda, install_command, require_gn
 from ..version import __version__
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_MARKER = "dam_scenario.block.yml"
+_BLOCKS, _MARKER = "share/gnuradio/grc/blocks", "dam_scenario.block.yml"
 _OPTIONAL = {
     "matplotlib": "plots",
     "h5py": "MATLAB v7.3 files",
@@ -43,7 +43,7 @@ def _our_blocks() -> Path | None:
     """In the checkout, or under the prefix that this package is installed in."""
     places = [
         _PACKAGE.parents[1] / "grc",
-        *(folder / "share/gnuradio/grc/blocks" for folder in _PACKAGE.parents),
+        *(folder / _BLOCKS for folder in _PACKAGE.parents),
     ]
     return next((place for place in places if (place / _MARKER).exists()), None)
 
@@ -62,6 +62,9 @@ def _editor() -> None:
         os.environ.get("GRC_BLOCKS_PATH", ""),
         *(gr.prefs().get_string("grc", f"{kind}_blocks_path", "") for kind in ("local", "global")),
     ]
+    if not settings[-1]:  # later releases of 3.10 look under their prefix instead
+        prefixes = [gr.prefix(), "/usr/local"] if Path(gr.prefix()) == Path("/usr") else [gr.prefix()]
+        settings += [str(Path(prefix, _BLOCKS)) for prefix in prefixes]
     folders = [
         Path(folder).expanduser() for setting in settings for folder in setting.split(os.pathsep) if folder
     ]

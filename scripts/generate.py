@@ -4,9 +4,10 @@
 Run it with .venv/bin/python after changing a setting. With --check it only names the stale files.
 """
 
+import dataclasses
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -182,22 +183,36 @@ def _form(kind: Any, groups: Sequence[type], head: dict[str, Any], documentation
 
 def _range(declared: Setting) -> str:
     if declared.kind not in ("int", "float"):
-        return ""
+        return ", ".join(declared.choices)
     if declared.above or declared.most >= 2**53:
         return "over 0" if declared.above else f"from {number_text(declared.least)}"
     return f"{number_text(declared.least)} to {number_text(declared.most)}"
 
 
 def _table(group: type) -> str:
-    lines = [f"## {title_of(group)}", "", "| flag | default | range | meaning |", "|---|---|---|---|"]
-    for name, declared in settings_of(group).items():
-        on_radios = settings_of(dam.RadioLink).get(name, declared)
-        default, limits = (
-            text + f"; radios: {other}" * (other != text)
-            for text, other in ((declared.shown, on_radios.shown), (_range(declared), _range(on_radios)))
-        )
-        notes = ". Live" * declared.live + ". Not on radios" * (not declared.radio)
-        lines.append(f"| `{flag_of(name, declared)}` | {default} | {limits} | {declared.meaning}{notes} |")
+    settings = settings_of(group)
+    whens = {one.applies.words if one.applies else None for one in settings.values()}
+    shared = whens.pop() if len(whens) == 1 else None
+    lines = [f"## {title_of(group)}", "", *([f"These apply only {shared}.", ""] if shared else [])]
+    lines += ["| flag | default | values | meaning |", "|---|---|---|---|"]
+    for name, one in settings.items():
+        meaning = dataclasses.replace(one, choices=(), applies=None if shared else one.applies).meaning
+        lines.append(f"| `{flag_of(name, one)}` | {one.shown} | {_range(one)} | {meaning} |")
+    return "\n".join(lines) + "\n"
+
+
+def _flags(chosen: Callable[[Setting], bool]) -> str:
+    settings = settings_of(dam.Scenario).items()
+    return ", ".join(f"`{flag_of(name, one)}`" for name, one in settings if chosen(one))
+
+
+def _on_radios() -> str:
+    lines = ["## On radios", "", f"Radios do not take {_flags(lambda one: not one.radio)}. These differ:", ""]
+    lines += ["| flag | default | values |", "|---|---|---|"]
+    for name, simulated in settings_of(dam.Scenario).items():
+        one = settings_of(dam.RadioLink)[name]
+        if (one.shown, _range(one)) != (simulated.shown, _range(simulated)):
+            lines.append(f"| `{flag_of(name, one)}` | {one.shown} | {_range(one)} |")
     return "\n".join(lines) + "\n"
 
 
@@ -212,13 +227,13 @@ underscores, and that of `--freq` is `frequency`. `dam.Scenario` takes the group
 `dam.RadioLink` also *Radio*, and `dam.Impairments` the last one. The UE is the user's radio.
 
 A default in words is `None` in Python and GRC. On the command line a number may be written `1e4`, `20M`,
-`25m` or `3/4`, and a choice in any letter case. A *live* setting can change while a simulated flowgraph runs.
+`25m` or `3/4`, and a choice in any letter case.
+A setting that has no effect beside the others gets one warning, and GRC hides its field.
 
-Some settings apply only beside others. One that is given in vain gets one warning, and GRC hides its field.
+These can change while a simulated flowgraph runs: {_flags(lambda one: one.live)}.
 """
-    return "\n".join(
-        [head, *map(_table, (*SCENARIO_GROUPS, CardSettings, RadioSettings, Device, dam.Impairments))]
-    )
+    simulated, radios = (*SCENARIO_GROUPS, CardSettings), (RadioSettings, Device, dam.Impairments)
+    return "\n".join([head, *map(_table, simulated), _on_radios(), *map(_table, radios)])
 
 
 def files() -> dict[Path, str]:

@@ -105,6 +105,18 @@ def test_mimo_ofdm_comes_near_water_filling_on_every_carriers_singular_vectors()
     assert 0.96 * best < sum(one.result["rate"] for one in traces) / scenario.data_share < 1.01 * best
 
 
+def test_ofdms_combiner_takes_a_streams_far_echo_for_signal():
+    """Two paths in one beam leave the gain uneven across the carriers, which the receiver follows."""
+
+    def one_beam(rng, scenario):
+        at_ue = np.array([[1, 1, 1], [0.7, 0.7j, -0.7]])
+        return dam.Paths(at_ue[:, :, None] * np.ones(12), np.array([3.0, 17.0]))
+
+    ofdm = SMALL.replace(waveform="ofdm", beamformer="mmse", channel=one_beam, estimator="perfect", snr_db=5)
+    run = dam.simulate(ofdm.replace(streams=1), 2)
+    assert column(run, "sinr_db") == pytest.approx(column(run, "predicted_sinr_db"), abs=0.5)
+
+
 def test_a_channel_function_may_give_gains_for_each_ue_antenna():
     def two_paths(rng, scenario):
         return dam.Paths(*mimo.rays(rng, scenario.ue_antennas, scenario.antennas, paths=2))

@@ -13,15 +13,16 @@ import scipy.linalg
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
-from ..basics.units import energy, power
+from ..basics.units import energy, power, total_power
 from .correlator import Correlator
 from .following import followed_gains
 from .frame import Frame
-from .ofdm_frame import OfdmFrame
+from .ofdm_frame import USED_SHARE, OfdmFrame
 from .receiver import MAX_OFFSET
 
-# OFDM's receiver follows a gain that differs by carrier, so echoes within so many samples count as signal.
-_OFDM_ECHOES = 8
+# OFDM's receiver follows a gain that differs by carrier, so a stream's echoes count as signal. They are
+# sought in so many rounds, each adding at most so many, and may take this share of the preamble's samples.
+_ECHO_ROUNDS, _ECHOES_A_ROUND, _ECHO_SHARE = 8, 8, 0.25
 # Keeps the systems regular with no noise, as a share of the antennas' power.
 _RIDGE = 1e-10
 # A combiner that changes through the frame needs so many known symbols for each of its unknowns, and has at
@@ -73,18 +74,42 @@ def _from_preamble(frame: Frame, head: Array, offset: float) -> tuple[Array, flo
 
     With no echoes that is least squares, and so the MMSE combiner.
     """
-    echoes = first = 0
-    if isinstance(frame, OfdmFrame):  # the beams keep the streams apart only away from a symbol's edges
-        echoes = min(_OFDM_ECHOES, frame.head_size // 16)
-        first = max((frame.data_start - frame.head_size) // 2, echoes)
+    # OFDM's beams keep the streams apart only away from a symbol's edges.
+    first = (frame.data_start - frame.head_size) // 2 if isinstance(frame, OfdmFrame) else 0
     places = np.arange(first, frame.data_start - first)
-    known = frame.preamble[places[:, None] - np.arange(-echoes, echoes + 1)].astype(complex)
     heard = head[:, places] * np.exp(-2j * np.pi * offset * places)
+    known = frame.preamble[places, None].astype(complex)
+    if isinstance(frame, OfdmFrame):
+        known = _with_echoes(frame, places, heard)
     explained = heard @ np.linalg.qr(known)[0].conj()
     covariance = heard @ heard.conj().T + _RIDGE * np.eye(len(head))
     shares, vectors = scipy.linalg.eigh(explained @ explained.conj().T, covariance)
     row = vectors[:, -1].conj()
     return row / np.linalg.norm(row), float(shares[-1])
+
+
+def _with_echoes(frame: OfdmFrame, places: Array, heard: Array) -> Array:
+    """(places, echoes): the preamble at lag 0, and at each lag that stands out of what the others leave."""
+    reach, antennas = (frame.head_size - 1) // 2, len(heard)
+    padded = np.pad(frame.preamble.astype(complex), reach)
+    shifted, chosen = padded[places[:, None] + np.arange(2 * reach + 1)], [reach]
+    # Noise or another stream gives a whitened match of one for each antenna, and seldom this much.
+    least = (antennas + 3 * antennas**0.5 + 3) / USED_SHARE / len(places)
+    for _ in range(_ECHO_ROUNDS):
+        basis = np.linalg.qr(shifted[:, chosen])[0]
+        left, fresh = (
+            heard.T - basis @ (basis.conj().T @ heard.T),
+            shifted - basis @ (basis.conj().T @ shifted),
+        )
+        whitened = np.linalg.solve(
+            np.linalg.cholesky(left.T @ left.conj() + _RIDGE * np.eye(antennas)), left.T
+        )
+        shares = total_power(whitened @ fresh.conj()) / (total_power(fresh) + _RIDGE * len(places))
+        best = np.argsort(-shares)[: min(_ECHOES_A_ROUND, int(_ECHO_SHARE * len(places)) - len(chosen))]
+        if not len(best := best[shares[best] > least]):
+            break
+        chosen += best.tolist()
+    return np.asarray(shifted[:, chosen])
 
 
 def _followed(frame: Frame, samples: Array, lag: int, row: Array) -> Array | None:

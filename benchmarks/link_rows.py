@@ -4,6 +4,7 @@
 import statistics
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from gnuradio import dam
@@ -52,8 +53,25 @@ def run(older: Path | None, sionna: Path | None) -> None:
     for users, seconds in ((1, one), (8, eight)):
         memory = measure("dam_loop", f"{_JOINT} --users {users} --frames 3")[1]
         row(f"`--users {users}`", duration(seconds), f"{seconds / one:.1f}", f"{memory:.0f} MB")
+    _with_streams()
     if sionna:
         _beside_sionna(sionna)
+
+
+def _with_streams() -> None:
+    """In CPU time, since a run of several streams has two threads."""
+
+    def seconds(scenario: dam.Scenario) -> float:
+        start = time.process_time()
+        dam.simulate(scenario)
+        return time.process_time() - start
+
+    heading("a run of 20 frames, 120 pilots", "one UE antenna", "4 antennas, 4 streams", "ratio")
+    for estimator, beamformer in (("bomp", "mmse"), ("refined", "fractional")):
+        alone = dam.Scenario(pilots=120, estimator=estimator, beamformer=beamformer)
+        rounds = [(seconds(alone), seconds(alone.replace(ue_antennas=4, streams=4))) for _ in range(_ROUNDS)]
+        one, four = map(statistics.median, zip(*rounds, strict=True))
+        row(f"{estimator} + {beamformer}", duration(one), duration(four), f"{four / one:.1f}")
 
 
 def _beside_sionna(python: Path) -> None:

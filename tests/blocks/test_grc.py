@@ -190,6 +190,7 @@ def test_every_example_has_a_test_here():
         "loop",
         "first_link",
         "four_ues",
+        "streams",
         "send_file",
         "send_coded_file",
         "own_methods",
@@ -304,6 +305,19 @@ def test_the_four_ues_example_switches_between_joint_weights_and_each_ues_own(tm
     """
     users, levels = in_window("four_ues", tmp_path, code)
     assert users == [0, 1, 2, 3] * 2 and min(levels[:4]) > np.mean(levels[4:]) + 3
+
+
+def test_the_streams_example_separates_three_streams_only_while_it_aligns(tmp_path):
+    code = """
+        from wiring import after_each_frame, column
+        after_each_frame(graph.link, lambda outcome: graph.set_align(False))
+        graph.start()
+        wait_until(lambda: application.processEvents() or results.num_messages() >= 6)
+        graph.stop(), graph.wait()
+        print(json.dumps([column(results, name)[:6].tolist() for name in ("stream", "sinr_db")]))
+    """
+    streams, levels = in_window("streams", tmp_path, code)
+    assert streams == [0, 1, 2] * 2 and min(levels[:3]) > 18 > max(levels[3:])
 
 
 def test_a_new_block_takes_the_flowgraphs_scenario_and_a_bad_setting_is_one_line():

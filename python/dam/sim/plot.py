@@ -184,7 +184,7 @@ def _draw(axes: Any, curves: dict[tuple[Any, ...], list[Row]], x: str, ys: list[
             points = [point | {"x": _tick(x, point["x"])} for point in points]
         handles.append(_draw_curve(axes, points, logarithmic, style | {"label": ", ".join(names[key])}))
     if crossed and len(curves) > len(heads) + len(tails):
-        plain = {"linestyle": "none"}, {"marker": "none", "color": "0.35"}
+        plain = {"linestyle": "none"}, {"marker": "", "color": "0.35"}
         handles = [Line2D([], [], label=one, **_style(n, 0) | plain[0]) for n, one in enumerate(heads)]
         handles += [Line2D([], [], label=one, **_style(0, n) | plain[1]) for n, one in enumerate(tails)]
     if logarithmic:

@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import time
+import zlib
 from types import SimpleNamespace
 
 import numpy as np
@@ -164,7 +165,8 @@ def jack(tmp_path):
     """A dummy server of the test's own: `serve` starts it, and `start` any of its clients."""
     if not shutil.which("jackd") or not shutil.which("jconvolver"):
         pytest.skip("jackd and jconvolver are not installed; scripts/setup --dev adds them")
-    name = f"dam-test-{os.getpid()}"
+    # JACK has room for eight servers, and one that dies with its client frees its place only to a namesake.
+    name = f"dam-test-{zlib.crc32(bytes(ROOT)):x}{os.environ.get('PYTEST_XDIST_WORKER', '')}"
     env = {"JACK_DEFAULT_SERVER": name, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
     env |= {"GR_CONF_AUDIO_AUDIO_MODULE": "jack"}
     with contextlib.ExitStack() as stack:

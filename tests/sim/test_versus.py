@@ -170,7 +170,7 @@ def test_goodput_adds_each_ues_own_bits(monkeypatch):
 
 
 def test_the_cost_curve_is_drawn_for_both_ends(tmp_path, monkeypatch, capsys):
-    points = [versus.BASE_POINTS[0], versus.UE_POINTS[-3]]
+    points = [versus.BASE_POINTS[0], versus.UE_POINTS[-2]]
     monkeypatch.setitem(versus.CURVES, "cost", points)
     assert command("dam_sweep", "versus", "cost", *FLAGS, "--trials", 1, "--out", tmp_path) == 0
     few, ofdm = rows(tmp_path / "cost" / "goodput.csv")

@@ -100,7 +100,7 @@ def _goodput(options: argparse.Namespace, curve: str, folder: Path, scenarios: S
 
 
 def _print_cost_curve(rows: Sequence[Row], _: str) -> None:
-    held = ("budget", "rolloff", "equaliser", "carriers", "adaptive")
+    held = ("budget", "rolloff", "known_every", "equaliser", "carriers", "adaptive")
     lines = [
         [
             ", ".join(

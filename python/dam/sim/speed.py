@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,17 @@ from .versus_tuning import Choice, climb
 
 SPEEDS = (0.0, 1.4, 5.0, 15.0, 30.0, 60.0, 100.0, 140.0)
 POINTS = [*itertools.product(("dam", "ofdm"), ("tracked", "refined")), ("ddam", "tracked")]
-_TUNING_CHANNELS = 2
+_TUNING_CHANNELS = 3
 # Against the base's block, which is 1 ms unless the symbol rate is changed.
 _BLOCKS = tuple(2.0**step for step in range(-7, 1))
 _CARRIERS = (128, 256, 512, 1024, 2048, 4096)
 # The search starts from the block in which the fastest path turns by so many cycles. The tracker aliases at
 # half a cycle, and one burst's beams are stale much sooner.
-_USUAL_CYCLES = {"tracked": 0.3, "refined": 0.08}
+_USUAL_CYCLES, _ALIASING = {"tracked": 0.3, "refined": 0.08}, 0.5
 # Both UEs follow their gain by known symbols.
 _SINGLE_CARRIER = {"waveform": "dam", "rolloff": 0.05, "known_every": 128}
 _SIDES = {
-    "dam": Side("DAM, renewed", _SINGLE_CARRIER | {"beamformer": "fractional"}),
+    "dam": Side("DAM, fractional", _SINGLE_CARRIER | {"beamformer": "fractional"}),
     "ddam": Side("DAM, ddam", _SINGLE_CARRIER | {"beamformer": "ddam"}),
     "ofdm": Side("OFDM", {"waveform": "ofdm", "known_every": 128}),
 }
@@ -50,8 +51,12 @@ def keys(channels: int) -> list[Key]:
 
 
 def _choices(base: Scenario, side: str, estimator: str) -> dict[str, Choice]:
-    wanted = _USUAL_CYCLES[estimator] / max(base.doppler * base.block_symbols, 1e-9)
-    block = Choice(_BLOCKS, min(_BLOCKS, key=lambda one: abs(math.log(one / wanted))))
+    cycles = max(base.doppler * base.block_symbols, 1e-9)
+    # A block in which the tracker aliases can suit a few channels by luck.
+    blocks = tuple(one for one in _BLOCKS if one * cycles < _ALIASING or one == _BLOCKS[0])
+    block = Choice(
+        blocks, min(blocks, key=lambda one: abs(math.log(one * cycles / _USUAL_CYCLES[estimator])))
+    )
     if side != "ofdm":
         return {"block": block, "equaliser": Choice((0, 32), 0, dearer=1)}
     # A symbol much longer than an eighth of the block would leave much of it unused.
@@ -112,7 +117,9 @@ def write_speed(folder: Path, cases: Sequence[Case], results: Results, settings:
         "block_ms": "tuned block (ms)",
         "base_total_multiplications": "base station's multiplications a symbol",
     }
-    with panels(folder / "speed.png", 2, f"A UE that moves, on equal terms\n{settings}", 5.5, rows=2) as axes:
+    with panels(
+        folder / "speed.png", 2, f"A UE that moves, on equal terms\n{fill(settings, 100)}", 5.5, rows=2
+    ) as axes:
         for panel, (name, up) in zip(axes, shown.items(), strict=True):
             for side, estimator in POINTS:
                 how, line = ("tracked", "-") if estimator == "tracked" else ("one burst at a time", ":")

@@ -96,25 +96,20 @@ class Point(NamedTuple):
 _WITH_PHASE_NOISE = Choice((8, 16, 32, 64), 64)
 WEAK_UPLINK_DB = -10
 _FEW_SIDES = ("dam", "dam-8", "ofdm")
-# In the contest of costs both UEs follow their carrier, clock and gain by the same share of known symbols.
-# One end is varied at a time. An equaliser gains DAM next to nothing, so it has none unless that is varied.
-_PLAIN_DAM = {"known_every": 512, "rolloff": 0.05, "equaliser": 0}
+# In the contest of costs one end is varied at a time. DAM's UE is the paper's, unless that is what is varied.
+_PLAIN_DAM = {"known_every": 0, "rolloff": 0.05, "equaliser": 0}
 _BEST_OFDM = {"known_every": 512, "carriers": 8192, "receiver": "adaptive"}
-_PLAIN_OFDM = _BEST_OFDM | {"budget": 1200, "receiver": "plain"}
+_DAM_UES = ({"rolloff": 0.2}, {"rolloff": 0.1}, {}, {"known_every": 512}, {"equaliser": 64})
+_OFDM_UES = ({"receiver": "plain", "carriers": 2048}, {"receiver": "plain"}, {})
 BASE_POINTS = [
-    *(Point("low-rank", held=_PLAIN_DAM | {"budget": budget}) for budget in (400, 700, 1200, 2400)),
+    *(Point("low-rank", held=_PLAIN_DAM | {"budget": budget}) for budget in (400, 700, 1200)),
     Point("dam-8", held=_PLAIN_DAM),
     Point("dam", held=_PLAIN_DAM),
     *(Point("ofdm", held=_BEST_OFDM | {"budget": budget}) for budget in (400, 800, 1200, 1600, None)),
 ]
 UE_POINTS = [
-    *(
-        Point("low-rank", held=_PLAIN_DAM | {"budget": 1200, "rolloff": one})
-        for one in (0.35, 0.2, 0.1, 0.05)
-    ),
-    Point("low-rank", held=_PLAIN_DAM | {"budget": 1200, "equaliser": 64}),
-    *(Point("ofdm", held=_PLAIN_OFDM | {"carriers": size}) for size in (512, 2048, 8192)),
-    Point("ofdm", held=_BEST_OFDM | {"budget": 1200}),
+    *(Point("low-rank", held=_PLAIN_DAM | {"budget": 1200} | own) for own in _DAM_UES),
+    *(Point("ofdm", held=_BEST_OFDM | {"budget": 1200} | own) for own in _OFDM_UES),
 ]
 CURVES: dict[str, list[Point]] = {
     "cost": [*BASE_POINTS, *(point for point in UE_POINTS if point not in BASE_POINTS)],

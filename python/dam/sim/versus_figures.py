@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -156,11 +157,14 @@ def _note(row: Row, end: str) -> str:
         return f"{row['budget']:g}" if "budget" in row else ""
     if "carriers" in row:
         return "adaptive" if row["adaptive"] else f"{row['carriers']:g} carriers"
-    return "equaliser" if row["equaliser"] else f"roll-off {row['rolloff']:g}"
+    if row["equaliser"] or row["known_every"]:
+        return "equaliser" if row["equaliser"] else "carrier recovery"
+    return f"roll-off {row['rolloff']:g}"
 
 
 def _draw_costs(path: Path, rows: Sequence[Row], channels: Sequence[str], settings: str) -> None:
-    title = f"Goodput against work. Bars: 95% intervals of the difference from the best OFDM\n{settings}"
+    title = "Goodput against work. Bars: 95% intervals of the difference from the best OFDM\n"
+    title += fill(settings, 130)
     ends = {
         "base": (BASE_POINTS, "base station, by budget"),
         "ue": (UE_POINTS, "UE, at a budget of 1200"),
@@ -178,10 +182,13 @@ def _draw_costs(path: Path, rows: Sequence[Row], channels: Sequence[str], settin
                 leads = [(row.get("lead_percent", 0), row.get("lead_percent_high")) for row in curve]
                 reaches = [0 if high is None else (high - lead) * best / 100 for lead, high in leads]
                 style = STYLES[side] | {"capsize": 2, "elinewidth": 0.8, "label": SIDES[side].label}
-                panel.errorbar(*zip(*places, strict=True), yerr=reaches, **style)
+                panel.errorbar(*zip(*places, strict=True), yerr=reaches, linestyle="", **style)
+                # The line leaves out what costs more and gains nothing.
+                front = [one for n, one in enumerate(places) if all(one[1] > y for _, y in places[:n])]
+                panel.plot(*zip(*front, strict=True), color=style["color"])
                 for place, row in zip(places, curve, strict=True):
                     above = SIDES[side].rival
-                    text = {"fontsize": 7, "color": style["color"], "ha": "right" if above else "left"}
+                    text = {"fontsize": 8, "color": style["color"], "ha": "right" if above else "left"}
                     offset = (-4, 4) if above else (4, -10)
                     panel.annotate(_note(row, end), place, offset, textcoords="offset points", **text)
             panel.set(title=plain(f"{Path(channel).name}: {label}"), xscale="log", ylabel=_GOODPUT)
@@ -190,7 +197,7 @@ def _draw_costs(path: Path, rows: Sequence[Row], channels: Sequence[str], settin
             ticks = [tick for tick in _COST_TICKS if panel.get_xlim()[0] < tick < panel.get_xlim()[1]]
             panel.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
             panel.minorticks_off()
-        axes[0].legend(loc="lower right")
+        axes[0].legend(loc="lower right", fontsize=8)
 
 
 def write_goodput(folder: Path, curve: str, rows: Sequence[Row], settings: str) -> None:

@@ -3,6 +3,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -100,7 +101,7 @@ class JointMmse:
         """The same directly, for one UE whose positions have these (positions, aliases * size) spectra."""
         aliases, size, _, beams = self._values.shape
         tones = tones.reshape(-1, aliases, size).transpose(1, 2, 0).astype(complex)
-        heard = sum(
+        heard: Any = sum(
             one[:, None, :, None] * channel[:, :, None]
             for one, channel in zip(tones, self._channel, strict=True)
         )

@@ -99,8 +99,14 @@ _FEW_SIDES = ("dam", "dam-8", "ofdm")
 # In the contest of costs one end is varied at a time. DAM's UE is the paper's, unless that is what is varied.
 _PLAIN_DAM = {"known_every": 0, "rolloff": 0.05, "equaliser": 0}
 _BEST_OFDM = {"known_every": 512, "carriers": 8192, "receiver": "adaptive"}
-_DAM_UES = ({"rolloff": 0.2}, {"rolloff": 0.1}, {}, {"known_every": 512}, {"equaliser": 64})
-_OFDM_UES = ({"receiver": "plain", "carriers": 2048}, {"receiver": "plain"}, {})
+_DAM_UES: Sequence[dict[str, Any]] = (
+    {"rolloff": 0.2},
+    {"rolloff": 0.1},
+    {},
+    {"known_every": 512},
+    {"equaliser": 64},
+)
+_OFDM_UES: Sequence[dict[str, Any]] = ({"receiver": "plain", "carriers": 2048}, {"receiver": "plain"}, {})
 BASE_POINTS = [
     *(Point("low-rank", held=_PLAIN_DAM | {"budget": budget}) for budget in (400, 700, 1200)),
     Point("dam-8", held=_PLAIN_DAM),

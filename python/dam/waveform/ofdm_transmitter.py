@@ -9,9 +9,10 @@ import numpy as np
 from .. import _kernel
 from ..basics.checks import Array
 from ..basics.pulses import tone
+from ..basics.units import PRODUCT
 from ..precoding.precoder import Precoder
 from .ofdm_frame import OFDM_ROLLOFF, OfdmFrame
-from .operations import PRODUCT, transform
+from .operations import transform
 from .shaping import BARE, Shaper
 from .transmitter import Transmitter
 
@@ -31,7 +32,7 @@ class CarrierTransmitter(Transmitter):
     def multiplications(self) -> float:
         """A transform for each antenna or, if that is fewer, for each of a few beams which are then mixed.
         The modulator's own transform, which this one undoes, is not counted."""
-        return _cost(self.frame, *self.precoder.beams.shape)
+        return _cost(self.frame, self.precoder.chains, len(self.precoder.filters))
 
     def filters(self, block: int) -> Array:
         """(beams, used carriers), with the delay. All of a precoder's updates share its beams."""

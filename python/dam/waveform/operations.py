@@ -3,8 +3,7 @@
 
 import math
 
-# Of two complex numbers.
-PRODUCT = 4
+from ..basics.units import PRODUCT
 
 
 def transform(size: int) -> float:

@@ -11,9 +11,9 @@ from .. import _kernel
 from ..basics.backlog import excerpt
 from ..basics.checks import Array
 from ..basics.pulses import tone
+from ..basics.units import PRODUCT
 from ..precoding.precoder import Precoder
 from ..propagation.channel import Channel, overlaid
-from .operations import PRODUCT
 from .shaping import BARE, Shaper, shape, simulated_reach
 
 # Samples for many antennas are made this many symbols at a time, always at the same places in the frame.

@@ -52,7 +52,8 @@ class Ofdm(Waveform):
             data, room, guard, scenario.known_every, scenario.carriers, prefix, scenario.retrain_every
         )
         if not scenario.delay_beamformer:
-            most_beams(frame, scenario.antennas, scenario.budget)  # refuses too small a budget before any run
+            # This refuses too small a budget before any run.
+            most_beams(frame, scenario.chains or scenario.antennas, scenario.budget)
         return frame
 
     def design(
@@ -68,7 +69,7 @@ class Ofdm(Waveform):
             frame.is_spread,
             scenario.powers,
             analog,
-            most_beams(frame, len(csis[0].taps), scenario.budget),
+            most_beams(frame, scenario.chains or len(csis[0].taps), scenario.budget),
             min(frame.retrain or frame.symbols, frame.symbols) * frame.symbol_length,
         )
         turn = 2 * np.pi * beams.top_doppler * frame.symbol_length

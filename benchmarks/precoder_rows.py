@@ -49,7 +49,7 @@ def run(rounds: int = 15) -> None:
         _frames(
             "a coded frame through the amplifier, with `low-rank`", few, rounds, estimator="refined", **_CODED
         )
-        moving = {"speed": 30, "known_every": 64}
+        moving: dict[str, Any] = {"speed": 30, "known_every": 64}
         _frames("a frame at 30 m/s, with `ddam`", turning, rounds, estimator="perfect", **moving)
         tracked = {"estimator": "tracked", "frame_symbols": 12_000, **moving}
         _frames("the same, tracked, of 12,000 symbols", turning, rounds, _SETTLING, **tracked)

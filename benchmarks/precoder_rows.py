@@ -9,7 +9,14 @@ from gnuradio import dam
 from timing import share, side_by_side
 
 _BUDGET = 1200
-_CODED = {"channel": "munich", "code": "ldpc", "modulation": "16qam", "rolloff": 0.05, "amplifier": "rapp"}
+_CODED: dict[str, Any] = {
+    "estimator": "refined",
+    "channel": "munich",
+    "code": "ldpc",
+    "modulation": "16qam",
+    "rolloff": 0.05,
+    "amplifier": "rapp",
+}
 # The tracker needs so many bursts to settle.
 _SETTLING = 8
 
@@ -46,9 +53,7 @@ def run(rounds: int = 15) -> None:
         for channel in ("", "munich"):
             _designs(channel, rounds)
         few, turning = {"beamformer": "low-rank", "budget": _BUDGET}, {"beamformer": "ddam"}
-        _frames(
-            "a coded frame through the amplifier, with `low-rank`", few, rounds, estimator="refined", **_CODED
-        )
+        _frames("a coded frame through the amplifier, with `low-rank`", few, rounds, **_CODED)
         moving: dict[str, Any] = {"speed": 30, "known_every": 64}
         _frames("a frame at 30 m/s, with `ddam`", turning, rounds, estimator="perfect", **moving)
         tracked = {"estimator": "tracked", "frame_symbols": 12_000, **moving}

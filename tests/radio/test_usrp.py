@@ -137,10 +137,10 @@ def test_sounder_needs_only_a_source(isolated, tmp_path):
     assert mismatch(np.load(tmp_path / "csi.npz")["taps"][2], h / 4) < 1e-3 and not logged(tmp_path, "tx")
 
 
-def until_bursts(arguments, folder, count):
+def until_bursts(arguments, folder, count, kind="tx"):
     with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL, cwd=folder) as process:
         try:
-            wait_until(lambda: process.poll() is not None or len(logged(folder, "tx")) >= count)
+            wait_until(lambda: process.poll() is not None or len(logged(folder, kind)) >= count)
             process.send_signal(signal.SIGINT)
             return process.wait(60)
         finally:
@@ -224,8 +224,10 @@ def test_an_n310_names_its_rates_nearest_to_the_default(isolated, tmp_path):
 
 
 def test_late_bursts_are_dropped_and_counted_and_the_lo_is_offset(isolated, tmp_path):
-    done = alone(isolated, tmp_path, "--role ue --frames 1 --timeout 0.7 --lo-offset 5M --json -", 1, lag=0.2)
-    late = json.loads(done.stdout)["counts"]["ue"]["late_bursts"]
+    flags = "--radio usrp --freq 3.5G --role ue --lo-offset 5M --quiet --json result.json --device"
+    radio = device(tmp_path, 1, lag=0.2)
+    until_bursts([*isolated, *command_line("dam_loop", *flags.split(), radio)], tmp_path, 16, "late_burst")
+    late = json.loads((tmp_path / "result.json").read_text())["counts"]["ue"]["late_bursts"]
     assert 3 < late <= len(logged(tmp_path, "late_burst")) and not logged(tmp_path, "tx")
     assert ["RF", "3505000000"] in logged(tmp_path, "tune")
 

@@ -10,6 +10,7 @@ from ..basics.units import effective_sinr, from_db
 from ..estimation.csi import Csi
 from ..precoding.design import design
 from ..precoding.precoder import Precoder
+from ..precoding.taps import csi_response, response_sinr
 from ..waveform.transmitter import Transmitter
 from .calibration.calibrator import Calibrator
 from .downlink import at_frame_rate, wideband_paths
@@ -38,6 +39,10 @@ class Design(NamedTuple):
     def predicted_sinr(self, more_noise: float = 0.0, gain: float = 1.0) -> float:
         """gain: of the power that is really sent, over the design's."""
         scenario, noise = self.link.downlink, (self.csi.noise_power + more_noise) / gain
+        precoder = self.sender.precoder
+        if self.csi.model is None and not (precoder.updates or precoder.dopplers is not None):
+            # Still taps and one carrier need only their one response, which is far quicker.
+            return response_sinr(csi_response(self.csi, precoder), noise)
         return effective_sinr(scenario.scheme.predict(scenario.frame, [self.sender], self.csi.channel, noise))
 
 
@@ -155,6 +160,7 @@ class Peer:
     def design(self, burst: Burst, csi: Csi, sent_as: RadioLink) -> Design:
         """csi: as `channel` gives it, for the frame's start."""
         link, scenario = self._link, sent_as.downlink
+        planned = self._planned[2] if self._planned and self._planned[1] is csi else None
         csi = replace(csi, noise_power=csi.noise_power * self.noise_ratio)
         if sent_as.is_at_own_rate:
             if csi.model is None:
@@ -163,7 +169,10 @@ class Peer:
                 )
                 csi = replace(csi, model=wideband_paths(csi.taps, between.taps, link.rolloff))
             csi = at_frame_rate(sent_as, csi)
-        (precoder,) = scenario.scheme.design(scenario, [csi], sent_as.power_ratio, None)
+        if planned and sent_as.is_sent_as_header and sent_as.power_ratio == link.power_ratio:
+            precoder = planned
+        else:
+            (precoder,) = scenario.scheme.design(scenario, [csi], sent_as.power_ratio, None)
         sps = 1 if sent_as.is_at_own_rate else link.sps
         sender = scenario.scheme.transmitter(scenario.frame, precoder, sps, scenario.pulse_rolloff)
         return Design(sent_as, csi, sender)

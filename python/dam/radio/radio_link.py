@@ -174,6 +174,11 @@ class RadioLink(RadioSettings, Scenario):
         return self.rate_ratio != 1
 
     @cached_property
+    def is_sent_as_header(self) -> bool:
+        """Whether the frame's precoder is designed as the header's is, so that one design serves both."""
+        return (self.waveform, self.beamformer, self.max_taps) == ("dam", "robust", None)
+
+    @cached_property
     def downlink(self) -> Scenario:
         """The simulated link whose frame, precoder, transmitter and receiver carry the data."""
         taps = math.ceil((self.taps + 2 * SPARE_TAPS) * self.rate_ratio) if self.is_at_own_rate else self.taps

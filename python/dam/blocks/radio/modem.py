@@ -25,6 +25,10 @@ from ..internals import EndDetector
 # Seconds between looks at the radio: often enough to ask for the window after one that an overflow ended.
 _WATCH_WINDOWS, _WATCH_STREAM = 0.004, 0.05
 
+# Once glibc has freed a block this large, which is near its limit, it keeps smaller ones for reuse. Otherwise
+# it gives each burst's arrays back to the system, and faulting them in again takes a third of the time.
+_KEPT_BYTES = 30 * 2**20
+
 _WRONG_PORT = (
     "the radio receives on %s, not on the port that transmits, so the uplink does not show the downlink's "
     "channel; use TX/RX (--rx-antenna), unless a switch or a circulator joins both ports to one antenna"
@@ -58,6 +62,7 @@ class Modem(Block):
         self._station, self._channels, self._transmits = station, channels, transmits
         self._source = radio
         self._control: Control | None = None
+        np.empty(_KEPT_BYTES, np.uint8)
         self._outbox = Outbox(self)
         self._clock: Clock | None = None
         self._rate = station.link.sample_rate

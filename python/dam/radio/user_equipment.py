@@ -236,7 +236,7 @@ class UserEquipment(Station):
         }
         report["rate"] = rate(from_db(report["sinr_db"]), sent_as.data_share)
         self.count("frames")
-        known = report | {
+        known: dict[str, Any] = report | {
             "received": self.counts["frames"] % 2**32,
             "header_snr_db": db(ratio(abs(arrival.gain) ** 2, noise)),
         }

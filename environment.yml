@@ -1,4 +1,4 @@
-# GNU Radio and what gr-dam needs, for conda, mamba or micromamba. docs/getting-started.md has the steps.
+# GNU Radio and what gr-dam needs, for conda, mamba or micromamba. See docs/guides/getting-started.md.
 name: gr-dam
 channels:
   - conda-forge

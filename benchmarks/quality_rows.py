@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The tables of docs/refined.md: the paper's methods, ours and OFDM on the same channels, and each stage."""
+"""The tables of docs/results/estimators.md: the paper's methods, ours and OFDM, and each stage."""
 
 import importlib
 import sys

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes the GRC forms of the settings blocks, and docs/settings.md, from the settings' declarations.
+"""Writes the GRC forms of the settings blocks, and docs/reference/settings.md, from their declarations.
 
 Run it with .venv/bin/python after changing a setting. With --check it only names the stale files.
 """
@@ -259,7 +259,7 @@ def files() -> dict[Path, str]:
         ),
     )
     return {ROOT / f"grc/{form[2]['id']}.block.yml": _form(*form) for form in forms} | {
-        ROOT / "docs/settings.md": _page()
+        ROOT / "docs/reference/settings.md": _page()
     }
 
 

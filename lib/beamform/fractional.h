@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A few continuous delays, and their weights. docs/paths.md has the equations.
+// A few continuous delays, and their weights. docs/theory/paths.md has the equations.
 #pragma once
 
 #include "vector/linalg.h"

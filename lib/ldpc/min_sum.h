@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Layered min-sum decoding in 16-bit integers. docs/coding.md has the equations.
+// Layered min-sum decoding in 16-bit integers. docs/theory/coding.md has the equations.
 //
 // The Z checks of one base-graph row share no bit, so a vector works on many at once. A column's
 // beliefs are followed by a copy, which lets a cyclic shift be a plain load. It has two such

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The refined estimator: rays and clusters compete for the data. docs/refined.md has the method.
+// The refined estimator: rays and clusters compete for the data. See docs/theory/refined.md.
 #pragma once
 
 #include "echoes.h"

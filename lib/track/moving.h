@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The gains of moving paths, and one step on their angles, delays and Dopplers.
-// docs/motion.md has the equations, and tests/plain_paths.py the same in NumPy.
+// docs/theory/motion.md has the equations, and tests/plain_paths.py the same in NumPy.
 #pragma once
 
 #include "track/signals.h"

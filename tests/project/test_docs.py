@@ -7,7 +7,7 @@ import shutil
 import pytest
 from support import ROOT, command, command_line, python, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def samples(page):

@@ -294,7 +294,7 @@ def pair(isolated, folder, ends, antennas, size, faults=None, status=0):
     return done.stdout, warnings
 
 
-MANUAL = "docs/radio-reference.md"
+MANUAL = "docs/reference/radio-reference.md"
 LOSS_DB = {"cables": 37, "antennas": 53}
 
 

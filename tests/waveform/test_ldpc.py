@@ -55,7 +55,7 @@ def test_the_decoder_is_as_good_as_belief_propagation(k, n, ebn0_db, most, scale
 
 
 def plain_decode(code, llrs, iterations):
-    """The equations of docs/coding.md for one block, in sixteenths."""
+    """The equations of docs/theory/coding.md for one block, in sixteenths."""
     z, kept, table = code.lifting, 22 if code.base_graph == 1 else 10, base_graph(code.base_graph)
     shifts = (2, 3, 5, 7, 9, 11, 13, 15).index(z // (z & -z) if z & (z - 1) else 2)
     places = np.r_[2 * z : code.k, kept * z : (table[:, 1].max() + 1) * z][: code.n]

@@ -58,7 +58,8 @@ struct refined_result {
     double error_power = 0; ///< expected ||estimate - taps||^2
 };
 
-/// Off-grid estimation for Y = H X + Z: plane waves over a diffuse field. See docs/refined.md.
+/// Off-grid estimation for Y = H X + Z: plane waves over a diffuse field.
+/// See docs/theory/refined.md.
 class refiner
 {
 public:

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The tracker's fit of moving paths. docs/motion.md has the equations.
+// The tracker's fit of moving paths. docs/theory/motion.md has the equations.
 #pragma once
 
 #include <complex>

@@ -108,7 +108,7 @@ class audio_link(SoundEnds):
     Input: the microphone. Outputs: one for each speaker. Full scale is 1.
     Message out `frame`: each frame's measurements. Message out `symbols`: its received symbols, as a PDU.
     send, receive: a file to carry, and where to write it; the block then ends. Without them it sends
-    random data for ever. Further keywords are the settings in docs/sound.md.
+    random data for ever. Further keywords are the settings in docs/guides/sound.md.
     """
 
     def __init__(self, send: str = "", receive: str = "", align: bool = True, **settings: Any) -> None:

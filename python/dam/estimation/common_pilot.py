@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A UE's antennas as one larger array that heard one pilot. docs/streams.md has the equations.
+"""A UE's antennas as one larger array that heard one pilot. docs/theory/streams.md has the equations.
 
 They share their paths' delays, angles and Doppler shifts, as a panel's polarisations do. But each has sent a
 pilot of its own, and the kernels fit many polarisations only to one.

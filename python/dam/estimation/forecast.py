@@ -2,7 +2,7 @@
 """A UE's channel at any time, from what its last bursts say.
 
 Paths can fit any few bursts, even of a channel that does not move as paths do, and then predict the next
-one worse than the last estimate does. So a forecast mixes the two. docs/motion.md has the equations.
+one worse than the last estimate does. So a forecast mixes the two. docs/theory/motion.md has the equations.
 """
 
 from dataclasses import dataclass, replace

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`refined` for several UEs: each in turn, with the others cancelled. See docs/refined.md."""
+"""`refined` for several UEs: each in turn, with the others cancelled. See docs/theory/refined.md."""
 
 import math
 from collections.abc import Sequence

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Paths with Doppler shifts, fitted to a window of bursts. docs/motion.md has the equations.
+"""Paths with Doppler shifts, fitted to a window of bursts. docs/theory/motion.md has the equations.
 
 A path is a *ray*, a plane wave on the panel with a gain for each polarisation, or a *cluster*, with a gain of
 its own on every antenna. Rays come first in every array.

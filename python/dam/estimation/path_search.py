@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Looks for new paths in what a fit leaves, over Doppler, delay and beam. See docs/motion.md."""
+"""Looks for new paths in what a fit leaves, over Doppler, delay and beam. See docs/theory/motion.md."""
 
 import math
 

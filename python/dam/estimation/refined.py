@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The off-grid estimator: shortens a long pilot for the kernel, and words its answer. See docs/refined.md."""
+"""The off-grid estimator: shortens a long pilot for the kernel, and words its answer.
+
+See docs/theory/refined.md.
+"""
 
 from collections.abc import Collection
 

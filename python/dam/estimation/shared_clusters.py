@@ -2,7 +2,7 @@
 """A start for `refined` where pilots are scarce: clusters whose delays a UE's antennas share.
 
 Sought for each antenna by itself, the delays of U antennas' L paths are U L unknowns, which few more samples
-than that cannot fix. It is sparse Bayesian learning, as in docs/refined.md, on blocks of U rows.
+than that cannot fix. It is sparse Bayesian learning, as in docs/theory/refined.md, on blocks of U rows.
 """
 
 from typing import NamedTuple

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Carries a fit of moving paths from burst to burst. See docs/motion.md."""
+"""Carries a fit of moving paths from burst to burst. See docs/theory/motion.md."""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One UE's track: fits each burst, and learns from it how far to trust the fit. See docs/motion.md."""
+"""One UE's track: fits each burst, and learns from it how far to trust the fit. See docs/theory/motion.md."""
 
 from collections.abc import Callable
 

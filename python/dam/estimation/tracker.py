@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Follows paths from burst to burst, and predicts the channel. See docs/motion.md."""
+"""Follows paths from burst to burst, and predicts the channel. See docs/theory/motion.md."""
 
 from collections.abc import Callable
 from functools import cache, partial

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The calibration file. See docs/formats.md."""
+"""The calibration file. See docs/reference/formats.md."""
 
 from dataclasses import dataclass
 from datetime import datetime, timezone

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The user's channels, from any file that docs/formats.md lists."""
+"""The user's channels, from any file that docs/reference/formats.md lists."""
 
 import contextlib
 import warnings
@@ -53,7 +53,7 @@ def load_channels(
     ue_antennas: keep each UE's first so many antennas together, as consecutive links on one delay axis.
         With 1, every UE antenna in the file is a link with a timing of its own.
     variable, axes, frequency_step, and as further keywords the other channel-file settings: how to read a
-        file that does not say. docs/formats.md has each.
+        file that does not say. docs/reference/formats.md has each.
 
     Warns when more than 1% of a link's energy falls outside the taps.
     """

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes estimates to an .npz or a MATLAB file in bounded memory. See docs/formats.md."""
+"""Writes estimates to an .npz or a MATLAB file in bounded memory. See docs/reference/formats.md."""
 
 import shutil
 import tempfile

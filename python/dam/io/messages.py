@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The `training`, `csi` and `precoder` messages: PMT dictionaries of plain PMT types. See docs/blocks.md."""
+"""The `training`, `csi` and `precoder` messages: PMT dictionaries of plain PMT types.
+
+See docs/reference/blocks.md.
+"""
 
 import contextlib
 from collections import OrderedDict

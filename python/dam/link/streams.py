@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the link's stages do for UEs that have several antennas. See docs/streams.md.
+"""What the link's stages do for UEs that have several antennas. See docs/theory/streams.md.
 
 Up to the design, each list has an entry for each UE antenna, UE by UE. From there on it has one for each of
 the scenario's streams. A stream that is dropped keeps its place, with a precoder that sends nothing.

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One UE's error, for beams behind filters at the symbol rate. docs/paths.md has the equations."""
+"""One UE's error, for beams behind filters at the symbol rate. docs/theory/paths.md has the equations."""
 
 from functools import cached_property
 

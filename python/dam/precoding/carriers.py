@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A beam and a power for each OFDM carrier and each UE. docs/waveforms.md has the equations."""
+"""A beam and a power for each OFDM carrier and each UE. docs/theory/waveforms.md has the equations."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

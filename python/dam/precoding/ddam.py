@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Delay-Doppler alignment: a column for each ray, turning against it. docs/motion.md has the equations."""
+"""Delay-Doppler alignment: a column for each ray, turning against it. See docs/theory/motion.md."""
 
 import math
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Choosing a few delays, each by the mean squared error that it removes. docs/paths.md has the equations."""
+"""Choosing a few delays, each by the mean squared error that it removes. See docs/theory/paths.md."""
 
 from functools import cache
 

@@ -2,7 +2,7 @@
 """One UE's CSI as the beamformers read it: its paths, and the beams along which it may be wrong.
 
 Each error is a matrix of (any, antennas) rows e, whose e^T conj(e) sum to its covariance over the antennas.
-docs/paths.md has the reasons.
+docs/theory/paths.md has the reasons.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""MMSE with continuous delays, designed from paths. docs/paths.md has the equations."""
+"""MMSE with continuous delays, designed from paths. docs/theory/paths.md has the equations."""
 
 import math
 from collections.abc import Sequence

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Choosing the continuous delays of `fractional`. docs/paths.md has the equations."""
+"""Choosing the continuous delays of `fractional`. docs/theory/paths.md has the equations."""
 
 import math
 from collections.abc import Sequence

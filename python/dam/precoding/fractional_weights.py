@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The MMSE weights for given continuous delays. docs/paths.md has the equations."""
+"""The MMSE weights for given continuous delays. docs/theory/paths.md has the equations."""
 
 import math
 from collections.abc import Sequence

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Phase shifters for an array with fewer radio chains than antennas. docs/hybrid.md has the equations."""
+"""Phase shifters for an array with fewer radio chains than antennas. See docs/theory/hybrid.md."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The MMSE filters of any number of UEs, on any delays. docs/users.md has the equations."""
+"""The MMSE filters of any number of UEs, on any delays. docs/theory/users.md has the equations."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A few beams, each behind a sparse filter at the symbol rate. docs/paths.md has the equations."""
+"""A few beams, each behind a sparse filter at the symbol rate. docs/theory/paths.md has the equations."""
 
 import math
 from typing import NamedTuple

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sharing the transmit power between UEs whose beams are given. docs/users.md has the equations.
+"""Sharing the transmit power between UEs whose beams are given. docs/theory/users.md has the equations.
 
 Powers are shares of the whole, and the noise at each UE is 1.
 """

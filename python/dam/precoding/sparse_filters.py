@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Choosing the few taps of several beams' filters. docs/paths.md has the equations."""
+"""Choosing the few taps of several beams' filters. docs/theory/paths.md has the equations."""
 
 import numpy as np
 import scipy.fft

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Several streams to each UE that has several antennas. See docs/streams.md.
+"""Several streams to each UE that has several antennas. See docs/theory/streams.md.
 
 Behind its combiner, a stream's channel is that of a UE with one antenna. So the streams are planned here, and
 then any beamformer serves them as if each were a UE.

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The combinations of a UE's antennas that separate its streams. docs/streams.md has the equations.
+"""The combinations of a UE's antennas that separate its streams. docs/theory/streams.md has the equations.
 
 A combiner is a row c, and its stream's samples are sum_u c[u] y[u].
 """

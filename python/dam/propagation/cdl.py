@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""3GPP's clustered delay line channels, CDL-A to CDL-E (TR 38.901, 7.7.1). See docs/cdl.md."""
+"""3GPP's clustered delay line channels, CDL-A to CDL-E (TR 38.901, 7.7.1). See docs/reference/cdl.md."""
 
 from typing import NamedTuple
 

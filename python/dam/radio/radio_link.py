@@ -53,7 +53,7 @@ _OF_THE_DOWNLINK = (
 class RadioLink(RadioSettings, Scenario):
     """A `Scenario` with a radio's defaults and settings. Both ends of a link need the same one.
 
-    docs/settings.md has each field. Channel, SNR and hardware matter only to the emulated radio.
+    docs/reference/settings.md has each field. Channel, SNR and hardware matter only to the emulated radio.
     """
 
     antennas: int = like(Scenario, "antennas", default=4, most=_MOST_ANTENNAS)

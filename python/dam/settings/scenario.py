@@ -59,7 +59,7 @@ Settings = TypeVar("Settings", bound="Scenario")
 class Scenario(
     HardwareSettings, FileSettings, ChannelSettings, WaveformSettings, MethodSettings, LinkSettings
 ):
-    """A link's sizes, powers and methods. The defaults are the paper's. docs/settings.md has each field."""
+    """A link's sizes, powers and methods. The defaults are the paper's. See docs/reference/settings.md."""
 
     def __post_init__(self) -> None:
         if panel := checked_panel(self.panel or None):

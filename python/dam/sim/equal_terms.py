@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One channel, bandwidth, noise density, uplink power and block time, for any waveform.
 
-The setting `bandwidth` gives the first three. docs/versus.md has the reasons.
+The setting `bandwidth` gives the first three. docs/results/versus.md has the reasons.
 """
 
 from collections.abc import Sequence

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a waveform costs at each end: real multiplications for each data symbol, and the UE's delay.
 
-Both ends are counted from or to converters at two samples a symbol period. docs/versus.md has what is left
-out.
+Both ends are counted from or to converters at two samples a symbol period. docs/results/versus.md has what
+is left out.
 """
 
 import pkgutil

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The UE's combiner: from all its antennas to one stream. It knows only that stream's known symbols.
 
-docs/streams.md has the equations.
+docs/theory/streams.md has the equations.
 """
 
 from functools import lru_cache

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An adaptive linear equaliser whose few taps go where the echoes are. docs/waveforms.md has the method."""
+"""An adaptive linear equaliser whose few taps go where the echoes are. See docs/theory/waveforms.md."""
 
 from typing import NamedTuple
 

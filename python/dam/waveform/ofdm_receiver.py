@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""OFDM's demodulator. docs/waveforms.md has its steps."""
+"""OFDM's demodulator. docs/theory/waveforms.md has its steps."""
 
 from typing import NamedTuple
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The refined estimator in plain NumPy, stage for stage as in lib/refined/. docs/refined.md has the
+"""The refined estimator in plain NumPy, stage for stage as in lib/refined/. docs/theory/refined.md has the
 equations.
 
 It is some fifty times slower than the kernel, and is here to be read, compared with and changed. Copy this

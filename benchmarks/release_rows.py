@@ -35,7 +35,7 @@ def _ask(worker: Any, job: str) -> list[float]:
 
 
 def run(older: Path | None, only: str = "") -> None:
-    pythons, slowed = [sys.executable, (older or built_release()) / ".venv/bin/python"], []
+    pythons, slowed = [sys.executable, str((older or built_release()) / ".venv/bin/python")], []
     heading("work", "now", "the release", "faster by", "the result now", "the release's")
     with ExitStack() as stack:
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -11,6 +11,7 @@ import link_rows
 import precoder_rows
 import quality_rows
 import radio_rows
+import release_rows
 import scaling_rows
 import stream_rows
 from gnuradio import dam, gr
@@ -39,9 +40,9 @@ def main() -> None:
     parser.add_argument(
         "--only",
         nargs="+",
-        choices=(*PARTS, "sweep", "quality", "stages", "soak"),
+        choices=(*PARTS, "release", "sweep", "quality", "stages", "soak"),
         default=PARTS,
-        help="sweep, quality, stages and soak take minutes, and run only if named",
+        help="release, sweep, quality, stages and soak take minutes, and run only if named",
     )
     parser.add_argument(
         "--reference", type=Path, help="a module with bomp() and design(), to stand in for plain_numpy.py"
@@ -55,6 +56,8 @@ def main() -> None:
     parser.add_argument("--sionna", type=Path, help="a Python that has Sionna 2, to run its OFDM beside ours")
     options = parser.parse_args()
     print(f"{_processor()}, {os.cpu_count()} cores, SIMD level {dam.simd_level()}, GNU Radio {gr.version()}")
+    if "release" in options.only:
+        release_rows.run(options.older)
     if "link" in options.only:
         link_rows.run(options.older, options.sionna)
     if {"kernel", "precoders", "streams"} & set(options.only):

@@ -18,6 +18,7 @@ LISTED = {
     "channel": ["munich", "cdl-d"],
     "delay_spread_ns": [5.0, 8.0],
     "bandwidth": [95e6, 60e6],
+    "uplink_dbm": [20.0, 29.0, 35.0],
     "speed": [0.0, 20.0],
     "receiver": ["plain"],
     "budget": [64, 120],

@@ -1,4 +1,5 @@
 import signal
+import warnings
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -27,3 +28,11 @@ def pytest_collection_modifyitems(config, items):
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_warning():
+    """A test says which warnings it expects, with `pytest.warns` or a `filterwarnings` mark."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    assert not [str(one.message) for one in caught if issubclass(one.category, UserWarning)]

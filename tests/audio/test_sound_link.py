@@ -29,8 +29,9 @@ def test_with_no_echo_the_sinr_is_the_snr_and_speakers_add_their_power():
 
 
 def test_one_beam_is_left_with_its_echo_and_dam_is_not():
-    run = prepared(two_arrivals(0.5), {"snr_db": 30}, antennas=1, compare=True).go(6)
-    assert sinrs(run, "one beam") == pytest.approx(-20 * np.log10(0.5), abs=0.7)
+    run = prepared(two_arrivals(0.5), {"snr_db": 30}, antennas=1, compare=True).go(12)
+    # One frame's 37 pilots measure it only to about a decibel.
+    assert sinrs(run, "one beam").mean() == pytest.approx(-20 * np.log10(0.5), abs=0.7)
     assert sinrs(run).min() > 22
 
 

@@ -43,6 +43,7 @@ def qpsk(count):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:beamformer has no effect")
 def test_the_separate_blocks_and_the_one_block_are_the_same_link(changes):
     scenario = LINK.replace(**changes)
     run, graph, results = finished(scenario, 4), gr.top_block(), blocks.message_debug()

@@ -61,6 +61,7 @@ def test_transmitter_is_eq_2_and_switches_exactly_at_frame_boundaries():
         )
 
 
+@pytest.mark.filterwarnings("ignore:paths has no effect")
 def test_channel_is_reciprocal_and_shifts_an_impulse_by_nothing(tmp_path):
     """`channels.channel_model` would shift it by three samples."""
     h = literal.gaussian(np.random.default_rng(1), 4, 6)

@@ -187,7 +187,7 @@ def test_precoder_messages_in_any_order_send_the_sum_of_eq_2():
         ({}, [0, 2], "user is 2"),
         ({}, [0, 0], "no precoder message for UE 1"),
         ({"chains": 4}, [0, 1], "has no phase shifters"),
-        ({"waveform": "ofdm", "carriers": 64}, [0, 1], "takes no precoder"),
+        ({"waveform": "ofdm", "carriers": 64}, [0, 1], "needs its 50 carriers"),
     ],
 )
 def test_messages_that_make_no_frame_end_the_run_with_the_cause(changes, users, cause):

@@ -45,6 +45,7 @@ def test_one_path_is_rayleigh():
     assert scipy.stats.kstest(snrs, "expon").pvalue > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:.*links are dead")
 def test_a_files_links_keep_their_ratios_on_any_worker(tmp_path):
     np.save(tmp_path / "h.npy", np.sqrt([1, 0, 2, 6])[:, None, None] * np.ones((4, 2, 1)) * np.eye(1, 12))
     scenario = SMALL.replace(channel=tmp_path / "h.npy", normalise="mean")

@@ -62,7 +62,7 @@ def test_each_burst_of_a_hybrid_array_hears_its_own_instant():
 
 
 def test_a_cdl_ues_bearing_is_drawn_anew():
-    traces = dam.frames(SMALL.replace(channel="cdl-d", taps=50), 12)
+    traces = dam.frames(SMALL.replace(channel="cdl-d", taps=50, paths=5), 12)
     beams = [np.abs(np.fft.fft(one.truth.taps, 64, axis=0)).max(axis=1).argmax() for one in traces]
     assert len(set(beams)) > 6
 

@@ -60,6 +60,7 @@ def test_a_burst_is_less_sure_than_as_many_scattered_errors_and_no_errors_is_a_b
 
 
 @pytest.mark.parametrize("more", [{}, {"series_step": 1e-4}], ids=["links", "series"])
+@pytest.mark.filterwarnings("ignore:OFDM follows")
 def test_a_sweep_that_takes_its_links_again_is_no_surer(tmp_path, more):
     np.save(
         tmp_path / "h.npy", 1e-5 * np.linspace(1, 4, 10)[:, None, None] * np.ones((10, 2, 1)) * np.eye(1, 4)

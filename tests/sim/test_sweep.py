@@ -72,6 +72,7 @@ def test_a_sweep_point_is_the_loops_summary(tmp_path, flags):
         assert float(point[name]) == pytest.approx(summary[name], rel=1e-4), name
 
 
+@pytest.mark.filterwarnings("ignore:.*bits are wrong")
 def test_a_second_setting_gives_the_rows_that_python_gives(tmp_path):
     table = sweep(
         tmp_path, "pilots", "20,40", "--by", "snr-db", "-5", "10", "--antennas", 8, "--trials", 3, *SHORT
@@ -89,6 +90,7 @@ def test_a_second_setting_gives_the_rows_that_python_gives(tmp_path):
 
 
 @pytest.mark.parametrize("changes", [{"speed": 30}, {"converter_bits": 2}], ids=str)
+@pytest.mark.filterwarnings("ignore:OFDM follows", "ignore:.*part empty", "ignore:.*was predicted")
 def test_ofdm_meets_the_same_motion_and_hardware(changes):
     scenario = dam.Scenario(antennas=4, frame_symbols=5000, **changes)
     beside, alone = (dam.sweep(scenario, {"waveform": [name]}, 2)[0] for name in ("dam", "ofdm"))
@@ -448,6 +450,7 @@ def test_ofdms_known_carriers_beside_a_dam_with_none_are_pointed_out(change, rec
         dam.sweep(scenario, {"pilots": [30]}, 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*unequal bands")
 def test_a_sweep_that_sends_ofdm_has_one_rate_for_it():
     rows = dam.sweep(dam.Scenario(antennas=4, frame_symbols=784), {"waveform": ["dam", "ofdm"]}, 2)
     assert rows[0]["ofdm_rate"] == rows[1]["ofdm_rate"] == rows[1]["rate"]

@@ -93,6 +93,7 @@ def test_soft_decisions_from_the_tables_are_those_of_bayes_rule_over_all_points(
         assert found == pytest.approx(wanted, abs=0.06)
 
 
+@pytest.mark.filterwarnings("ignore:munich", "ignore:.*is flattered")
 def test_data_that_are_cleaner_than_the_head_do_not_make_it_overshoot():
     """Two bits round 16-QAM well, and the head badly."""
     scenario = dam.Scenario(

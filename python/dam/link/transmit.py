@@ -105,7 +105,10 @@ def chain_pieces(
 
 
 def watch_signal(scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array]) -> SignalFigures:
-    return signal_figures(watched_samples(scenario, precoders, built), WATCHED_SPS)
+    figures = signal_figures(watched_samples(scenario, precoders, built), WATCHED_SPS)
+    if scenario.hardware.ideal:  # as a sweep measures it, so that both have the same goodput
+        return figures._replace(bandwidth=watch_bandwidth(scenario, precoders, built))
+    return figures
 
 
 def watch_bandwidth(scenario: Scenario, precoders: Sequence[Precoder], built: Sequence[Array]) -> float:

@@ -29,7 +29,7 @@ def panels(
     for panel in axes:
         panel.grid(alpha=0.3)
     if title:
-        figure.suptitle(plain(title))
+        figure.suptitle(plain(title), wrap=True)
     yield axes
     save(figure, path)
 

@@ -2,6 +2,7 @@
 """Figures that need no display, and reach the disk whole."""
 
 import contextlib
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 from ..io.files import PathLike, check_writable, replacing
 
 _FORMATS = (".png", ".pdf", ".svg")
+
+# Of a title. Matplotlib's own wrapping comes after the layout, and so overlaps the panels.
+_LETTERS_AN_INCH = 11
 
 
 def check_picture(path: PathLike) -> None:
@@ -29,7 +33,10 @@ def panels(
     for panel in axes:
         panel.grid(alpha=0.3)
     if title:
-        figure.suptitle(plain(title), wrap=True)
+        lines_of_title = (
+            textwrap.fill(line, int(_LETTERS_AN_INCH * figure.get_figwidth())) for line in title.splitlines()
+        )
+        figure.suptitle(plain("\n".join(lines_of_title)))
     yield axes
     save(figure, path)
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Prints the tables of docs/performance.md. Every ratio is measured side by side in this one run."""
+"""Prints the tables of docs/results/performance.md. Every ratio is measured side by side in this one run."""
 
 import argparse
 import os

@@ -80,3 +80,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ], anchor
+
+
+def test_pages_that_the_source_names_exist():
+    folders = ("python", "lib", "include", "grc", "examples", "benchmarks", "scripts")
+    endings = {".py", ".h", ".cc", ".yml", ".grc"}
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*") if file.suffix in endings]
+    named = {page for file in files for page in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert named and not [page for page in named if not (ROOT / page).exists()]

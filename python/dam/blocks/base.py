@@ -2,11 +2,13 @@
 """What every block needs to stay clear of GNU Radio 3.10's traps."""
 
 import atexit
+import contextlib
 import logging
 import sys
+import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,12 @@ _BUFFER_BYTES, _BUFFER_ITEMS = 2**25, 2**18
 # A block that waits sleeps for this share of the time waited so far, within these seconds.
 _SLEEP_SHARE, _SHORTEST_SLEEP, _LONGEST_SLEEP = 1 / 32, 2e-4, 0.025
 
+# NumPy gives up Python's lock in every small call, so threads that run together would swap it hundreds of
+# times a frame. They take turns at this one instead, and go on without it after so many seconds.
+_turn, _TURN_PATIENCE = threading.Lock(), 0.02
+# Work on this many values takes longer than handing the turn over does.
+_LONG_WORK = 2**18
+
 _unseen_failures: dict[int, str] = {}
 
 Tag = tuple[int, Pmt, Pmt]
@@ -47,7 +55,11 @@ class Block(internals.Gateway):
 
     An exception in `step` is logged and ends the flowgraph. Unless the program reads `error`, the
     process then exits with status 1.
+
+    takes_turns: with the other blocks that do, outside `aside`.
     """
+
+    takes_turns = False
 
     def __init__(self, name: str, in_sig: Sequence[Any] = (), out_sig: Sequence[Any] = ()) -> None:
         super().__init__(f"dam_{name}", in_sig, out_sig)
@@ -55,6 +67,7 @@ class Block(internals.Gateway):
         self._error: Exception | None = None
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._idle_since: float | None = None
+        self._has_turn = False
         self._said: set[str] = set()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # The default gives a wide vector so few items a call that Python's overhead dominates.
@@ -125,20 +138,44 @@ class Block(internals.Gateway):
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if self._error is not None:
             return DONE
+        self._take_turn()
         try:
             made = self.step(input_items, output_items)
         except Exception as error:
             self.fail(error)
             return DONE
+        finally:
+            self._end_turn()
         if made:
             self._idle_since = None
         return made
+
+    def _take_turn(self) -> None:
+        self._has_turn = self.takes_turns and _turn.acquire(timeout=_TURN_PATIENCE)
+
+    def _end_turn(self) -> None:
+        if self._has_turn:
+            self._has_turn = False
+            _turn.release()
+
+    @contextlib.contextmanager
+    def aside(self, values: int) -> Iterator[None]:
+        """Lets the other blocks run during work on so many values, if that is long."""
+        if values < _LONG_WORK or not self._has_turn:
+            yield
+            return
+        self._end_turn()
+        try:
+            yield
+        finally:
+            self._take_turn()
 
     def idle(self) -> int:
         """Waits a moment for a message, longer the longer there has been none, and returns 0.
 
         Handlers run on this thread, between calls of `step`, so it can neither block nor spin.
         """
+        self._end_turn()
         now = time.monotonic()
         self._idle_since = self._idle_since or now
         time.sleep(min(max(_SLEEP_SHARE * (now - self._idle_since), _SHORTEST_SLEEP), _LONGEST_SLEEP))
@@ -164,7 +201,15 @@ class Block(internals.Gateway):
 
         self.message_port_register_in(pmt.intern(port))
         self._handlers[port] = guarded
-        self._set_handler(port, guarded)
+
+        def in_turn(message: Pmt) -> None:
+            self._take_turn()
+            try:
+                guarded(message)
+            finally:
+                self._end_turn()
+
+        self._set_handler(port, in_turn)
 
     def when_a_sender_ends(self, handler: Callable[[], None]) -> None:
         """The scheduler ends a block as soon as one that sends it messages has ended. This calls `handler`

@@ -43,6 +43,8 @@ class channel(ScenarioBlock):
     Tags pass through. Message out `truth`: each UE antenna's true channel in each frame, as a `csi` message.
     """
 
+    takes_turns = True
+
     def __init__(self, scenario: Scenario | None = None, direction: str = "uplink", **settings: Any) -> None:
         chosen = scenario_of(scenario, settings)
         uplink = one_of("direction", direction, ("uplink", "downlink")) == "uplink"
@@ -132,7 +134,8 @@ class channel(ScenarioBlock):
         ]
         samples = np.column_stack([port[:count] for port in inputs]) if self._uplink else inputs[0][:count]
         # The hardware changes samples in place, and other blocks may read the same buffer.
-        self._clean.append(way.add(samples if self._scenario.hardware.ideal else samples.copy()))
+        with self.aside(samples.size):
+            self._clean.append(way.add(samples if self._scenario.hardware.ideal else samples.copy()))
         self.consume_each(count)
         self._taken += count
         if self._taken == size and self._tagged and way.owed:

@@ -42,6 +42,8 @@ class bomp_estimator(ScenarioBlock):
     Message out `training`: each frame's pilots and received samples, for an estimator of your own.
     """
 
+    takes_turns = True
+
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
         chosen = scenario_of(scenario, settings)
         super().__init__("estimator", [vector(chosen.antennas)])

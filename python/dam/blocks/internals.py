@@ -8,12 +8,16 @@ GNU Radio does not tell a Python block two things that it must know:
 - Whether a stream has ended. `stop` is also called for `lock`, but only at a true end does the scheduler
   post `(done . 1)` to the `system` port of the blocks that subscribe to the ended one's messages.
 
-One more use is for speed alone: `Gateway` makes the arrays for `general_work` itself.
+Two more uses are for speed alone. `Gateway` makes the arrays for `general_work` itself. And since the scheduler
+calls `start` and `stop` on the block's own thread, it keeps Python's state for that thread between them, which
+would otherwise be made and freed for every call.
 """
 
+import ctypes
 import inspect
 import itertools
 import sys
+import threading
 import time
 import weakref
 from collections.abc import Iterator, Sequence
@@ -190,6 +194,7 @@ class Gateway(gr.basic_block):  # type: ignore[misc]
         self._input_kinds = [np.dtype(kind) for kind in in_sig]
         self._output_kinds = [np.dtype(kind) for kind in out_sig]
         self._watches: list[EndWatch] = []
+        self._kept_state: tuple[int, int] | None = None
         self.has_started = False
 
     def to_basic_block(self) -> Any:
@@ -200,6 +205,8 @@ class Gateway(gr.basic_block):  # type: ignore[misc]
 
     def start(self) -> bool:
         _running.add(self)
+        if self._kept_state is None:
+            self._kept_state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
         _claim(self)
         self.has_started = True
         for watch in self._watches:
@@ -208,6 +215,9 @@ class Gateway(gr.basic_block):  # type: ignore[misc]
 
     def stop(self) -> bool:
         _running.discard(self)
+        kept, self._kept_state = self._kept_state, None
+        if kept and kept[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(kept[1])
         return True
 
     def handle_general_work(

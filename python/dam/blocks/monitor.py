@@ -35,6 +35,8 @@ class monitor(ScenarioBlock):
     Message out `result`: a dictionary for each sent stream in each frame, with the fields of dam_loop's JSON.
     """
 
+    takes_turns = True
+
     def __init__(self, scenario: Scenario | None = None, **settings: Any) -> None:
         super().__init__("monitor", [np.complex64])
         self._scenario = chosen = scenario_of(scenario, settings)

@@ -143,6 +143,8 @@ class receiver(ScenarioBlock):
     known symbols, and gives zeros for a frame from which the stream was dropped.
     """
 
+    takes_turns = True
+
     def __init__(
         self,
         scenario: Scenario | None = None,

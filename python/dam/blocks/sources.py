@@ -33,6 +33,8 @@ class pilot_source(ScenarioBlock):
     off if there are none.
     """
 
+    takes_turns = True
+
     def __init__(
         self, scenario: Scenario | None = None, frames: int = 0, paced: bool = True, **settings: Any
     ) -> None:
@@ -92,6 +94,8 @@ class symbol_source(ScenarioBlock):
 
     Outputs, one for each stream: complex, with no tags. frames: how many frames' worth to make; 0 never ends.
     """
+
+    takes_turns = True
 
     def __init__(self, scenario: Scenario | None = None, frames: int = 0, **settings: Any) -> None:
         chosen = scenario_of(scenario, settings)

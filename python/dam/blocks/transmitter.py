@@ -86,6 +86,8 @@ class transmitter(Precoding):
     joint: design the UEs' weights together, so that they keep out of each other's way.
     """
 
+    takes_turns = True
+
     def __init__(
         self, scenario: Scenario | None = None, align: bool = True, joint: bool = True, **settings: Any
     ) -> None:
@@ -223,7 +225,8 @@ class transmitter(Precoding):
                 return self.idle()
             self._fill = self._begin_frame()
         count = min(len(outputs[0]), self._length - self._position)
-        self._fill(outputs[0][:count])
+        with self.aside(count * self._scenario.antennas):
+            self._fill(outputs[0][:count])
         while self._tags and self._tags[0][0] < self._position + count:
             place, key, value = self._tags.popleft()
             self.add_item_tag(0, self.nitems_written(0) + place - self._position, key, value)

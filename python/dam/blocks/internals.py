@@ -8,9 +8,9 @@ GNU Radio does not tell a Python block two things that it must know:
 - Whether a stream has ended. `stop` is also called for `lock`, but only at a true end does the scheduler
   post `(done . 1)` to the `system` port of the blocks that subscribe to the ended one's messages.
 
-Two more uses are for speed alone. `Gateway` makes the arrays for `general_work` itself. And since the scheduler
-calls `start` and `stop` on the block's own thread, it keeps Python's state for that thread between them, which
-would otherwise be made and freed for every call.
+Two more uses are for speed alone. `Gateway` makes the arrays for `general_work` itself. And since the
+scheduler calls `start` and `stop` on the block's own thread, it keeps Python's state for that thread between
+them, which would otherwise be made and freed for every call.
 """
 
 import ctypes

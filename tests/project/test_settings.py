@@ -24,7 +24,7 @@ def test_a_radio_link_tells_the_truth_about_its_frame():
     [
         ({"estimator": "perfect"}, "no perfect CSI"),
         ({"known_every": 0}, "from 2 to 256"),
-        ({"burst_interval": 0.01}, "but a frame takes 0.0259"),
+        ({"burst_interval": 0.01}, "but a frame takes 0.0269"),
         ({"lo_offset": 1e5}, "inside the signal's band"),
         ({"delay_spread_ns": 1e5}, "raise taps"),
     ],

@@ -103,24 +103,20 @@ def test_ue_tracks_fractional_timing_carrier_and_clock(ppm, offset):
     symbols = np.zeros(link.downlink_symbols, complex)
     for place, part in ((0, header), (link.header.length, frame), (link.trailer_start, trailer_symbols())):
         symbols[place : place + len(part)] = part
-    times = (np.arange(106_000) - 777.37) / 2 / (1 + ppm * 1e-6)
+    times = (np.arange(2 * link.period) - 777.37) / 2 / (1 + ppm * 1e-6)
     near = np.floor(times).astype(int)[:, None] + np.arange(-11, 13)
     signal = np.sum(
-        np.pad(symbols, 3000)[near + 3000] * literal.root_raised_cosine(times[:, None] - near), axis=1
+        np.pad(symbols, 5000)[near + 5000] * literal.root_raised_cosine(times[:, None] - near), axis=1
     )
     wander = 0.5 * np.sin(2 * np.pi * times / 40_000)
-    heard = (
-        signal * np.exp(2j * np.pi * offset * times + 1j * wander)
-        + np.sqrt(2 / 100) * literal.gaussian(rng, len(times))
-        + 0.5
-    )
+    heard = np.tile(signal * np.exp(2j * np.pi * offset * times + 1j * wander), 9)
+    heard += np.sqrt(2 / 100) * literal.gaussian(rng, len(heard)) + 0.5
     ue = UserEquipment(link)
     ue.watchers.append(lambda _, report, *rest: frames.append(report))
     feed(ue, 0.05 * heard.astype(np.complex64)[:, None])
-    (frame,) = frames
-    assert frame["sinr_db"] == pytest.approx(20, abs=0.4) and frame["clock_offset_ppm"] == pytest.approx(
-        ppm, abs=0.2
-    )
+    assert [frame["sinr_db"] for frame in frames] == pytest.approx([20] * 9, abs=0.4)
+    # One burst's header and trailer give the clock only to 0.12 ppm RMS at this SNR.
+    assert frames[-1]["clock_offset_ppm"] == pytest.approx(ppm, abs=0.2)
     assert np.sum(PULSE**2) == pytest.approx(2, abs=1e-3)  # so that the SNR above is 20 dB
 
 

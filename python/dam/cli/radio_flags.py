@@ -165,6 +165,8 @@ def base_link(options: argparse.Namespace) -> RadioLink:
 def chosen_link(options: argparse.Namespace) -> RadioLink:
     """With a warning for each flag that has no effect on it."""
     link = base_link(options)
+    if options.compare:
+        link.replace(waveform="ofdm")  # refuses a frame that cannot hold the rival, before any warning
     # A UE may be sent any waveform.
     several = options.compare or getattr(options, "role", None) == "ue"
     warn_of_flags(given_settings(options, RadioLink), *link.with_rivals() if several else [link])

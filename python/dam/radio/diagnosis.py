@@ -75,7 +75,7 @@ class UplinkHealth:
         if crcs:
             return (
                 f"{crcs}the uplink SNR of {snr_db:.1f} dB is ample, so check that both ends have the same "
-                "code, taps and max_skew_ns, and that the UE's bursts are not cut short"
+                "release of gr-dam, code, taps and max_skew_ns, and that the UE's bursts are not cut short"
             )
         return ""
 

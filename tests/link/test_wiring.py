@@ -101,3 +101,39 @@ def test_a_users_columns_turn_as_the_equation_says(delays):
     assert np.mean(np.abs(expected) ** 2) * 12 == pytest.approx(trace.precoder.power, rel=0.05)
     plain = served(scenario.replace(snr_db="inf", phase_noise_deg=1e-6))[0]._exchange.filtered
     assert literal.error(trace._exchange.filtered[:, 60:-60], plain[:, 60:-60]) < 1e-4
+
+
+STREAMS = SMALL.replace(ue_antennas=3, streams=2, pilots=200, estimator="perfect", beamformer="fractional")
+
+
+def test_a_ues_antennas_share_its_oscillator():
+    scenario = STREAMS.replace(users=2, frame_symbols=60_000, symbol_rate=10e6)
+    sent = with_truth(noisy := scenario.replace(phase_noise_deg=2))
+    heard = propagate(noisy, 0, [sent.channels[0]] * 6, sent.senders, sent.built)[200:-200]
+    spreads = np.degrees(np.angle(heard / heard[:, :1]).std(axis=0))
+    assert spreads == pytest.approx([0] * 3 + [2 * 2**0.5] * 3, rel=0.2, abs=1e-3)
+
+
+def test_streams_of_ues_that_are_served_apart_share_the_power():
+    traces = served(STREAMS.replace(users=2, downlink_dbm=33), joint=False)
+    assert sum(one.precoder.power for one in traces) == pytest.approx(10**0.3, rel=1e-4)
+
+
+def test_streams_phase_shifters_have_their_bits():
+    analog = served(STREAMS.replace(chains=5, phase_bits=2))[0].precoder.analog
+    assert (analog / np.abs(analog)) ** 4 == pytest.approx(np.ones((12, 5)))
+
+
+@pytest.mark.parametrize("beamformer", ["zf", "mmse", "fractional"])
+def test_max_taps_limits_each_streams_delays(beamformer):
+    free, held = (served(STREAMS.replace(beamformer=beamformer, max_taps=most)) for most in (None, 2))
+    assert max(len(one.precoder.delays) for one in held) <= 2 < max(len(one.precoder.delays) for one in free)
+
+
+def test_powers_says_how_ues_with_streams_share():
+    """Each goal is best met by the setting that names it."""
+    rates = {}
+    for powers in ("sum", "worst"):
+        results = [one.result for one in served(STREAMS.replace(users=2, snr_spread_db=15, powers=powers))]
+        rates[powers] = [sum(one["rate"] for one in results if one["user"] == user) for user in range(2)]
+    assert min(rates["worst"]) > min(rates["sum"]) + 0.5 and sum(rates["sum"]) > sum(rates["worst"])

@@ -8,13 +8,14 @@ from airwaves import outcome
 from gnuradio import dam
 from gnuradio.dam.radio.base_station import BaseStation, compared
 from gnuradio.dam.radio.calibration.calibrator import Calibrator
-from gnuradio.dam.radio.downlink import wideband_paths
+from gnuradio.dam.radio.downlink import Correction, at_frame_rate, frame_samples, wideband_paths
 from gnuradio.dam.radio.emulator.lockstep import run_in_lockstep
 from gnuradio.dam.radio.figures import LinkLog, frame_rate
 from gnuradio.dam.radio.header import Format
 from gnuradio.dam.radio.user_equipment import UserEquipment
 from gnuradio.dam.waveform.registry import WAVEFORMS
 from scipy.signal import welch
+from stages import served
 from support import refusal
 
 SMALL = dict(
@@ -164,6 +165,34 @@ def test_two_estimates_half_a_symbol_apart_give_the_channel_beyond_half_the_symb
     paths = wideband_paths(*taps, 0.5)
     found = paths.gains.T @ np.exp(-2j * np.pi * np.outer(paths.delays, frequencies))
     assert literal.error(found, gains @ np.exp(-2j * np.pi * np.outer(delays, frequencies))) < 1e-3
+
+
+def test_a_channel_keeps_its_seconds_and_hertz_at_ofdms_symbol_rate():
+    """With a roll-off of 0.2 DAM fills 30 MHz, so OFDM's used carriers must."""
+    link = dam.RadioLink(**SMALL, waveform="ofdm", rolloff=0.2)
+    rate = 30e6 * link.downlink.frame.carriers / len(link.downlink.frame.used)
+    paths = dam.Paths(np.ones((2, 3)), np.array([40e-9, 130e-9]) * 25e6, np.array([7.0, -3.0]) / 25e6)
+    csi = dam.Csi(paths.taps(link.taps, 0.2), np.arange(link.taps), 25e6 * 4e-9, model=paths)
+    moved = at_frame_rate(link, csi)
+    assert np.ptp(moved.model.delays) / rate == pytest.approx(90e-9, rel=0.01)
+    assert moved.model.dopplers * rate == pytest.approx([7, -3], rel=0.01)
+    assert moved.noise_power / rate == pytest.approx(4e-9, rel=0.01)
+
+
+@pytest.mark.parametrize("waveform", ["dam", "ofdm"])
+def test_a_frame_goes_out_on_the_ues_carrier(waveform):
+    link = dam.RadioLink(**SMALL, waveform=waveform)
+    scenario, sps = link.downlink, 1 if link.is_at_own_rate else link.sps
+    trace = served(scenario)[0]
+    sender = scenario.scheme.transmitter(scenario.frame, trace.precoder, sps, scenario.pulse_rolloff)
+    still, turned = (
+        frame_samples(
+            link, sender, link.frame.build(trace.sent), Correction(np.zeros(3), None, offset)
+        ).samples
+        for offset in (0.0, 3e-3)
+    )
+    tone = np.exp(2j * np.pi * 3e-3 * np.arange(len(still)) / link.sps)
+    assert literal.error(turned, still * tone[:, None]) < 1e-6
 
 
 def test_lost_bursts_lower_the_frame_rate_but_lost_reports_do_not():

@@ -78,6 +78,23 @@ def test_a_bandwidth_keeps_the_paths_in_seconds_and_the_noise_density(changes):
     assert dam.simulate(filled, 1)["summary"]["occupied_bandwidth_hz"] == pytest.approx(70e6, rel=0.02)
 
 
+@pytest.mark.parametrize("changes", [{"bandwidth": 190e6, "waveform": "ofdm"}, {"bandwidth": 30e6}], ids=str)
+@pytest.mark.parametrize("kind", ["paths", "taps"])
+def test_a_bandwidth_keeps_a_files_echo_400_ns_late(tmp_path, capsys, kind, changes):
+    taps = np.zeros((1, 2, 50), complex)
+    taps[..., [3, 43]] = [[2, 1], [2j, -1]]
+    arrays = {"taps": taps} if kind == "taps" else {"gains": taps[..., [3, 43]], "delays": [[0, 400e-9]]}
+    np.savez(tmp_path / "echo.npz", **arrays)
+    scenario = dam.Scenario(channel=tmp_path / "echo.npz", taps=50, estimator="perfect", **changes)
+    paths = next(dam.frames(scenario)).truth.model
+    strongest = np.argsort(-np.linalg.norm(paths.gains, axis=1))[:2]
+    assert np.diff(paths.delays[strongest]) / scenario.symbol_rate == pytest.approx([400e-9])
+
+    for more in ((), ("--bandwidth", changes["bandwidth"])):
+        assert command("dam_loop", "--inspect", tmp_path / "echo.npz", "--taps", 50, *more) == 0
+        assert "50 taps of 10 ns" in capsys.readouterr().out
+
+
 def test_on_one_path_all_waveforms_in_a_band_come_near_shannons_rate_for_it(tmp_path):
     (tmp_path / "one.csv").write_text("delay_ns,gain_db,phase_deg,angle_deg\n0,-100,30,12\n")
     scenario = dam.Scenario(channel=tmp_path / "one.csv", antennas=4, estimator="perfect", rolloff=0.05)

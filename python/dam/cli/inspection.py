@@ -47,7 +47,7 @@ def inspect_file(options: argparse.Namespace) -> int:
     )
     settings = given_settings(options) | {"channel": options.inspect}
     settings.pop("pilot", None)
-    scenario = Scenario(**settings)
+    scenario = Scenario(**settings).reference
     if not scenario.channel_file:
         raise ValueError(f"--inspect reads a channel file, and {options.inspect!r} is not one")
     try:

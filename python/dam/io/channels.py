@@ -172,7 +172,7 @@ def scenario_reading(scenario: Scenario) -> Reading:
 
 
 def scenario_links(scenario: Scenario) -> FileLinks | None:
-    """The links of the scenario's file; None for the random model."""
+    """The links of the scenario's file, in the symbols of its `reference`; None for the random model."""
     if not scenario.channel_file:
         return None
     reading, links = _scenario_file(scenario)
@@ -185,6 +185,7 @@ def scenario_links(scenario: Scenario) -> FileLinks | None:
 
 
 def _scenario_file(scenario: Scenario) -> tuple[Reading, FileLinks]:
+    scenario = scenario.reference
     reading, links = _read_once(
         fingerprint(channel_files(scenario.channel_file)),
         scenario.channel_file,

@@ -168,9 +168,9 @@ def test_two_estimates_half_a_symbol_apart_give_the_channel_beyond_half_the_symb
 
 
 def test_a_channel_keeps_its_seconds_and_hertz_at_ofdms_symbol_rate():
-    """With a roll-off of 0.2 DAM fills 30 MHz, so OFDM's used carriers must."""
+    """99% of a pulse with a roll-off of 0.2 lies in 1.073 symbol rates, as must 99% of OFDM's carriers."""
     link = dam.RadioLink(**SMALL, waveform="ofdm", rolloff=0.2)
-    rate = 30e6 * link.downlink.frame.carriers / len(link.downlink.frame.used)
+    rate = 1.073 * 25e6 / 0.99 * link.downlink.frame.carriers / len(link.downlink.frame.used)
     paths = dam.Paths(np.ones((2, 3)), np.array([40e-9, 130e-9]) * 25e6, np.array([7.0, -3.0]) / 25e6)
     csi = dam.Csi(paths.taps(link.taps, 0.2), np.arange(link.taps), 25e6 * 4e-9, model=paths)
     moved = at_frame_rate(link, csi)

@@ -45,15 +45,23 @@ def test_a_host_that_stalls_changes_nothing_in_an_emulated_run(tmp_path, monkeyp
 def test_the_ues_recording_decodes_to_the_same_figures_and_file(tmp_path, link):
     (tmp_path / "sent").write_bytes(bytes(range(256)) * 12)
     files = f"--send {tmp_path}/sent --receive {tmp_path}/live --record-ue {tmp_path}/ue"
-    live = run(tmp_path, f"{link} {FAULTS} {files}")["frames"]
+    live = run(tmp_path, f"{link} {FAULTS} {files}")
     again = run(tmp_path, f"--decode {tmp_path}/ue --receive {tmp_path}/again")["frames"]
-    assert len(again) > 3 and again == [{name: row[name] for name in again[0]} for row in live]
+    assert len(again) > 3 and again == [{name: row[name] for name in again[0]} for row in live["frames"]]
+    unsaved = run(tmp_path, f"--decode {tmp_path}/ue")["summary"]
+    assert unsaved["delivered_bps"] == pytest.approx(live["summary"]["delivered_bps"])
     assert (tmp_path / "again").read_bytes() == (tmp_path / "sent").read_bytes()
 
 
 def test_a_recording_can_be_decoded_with_an_equaliser_that_the_run_lacked(tmp_path):
     live = run(tmp_path, f"{WINDOWS} --max-taps 1 --frames 2 --record-ue {tmp_path}/ue")["summary"]
     assert run(tmp_path, f"--decode {tmp_path}/ue --equaliser 20")["summary"]["sinr_db"] > live["sinr_db"] + 3
+
+
+def test_a_recording_can_be_decoded_without_the_equaliser_that_the_run_had(tmp_path):
+    flags = f"{WINDOWS} --max-taps 1 --equaliser 20 --frames 2 --record-ue {tmp_path}/ue"
+    live = run(tmp_path, flags)["summary"]
+    assert run(tmp_path, f"--decode {tmp_path}/ue --equaliser 0")["summary"]["sinr_db"] < live["sinr_db"] - 3
 
 
 def test_frames_and_captures_carry_the_same_utc_at_both_ends(tmp_path):

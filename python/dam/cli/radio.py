@@ -93,6 +93,7 @@ def run_radio(options: argparse.Namespace) -> int:
     stations = {role: make_station(role, link, options) for role in roles}
     runner: Runner
     if options.decode is not None and isinstance(ue := stations["ue"], UserEquipment):
+        ue.takes_equaliser_from_header = "equaliser" not in changes
         runner = partial(decode, recording, ue)
     else:
         runner = open_radios(stations, options)
@@ -107,6 +108,7 @@ def run_radio(options: argparse.Namespace) -> int:
     if hasattr(options, "receive") and not counts["ue"]["files"]:
         log.error("%s was not written", options.receive)
         status = status or 1
+    with_file |= bool(counts.get("ue", {}).get("file_pieces_ignored"))
     sides = _sides(heard, stations.get("bs"), with_file)
     summary = next(iter(sides.values())) | {"frames": len(rows)}
     if len(sides) > 1 and "sinr_db" in sides.get("strongest-path", ()):

@@ -59,6 +59,7 @@ class UserEquipment(Station):
             link.quiet + 64,
         )
         self.receiver = Reassembler()
+        self.takes_equaliser_from_header = True
         self.has_file = bool(receive)
         self._measured: Measurements | None = None
         self.file = IncomingFile(receive) if receive else None
@@ -207,6 +208,8 @@ class UserEquipment(Station):
         return float(np.mean([np.var(one, ddof=1) for one in heard])) if heard else 0.0
 
     def _make_receiver(self, format: Format) -> tuple[RadioLink, Demodulator]:
+        if not self.takes_equaliser_from_header:
+            format = format._replace(equaliser=0)
         sent_as = format.applied_to(self.link)
         return sent_as, sent_as.downlink.demodulator()
 

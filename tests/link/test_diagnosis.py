@@ -1,6 +1,7 @@
 """A link that fails says why, and the cure that it names works."""
 
 import math
+import re
 import warnings
 
 import pytest
@@ -77,3 +78,11 @@ def test_a_converter_that_rounds_the_noise_away_is_named_and_gains_no_rate():
 def test_a_tone_that_upsets_ofdms_receiver_is_named():
     scenario = dam.Scenario(antennas=16, waveform="ofdm", estimator="perfect", frame_symbols=20_000)
     assert "interferer" in said(scenario.replace(interferer_db=20))
+
+
+@pytest.mark.parametrize("waveform", ["dam", "ofdm"])
+def test_what_perfect_beams_would_give_is_the_sinr_of_one_path(waveform):
+    one_path = dict(antennas=4, paths=1, delays="on-grid", estimator="perfect", frame_symbols=20_000)
+    words = said(dam.Scenario(**one_path, waveform=waveform, downlink_dbm=22, modulation="64qam"))
+    measured, bound = map(float, re.findall(r"(\S+) dB", words))
+    assert measured == pytest.approx(bound, abs=0.4)

@@ -259,6 +259,12 @@ def test_eb_n0_is_that_of_the_textbooks_curve(tmp_path, code, power):
         assert row["ebn0_db"] == pytest.approx(row["sinr_db"], abs=0.2)
 
 
+def test_eb_n0_counts_the_ues_antennas():
+    scenario = dam.Scenario(antennas=3, paths=1, estimator="perfect", code="ldpc", frame_symbols=20_000)
+    for row in dam.sweep(scenario.replace(delays="on-grid"), {"ue_antennas": [1, 4]}, 1):
+        assert row["ebn0_db"] == pytest.approx(row["sinr_db"], abs=0.2)
+
+
 def test_a_worker_that_dies_ends_the_sweep():
     with pytest.raises(OSError, match="a worker died"):
         list(locally(iter([partial(time.sleep, 60), partial(os._exit, 1)]), 2))

@@ -13,6 +13,7 @@ from ..precoding.design import FRACTIONAL
 from ..propagation.converter import rounding_power
 from ..settings.scenario import Scenario
 from ..settings.unused import applies
+from ..waveform.spectrum import OCCUPIED
 from .ends import base_front_end
 from .scoring import converter_limit
 
@@ -38,8 +39,11 @@ def as_keyword(name: str, value: object) -> str:
 
 
 def matched_filter_bound_db(scenario: Scenario, truth: Csi) -> float:
-    """A UE's SNR if its share of the power arrived along every path, with no interference."""
-    return db(ratio(scenario.downlink_power / scenario.users * energy(truth.taps), scenario.noise_power))
+    """A UE's SNR if its share of the power arrived along every path, with no interference. Empty carriers'
+    noise is not heard."""
+    heard = min(scenario.scheme.bandwidth(scenario.pulse_rolloff) / OCCUPIED, 1)
+    signal = scenario.downlink_power / scenario.users * energy(truth.taps)
+    return db(ratio(signal, heard * scenario.noise_power))
 
 
 def diagnose(

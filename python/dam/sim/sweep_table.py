@@ -145,7 +145,7 @@ class Point:
         if scenario.path_gain is None:
             channel = mean_energy(scenario.reference, self.links)
         else:
-            channel = scenario.path_gain * scenario.antennas
+            channel = scenario.path_gain * scenario.antennas * scenario.ue_antennas
         if spread := scenario.snr_spread_db * math.log(10) / 10:
             channel *= -math.expm1(-spread) / spread
         bits = self._totals("bits").sum() / self.alive[:, :: scenario.streams].sum() * scenario.users

@@ -196,3 +196,8 @@ def test_the_combiner_follows_antennas_that_turn_behind_a_carrier_offset():
 def test_what_cannot_be_done_is_refused(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_the_shipped_channel_says_that_its_ues_have_one_antenna():
+    with pytest.raises(ValueError, match="munich has one antenna at each UE"):
+        dam.simulate(dam.Scenario(channel="munich", ue_antennas=2), 1)

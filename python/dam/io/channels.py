@@ -23,7 +23,7 @@ from .contents import CONDITIONS, Request, check_size, read_contents
 from .file_links import FileLinks, each_antenna
 from .files import PathLike
 from .layouts.arranged import Arranged
-from .sources import channel_files, fingerprint
+from .sources import SHIPPED, channel_files, fingerprint
 from .windowing import Window, windowed
 
 
@@ -186,6 +186,8 @@ def scenario_links(scenario: Scenario) -> FileLinks | None:
 
 def _scenario_file(scenario: Scenario) -> tuple[Reading, FileLinks]:
     scenario = scenario.reference
+    if scenario.channel in SHIPPED and scenario.ue_antennas > 1:
+        raise ValueError(f"{scenario.channel} has one antenna at each UE; for several, try cdl-a or a file")
     reading, links = _read_once(
         fingerprint(channel_files(scenario.channel_file)),
         scenario.channel_file,

@@ -38,6 +38,7 @@ class Transmitter:
         self._reach = simulated_reach(rolloff) if self.sps > 1 else 0
         self._shapers: dict[int, Shaper] = {}
         self._still_responses: dict[tuple[Channel, float], tuple[Array, int]] = {}
+        self._projected: tuple[Array, Transmitter] | None = None
 
     @cached_property
     def _designs(self) -> list[Precoder]:
@@ -69,23 +70,29 @@ class Transmitter:
 
         `project`, (antennas, streams), gives the samples times that, without making them all.
         """
+        if project is not None:
+            if self._projected is None or self._projected[0] is not project:
+                self._projected = (
+                    project,
+                    Transmitter(self.precoder.through(project.T), self.sps, self.rolloff),
+                )
+            return self._projected[1].span(built, first, end)
         times = np.arange(first + self._reach - self._memory, end + self._reach)
         symbols = excerpt(built, times[0], times[-1] + 1).astype(np.complex64, copy=False)
         if len(self._designs) == 1:
-            return self._through(0, symbols, first, project)
+            return self._through(0, symbols, first)
         low, high = np.clip(times[[0, -1]] / self.precoder.span, 0, len(self._designs) - 1)
         parts = (
-            self._through(index, symbols * self._shares(index, times).astype(np.float32), first, project)
+            self._through(index, symbols * self._shares(index, times).astype(np.float32), first)
             for index in range(math.floor(low), math.ceil(high) + 1)
         )
         return _added(parts)
 
-    def _through(self, index: int, symbols: Array, first: int, project: Array | None) -> Array:
-        """(samples, streams) from one design, less what the first `_memory` symbols give."""
+    def _through(self, index: int, symbols: Array, first: int) -> Array:
+        """(samples, antennas) from one design, less what the first `_memory` symbols give."""
         design, sps = self._designs[index], self.sps
         if self._is_one_pass(design):
-            weights = design.weights if project is None else project.T @ design.weights
-            return _delayed(symbols, weights, design.delays)[self._memory :]
+            return _delayed(symbols, design.weights, design.delays)[self._memory :]
         # Columns that turn are mixed only afterwards, so each is a stream.
         turning = bool(design.top_doppler)
         beams, filters = (
@@ -102,8 +109,7 @@ class Transmitter:
         if turning and design.dopplers is not None:
             for stream, doppler in zip(streams, design.dopplers, strict=True):
                 stream *= tone(doppler / sps, (first - self._memory) * sps, len(stream))
-        mix = beams.T if project is None else beams.T @ project
-        return _kernel.mix_streams(streams, mix, self._memory * sps, len(symbols) * sps)
+        return _kernel.mix_streams(streams, beams.T, self._memory * sps, len(symbols) * sps)
 
     def _shaper(self, index: int, delays: Array, filters: Array) -> Shaper:
         """The last few designs' are kept."""

@@ -138,7 +138,8 @@ def test_ddam_keeps_to_max_taps_and_to_a_window_that_cuts_the_pulses():
 def test_ddam_on_a_channel_that_hardly_turns_is_fractional(doppler):
     csi = scene(0, doppler=doppler)
     turning, still = dam.design(csi, "ddam", span=1000), dam.design(csi.later(500), "fractional")
-    assert turning.weights == pytest.approx(still.weights, abs=1e-5) and not turning.dopplers.any()
+    # The solver works in single precision. A design for the frame's start would be off by 5e-6.
+    assert literal.error(turning.weights, still.weights) < 2e-8 and not turning.dopplers.any()
 
 
 def test_ddam_solved_directly_and_by_conjugate_gradients_agree(monkeypatch):

@@ -19,8 +19,9 @@ from ..precoding.precoder import Precoder
 from ..settings.scenario import Scenario
 from ..waveform.transmitter import Transmitter
 from .advice import warn_of_dropping, warn_of_own_symbols
-from .base import DONE, Tag, vector
+from .base import DONE, Tag, buffer_items, vector
 from .framing import (
+    IN_FLIGHT,
     FrameJoiner,
     Intake,
     ScenarioBlock,
@@ -34,6 +35,8 @@ from .framing import (
 )
 
 _MOST_WAITING = 1024
+# The output holds the frames in flight, within these bytes: short ones then stay in the cache.
+_LEAST_BUFFER, _MOST_BUFFER = 2**22, 2**26
 # What each port has a message for.
 _EACH = {"csi": "antenna", "precoder": "stream"}
 # Seconds after which messages that never make a frame are taken for a fault in the flowgraph.
@@ -109,6 +112,9 @@ class transmitter(Precoding):
         self._senders_done = self._has_sent = False
         self._refused: tuple[float, str] | None = None
         self._last_message = 0.0
+        sample = vector(chosen.antennas)
+        size = IN_FLIGHT * self._frame.length * chosen.oversampling * sample.itemsize
+        self.set_min_output_buffer(0, buffer_items(sample, min(max(size, _LEAST_BUFFER), _MOST_BUFFER)))
         self.widen_input()
         self.listen("csi", self._on_csi)
         self.listen("precoder", self._on_precoder)

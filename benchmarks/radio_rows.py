@@ -2,14 +2,11 @@
 """The sample rate that the base station's flowgraph sustains, fed from memory in place of a radio."""
 
 import hashlib
-import inspect
 import logging
-import subprocess
 import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,21 +55,6 @@ def _rate(antennas: int, frames: int, silent: bool) -> float:
     if not silent and station.counts["bursts_sent"] < frames - 2:
         raise RuntimeError(f"only {station.counts['bursts_sent']} of {frames} pilots were answered")
     return frames * len(samples) / elapsed
-
-
-def _older_rate(checkout: Path) -> float:
-    """Its own benchmark, from the same source."""
-    code = (
-        f"from radio_rows import *\nfrom typing import Any\n{inspect.getsource(_looping)}\n"
-        "import radio_rows; blocks.vector_source_c = _looping; print(radio_rows._rate(4, 400, False))"
-    )
-    done = subprocess.run(
-        [checkout / ".venv/bin/python", "-c", code],
-        cwd=checkout / "benchmarks",
-        capture_output=True,
-        check=True,
-    )
-    return float(done.stdout.split()[-1])
 
 
 def _windowed(
@@ -153,19 +135,13 @@ def soak(frames: int = 20_000) -> None:
     row("memory after each tenth, MB", ", ".join(f"{size:.0f}" for size in memory))
 
 
-def run(older: Path | None) -> None:
+def run() -> None:
     logging.getLogger("gnuradio.dam").setLevel(logging.ERROR)
     for antennas in (4, 8):
         linked, searching = _rate(antennas, 400, False), _rate(antennas, 60, True)
         row(
             f"streaming base station, M={antennas}, samples a second on each channel",
             f"{linked / 1e6:.3g} million with a UE, {searching / 1e6:.2g} million while searching for one",
-        )
-    if older:
-        ours, theirs = np.median([(_rate(4, 400, False), _older_rate(older)) for _ in range(5)], axis=0)
-        row(
-            "the same at M=4, beside the older commit",
-            f"{ours / 1e6:.3g} against {theirs / 1e6:.3g} million: {ours / theirs:.2f}x",
         )
     for waveform in ("dam", "ofdm"):
         _window_times(waveform)

@@ -58,6 +58,12 @@ def simulated(frames: int, **settings: Any) -> tuple[float, float]:
     return seconds, run["summary"]["sinr_db"]
 
 
+def settled(frames: int, **settings: Any) -> tuple[float, float]:
+    """Without a run's first 8 frames, in which it also measures the signal's spectrum and peaks."""
+    (start, _), (whole, sinr_db) = simulated(8, **settings), simulated(8 + frames, **settings)
+    return (whole * (8 + frames) - start * 8) / frames, sinr_db
+
+
 def swept(trials: int) -> tuple[float, float]:
     scenario = dam.Scenario(frame_symbols=4000, **_OURS)
     seconds, rows = _timed(partial(dam.sweep, scenario, {"downlink_dbm": [10, 20, 30, 40]}, trials), trials)
@@ -84,8 +90,11 @@ JOBS: dict[str, Callable[[], tuple[float, float]]] = {
     "separate blocks, the paper's frames": partial(separate_blocks, 80),
     "separate blocks, frames of 2,000 symbols": partial(separate_blocks, 200, frame_symbols=2000),
     "a sweep's trial: four powers, `refined`, `fractional`, 4,000 symbols": partial(swept, 30),
-    "8 UEs, `refined`, `fractional`, 120 pilots": partial(simulated, 12, users=8, pilots=120, **_OURS),
-    "the same for one UE": partial(simulated, 60, pilots=120, **_OURS),
+    "8 UEs, `refined`, `fractional`, 120 pilots, 20 frames": partial(
+        simulated, 20, users=8, pilots=120, **_OURS
+    ),
+    "the same after the first 8 frames": partial(settled, 16, users=8, pilots=120, **_OURS),
+    "the same methods for one UE": partial(simulated, 60, pilots=120, **_OURS),
     "the paper's scenario": partial(simulated, 150),
     "the same in `simulated_link`": partial(one_block, 150),
     "coded OFDM on Munich": partial(simulated, 24, waveform="ofdm", **_CODED),

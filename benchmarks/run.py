@@ -72,7 +72,7 @@ def main() -> None:
         stream_rows.run()
     if "radio" in options.only:
         heading("what", "measured")
-        radio_rows.run(options.older)
+        radio_rows.run()
     if "scaling" in options.only:
         scaling_rows.run()
     if "sweep" in options.only:

@@ -24,6 +24,8 @@ from .streams import stream_precoders
 WATCHED_FRAMES = 8
 # They are measured on this many antennas, symbols and samples a symbol.
 _WATCHED_ANTENNAS, WATCHED_SYMBOLS, WATCHED_SPS = 8, 8192, 4
+# Short pieces keep the filters' transforms short.
+_WATCHED_PIECE = 2048
 # A shorter body has no spectrum to speak of, so its preamble is watched too.
 _LEAST_BODY = 256
 
@@ -127,9 +129,7 @@ def watched_samples(
     end = min(first + WATCHED_SYMBOLS, layout.data_start + layout.body)
     front_end, analog = base_front_end(scenario, sps), precoders[0].analog
     project = np.eye(scenario.antennas)[:, watched] if analog is None else np.linalg.pinv(analog).T
-    chains = np.ascontiguousarray(
-        sum(sender.span(own, first, end, project) for sender, own in zip(senders, built, strict=True))
-    )
+    chains = np.concatenate([*antenna_pieces(senders, built, project, range(first, end, _WATCHED_PIECE))])
     if analog is None:
         antennas = front_end.modulate(chains, scenario.antenna_level)
     else:

@@ -30,8 +30,12 @@ class SignalFigures(NamedTuple):
 
 def papr_db(samples: Array) -> float:
     """Of (n, antennas). Each antenna's peaks count against its own mean."""
-    levels = power(samples)
-    return db(float(np.quantile(levels / np.maximum(levels.mean(axis=0), 1e-30), 1 - _PEAK_CHANCE)))
+    levels = power(np.ascontiguousarray(samples.T))
+    levels /= np.maximum(levels.mean(axis=1, keepdims=True), 1e-30)
+    # NumPy's quantile, in a third of its time.
+    rank, share = divmod((levels.size - 1) * (1 - _PEAK_CHANCE), 1)
+    highest = np.sort(np.partition(levels.ravel(), int(rank))[int(rank) :])
+    return db(float(np.interp(share, np.arange(len(highest)), highest)))
 
 
 def _power_below(samples: Array, sps: int) -> tuple[Array, Array]:

@@ -211,13 +211,16 @@ def least_sps(precoder: Precoder) -> int:
 
 
 def antenna_pieces(
-    senders: Sequence[Transmitter], built: Sequence[Array], project: Array | None = None
+    senders: Sequence[Transmitter],
+    built: Sequence[Array],
+    project: Array | None = None,
+    starts: range | None = None,
 ) -> Iterator[Array]:
-    """The sum of all UEs' signals, piece by piece."""
-    length = len(built[0])
-    for first in range(0, length, PIECE):
+    """The sum of all UEs' signals, piece by piece: the whole frame, or the symbols that `starts` spans."""
+    starts = starts or range(0, len(built[0]), PIECE)
+    for first in starts:
         yield _added(
-            sender.span(frame, first, min(first + PIECE, length), project)
+            sender.span(frame, first, min(first + starts.step, starts.stop), project)
             for sender, frame in zip(senders, built, strict=True)
         )
 
@@ -250,8 +253,8 @@ def _filtered(symbols: Array, filters: Array, delays: Array) -> Array:
 
 def _followed_by(precoder: Precoder, taps: Array) -> Precoder:
     """The precoder and then each antenna's (antennas, n) `taps`, which are a symbol apart."""
-    delays, places = np.unique(np.add.outer(precoder.delays, np.arange(taps.shape[1])), return_inverse=True)
-    weights = np.zeros((len(taps), len(delays)), complex)
-    for column, tap in zip(places.reshape(len(precoder.delays), -1).T, taps.T, strict=True):
-        np.add.at(weights.T, column, precoder.weights.T * tap)
-    return Precoder(delays, weights)
+    every = np.add.outer(precoder.delays, np.arange(taps.shape[1])).ravel()
+    order = np.argsort(every)
+    starts = np.flatnonzero(np.diff(every[order], prepend=-1))
+    products = (precoder.weights[:, :, None] * taps[:, None]).reshape(len(taps), -1)
+    return Precoder(every[order[starts]], np.add.reduceat(products[:, order], starts, axis=1, dtype=complex))

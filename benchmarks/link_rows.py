@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 from gnuradio import dam
@@ -63,7 +64,9 @@ def _with_streams() -> None:
 
     def seconds(scenario: dam.Scenario) -> float:
         start = time.process_time()
-        dam.simulate(scenario)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            dam.simulate(scenario)
         return time.process_time() - start
 
     heading("a run of 20 frames, 120 pilots", "one UE antenna", "4 antennas, 4 streams", "ratio")

@@ -201,3 +201,13 @@ def test_what_cannot_be_done_is_refused(make, words):
 def test_the_shipped_channel_says_that_its_ues_have_one_antenna():
     with pytest.raises(ValueError, match="munich has one antenna at each UE"):
         dam.simulate(dam.Scenario(channel="munich", ue_antennas=2), 1)
+
+
+def test_zero_forcing_still_sends_a_ue_that_it_cannot_part_from_another():
+    gains = np.random.default_rng(0).normal(size=(2, 2, 6))
+    twins = dict(channel=lambda rng, scenario: dam.Paths(gains, np.array([3.0, 9.0])), users=2, ue_antennas=2)
+    scenario = dam.Scenario(**twins, antennas=6, beamformer="zf", estimator="perfect", frame_symbols=200)
+    powers = np.zeros(2)
+    for trace in dam.frames(scenario.replace(streams=2), 1):
+        powers[trace.user] += trace.precoder.power
+    assert powers == pytest.approx([0.5, 0.5])

@@ -17,7 +17,7 @@ from gnuradio.dam.sim.versus_rates import effective_sinr_db, sinr_at_best_gain_d
 from gnuradio.dam.sim.versus_trial import PROBES, Trial
 from gnuradio.dam.sim.versus_tuning import Choice, climb, grouped_draws
 from gnuradio.dam.waveform.receiver import Reception
-from scipy.stats import ttest_rel
+from scipy import stats
 from stages import with_truth
 from support import command, refusal
 
@@ -110,12 +110,16 @@ def test_the_rate_is_chosen_on_some_frames_and_scored_on_the_next():
     assert not weaker.send(PROBES, formats)[0].report["delivered_bits"]
 
 
+def t_interval(differences):
+    return np.array(stats.t.interval(0.95, len(differences) - 1, differences.mean(), stats.sem(differences)))
+
+
 def test_leads_have_the_interval_of_a_paired_t_test():
     rng = np.random.default_rng(0)
     rival = rng.uniform(3, 7, 12)
     own = rival + rng.normal(0.1, 0.05, 12)
     lead = paired_lead(own, rival)
-    expected = np.array(ttest_rel(own, rival).confidence_interval()) * 100 / rival.mean()
+    expected = t_interval(own - rival) * 100 / rival.mean()
     assert [lead["lead_percent_low"], lead["lead_percent_high"]] == pytest.approx(expected)
 
 
@@ -153,7 +157,7 @@ def test_the_lead_is_over_the_best_rival_and_its_interval_holds_the_luck_of_each
         results[0, "goodput", number] = np.array([5.5 + luck[number % 4], 4, 5])
         results[0, "group", number] = np.full(3, number % 4)
     row = goodput_rows([Case(SMALL, 10)], points, results)[0]
-    low, high = ttest_rel(5.5 + luck, np.full(4, 5)).confidence_interval()
+    low, high = t_interval(5.5 + luck - 5)
     assert row["best_rival"] == "ofdm" and row["lead_percent"] == pytest.approx(10)
     assert [row["lead_percent_low"], row["lead_percent_high"]] == pytest.approx([20 * low, 20 * high])
     assert row["goodput_high"] == pytest.approx(5 + high)

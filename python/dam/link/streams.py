@@ -94,7 +94,7 @@ def combined_truths(
             wanted = heard[stream]
             if not by_carrier:  # only the main arrival is signal
                 shares = np.einsum("utn,uv,vtn->n", wanted.conj(), inverse, wanted).real
-                wanted = wanted[..., shares.argmax(keepdims=True)]
+                wanted = wanted[..., [shares.argmax()]]
             row = scipy.linalg.eigh(_covariance(wanted), covariance)[1][:, -1].conj()
             found[stream] = behind(ue, row / np.linalg.norm(row))
     return dict(sorted(found.items()))

@@ -50,7 +50,7 @@ def zf_streams(
         positions = np.unique(kept_taps[kept_ues == ue])
         free = [np.linalg.qr(duals[:, (kept_ues == ue) & (kept_taps == tap)])[0] for tap in positions]
         if not free:  # it cannot be parted from the others
-            positions, free = power(own).sum(axis=(0, 1)).argmax(keepdims=True), [np.eye(own.shape[1])]
+            positions, free = np.array([power(own).sum(axis=(0, 1)).argmax()]), [np.eye(own.shape[1])]
         matched = np.stack(
             [(own[..., tap] @ beams).conj() @ beams.T for tap, beams in zip(positions, free, strict=True)],
             axis=2,

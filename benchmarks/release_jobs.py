@@ -32,8 +32,9 @@ def _flowgraph(graph: Any, last: Any, frames: int) -> tuple[float, float]:
     return seconds, float(np.mean([pmt.to_python(results.get_message(n))["sinr_db"] for n in range(frames)]))
 
 
-def separate_blocks(frames: int, **settings: Any) -> tuple[float, float]:
-    scenario, graph = dam.Scenario(**settings), gr.top_block()
+def separate_loop(scenario: Any, frames: int) -> tuple[Any, Any]:
+    """The flowgraph of separate blocks, and its monitor."""
+    graph = gr.top_block()
     pilots, symbols = dam.pilot_source(scenario, frames), dam.symbol_source(scenario, frames)
     uplink, transmitter = dam.channel(scenario, "uplink"), dam.transmitter(scenario)
     estimator, receiver, monitor = dam.bomp_estimator(scenario), dam.receiver(scenario), dam.monitor(scenario)
@@ -44,7 +45,11 @@ def separate_blocks(frames: int, **settings: Any) -> tuple[float, float]:
     graph.msg_connect(receiver, "frame", pilots, "frame")
     for block, port in ((uplink, "truth"), (estimator, "csi"), (transmitter, "applied"), (receiver, "frame")):
         graph.msg_connect(block, port, monitor, port)
-    return _flowgraph(graph, monitor, frames)
+    return graph, monitor
+
+
+def separate_blocks(frames: int, **settings: Any) -> tuple[float, float]:
+    return _flowgraph(*separate_loop(dam.Scenario(**settings), frames), frames)
 
 
 def one_block(frames: int) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from gnuradio.dam.link.channel import true_channel, true_taps
 from gnuradio.dam.link.estimation import frame_estimator
 from gnuradio.dam.link.transmit import frame_precoders, frame_symbols
 from gnuradio.dam.link.uplink import train
+from release_jobs import separate_loop
 from timing import faster
 
 Built = tuple[Any, int]
@@ -85,7 +86,7 @@ def run() -> None:
     count = 250 * dam.Scenario().frame.data
     runs = _runs(
         lambda: _loop(250),
-        lambda: (_separate(dam.Scenario(), 250), count),
+        lambda: (separate_loop(dam.Scenario(), 250)[0], count),
         lambda: _stock(64, True, 3_000_000),
     )
     beside = "the downlink from 128 `fft_filter_ccc`"
@@ -99,24 +100,3 @@ def run() -> None:
     faster("the transmitter, M=64", "64 `fft_filter_ccc`", ours, theirs, _speed)
     ours, theirs = _seconds_a_symbol(lambda: _transmitter(8, 600), lambda: _stock(8, False, 20_000_000))
     faster("the transmitter, M=8", "8 `fft_filter_ccc`", ours, theirs, _speed)
-
-
-def _separate(scenario: Any, frames: int) -> Any:
-    """The loop from its separate blocks."""
-    graph = gr.top_block()
-    pilots, symbols = dam.pilot_source(scenario, frames), dam.symbol_source(scenario, frames)
-    uplink, transmitter = dam.channel(scenario, "uplink"), dam.transmitter(scenario)
-    estimator, receiver, monitor = dam.bomp_estimator(scenario), dam.receiver(scenario), dam.monitor(scenario)
-    graph.connect(pilots, uplink, estimator)
-    graph.connect(symbols, transmitter, dam.channel(scenario, "downlink"), receiver, monitor)
-    graph.connect(symbols, (receiver, 1))
-    graph.msg_connect(estimator, "csi", transmitter, "csi")
-    graph.msg_connect(receiver, "frame", pilots, "frame")
-    for block, port in (
-        (uplink, "truth"),
-        (estimator, "csi"),
-        (transmitter, "applied"),
-        (receiver, "frame"),
-    ):
-        graph.msg_connect(block, port, monitor, port)
-    return graph

@@ -164,7 +164,8 @@ def test_a_wheel_works_with_gnuradio_and_on_numpy_2_without(source, tmp_path, sy
         timeout=1200,
     )
     assert "SINR, measured" in run(bare / "dam_loop", "--frames", 2, env=CLEAN).stdout
-    refused = run(bare / "dam_loop", "--radio", "emulated", check=False, env=CLEAN)
+    assert "delivered" in run(bare / "dam_loop", "--radio", "emulated", "--frames", 2, env=CLEAN).stdout
+    refused = run(bare / "dam_loop", "--radio", "audio", check=False, env=CLEAN)
     assert (
         refused.returncode == 1
         and len(refused.stderr.splitlines()) == 1

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a transmitter's signal costs: its peaks, its width and its leakage."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.checks import Array
+from ..basics.pulses import raised_cosine_spectrum
 from ..basics.units import DB_LIMIT, db, power, total_power
 
 # The PAPR is the level that this share of samples passes.
@@ -26,6 +28,14 @@ class SignalFigures(NamedTuple):
     papr_db: float
     bandwidth: float
     leakage_db: float
+
+
+@lru_cache(maxsize=8)
+def pulse_bandwidth(rolloff: float) -> float:
+    """The band that holds 99% of the pulse's power, over the symbol rate."""
+    edges = np.linspace(0, 1, 4001)
+    held = np.cumsum(raised_cosine_spectrum((edges[:-1] + edges[1:]) / 2, rolloff))
+    return 2 * float(np.interp(OCCUPIED * held[-1], held, edges[1:]))
 
 
 def papr_db(samples: Array) -> float:

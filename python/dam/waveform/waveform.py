@@ -9,7 +9,6 @@ import numpy as np
 
 from ..basics.checks import Array
 from ..basics.methods import Method
-from ..basics.pulses import raised_cosine_spectrum
 from ..estimation.csi import Csi
 from ..estimation.pilots import make_pilots
 from ..precoding.design import design_joint
@@ -21,7 +20,7 @@ from .modulation import Constellation
 from .own import BlockFrame, BlockReceiver, OwnReceiver
 from .prediction import single_carrier_sinrs
 from .receiver import Receiver, Reception
-from .spectrum import OCCUPIED
+from .spectrum import pulse_bandwidth
 from .transmitter import Transmitter
 
 if TYPE_CHECKING:
@@ -73,9 +72,7 @@ class Waveform:
 
     def bandwidth(self, rolloff: float) -> float:
         """The band that holds 99% of the power with ideal hardware, over the symbol rate."""
-        edges = np.linspace(0, 1, 4001)
-        held = np.cumsum(raised_cosine_spectrum((edges[:-1] + edges[1:]) / 2, rolloff))
-        return 2 * float(np.interp(OCCUPIED * held[-1], held, edges[1:]))
+        return pulse_bandwidth(rolloff)
 
     def window(self, pilots: int, num_taps: int) -> int:
         """The samples of an uplink burst that the estimator gets."""

@@ -8,6 +8,7 @@ from gnuradio import dam
 from gnuradio.dam.link import ofdm_formula
 from gnuradio.dam.link.chain import Link
 from gnuradio.dam.link.channel import true_channel, true_taps
+from gnuradio.dam.waveform import spectrum
 from gnuradio.dam.waveform.registry import WAVEFORMS
 from scipy.special import erfc
 from stages import served, with_truth
@@ -108,3 +109,10 @@ def test_every_waveform_delivers_its_blocks_through_motion_and_hardware(waveform
     )
     result = one_frame(scenario).result
     assert result["blocks"] and not result["block_errors"]
+
+
+@pytest.mark.parametrize("count", [1, 2, 1001, 8192])
+def test_the_papr_is_numpys_quantile(count):
+    samples = literal.gaussian(np.random.default_rng(count), count, 3) * [1, 5, 0.1]
+    levels = np.abs(samples) ** 2
+    assert spectrum.papr_db(samples) == pytest.approx(literal.db(np.quantile(levels / levels.mean(0), 0.999)))
